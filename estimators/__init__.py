@@ -1,0 +1,1 @@
+"""From data to estimates: models, likelihoods, optimisers and uncertainty. No files."""

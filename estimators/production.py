@@ -1,0 +1,52 @@
+"""The production model, fitted to catches and indices."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from estimators.indices import Index
+from estimators.model import History, Model, shortfall
+from operating_models.production import ProductionStock
+from operating_models.stock import Gear, Year, falls_short
+
+
+class ProductionModel(Model):
+    stock: ProductionStock
+    initial_depletion: Scalar
+    catch: Float[Array, "year"]
+    indices: tuple[Index, ...]
+
+    @property
+    def first_biomass(self) -> Scalar:
+        return self.initial_depletion * self.stock.unfished_biomass
+
+    @property
+    def gears(self) -> list[Gear]:
+        return [Gear(jnp.ones(1), index.timing) for index in self.indices]
+
+    def step(self, survivors: Scalar, catch: Scalar) -> tuple[Year, list[Scalar]]:
+        """One year, and the abundance behind each index."""
+        year = self.stock.harvest(self.stock.renew(survivors, 1.0), catch[None])
+        return year, [self.stock.abundance(year, gear) for gear in self.gears]
+
+    def history(self) -> History:
+        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, tuple[Year, list[Scalar]]]:
+            year, abundances = self.step(survivors, catch)
+            return year.survivors, (year, abundances)
+
+        survivors, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
+        compared = [index.compare(*seen) for index, *seen in zip(self.indices, abundances, self.gears, strict=True)]
+        return History(
+            stock=self.stock,
+            survivors=survivors,
+            spawning_biomass=years.spawning_biomass,
+            fishing_mortality=years.fishing_mortality,
+            catch=years.catch[:, 0],
+            short=falls_short(years.catch, self.catch[:, None]).any(),
+            indices=tuple(process for _, process in compared),
+            nll={
+                "index": sum((nll for nll, _ in compared), jnp.zeros(())),
+                "shortfall": (shortfall(years.catch[:, 0], self.catch) ** 2).sum() / 2,
+            },
+            quantities={"r": self.stock.r},
+        )

@@ -1,0 +1,161 @@
+"""The production model, refitted to each replicate's data inside the loop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from estimators.batch_optimiser import Evaluation, Point, minimise_each
+from estimators.estimator import Estimate, Estimator, Observations
+from estimators.fit import Fit
+from estimators.model import shortfall
+from estimators.parameters import fill
+from estimators.production import ProductionModel
+from operating_models.assessment import Assessment
+
+Series = Float[Array, "year"]
+
+
+class _Sums(eqx.Module):
+    """Running sums of residuals e and their derivatives d, from which -lnL, its gradient and J'J all follow.
+
+    Each is a scalar, so that under vmap every one is a contiguous vector over replicates.
+    """
+
+    e: Scalar
+    ee: Scalar
+    d: list[Scalar]
+    de: list[Scalar]
+    dd: list[list[Scalar]]  # the lower triangle
+
+    @staticmethod
+    def of(e: Scalar, d: list[Scalar]) -> "_Sums":
+        return _Sums(e, e * e, d, [a * e for a in d], [[a * b for b in d[: i + 1]] for i, a in enumerate(d)])
+
+    def normal_matrix(self) -> Array:
+        size = len(self.d)
+        return jnp.array([[self.dd[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+
+
+class ProductionRefit(Estimator):
+    """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
+
+    template: ProductionModel
+    values: Float[Array, "parameter"]
+    first: Point
+    lower: Point
+    upper: Point
+    centres: list[Scalar]  # ln q on the real data: residuals are summed about it, to keep their precision
+    free: tuple[int, ...] = eqx.field(static=True)
+    logarithmic: tuple[bool, ...] = eqx.field(static=True)
+    schaefer: bool = eqx.field(static=True)
+
+    @staticmethod
+    def of(fit: Fit) -> "ProductionRefit":
+        assert isinstance(fit.template, ProductionModel)
+        space = fit.parameters.space()
+        arrays = map(jnp.asarray, (fit.values, fit.optimum.point, space.lower, space.upper))
+        shape = fill(fit.template, fit.parameters.items).stock.shape  # type: ignore[arg-type]
+        return ProductionRefit(
+            fit.template,
+            *arrays,
+            centres=[index.log_q for index in fit.history.indices],
+            free=tuple(space.index.tolist()),
+            logarithmic=tuple(space.logarithmic.tolist()),
+            schaefer=not shape.free and shape.start == 1,
+        )
+
+    def start(self, replicates: int) -> Float[Array, "replicate parameter"]:
+        return jnp.tile(self.first, (replicates, 1))
+
+    def assess(self, memory: Array, observations: Observations) -> tuple[Array, Estimate]:
+        def joined(real: Series, simulated: Array) -> Array:
+            return jnp.concatenate([jnp.broadcast_to(real[:, None], (real.size, simulated.shape[1])), simulated])
+
+        real = self.template
+        data = (
+            joined(real.catch, observations.catch),
+            [joined(index.log_values, new) for index, new in zip(real.indices, observations.log_indices, strict=True)],
+        )
+        future = jnp.arange(len(observations.catch)) < observations.years
+        observed = [jnp.concatenate([index.observed, future]) for index in real.indices]
+        years = real.catch.size + observations.years
+        found = minimise_each(
+            lambda point, data: self._evaluate(point, data, observed, years), memory, data, self.lower, self.upper
+        )
+
+        def assessment(point: Point, survivors: Scalar) -> Assessment:
+            stock = self._model(self._natural(point)).stock
+            return Assessment(stock, stock.renew(survivors, 1.0), stock.reference_points())
+
+        at_bound = ((found.point <= self.lower) | (found.point >= self.upper)).any(axis=1)
+        return found.point, Estimate(jax.vmap(assessment)(found.point, found.here.outcome), found.converged, at_bound)
+
+    def _natural(self, point: Point) -> list[Scalar]:
+        return [jnp.exp(x) if logarithmic else x for x, logarithmic in zip(point, self.logarithmic, strict=True)]
+
+    def _model(self, free_values: list[Scalar]) -> ProductionModel:
+        values = list(self.values)
+        for i, value in zip(self.free, free_values, strict=True):
+            values[i] = value
+        model = fill(self.template, values)
+        return eqx.tree_at(lambda model: model.stock.shape, model, 1.0) if self.schaefer else model
+
+    def _evaluate(
+        self, point: Point, data: tuple[Series, list[Series]], observed: list[Array], years: Array
+    ) -> Evaluation:
+        """One pass over the years with data, carrying biomass, its derivatives and the sums."""
+        catch, log_indices = data
+        values = self._natural(point)
+        scales = [value if log else jnp.ones(()) for value, log in zip(values, self.logarithmic, strict=True)]
+
+        def with_slopes(function: Callable, biomass: Scalar, slopes: list[Scalar]) -> tuple[Any, list[Any]]:
+            """A function of the model and biomass, and its derivative by each parameter."""
+
+            def along(i: int) -> tuple[Any, Any]:
+                def varied(value: Scalar, biomass: Scalar) -> Any:
+                    return function(self._model([*values[:i], value, *values[i + 1 :]]), biomass)
+
+                return jax.jvp(varied, (values[i], biomass), (scales[i], slopes[i]))
+
+            results = [along(i) for i in range(len(values))]
+            return results[0][0], [slope for _, slope in results]
+
+        def advance(
+            y: Array, carry: tuple[Scalar, list[Scalar], list[_Sums]]
+        ) -> tuple[Scalar, list[Scalar], list[_Sums]]:
+            def residuals(model: ProductionModel, biomass: Scalar) -> list[Scalar]:
+                year, abundances = model.step(biomass, catch[y])
+                series = zip(model.indices, log_indices, abundances, observed, self.centres, strict=True)
+                errors = [
+                    jnp.where(seen[y], index.log_ratios(logs[y], size, y) - centre, 0)
+                    for index, logs, size, seen, centre in series
+                ]
+                return [year.survivors, shortfall(year.catch[0], catch[y]), *errors]
+
+            biomass, slopes, sums = carry
+            (survivors, *errors), derivatives = with_slopes(residuals, biomass, slopes)
+            terms = [_Sums.of(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
+            return survivors, [d[0] for d in derivatives], jax.tree.map(jnp.add, sums, terms)
+
+        zero = jnp.zeros(())
+        zeros = [zero] * len(values)
+        first = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
+        survivors, _, (short, *sums) = jax.lax.fori_loop(
+            0, years, advance, (*first, [_Sums.of(zero, zeros)] * (1 + len(observed)))
+        )
+
+        value, gradient, matrix = short.ee / 2, jnp.array(short.de), short.normal_matrix()
+        for index, total, seen, centre in zip(self._model(values).indices, sums, observed, self.centres, strict=True):
+            count, slope = seen.sum(), jnp.array(total.d)
+            log_q = index.log_q(centre + total.e / count) - centre
+            mean_square = jnp.maximum((total.ee - 2 * log_q * total.e) / count + log_q**2, 0)
+            variance = index.variance(mean_square)
+            absorbed = jnp.where(index.q > 0, 0, jnp.outer(slope, slope) / count)  # by the estimate of q
+            value += index.nll(count, mean_square)
+            gradient += (jnp.array(total.de) - log_q * slope) / variance
+            matrix += (total.normal_matrix() - absorbed) / variance
+        return Evaluation(value, gradient, matrix, survivors)

@@ -1,0 +1,1 @@
+"""Harvest rules and their constraints: from an assessment to advice. Pure JAX, no files."""

@@ -1,0 +1,89 @@
+"""Cut a study into batches of replicates, and run each under every procedure."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from estimators.fit import Fit
+from estimators.production_refit import ProductionRefit
+from hcr.constraints import Constraints
+from mse import store
+from mse.building.builder import array
+from mse.building.procedures import PERFECT
+from mse.conditioning import Conditioned, OperatingModel
+from mse.loop import Procedure, Timeline, Trajectories, simulate
+from mse.study import Study
+
+BATCH_SIZE = 512  # also the size that programs are compiled for; a short batch is padded to it
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Everything that a worker needs."""
+
+    position: int  # of the operating model in the store
+    operating_model: OperatingModel
+    first: int
+    count: int
+    size: int
+    procedures: list[tuple[Procedure, list[str]]]  # each with the names of the indices that it reads
+
+    def condition(self) -> Conditioned:
+        return self.operating_model.condition(self.first, self.count, self.size)
+
+    def simulate(self, conditioned: Conditioned) -> list[Trajectories]:
+        truth = jax.device_put(conditioned.truth)
+        results = [
+            simulate(truth, tuple(conditioned.indices[name] for name in names), procedure)
+            for procedure, names in self.procedures
+        ]
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], results)
+
+
+def batches(study: Study, fits: dict[str, Fit], size: int = BATCH_SIZE) -> list[Batch]:
+    future, found = study.spec.future, []
+    for position, name in enumerate(study.weights):
+        model = study.models[name]
+        operating_model = OperatingModel(name, fits[name], list(model.indices), future, study.years.start)
+        procedures = [_procedure(study, key, fits, model.catch[-1]) for key in study.procedures]
+        for first in range(0, future.replicates, size):
+            found.append(
+                Batch(position, operating_model, first, min(size, future.replicates - first), size, procedures)
+            )
+    return found
+
+
+def _procedure(study: Study, name: str, fits: dict[str, Fit], last_catch: float) -> tuple[Procedure, list[str]]:
+    spec, agreed = study.procedures[name], study.spec.future.agreed_catch
+    estimator, reads = None, []
+    if spec.estimator is not None and spec.estimator != PERFECT:
+        model = study.models[spec.estimator]
+        estimator, reads, last_catch = ProductionRefit.of(fits[spec.estimator]), list(model.indices), model.catch[-1]
+    timeline = Timeline(
+        array([agreed.get(year, np.nan) for year in study.years]), study.advice_years(name), array(last_catch)
+    )  # type: ignore[arg-type]
+    constraints = Constraints(array(np.inf if spec.max_change is None else spec.max_change))
+    return jax.device_get(Procedure(estimator, study.rules[name], constraints, timeline)), reads
+
+
+def run_batch(path: Path, batch: Batch) -> None:
+    """Simulate a batch and write its region of the store."""
+    conditioned = batch.condition()
+    history, reference = conditioned.history, conditioned.truth.reference
+    trajectories = batch.simulate(conditioned)
+    by_replicate = {
+        "K": reference.unfished_biomass,
+        "B_msy": reference.b_msy,
+        "F_msy": reference.f_msy,
+        "msy": reference.msy,
+        "B_last": history.spawning_biomass[:, -1],
+        "redraws": conditioned.redraws,
+        "history_spawning_biomass": history.spawning_biomass,
+        "history_fishing_mortality": history.fishing_mortality,
+        "history_catch": history.catch,
+    }
+    arrays = {name: np.asarray(values)[: batch.count] for name, values in by_replicate.items()}
+    arrays |= {name: np.stack([getattr(each, name) for each in trajectories]) for name in store.TRAJECTORIES}
+    store.write_batch(path, batch.position, slice(batch.first, batch.first + batch.count), arrays)

@@ -1,0 +1,118 @@
+"""The `mse` command."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mse
+
+app = typer.Typer(
+    help="Management strategy evaluation for fisheries: from data to a risk table.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenario = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled name, a YAML file, or a folder holding scenario.yaml.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. [default: mse-results/SCENARIO]")]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Worker processes; 0 works in this one. [default: one for each core, up to 8]"),
+]
+
+
+def _folder(out: Path | None, scenario: str) -> Path:
+    from mse.output import default_folder
+
+    return out or default_folder(scenario)
+
+
+@app.command("list")
+def list_command() -> None:
+    """List the bundled scenarios."""
+    from mse import terminal
+
+    terminal.show_table(mse.list_scenarios().drop(columns="folder"))
+
+
+@app.command()
+def check(scenario: Scenario) -> None:
+    """Check a scenario and its data, without fitting anything."""
+    from mse import terminal
+
+    terminal.show_table(mse.check(scenario))
+    terminal.say("No errors found.")
+
+
+@app.command()
+def fit(
+    scenario: Scenario,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Fit only this model. May be repeated.")
+    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Fit models to their data, and write estimates.csv."""
+    from mse import terminal
+
+    out = _folder(out, scenario)
+    terminal.show_estimates(mse.fit(scenario, models=model, out=out, workers=workers))
+    terminal.say(f"Wrote {out / 'estimates.csv'}")
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Replicates for each operating model.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="The random seed.")] = None,
+    workers: Workers = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results from other data or settings.")
+    ] = False,
+) -> None:
+    """Run the closed loop, and write results.zarr and risk.csv."""
+    from mse import terminal
+
+    out = _folder(out, scenario)
+    results = mse.run(scenario, out=out, replicates=replicates, seed=seed, workers=workers, overwrite=overwrite)
+    terminal.show_risk(mse.risk(results), results)
+    terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}")
+
+
+@app.command()
+def risk(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that 'mse run' wrote to.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder. [default: beside the store]")
+    ] = None,
+) -> None:
+    """Print the risk table and write risk.csv again, from the store alone."""
+    from mse import store, terminal
+
+    path = store.locate(folder)
+    results, out = store.open_results(path), out or path.absolute().parent
+    terminal.show_risk(mse.risk(results, out=out), results)
+    terminal.say(f"Wrote {out / 'risk.csv'}")
+
+
+def _show_note(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    print(f"{'Note' if category is mse.ScenarioWarning else category.__name__}: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_note
+    if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot print every name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="mse")
+    except (mse.InputError, mse.FitError, mse.RunError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, mse.InputError) else 1)

@@ -1,0 +1,170 @@
+"""Turn a fit into an operating model: a stock, a past and a set of errors for every replicate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from estimators.fit import Fit
+from estimators.model import History, Model
+from estimators.parameters import Vector, fill
+from estimators.production import ProductionModel
+from mse.draws import Draws
+from mse.errors import FitError
+from mse.scenario.schema import Future, NoiseSpec
+from operating_models.noise import Noise
+from operating_models.observation import IndexProcess
+from operating_models.stock import ReferencePoints, State, Stock
+
+MAX_ATTEMPTS = 500
+_REPLAYED_TOGETHER = 64
+
+
+class Errors(eqx.Module):
+    """One source of error: its process, and the standard normal values that drive it."""
+
+    noise: Noise
+    normals: Float[Array, "year replicate"]
+
+
+class Truth(eqx.Module):
+    """A block of replicates at the end of the last catch year. Arrays outside `Errors` lead with the replicate."""
+
+    stock: Stock
+    survivors: State
+    reference: ReferencePoints
+    process: Errors
+    implementation: Errors
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    truth: Truth
+    indices: dict[str, tuple[IndexProcess, Errors]]
+    history: History
+    redraws: NDArray[np.int64]
+
+
+@jax.jit
+def _replay(values: Float[Array, "replicate parameter"], template: Model) -> History:
+    return jax.vmap(lambda row: fill(template, row).history())(values)
+
+
+@jax.jit
+def _reference_points(stocks: Stock) -> ReferencePoints:
+    return jax.vmap(lambda stock: stock.reference_points())(stocks)
+
+
+def _in_blocks(function: Any, rows: Any, count: int, *shared: Any) -> Any:
+    """Apply a compiled function to any number of rows, always in blocks of the one size that it was compiled for."""
+    blocks = []
+    for first in range(0, count, _REPLAYED_TOGETHER):
+        blocks.append(
+            function(_take(rows, np.minimum(np.arange(first, first + _REPLAYED_TOGETHER), count - 1)), *shared)
+        )
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
+
+
+def _take(tree: Any, rows: NDArray[np.intp]) -> Any:
+    return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    name: str
+    fit: Fit
+    index_names: list[str]
+    future: Future
+    first_year: int  # of the future
+
+    def __post_init__(self) -> None:
+        if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:
+            raise FitError(
+                f"Parameters cannot be drawn for '{self.name}': its Hessian is not positive definite, so the data do not "
+                "determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
+            )
+
+    def condition(self, first: int, count: int, size: int | None = None) -> Conditioned:
+        """Replicates `first` to `first + count - 1`, with the last repeated to fill a block of `size`."""
+        draws = Draws(self.future.seed, self.name, first, count)
+        rows = np.minimum(np.arange(size or count), count - 1)
+        if self.future.parameter_uncertainty == "none":
+            history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self.fit.history)
+            redraws, drawn = np.zeros(1, dtype=np.int64), np.zeros_like(rows)
+        else:
+            (history, redraws), drawn = self._draw(draws), rows
+        reference = _take(_in_blocks(_reference_points, history.stock, redraws.size), drawn)
+        history = _take(history, drawn)
+
+        def errors(source: str, spec: NoiseSpec, default_sigma: float) -> Errors:
+            sigma = default_sigma if spec.sigma is None else spec.sigma
+            years = range(self.first_year, self.first_year + self.future.years)
+            normals = draws.normals(source, years)[:, rows] if sigma else np.zeros((len(years), rows.size))
+            noise = Noise(*(np.full(rows.size, value, dtype=float) for value in (sigma, spec.autocorrelation, np.nan)))  # type: ignore[arg-type]
+            return Errors(noise, normals)  # type: ignore[arg-type]
+
+        truth = Truth(
+            stock=history.stock,
+            survivors=history.survivors,
+            reference=reference,
+            process=errors("process", *self._process_noise()),
+            implementation=errors("implementation", self.future.implementation_error, 0.0),
+        )
+        indices = {
+            name: (process, errors(f"index {name}", self._index_noise(name), float(fitted.sigma)))
+            for name, process, fitted in zip(self.index_names, history.indices, self.fit.history.indices, strict=True)
+        }
+        return Conditioned(truth, indices, history, redraws[drawn])
+
+    def _process_noise(self) -> tuple[NoiseSpec, float]:
+        recruitment = self.future.recruitment
+        if not isinstance(self.fit.template, ProductionModel):
+            return recruitment, 0.0
+        # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
+        stock: Any = self.fit.history.stock
+        sigma = (recruitment.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
+        return self.future.biomass or NoiseSpec(autocorrelation=recruitment.autocorrelation), sigma
+
+    def _index_noise(self, name: str) -> NoiseSpec:
+        setting = self.future.observation_error
+        if isinstance(setting, dict):
+            return setting.get(name, NoiseSpec())
+        return NoiseSpec(sigma=0.0 if setting == "none" else None)
+
+    def _draw(self, draws: Draws) -> tuple[History, NDArray[np.int64]]:
+        """For each replicate, the first draw that is within bounds and can give the recorded catches."""
+        space, template = self.fit.parameters.space(), jax.device_put(self.fit.template)
+        history = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], draws.count, axis=0), self.fit.history)
+        redraws = np.zeros(draws.count, dtype=np.int64)
+        pending = np.ones(draws.count, dtype=bool)
+        for attempt in range(MAX_ATTEMPTS):
+            points = self._points(draws, attempt)
+            tried = np.flatnonzero(pending & ((points >= space.lower) & (points <= space.upper)).all(axis=1))
+            if tried.size:
+                replayed = _in_blocks(_replay, space.values(points[tried]), tried.size, template)
+                good = ~replayed.short & np.isfinite(replayed.spawning_biomass).all(axis=1)
+                for kept, new in zip(jax.tree.leaves(history), jax.tree.leaves(replayed), strict=True):
+                    kept[tried[good]] = new[good]
+                pending[tried[good]] = False
+            if not pending.any():
+                return history, redraws
+            redraws += pending
+        raise FitError(
+            f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or could not give the "
+            "recorded catches. Fix the parameters with the largest CVs, or set 'parameter_uncertainty: none'."
+        )
+
+    def _points(self, draws: Draws, attempt: int) -> Vector:
+        assert self.fit.covariance is not None
+        optimum, free = self.fit.optimum, self.fit.parameters.free
+        varied = np.flatnonzero(~optimum.held)
+        factor = np.linalg.cholesky(self.fit.covariance[np.ix_(varied, varied)])
+        points = np.tile(optimum.point, (draws.count, 1))
+        # Summed a column at a time: a matrix product's rounding can depend on the number of replicates.
+        for column, i in zip(factor.T, varied, strict=True):
+            points[:, varied] += draws.normals(f"parameter {free[i].name}", [attempt]).T * column
+        return points

@@ -1,0 +1,38 @@
+"""Random numbers, each fixed by its seed, operating model, source, year and replicate, and by nothing else.
+
+Philox is counter-based, so any draw can be reached directly, and NumPy keeps its raw stream the same in every release.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+_WORDS_PER_COUNT = 4
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The draws for `count` consecutive replicates of one operating model."""
+
+    seed: int
+    operating_model: str
+    first: int
+    count: int
+
+    def normals(self, source: str, years: Iterable[int]) -> NDArray[np.float64]:
+        """Standard normal values, by year and replicate."""
+        digest = hashlib.sha256(json.dumps([self.seed, self.operating_model, source]).encode()).digest()
+        generator = np.random.Philox(key=int.from_bytes(digest[:16], "little"))
+        state = generator.state
+        block, offset = divmod(self.first, _WORDS_PER_COUNT)
+        words = []
+        for year in years:
+            state["state"]["counter"] = np.array([block, year, 0, 0], dtype=np.uint64)
+            generator.state = state
+            words.append(generator.random_raw(offset + self.count)[offset:])
+        return ndtri(((np.array(words) >> np.uint64(12)) + 0.5) * 2.0**-52)

@@ -1,0 +1,1 @@
+"""From scenario.yaml and its tables to checked settings and data."""

@@ -1,0 +1,101 @@
+"""YAML as a tree that remembers where each value was written."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.scalarbool import ScalarBoolean
+
+from mse.errors import InputError
+from mse.scenario.text import read_text
+
+_MAX_VALUES = 200_000  # aliases can make a short file stand for a vast one
+
+
+@dataclass(frozen=True)
+class Node:
+    """`value` is a dict of nodes, a list of nodes or a plain scalar. `file` is None for a scenario given in Python."""
+
+    value: Any
+    file: Path | None
+    line: int | None = None
+    keys: tuple[str, ...] = ()
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: node.plain() for key, node in self.value.items()}
+        return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
+
+    def at(self, *keys: str | int) -> "Node":
+        """The node that the keys lead to, passing over any that are absent."""
+        node = self
+        for key in keys:
+            if isinstance(node.value, dict):
+                node = node.value.get(str(key), node)
+            elif isinstance(node.value, list) and isinstance(key, int) and key < len(node.value):
+                node = node.value[key]
+        return node
+
+    def error(self, message: str) -> InputError:
+        place = [str(self.file or "scenario"), self.line and f"line {self.line}", ".".join(self.keys)]
+        return InputError(f"{', '.join(part for part in place if part)}: {message}")
+
+    def path(self) -> Path:
+        """This value as a path, relative to the file that names it."""
+        written = Path(os.path.expanduser(str(self.value).replace("\\", "/")))  # noqa: PTH111 - never raises
+        return self.file.parent / written if self.file else written
+
+
+def read_yaml(path: Path) -> Node:
+    try:
+        return to_node(YAML().load(read_text(path)), path)
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = " ".join(str(getattr(error, "problem", None) or error).split())
+        if "duplicate key" in problem:
+            problem, cure = problem.split(" with value")[0], "Keep one of the two."
+        else:
+            cure = "Check the indentation (spaces, not tabs), brackets and quotes on and above this line."
+        raise Node(None, path, mark and mark.line + 1).error(f"not valid YAML: {problem}. {cure}") from None
+    except RecursionError:
+        raise InputError(f"{path}: the scenario is nested too deeply. Remove any alias that contains itself.") from None
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:  # such as a date that does not exist
+        raise InputError(f"{path}: not valid YAML: {error}. Put quotes round values that are meant as text.") from None
+
+
+def to_node(value: Any, file: Path | None) -> Node:
+    return _convert(value, Node(None, file), count())
+
+
+def _convert(value: Any, place: Node, counter: Iterator[int]) -> Node:
+    if next(counter) > _MAX_VALUES:
+        raise InputError(f"{place.file}: the scenario holds more than {_MAX_VALUES} values. Put data in tables.")
+    if isinstance(value, Mapping):
+        lines = getattr(getattr(value, "lc", None), "data", None) or {}
+        value = {
+            str(key): _convert(
+                item,
+                Node(None, place.file, lines[key][0] + 1 if key in lines else place.line, (*place.keys, str(key))),
+                counter,
+            )
+            for key, item in value.items()
+        }
+    elif isinstance(value, list | tuple):
+        value = [_convert(item, place, counter) for item in value]
+    elif isinstance(value, bool | ScalarBoolean):
+        value = bool(value)
+    elif isinstance(value, int | np.integer):
+        value = int(value)
+    elif isinstance(value, float | np.floating):
+        value = float(value)
+    elif value is not None:
+        value = str(value)
+    return Node(value, place.file, place.line, place.keys)

@@ -1,0 +1,143 @@
+"""The one reader of users' tables."""
+
+import csv
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from mse.errors import InputError, suggest
+from mse.scenario.text import read_text
+
+_YEAR_COLUMNS = {"year", "first_year"}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "."}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Column names are compared without regard to case or surrounding spaces."""
+
+    path: Path
+    header: Row
+    rows: list[Row]
+    delimiter: str
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [cell.casefold() for cell in self.header.cells]
+
+    def error(self, row: Row, message: str, column: str | None = None) -> InputError:
+        return InputError(f"{self.path}, line {row.line}{f', column {column!r}' if column else ''}: {message}")
+
+    def numbers(self, column: str) -> list[float]:
+        """A column's values, NaN where missing."""
+        name = column.strip().casefold()
+        if name not in self.columns:
+            raise self.error(
+                self.header, f"there is no column '{column}'. {suggest(column, filter(None, self.header.cells))}"
+            )
+        if self.columns.count(name) > 1:
+            raise self.error(self.header, f"two columns are called '{column}'. Rename or remove one.")
+        position = self.columns.index(name)
+        return [self._number(row, row.cells[position], column) for row in self.rows]
+
+    def years(self, column: str = "year") -> list[int]:
+        years = self.numbers(column)
+        for row, year in zip(self.rows, years, strict=True):
+            if not (year.is_integer() and 0 <= year <= 9999):
+                raise self.error(
+                    row, "the year is missing or is not a year. Write a whole number such as 1990.", column
+                )
+        return [int(year) for year in years]
+
+    def distinct_years(self) -> list[int]:
+        lines: dict[int, int] = {}
+        for row, year in zip(self.rows, self.years(), strict=True):
+            if lines.setdefault(year, row.line) != row.line:
+                raise self.error(row, f"{year} is also on line {lines[year]}. Keep one row for each year.")
+        return list(lines)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """None if the file does not show which mark it uses."""
+        if self.delimiter == ",":
+            return "."
+        cells = [cell for row in self.rows for cell in row.cells if _NUMBER.fullmatch(cell.replace(",", "."))]
+        certain = {mark for cell in cells for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
+        if len(certain) == 1:
+            return certain.pop()
+        return "." if certain or (self.delimiter != ";" and not any("," in cell for cell in cells)) else None
+
+    def _number(self, row: Row, cell: str, column: str) -> float:
+        if cell.casefold() in _MISSING:
+            return math.nan
+        marks = set(cell) & set(".,")
+        text = cell.replace(",", ".")
+        if _NUMBER.fullmatch(text) and marks - {self._decimal_mark}:
+            raise self.error(
+                row,
+                f"'{cell}' is ambiguous. Use a decimal point, commas between columns and no thousands separator.",
+                column,
+            )
+        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            raise self.error(
+                row, f"'{cell}' is not a number. Write a plain number such as 1234.5, or NA if it is missing.", column
+            )
+        return float(text)
+
+
+def read_table(path: Path) -> Table:
+    """A delimited table. Lines above the header, blank lines, # comments and notes below the data are passed over."""
+    lines = [
+        (n, line)
+        for n, line in enumerate(read_text(path, "cp1252").split("\n"), 1)
+        if not line.lstrip().startswith("#")
+    ]
+    for delimiter in ",;\t| ":
+        rows = [row for n, line in lines if any((row := _split(path, n, line, delimiter)).cells)]
+        for position, header in enumerate(rows):
+            if len(header.cells) > 1 and _YEAR_COLUMNS & {cell.casefold() for cell in header.cells}:
+                return _checked(Table(path, header, rows[position + 1 :], delimiter))
+    raise InputError(
+        f"{path}: no header row has a 'year' column. Start the table with a row of names, such as: year,catch"
+    )
+
+
+def _split(path: Path, number: int, line: str, delimiter: str) -> Row:
+    try:
+        cells = next(
+            csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True), []
+        )
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: cannot be read ({error}). Save the table again as CSV.") from None
+    return Row(number, [cell.strip() for cell in cells])
+
+
+def _checked(table: Table) -> Table:
+    rows = list(table.rows)
+    while rows and _is_note(rows[-1]):
+        rows.pop()
+    if not rows:
+        raise table.error(table.header, "there are no data below the header. Add a row for each year.")
+    width = max(i + 1 for i, name in enumerate(table.columns) if name)
+    for row in rows:
+        if len(row.cells) < width or any(row.cells[width:]):
+            cure = "Give one value for each column, with NA for a missing one and no thousands separators."
+            raise table.error(row, f"the row has {len(row.cells)} cell(s) but the header has {width}. {cure}")
+    return Table(table.path, table.header, rows, table.delimiter)
+
+
+def _is_note(row: Row) -> bool:
+    """Words in the first cell, and no number in a cell of its own."""
+    return not re.match(r"\W*\d", row.cells[0]) and not any(
+        _NUMBER.fullmatch(cell.replace(",", ".")) for cell in row.cells
+    )

@@ -1,0 +1,124 @@
+"""Tables in the terminal. Users' names are printed as plain text, never as markup."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def say(text: str, style: str = "") -> None:
+    Console().print(Text(text, style=style), soft_wrap=True)
+
+
+def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if position < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=10_000).print(table)  # a narrow window may wrap a line, but no figure is cut short
+
+
+def _figure(value: float, digits: int = 3) -> str:
+    if abs(value) < 1e-4 or not math.isfinite(value):
+        return f"{value:.{digits}g}"
+    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def _percent(share: float) -> str:
+    """Only what never happened shows as 0, and only what always did as 100."""
+    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{100 * share:.1f}%"
+
+
+def show_table(table: pd.DataFrame) -> None:
+    def cell(value: Any) -> str:
+        return "" if pd.isna(value) else _figure(value) if isinstance(value, float) else str(value)
+
+    text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
+    _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
+
+
+def show_estimates(estimates: pd.DataFrame) -> None:
+    rows = []
+    for model, found in estimates.groupby("model", sort=False):
+        value, cv = (found.set_index("quantity")[column] for column in ("value", "cv"))
+        cells = [
+            _figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") if name in value else ""
+            for name in ("K", "B_last", "B_msy", "msy")
+        ]
+        rows.append([str(model), f"{value['nll_total']:.2f}" if "nll_total" in value else "", *cells])
+    _show(["model", "-lnL", "K (CV)", "B_last (CV)", "B_msy (CV)", "msy (CV)"], rows)
+
+
+def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
+    scenario = json.loads(results.attrs["scenario"])
+    limit, weights = scenario["risk"]["limit"], results["weight"].to_series()
+    values = risk[risk["period"] == "all"].set_index(["operating_model", "procedure", "metric"])["value"].to_dict()
+    procedures, members = results["procedure"].values.tolist(), list(weights.index[weights > 0])
+
+    def show(title: str, group: str, members: list[str]) -> None:
+        say(title, "bold")
+        rows = []
+        for procedure in procedures:
+            of = {
+                metric: value for (model, name, metric), value in values.items() if (model, name) == (group, procedure)
+            }
+            worst = max(values[member, procedure, "prob3"] for member in members)
+            cells = [
+                _percent(of["prob3"]),
+                _percent(worst),
+                _percent(of["p_green"]),
+                _figure(of["mean_catch"]),
+                _percent(of["aav"]),
+            ]
+            rows.append(
+                [
+                    procedure,
+                    *cells,
+                    f"{of['final_depletion']:.2f} ({of['final_depletion_p05']:.2f})",
+                    _percent(of["p_fit_failed"]),
+                ]
+            )
+        mass = scenario["units"]["mass"]
+        _show(
+            [
+                "\nprocedure",
+                "\nrisk",
+                "worst\nrisk",
+                "\ngreen",
+                f"catch\n({mass})",
+                "\nAAV",
+                "final B/K\n(5% point)",
+                "failed\nfits",
+            ],
+            rows,
+        )
+
+    years = f"{results.attrs['first_controlled_year']}-{int(results['year'][-1])}"
+    say(f"\n{scenario.get('name', 'Results')}, {years}")
+    show(
+        f"Reference set: {len(members)} operating model(s) x {results.sizes['replicate']} replicate(s)",
+        "reference_set",
+        members,
+    )
+    for name in weights.index[weights == 0]:
+        show(f"Robustness test: {name}", name, [name])
+    say(f"risk        highest yearly chance that biomass is below {limit['fraction']:g} x {limit['of']} (prob3)")
+    say("worst risk  the same, in the operating model where it is highest")
+    say("green       share of years at or above B_msy without overfishing")
+    say("AAV         average yearly change in catch")
+    redraws = results["redraws"].sum("replicate").to_series()
+    if redraws.any():
+        shares = (redraws / (redraws + results.sizes["replicate"]))[redraws > 0]
+        say(
+            f"Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} ({_percent(shares.max())})."
+        )

@@ -1,0 +1,117 @@
+"""How fishing and natural mortality act together within a year.
+
+`fishing` is the sum over fleets of rate x selectivity at each age. A fleet's catch in numbers is its rate x its
+selectivity x numbers x `exposure`.
+"""
+
+from abc import abstractmethod
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from operating_models.stock import TINY
+
+ByAge = Float[Array, "age"]
+ByFleet = Float[Array, "fleet"]
+ByFleetAndAge = Float[Array, "fleet age"]
+
+
+def total_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> ByAge:
+    return (rates[:, None] * selectivity).sum(axis=0)
+
+
+class CatchEquation(eqx.Module):
+    natural_mortality: eqx.AbstractVar[ByAge]
+
+    @abstractmethod
+    def survival(self, fishing: ByAge) -> ByAge:
+        """The share alive at the end of the year."""
+
+    @abstractmethod
+    def exposure(self, fishing: ByAge) -> ByAge:
+        """The share caught for each unit of fishing."""
+
+    @abstractmethod
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        """The share that an index sees at `timing`."""
+
+    @abstractmethod
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        """The share that lives to spawn at `timing`."""
+
+    @abstractmethod
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        """The rates that take `catch`, all scaled down alike if fishing at some age would pass `cap`."""
+
+
+def _capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
+    return rates * (cap / jnp.maximum(total_fishing(rates, selectivity).max(), cap))
+
+
+class Pope(CatchEquation):
+    """The catch is taken at mid-year, and fishing is the proportion removed."""
+
+    natural_mortality: ByAge
+    half_survival: ByAge  # kept, because the compiler does not lift the exponential out of the yearly loop
+
+    def __init__(self, natural_mortality: ByAge) -> None:
+        self.natural_mortality = natural_mortality
+        self.half_survival = jnp.exp(-natural_mortality / 2)
+
+    def survival(self, fishing: ByAge) -> ByAge:
+        return self.half_survival**2 * (1 - fishing)
+
+    def exposure(self, fishing: ByAge) -> ByAge:
+        return self.half_survival
+
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        natural = self.half_survival if timing == 0.5 else jnp.exp(-self.natural_mortality * timing)
+        return natural * (1 - fishing * timing)
+
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        return jnp.exp(-self.natural_mortality * timing) * (1 - fishing * (timing > 0.5))
+
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        return _capped(catch / ((selected_biomass * self.half_survival).sum(axis=1) + TINY), selectivity, cap)
+
+
+class Baranov(CatchEquation):
+    """Fishing is an instantaneous rate that acts all year."""
+
+    natural_mortality: ByAge
+
+    def survival(self, fishing: ByAge) -> ByAge:
+        return jnp.exp(-self.natural_mortality - fishing)
+
+    def exposure(self, fishing: ByAge) -> ByAge:
+        return (1 - self.survival(fishing)) / (self.natural_mortality + fishing)
+
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        return jnp.exp(-(self.natural_mortality + fishing) * timing)
+
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        return self.present(fishing, timing)
+
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        # Each pass sets the fleets' relative rates from their catches, then takes a Newton step on their common
+        # scale. Yield is concave in that scale, so the steps approach it from below. A fixed count keeps the
+        # solution differentiable in reverse mode.
+        def improve(rates: ByFleet, _: None) -> tuple[ByFleet, None]:
+            if len(catch) > 1:
+                rates = _capped(catch / (catch_per_rate(rates) + TINY), selectivity, cap)
+            taken, slope = jax.jvp(lambda rates: (rates * catch_per_rate(rates)).sum(), (rates,), (rates,))
+            return _capped(rates * (1 + (catch.sum() - taken) / (slope + TINY)), selectivity, cap), None
+
+        def catch_per_rate(rates: ByFleet) -> ByFleet:
+            return (selected_biomass * self.exposure(total_fishing(rates, selectivity))).sum(axis=1)
+
+        first = _capped(catch / (catch_per_rate(jnp.zeros_like(catch)) + TINY), selectivity, cap)
+        return jax.lax.scan(improve, first, length=8 if len(catch) == 1 else 30)[0]

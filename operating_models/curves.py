@@ -1,0 +1,49 @@
+"""Selectivity and maturity as functions of age or length."""
+
+from abc import abstractmethod
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+Sizes = Float[Array, "size"]
+
+
+class Curve(eqx.Module):
+    @abstractmethod
+    def __call__(self, sizes: Sizes) -> Sizes:
+        """The proportion at each age or length."""
+
+
+class Ramp(Curve):
+    """A straight rise from 0 to 1."""
+
+    at_0: Scalar
+    at_100: Scalar
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        return jnp.clip((sizes - self.at_0) / jnp.maximum(self.at_100 - self.at_0, 1e-6), 0, 1)
+
+
+class Logistic(Curve):
+    """1 / (1 + exp(-(size - at_50) / width)). Give `width` or `at_95`."""
+
+    at_50: Scalar
+    width: Scalar | None
+    at_95: Scalar | None
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        width = self.width if self.at_95 is None else jnp.maximum(self.at_95 - self.at_50, 1e-6) / jnp.log(19.0)
+        return jax.nn.sigmoid((sizes - self.at_50) / width)
+
+
+class Domed(Curve):
+    """Another curve up to `after`, then an exponential fall. With no slope it is flat from there."""
+
+    rise: Curve
+    after: Scalar
+    slope: Scalar
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        return self.rise(jnp.minimum(sizes, self.after)) * jnp.exp(-self.slope * jnp.maximum(sizes - self.after, 0))

@@ -1,0 +1,49 @@
+"""Length and mass at age."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.scipy.special import erfc
+from jaxtyping import Array, Float, Scalar
+
+
+class VonBertalanffy(eqx.Module):
+    l_inf: Scalar
+    k: Scalar
+    t0: Scalar
+
+    def __call__(self, ages: Float[Array, "age"]) -> Float[Array, "1 age"]:
+        return jnp.maximum(self.l_inf * (1 - jnp.exp(-self.k * (ages - self.t0))), 1e-9)[None]
+
+
+class LengthMass(eqx.Module):
+    """mass = a length^b."""
+
+    a: Scalar
+    b: Scalar
+
+    def __call__(self, lengths: Float[Array, "*any"]) -> Float[Array, "*any"]:
+        return self.a * jnp.exp(self.b * jnp.log(lengths))
+
+
+class LengthGrid(eqx.Module):
+    """Cells of length as the fishery measures it: `slope` x the growth curve's length + `intercept`.
+
+    Length at age is normal, with s.d. `sd` + `cv` x the mean.
+    """
+
+    cells: Float[Array, "cell"]
+    edges: Float[Array, "cell-1"]  # between cells; the tails fall in the end cells
+    slope: Scalar
+    intercept: Scalar
+    sd: Scalar
+    cv: Scalar
+
+    def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
+        """The share of each age in each cell."""
+        mean = (self.slope * mean_lengths + self.intercept)[..., None]
+        below = erfc((mean - self.edges) / ((self.sd + self.cv * mean) * jnp.sqrt(2.0))) / 2
+        return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
+
+    def growth_lengths(self) -> Float[Array, "cell"]:
+        """Each cell's length in the growth curve's terms."""
+        return jnp.maximum((self.cells - self.intercept) / self.slope, 1e-9)

@@ -1,0 +1,31 @@
+"""Autocorrelated lognormal error: for recruitment, biomass, indices and implementation alike."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+
+class Noise(eqx.Module):
+    """e[y] = autocorrelation e[y - 1] + sqrt(1 - autocorrelation^2) sigma z[y], with z standard normal.
+
+    The series continues from `previous`. Where that is NaN it starts from its stationary distribution, so that its
+    standard deviation is `sigma` from the first year.
+    """
+
+    sigma: Scalar
+    autocorrelation: Scalar
+    previous: Scalar
+
+    def residuals(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
+        def step(last: Scalar, normal: Scalar) -> tuple[Scalar, Scalar]:
+            fresh = self.sigma * normal
+            continued = self.autocorrelation * last + jnp.sqrt(1 - self.autocorrelation**2) * fresh
+            residual = jnp.where(jnp.isnan(last), fresh, continued)
+            return residual, residual
+
+        return jax.lax.scan(step, self.previous, normals)[1]
+
+    def multipliers(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
+        """exp(e - sigma^2 / 2), whose mean is 1."""
+        return jnp.exp(self.residuals(normals) - self.sigma**2 / 2)

@@ -1,0 +1,92 @@
+"""What every kind of stock can do. Fits, operating models and estimators all step a stock through this."""
+
+from abc import abstractmethod
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Scalar
+
+from operating_models.roots import falling_root
+
+State = Any  # a pytree that only its own kind of stock reads
+
+TINY = 1e-100  # keeps ratios, their derivatives and logarithms finite when a stock or a catch is zero
+
+
+class Year(eqx.Module):
+    """One year of fishing."""
+
+    start: State
+    survivors: State
+    rates: Float[Array, "fleet"]
+    catch: Float[Array, "fleet"]
+    fishing_mortality: Scalar
+    spawning_biomass: Scalar
+
+
+class ReferencePoints(eqx.Module):
+    """Deterministic equilibria at mean recruitment."""
+
+    unfished_biomass: Scalar
+    b_msy: Scalar
+    f_msy: Scalar
+    msy: Scalar
+
+
+class Gear(eqx.Module):
+    """What an index measures: the weight it gives each age, and when in the year (0 to 1)."""
+
+    weights: Float[Array, "age"]
+    timing: float = eqx.field(static=True)
+
+
+class Stock(eqx.Module):
+    """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`."""
+
+    shares: eqx.AbstractVar[Float[Array, "fleet"]]
+
+    @abstractmethod
+    def renew(self, survivors: State, multiplier: Scalar | float) -> State:
+        """The state at the start of a year. `multiplier` is that year's process error."""
+
+    @abstractmethod
+    def harvest(self, state: State, catch: Float[Array, "fleet"]) -> Year:
+        """Take each fleet's catch, or as much of it as the cap on fishing mortality allows."""
+
+    @abstractmethod
+    def spawning_biomass(self, state: State) -> Scalar:
+        """This year's spawning biomass if nothing is caught before spawning."""
+
+    @abstractmethod
+    def abundance(self, year: Year, gear: Gear) -> Scalar:
+        """What an index with this gear is proportional to."""
+
+    @abstractmethod
+    def catch_at(self, state: State, fishing_mortality: Scalar) -> Scalar:
+        """This year's total catch at the given fishing mortality, or at the cap if that is lower."""
+
+    @abstractmethod
+    def reference_points(self) -> ReferencePoints:
+        """The unfished and maximum-yield equilibria."""
+
+    def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
+        """The constant catch that leaves spawning biomass at `target` after `years`; zero if none is low enough."""
+
+        def surplus(catch: Scalar) -> Scalar:
+            def step(_: Array, state: State) -> State:
+                return self.renew(self.harvest(state, catch * self.shares).survivors, 1.0)
+
+            return self.spawning_biomass(jax.lax.fori_loop(0, years, step, state)) - target
+
+        return falling_root(surplus, jnp.zeros(()), self.catch_at(state, jnp.array(jnp.inf)))
+
+    def replacement_yield(self, state: State, years: Array) -> Scalar:
+        """The constant catch that leaves spawning biomass where it is now after `years`."""
+        return self.catch_to_reach(state, self.spawning_biomass(state), years)
+
+
+def falls_short(taken: Float[Array, "*year fleet"], wanted: Float[Array, "*year fleet"]) -> Bool[Array, "*year"]:
+    """Whether any fleet missed its catch by more than rounding."""
+    return (taken < wanted * (1 - 1e-9)).any(axis=-1)

@@ -1,0 +1,1 @@
+"""The bundled stocks: one folder each, data only."""

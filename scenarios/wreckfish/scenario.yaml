@@ -1,0 +1,79 @@
+# US South Atlantic wreckfish, after Rademeyer and Butterworth (2014). README.md beside this file gives the sources.
+format: 1
+name: US South Atlantic wreckfish
+units: {mass: t}
+
+models:
+  RC:  # the Reference Case
+    type: age_structured
+    ages: {plus: 35}
+    catch_equation: pope
+    K: {start: 10000, bounds: [2000, 40000]}
+    natural_mortality: {start: 0.04, bounds: [0.005, 0.075]}  # above 0.075, K runs off to infinity
+    recruitment: {form: beverton_holt, steepness: 0.75}
+    growth: {l_inf: 1017, k: 0.132, t0: -3.56}                # fork length, mm
+    length_mass: {a: 1.0e-11, b: 3.0778}                      # t, from mm
+    length_grid:                                              # total length, inches = (1.0451 mm - 1.1221) / 25.4
+      first: 15
+      last: 62
+      conversion: {slope: 0.04114567, intercept: -0.04417717}
+      sd: {start: 3, bounds: [1, 10]}
+    maturity: {form: logistic, by: length, at_50: 30.95, width: 1.57}
+    fleets:
+      commercial:
+        catch: {file: catch.csv, column: catch}
+        selectivity:
+          form: ramp
+          by: length
+          at_0: {start: 25, bounds: [15, 32]}
+          at_100: {start: 35, bounds: [32, 50]}
+        lengths: {file: length_comp.csv, label: upper, minus: 30, plus: 50, weight: 1}
+    indices:
+      cpue: {file: index.csv, column: cpue}
+
+  S1a: {from: RC, recruitment.steepness: 0.6}
+  S1b: {from: RC, recruitment.steepness: 0.9}
+  S2a: {from: RC, natural_mortality: 0.025}
+  S2b: {from: RC, natural_mortality: 0.055}
+  S4b: {from: RC, indices.cpue.q_trend: 0.01}
+  S6a2:
+    from: RC
+    natural_mortality: 0.03664                                # the paper's estimate for the RC
+    fleets.commercial.selectivity.dome: {after: 39, slope: 0.05}
+    fleets.commercial.selectivity.at_100.bounds: [32, 39]     # beyond the start of the dome it has no effect
+  S12a: {from: RC, recruitment: {form: ricker, steepness: {start: 0.6, bounds: [0.21, 2]}}}
+
+  Schaefer:
+    type: production
+    shape: 1
+    catch: {file: catch.csv, column: catch}
+    indices:
+      cpue: {file: index.csv, column: cpue}
+  PT_mu-0.5: {from: Schaefer, shape: -0.5}
+  PT_mu0.5: {from: Schaefer, shape: 0.5}
+  PT_mu1.5: {from: Schaefer, shape: 1.5}
+
+# Everything below is this project's illustration. The paper gives no weights, procedures or limit.
+reference_set: {RC: 2, S1a: 1, S1b: 1, S2a: 1, S2b: 1, S4b: 1, S6a2: 1, S12a: 1, Schaefer: 1, PT_mu-0.5: 1}
+
+future:
+  years: 30
+  replicates: 1000
+  seed: 1
+  agreed_catch: {2011: 106.6, 2012: 106.6, 2013: 106.6}       # the quota of 235 thousand lb
+  parameter_uncertainty: hessian
+  # An assumption, not an estimate: the paper's recruitment is deterministic, so its fits say nothing about future
+  # variability. The production models' biomass noise follows from these values too.
+  recruitment: {sigma: 0.4, autocorrelation: 0.3}
+  observation_error: fitted
+
+procedures:
+  no_fishing: {rule: constant_catch, catch: 0}
+  current_quota: {rule: constant_catch, catch: 106.6}
+  higher_quota: {rule: constant_catch, catch: 152}            # 335 thousand lb, the paper's highest option
+  perfect_fmsy: {rule: f_msy, estimator: perfect}
+  schaefer_fmsy: {rule: f_msy, estimator: Schaefer, multiplier: 0.75, interval: 3, max_change: 0.15}
+  schaefer_ry: {rule: replacement_yield, estimator: Schaefer, horizon: 10}
+
+risk:
+  limit: {fraction: 0.2, of: K}
