@@ -1,5 +1,7 @@
 """The production model, fitted to catches and indices."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
@@ -30,12 +32,13 @@ class ProductionModel(Model):
         return year, [self.stock.abundance(year, gear) for gear in self.gears]
 
     def history(self) -> History:
-        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, tuple[Year, list[Scalar]]]:
+        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, Any]:
             year, abundances = self.step(survivors, catch)
             return year.survivors, (year, abundances)
 
         survivors, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
-        compared = [index.compare(*seen) for index, *seen in zip(self.indices, abundances, self.gears, strict=True)]
+        series = zip(self.indices, abundances, self.gears, strict=True)
+        compared = [index.compare(abundance, gear) for index, abundance, gear in series]
         return History(
             stock=self.stock,
             survivors=survivors,

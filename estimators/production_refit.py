@@ -57,11 +57,13 @@ class ProductionRefit(Estimator):
     def of(fit: Fit) -> "ProductionRefit":
         assert isinstance(fit.template, ProductionModel)
         space = fit.parameters.space()
-        arrays = map(jnp.asarray, (fit.values, fit.optimum.point, space.lower, space.upper))
-        shape = fill(fit.template, fit.parameters.items).stock.shape  # type: ignore[arg-type]
+        shape: Any = fill(fit.template, fit.parameters.items).stock.shape
         return ProductionRefit(
-            fit.template,
-            *arrays,
+            template=fit.template,
+            values=jnp.asarray(fit.values),
+            first=jnp.asarray(fit.optimum.point),
+            lower=jnp.asarray(space.lower),
+            upper=jnp.asarray(space.upper),
             centres=[index.log_q for index in fit.history.indices],
             free=tuple(space.index.tolist()),
             logarithmic=tuple(space.logarithmic.tolist()),

@@ -4,8 +4,9 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Scalar
+from jaxtyping import Array, Scalar
 
 from operating_models.assessment import Assessment
 
@@ -45,6 +46,16 @@ class ReplacementYield(Rule):
 
     def advise(self, assessment: Assessment) -> Scalar:
         return self.multiplier * assessment.replacement_yield(jnp.asarray(self.horizon, int))
+
+
+class OneOf(Rule):
+    """The rule at position `chosen`. It lets procedures with different rules share one compiled estimator."""
+
+    rules: tuple[Rule, ...]
+    chosen: Array
+
+    def advise(self, assessment: Assessment) -> Scalar:
+        return jax.lax.switch(self.chosen, [lambda rule=rule: rule.advise(assessment) for rule in self.rules])
 
 
 RULES: dict[str, type[Rule]] = {"constant_catch": ConstantCatch, "f_msy": FMsy, "replacement_yield": ReplacementYield}

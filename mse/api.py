@@ -106,7 +106,7 @@ def run(
     Earlier results in `out` that this run would not repeat are replaced only with `overwrite`.
     """
     from mse import store
-    from mse.batches import BATCH_SIZE, batches, run_batch
+    from mse.batches import BATCH_SIZE, Batch, batches, run_batch
     from mse.building.scenario import load
     from mse.cluster import start_workers, worker_count
     from mse.fitting import fit_all
@@ -123,7 +123,7 @@ def run(
     ):
         work = batches(study, fit_all(list(study.models.values()), pool), BATCH_SIZE)
         store.create(path, study, BATCH_SIZE)
-        pool.map(partial(run_batch, path), work, "Simulating")
+        pool.map(partial(run_batch, path), work, "Simulating", Batch.kind)
         store.finish(path)
     results = store.open_results(folder / store.NAME)
     write_csv(risk_table(results), folder / "risk.csv")

@@ -1,5 +1,6 @@
 """Cut a study into batches of replicates, and run each under every procedure."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from estimators.fit import Fit
 from estimators.production_refit import ProductionRefit
 from hcr.constraints import Constraints
+from hcr.rules import OneOf
 from mse import store
 from mse.building.builder import array
 from mse.building.procedures import PERFECT
@@ -30,11 +32,14 @@ class Batch:
     size: int
     procedures: list[tuple[Procedure, list[str]]]  # each with the names of the indices that it reads
 
+    def kind(self) -> Hashable:
+        return jax.tree.structure(self.operating_model.fit.template)
+
     def condition(self) -> Conditioned:
         return self.operating_model.condition(self.first, self.count, self.size)
 
     def simulate(self, conditioned: Conditioned) -> list[Trajectories]:
-        truth = jax.device_put(conditioned.truth)
+        truth = conditioned.truth
         results = [
             simulate(truth, tuple(conditioned.indices[name] for name in names), procedure)
             for procedure, names in self.procedures
@@ -62,10 +67,26 @@ def _procedure(study: Study, name: str, fits: dict[str, Fit], last_catch: float)
         model = study.models[spec.estimator]
         estimator, reads, last_catch = ProductionRefit.of(fits[spec.estimator]), list(model.indices), model.catch[-1]
     timeline = Timeline(
-        array([agreed.get(year, np.nan) for year in study.years]), study.advice_years(name), array(last_catch)
-    )  # type: ignore[arg-type]
+        array([agreed.get(year, np.nan) for year in study.years]),
+        array(study.advice_years(name), bool),
+        array(last_catch),
+    )
     constraints = Constraints(array(np.inf if spec.max_change is None else spec.max_change))
-    return jax.device_get(Procedure(estimator, study.rules[name], constraints, timeline)), reads
+    return jax.device_get(Procedure(estimator, _shared_rule(study, name), constraints, timeline)), reads
+
+
+def _shared_rule(study: Study, name: str) -> OneOf:
+    """This procedure's rule, beside one of each other kind that is used with its estimator."""
+
+    def estimator(key: str) -> str:
+        return study.procedures[key].estimator or PERFECT
+
+    own = study.rules[name]
+    kinds = {type(rule): rule for key, rule in study.rules.items() if estimator(key) == estimator(name)} | {
+        type(own): own
+    }
+    ordered = sorted(kinds, key=lambda kind: kind.__name__)
+    return OneOf(tuple(kinds[kind] for kind in ordered), array(ordered.index(type(own)), int))
 
 
 def run_batch(path: Path, batch: Batch) -> None:

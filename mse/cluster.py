@@ -6,13 +6,14 @@ import queue
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import dask
 import distributed
 from dask.system import CPU_COUNT
 from distributed.system import MEMORY_LIMIT
@@ -40,29 +41,42 @@ class Workers:
     processes: list[subprocess.Popen] = field(default_factory=list)
     log: Path | None = None
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item], description: str) -> list[Result]:
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        description: str,
+        kind: Callable[[Item], Hashable] = type,
+    ) -> list[Result]:
+        """`function` of each item. Items of one `kind` share compiled programs, so the first of each kind go first:
+        workers then compile different programs and find each other's in the cache."""
         columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as bar:
             advance = partial(bar.advance, bar.add_task(description, total=len(items)))
             if self.client is not None:
-                return self._on_cluster(self.client, function, items, advance)
+                return self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))), advance)
             results = []
             for item in items:
                 results.append(_call(function, item))
                 advance()
             return results
 
-    def _on_cluster(self, client: distributed.Client, function: Callable, items: Sequence, advance: Callable) -> list:
+    def _on_cluster(
+        self, client: distributed.Client, function: Callable, items: Sequence, order: list[int], advance: Callable
+    ) -> list:
         # Wrapped, so that Dask does not search each item for tasks and rebuild it.
-        futures = [client.submit(_call, partial(function, item), pure=False) for item in items]
+        futures = {
+            i: client.submit(_call, partial(function, items[i]), pure=False, priority=-rank)
+            for rank, i in enumerate(order)
+        }
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
-        for future in futures:
+        for future in futures.values():
             future.add_done_callback(finished.put)
         for _ in futures:
             if (future := self._next(finished)).status == "error":
                 raise future.exception()
             advance()
-        return client.gather(futures)
+        return client.gather([futures[i] for i in range(len(items))])
 
     def _next(self, finished: "queue.SimpleQueue[distributed.Future]") -> distributed.Future:
         while True:
@@ -73,6 +87,11 @@ class Workers:
                 raise RunError(
                     f"Every worker has stopped, perhaps for lack of memory. Try fewer with --workers. {last}".strip()
                 )
+
+
+def _first_of_each(kinds: list[Hashable]) -> list[int]:
+    firsts = {kind: i for i, kind in reversed(list(enumerate(kinds)))}
+    return sorted(range(len(kinds)), key=lambda i: firsts[kinds[i]] != i)
 
 
 def _call(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -102,6 +121,8 @@ def start_workers(count: int, progress: bool) -> Iterator[Workers]:
         return
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)))
+        # Hand out one task at a time, so that none waits behind another worker's compiling.
+        stack.enter_context(dask.config.set({"distributed.scheduler.worker-saturation": 1.0}))
         cluster = stack.enter_context(
             distributed.LocalCluster(
                 n_workers=0,
@@ -115,6 +136,7 @@ def start_workers(count: int, progress: bool) -> Iterator[Workers]:
         workers = Workers(progress, log=scratch / "workers.log")
         log = stack.enter_context((scratch / "workers.log").open("wb"))
         stack.callback(_stop, workers.processes)
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports closed links after shutdown
         workers.client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
         command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]

@@ -13,6 +13,7 @@ from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
 from estimators.production import ProductionModel
+from mse.building.builder import array
 from mse.draws import Draws
 from mse.errors import FitError
 from mse.scenario.schema import Future, NoiseSpec
@@ -46,6 +47,7 @@ class Conditioned:
     truth: Truth
     indices: dict[str, tuple[IndexProcess, Errors]]
     history: History
+    values: Vector  # of every parameter, by replicate
     redraws: NDArray[np.int64]
 
 
@@ -84,7 +86,8 @@ class OperatingModel:
     def __post_init__(self) -> None:
         if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:
             raise FitError(
-                f"Parameters cannot be drawn for '{self.name}': its Hessian is not positive definite, so the data do not "
+                f"Parameters cannot be drawn for '{self.name}': its Hessian is not positive definite, so the data "
+                "do not "
                 "determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
             )
 
@@ -94,9 +97,9 @@ class OperatingModel:
         rows = np.minimum(np.arange(size or count), count - 1)
         if self.future.parameter_uncertainty == "none":
             history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self.fit.history)
-            redraws, drawn = np.zeros(1, dtype=np.int64), np.zeros_like(rows)
+            values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
-            (history, redraws), drawn = self._draw(draws), rows
+            (history, values, redraws), drawn = self._draw(draws), rows
         reference = _take(_in_blocks(_reference_points, history.stock, redraws.size), drawn)
         history = _take(history, drawn)
 
@@ -104,8 +107,8 @@ class OperatingModel:
             sigma = default_sigma if spec.sigma is None else spec.sigma
             years = range(self.first_year, self.first_year + self.future.years)
             normals = draws.normals(source, years)[:, rows] if sigma else np.zeros((len(years), rows.size))
-            noise = Noise(*(np.full(rows.size, value, dtype=float) for value in (sigma, spec.autocorrelation, np.nan)))  # type: ignore[arg-type]
-            return Errors(noise, normals)  # type: ignore[arg-type]
+            settings = (array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, np.nan))
+            return Errors(Noise(*settings), array(normals))
 
         truth = Truth(
             stock=history.stock,
@@ -118,7 +121,7 @@ class OperatingModel:
             name: (process, errors(f"index {name}", self._index_noise(name), float(fitted.sigma)))
             for name, process, fitted in zip(self.index_names, history.indices, self.fit.history.indices, strict=True)
         }
-        return Conditioned(truth, indices, history, redraws[drawn])
+        return Conditioned(truth, indices, history, values[drawn], redraws[drawn])
 
     def _process_noise(self) -> tuple[NoiseSpec, float]:
         recruitment = self.future.recruitment
@@ -135,26 +138,29 @@ class OperatingModel:
             return setting.get(name, NoiseSpec())
         return NoiseSpec(sigma=0.0 if setting == "none" else None)
 
-    def _draw(self, draws: Draws) -> tuple[History, NDArray[np.int64]]:
+    def _draw(self, draws: Draws) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
         space, template = self.fit.parameters.space(), jax.device_put(self.fit.template)
         history = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], draws.count, axis=0), self.fit.history)
+        values = np.zeros((draws.count, space.fixed.size))
         redraws = np.zeros(draws.count, dtype=np.int64)
         pending = np.ones(draws.count, dtype=bool)
         for attempt in range(MAX_ATTEMPTS):
             points = self._points(draws, attempt)
             tried = np.flatnonzero(pending & ((points >= space.lower) & (points <= space.upper)).all(axis=1))
             if tried.size:
-                replayed = _in_blocks(_replay, space.values(points[tried]), tried.size, template)
+                values[tried] = space.values(points[tried])
+                replayed = _in_blocks(_replay, values[tried], tried.size, template)
                 good = ~replayed.short & np.isfinite(replayed.spawning_biomass).all(axis=1)
                 for kept, new in zip(jax.tree.leaves(history), jax.tree.leaves(replayed), strict=True):
                     kept[tried[good]] = new[good]
                 pending[tried[good]] = False
             if not pending.any():
-                return history, redraws
+                return history, values, redraws
             redraws += pending
         raise FitError(
-            f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or could not give the "
+            f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or "
+            "could not give the "
             "recorded catches. Fix the parameters with the largest CVs, or set 'parameter_uncertainty: none'."
         )
 

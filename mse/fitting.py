@@ -3,6 +3,7 @@
 import warnings
 
 import pandas as pd
+from jax.tree import structure
 
 from estimators.fit import Fit, fit_model
 from estimators.quantities import estimates
@@ -13,7 +14,13 @@ from mse.errors import FitError, ScenarioWarning
 
 def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
     """Fit every model. A fit that failed is an error, so that it can never become an operating model."""
-    fits = dict(zip((model.name for model in models), workers.map(_fit, models, "Fitting models"), strict=True))
+    fits = dict(
+        zip(
+            (model.name for model in models),
+            workers.map(_fit, models, "Fitting models", lambda model: structure(model.template)),
+            strict=True,
+        )
+    )
     if failures := [f"'{name}' ({fit.failure})" for name, fit in fits.items() if fit.failure]:
         raise FitError(
             f"No usable fit for {', '.join(failures)}. Try other starts and bounds, or estimate fewer parameters."
@@ -29,7 +36,8 @@ def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
     if cornered := [name for name, fit in fits.items() if fit.on_corners]:
         parameters = ", ".join(dict.fromkeys(key for name in cornered for key in fits[name].on_corners))
         warnings.warn(
-            f"{', '.join(cornered)}: the optimum is on a corner of the likelihood in {parameters}, which is held there in CVs "
+            f"{', '.join(cornered)}: the optimum is on a corner of the likelihood in {parameters}, which is held "
+            "there in CVs "
             "and parameter draws.",
             ScenarioWarning,
             stacklevel=2,
@@ -42,7 +50,7 @@ def _fit(model: NamedModel) -> Fit:
 
 
 def estimates_table(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> pd.DataFrame:
-    found = workers.map(estimates, list(fits.values()), "Finding CVs")
+    found = workers.map(estimates, list(fits.values()), "Finding CVs", lambda fit: structure(fit.template))
     rows = [
         (name, _named(quantity, models[name]), value, cv)
         for name, quantities in zip(fits, found, strict=True)

@@ -108,8 +108,8 @@ def _shaped(method: Any, errors: Errors) -> Float[Array, "year replicate"]:
 
 
 def _harvest(stock: Stock, state: State, catch: Scalar) -> tuple[Year, Array]:
-    year = stock.harvest(state, catch * stock.shares)
-    return year, falls_short(year.catch, catch * stock.shares)
+    year = stock.harvest(state, stock.split(catch))
+    return year, falls_short(year.catch, stock.split(catch))
 
 
 def _advise(procedure: Procedure, carry: _Carry, truth: Assessment) -> tuple[ByReplicate, Any, Array]:

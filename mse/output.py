@@ -85,7 +85,8 @@ def _check_replaceable(path: Path, new: dict[str, Any], overwrite: bool) -> None
         )
     if not overwrite and (lost := _lost(old, new)):
         raise InputError(
-            f"{path} holds results that this run would not repeat: {lost}. Choose another folder with --out, or add --overwrite."
+            f"{path} holds results that this run would not repeat: {lost}. Choose another folder with --out, or "
+            "add --overwrite."
         )
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.codecs import BloscCodec
 
 from mse.errors import InputError
 from mse.status import Status
@@ -95,7 +96,7 @@ def create(path: Path, study: "Study", batch_size: int) -> None:
                 chunks=tuple(chunks[dimension] for dimension in dimensions),
                 dtype=kind,
                 fill_value=np.nan if kind == "f8" else 0,
-                compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle"),
+                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
                 dimension_names=dimensions,
                 attributes=described,
             )
@@ -144,7 +145,8 @@ def check_results(results: xr.Dataset, place: str) -> None:
         raise InputError(f"{place}: these are not fisheries-mse results. Give what 'mse run' wrote.")
     if found > FORMAT_VERSION:
         raise InputError(
-            f"{place}: the store has format {found}, and this release reads up to {FORMAT_VERSION}. Upgrade fisheries-mse."
+            f"{place}: the store has format {found}, and this release reads up to {FORMAT_VERSION}. Upgrade "
+            "fisheries-mse."
         )
     if not results.attrs.get("complete"):
         raise InputError(f"{place}: the run did not finish. Repeat 'mse run'.")

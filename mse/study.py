@@ -12,8 +12,7 @@ from mse.building.builder import NamedModel
 from mse.building.procedures import PERFECT, build_rule
 from mse.building.scenario import Scenario
 from mse.errors import InputError, ScenarioWarning, suggest
-from mse.scenario.schema import REFERENCE_SET
-from mse.scenario.schema import Future, Periods, ProcedureSpec, ScenarioSpec
+from mse.scenario.schema import REFERENCE_SET, Future, Periods, ProcedureSpec, ScenarioSpec
 from mse.scenario.sections import validated
 from mse.scenario.source import Node, to_node
 
@@ -136,7 +135,8 @@ def _estimator(name: str, scenario: Scenario, weights: dict[str, float], node: N
             ratios = np.log(values[-common:] / truth.indices[index][-common:])
             if np.isfinite(ratios).any() and abs(np.nanmean(ratios)) > np.log(_SCALE_RATIO):
                 raise node.error(
-                    f"the index '{index}' is on one scale in '{name}' and on another in '{truth.name}', so simulated values "
+                    f"the index '{index}' is on one scale in '{name}' and on another in '{truth.name}', so "
+                    "simulated values "
                     "would not continue the real ones. Put both series in the same units."
                 )
     return model

@@ -120,5 +120,6 @@ def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
     if redraws.any():
         shares = (redraws / (redraws + results.sizes["replicate"]))[redraws > 0]
         say(
-            f"Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} ({_percent(shares.max())})."
+            f"Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} "
+            f"({_percent(shares.max())})."
         )

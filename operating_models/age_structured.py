@@ -38,6 +38,9 @@ class AgeStructuredStock(Stock):
     max_fishing_mortality: Scalar
     spawning_time: float = eqx.field(static=True, default=0.0)
 
+    def split(self, catch: Scalar) -> ByFleet:
+        return catch * self.shares
+
     def renew(self, survivors: Population, multiplier: Scalar | float) -> Population:
         parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.spawning_biomass(survivors)
         youngest = jnp.arange(survivors.numbers.size) == 0
@@ -54,8 +57,7 @@ class AgeStructuredStock(Stock):
         """The year that follows from each fleet's fishing rate."""
         fishing = total_fishing(rates, self.selectivity)
         alive = state.numbers * self.mortality.survival(fishing)
-        oldest = jnp.arange(alive.size) == alive.size - 1
-        aged = jnp.pad(alive[:-1], (1, 0)) + jnp.where(oldest, alive, 0)
+        aged = jnp.zeros_like(alive).at[1:].set(alive[:-1]).at[-1].add(alive[-1])
         spawning = self._spawning(state.numbers, fishing)
         survivors = Population(aged, jnp.append(state.unrecruited, spawning)[1:])
         return Year(

@@ -35,6 +35,7 @@ class Logistic(Curve):
 
     def __call__(self, sizes: Sizes) -> Sizes:
         width = self.width if self.at_95 is None else jnp.maximum(self.at_95 - self.at_50, 1e-6) / jnp.log(19.0)
+        assert width is not None
         return jax.nn.sigmoid((sizes - self.at_50) / width)
 
 

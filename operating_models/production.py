@@ -20,9 +20,8 @@ class ProductionStock(Stock):
     shape: Scalar | float
     max_fishing_mortality: Scalar
 
-    @property
-    def shares(self) -> Float[Array, "1"]:  # type: ignore[override]
-        return jnp.ones(1)
+    def split(self, catch: Scalar) -> Float[Array, "1"]:
+        return jnp.reshape(catch, 1)
 
     def _growth_rate(self, biomass: Scalar) -> Scalar:
         if isinstance(self.shape, float) and self.shape == 1:  # known when compiling: refits run three times as fast

@@ -38,7 +38,7 @@ def falling_root(function: Callable[[Scalar], Scalar], lower: Scalar, upper: Sca
         margin = jnp.minimum(tolerance / jnp.abs(b - a), 0.5)
         return a, f_a, b, f_b, jnp.clip(fraction, margin, 1 - margin), steps + 1
 
-    start = (lower, at_lower, upper, at_upper, jnp.array(0.5), jnp.array(0))
+    start: tuple[Array, ...] = (lower, at_lower, upper, at_upper, jnp.array(0.5), jnp.array(0))
     a, f_a, b, f_b, _, _ = jax.lax.while_loop(unfinished, narrow, start)
     root = jnp.where(jnp.abs(f_a) < jnp.abs(f_b), a, b)
     return jnp.where(bracketed, root, jnp.where(at_lower > 0, upper, lower))

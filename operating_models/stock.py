@@ -45,7 +45,9 @@ class Gear(eqx.Module):
 class Stock(eqx.Module):
     """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`."""
 
-    shares: eqx.AbstractVar[Float[Array, "fleet"]]
+    @abstractmethod
+    def split(self, catch: Scalar) -> Float[Array, "fleet"]:
+        """Each fleet's part of a total catch."""
 
     @abstractmethod
     def renew(self, survivors: State, multiplier: Scalar | float) -> State:
@@ -76,7 +78,7 @@ class Stock(eqx.Module):
 
         def surplus(catch: Scalar) -> Scalar:
             def step(_: Array, state: State) -> State:
-                return self.renew(self.harvest(state, catch * self.shares).survivors, 1.0)
+                return self.renew(self.harvest(state, self.split(catch)).survivors, 1.0)
 
             return self.spawning_biomass(jax.lax.fori_loop(0, years, step, state)) - target
 

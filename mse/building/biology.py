@@ -21,7 +21,7 @@ def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
         return builder.parameter((section, key), value, Default(np.nan, np.nan, np.nan, above=above))
 
     ages = np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
-    grid = spec.length_grid and _grid(spec.length_grid, builder)
+    grid = _grid(spec.length_grid, builder) if spec.length_grid else None
     growth, mass = spec.growth, spec.length_mass
     return Biology(
         ages=array(ages),
@@ -73,7 +73,8 @@ def build_curve(keys: tuple[str, ...], spec: AnyCurve, ages: Any, grid: LengthGr
         low, high = builder.parameters.items[-2:]
         if low.start >= high.start:
             raise node.at(second).error(
-                f"'{second}' ({high.start:g}) must be above '{first}' ({low.start:g}). Change the value or start of one."
+                f"'{second}' ({high.start:g}) must be above '{first}' ({low.start:g}). Change the value or start "
+                "of one."
             )
 
     rise: Curve

@@ -57,9 +57,9 @@ class Default:
                 raise node.error(f"{value:g} is not possible here. Use a value that is {words} {limit:g}.")
 
 
-def array(value: Any) -> Any:
+def array(value: Any, kind: type = float) -> Any:
     """A constant that is passed to compiled programs, not built into them."""
-    return np.asarray(value, dtype=float)
+    return np.asarray(value, dtype=kind)
 
 
 def unfished_biomass(catch: Floats) -> Default:
@@ -100,7 +100,7 @@ class Builder:
         values = self.indices[name] = self.files.index(self.node.at("indices", name), years)
         return Index(
             log_values=array(np.nan_to_num(np.log(values))),
-            observed=np.isfinite(values),  # type: ignore[arg-type]
+            observed=array(np.isfinite(values), bool),
             q=array(spec.q or 0),
             q_trend=array(spec.q_trend),
             sigma=array(spec.sigma or 0),

@@ -46,7 +46,8 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
             if any(np.isnan(values).any() for values in run.values()):
                 place = results.encoding.get("source", "results")
                 raise InputError(
-                    f"{place}: results for '{name}' under '{procedure}' are missing. Copy the store again, or repeat 'mse run'."
+                    f"{place}: results for '{name}' under '{procedure}' are missing. Copy the store again, or "
+                    "repeat 'mse run'."
                 )
             assessed = results["assessed"].values[position]
             for period, span in spans.items():

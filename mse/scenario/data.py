@@ -31,7 +31,8 @@ class Years:
         if not inside and not self.chosen:
             raise table.error(
                 row,
-                f"{first if first < self.first else last} is outside the catch years, {self.first}-{self.last}. Add the catches, "
+                f"{first if first < self.first else last} is outside the catch years, {self.first}-{self.last}. "
+                "Add the catches, "
                 f"or give the model 'years: [{self.first}, {self.last}]' to leave out the data beyond them.",
             )
         return inside
@@ -82,7 +83,8 @@ class DataFiles:
                     near = next((row for later, _, row in entries if later > year), entries[-1][2])
                     raise table.error(
                         near,
-                        f"the catch years have a gap: there is no row for {year}. Add one, with 0 if nothing was caught.",
+                        f"the catch years have a gap: there is no row for {year}. Add one, with 0 if nothing was "
+                        "caught.",
                     )
                 value, row = by_year[year]
                 if math.isnan(value):
@@ -115,7 +117,8 @@ class DataFiles:
                 values[year - years.first] = value
         if np.isfinite(values).sum() < 3:
             raise node.error(
-                f"'{column}' in {table.path} has fewer than 3 values in the model's years. Add data or remove the index."
+                f"'{column}' in {table.path} has fewer than 3 values in the model's years. Add data or remove the "
+                "index."
             )
         return values
 
@@ -130,7 +133,8 @@ class DataFiles:
         )
         classes = _classes(table)
         counts = np.array([table.numbers(name) for name in classes.values()]).T
-        kept, pooling = [], []
+        kept = []
+        pooling: list[list[bool]] = []
         for row, (first, last), sample in zip(table.rows, spans, counts, strict=True):
             if last < first:
                 raise table.error(row, "last_year is before first_year. Swap them.")

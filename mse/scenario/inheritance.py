@@ -22,7 +22,8 @@ def locate(reference: Node, beside: Path | None = None) -> Path:
     if name in bundled():
         if local and file.resolve() != bundled()[name].resolve():
             raise InputError(
-                f"'{name}' is both a bundled scenario and {file}. Write ./{name} for yours, or rename it to use the bundled one."
+                f"'{name}' is both a bundled scenario and {file}. Write ./{name} for yours, or rename it to use "
+                "the bundled one."
             )
         return bundled()[name]
     if file.is_file():

@@ -1,0 +1,1 @@
+"""Speed and memory measurements, and the plain NumPy loop that they are compared with."""

@@ -1,0 +1,42 @@
+"""Give the baseline the same parameters and random numbers as a batch of the product."""
+
+import numpy as np
+
+from benchmarks import baseline
+from mse.batches import Batch
+from mse.conditioning import Conditioned, Errors
+from mse.study import Study
+
+_SELECTIVITY = "fleets.commercial.selectivity."
+
+
+def baseline_replicate(study: Study, batch: Batch, conditioned: Conditioned, procedure: str, row: int) -> np.ndarray:
+    """The baseline's spawning biomass, catch, advice and F for one replicate."""
+    model = batch.operating_model
+    spec = study.spec.models[model.name]
+    value = dict(zip((item.name for item in model.fit.parameters.items), conditioned.values[row], strict=True))
+    stock: baseline.AgeStock | baseline.BiomassStock
+    if spec.type == "production":
+        stock = baseline.BiomassStock(value["r"], value["K"], value["shape"])
+    else:
+        names = [
+            "K",
+            "natural_mortality",
+            "recruitment.steepness",
+            f"{_SELECTIVITY}at_0",
+            f"{_SELECTIVITY}at_100",
+            "length_grid.sd",
+        ]
+        stock = baseline.AgeStock(*(value[name] for name in names), ricker=spec.recruitment.form == "ricker")  # type: ignore[misc]
+
+    def series(errors: Errors) -> tuple[np.ndarray, float]:
+        sigma, rho = float(errors.noise.sigma[row]), float(errors.noise.autocorrelation[row])
+        return baseline.autocorrelated(np.asarray(errors.normals)[:, row], sigma, rho), sigma
+
+    truth = conditioned.truth
+    futures = baseline.Futures(
+        *series(truth.process), series(conditioned.indices["cpue"][1])[0], *series(truth.implementation)
+    )
+    settings = study.procedures[procedure].model_dump(exclude_none=True)
+    agreed = list(study.spec.future.agreed_catch.values())
+    return baseline.run_replicate(stock, futures, settings, agreed, spec.indices["cpue"].q_trend)

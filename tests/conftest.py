@@ -1,0 +1,23 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+
+
+def pytest_configure(config):
+    """Test processes share one cache, which starts empty and is never the user's."""
+    if not hasattr(config, "workerinput"):
+        os.environ["MSE_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="mse-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    from mse.cache import keep_compiled_programs
+
+    keep_compiled_programs()
+
+
+@pytest.fixture
+def stock_folder(tmp_path):
+    """A copy of the wreckfish scenario to spoil."""
+    from mse.scenario.inheritance import bundled
+
+    return shutil.copytree(bundled()["wreckfish"].parent, tmp_path / "stock")

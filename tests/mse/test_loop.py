@@ -1,0 +1,158 @@
+"""The closed loop, against the paper, an independent implementation and its own promises."""
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from benchmarks.pairing import baseline_replicate
+from estimators.estimator import Observations
+from estimators.production_refit import ProductionRefit
+from mse.building.scenario import load
+from mse.loop import simulate
+from mse.status import Status
+from tests.support import (
+    NOISY,
+    PERFECT,
+    QUIET,
+    SCHAEFER,
+    SIZE,
+    THOUSAND_LB,
+    constant,
+    fitted,
+    prepare,
+    simulated,
+    write_table,
+)
+
+AGREED = {"agreed_catch": dict.fromkeys([2011, 2012, 2013], 235 * THOUSAND_LB)}
+PROCEDURES = {
+    "quota": constant(106.6),
+    "too_much": constant(400),
+    "perfect": PERFECT | {"multiplier": 0.8, "interval": 2},
+    "perfect_ry": {"rule": "replacement_yield", "estimator": "perfect", "horizon": 5},
+    "schaefer": SCHAEFER | {"multiplier": 0.75, "interval": 3, "max_change": 0.15},
+    "schaefer_ry": {"rule": "replacement_yield", "estimator": "Schaefer"},
+}
+
+
+def test_without_noise_the_loop_gives_the_published_projections():
+    procedures = PROCEDURES | {"235": constant(235 * THOUSAND_LB), "335": constant(335 * THOUSAND_LB), "f": PERFECT}
+    conditioned, results = simulated("RC", procedures, QUIET | AGREED)
+    in_2010 = conditioned.history.spawning_biomass[:, -1]
+    for name, ratio in {"235": 1.026, "335": 0.948, "f": 0.884}.items():  # Tables 6 and Add.3
+        assert_allclose(results[name].spawning_biomass[:, 9] / in_2010, ratio, rtol=0.02)
+    catches = [235.0, 439.7, 429.4, 419.7, 410.6, 402.0, 394.0, 386.6]  # Table Add.4, 2013-2020
+    assert_allclose(results["f"].catch[0, 2:10] / THOUSAND_LB, catches, rtol=0.02)
+    assert_allclose(results["f"].fishing_mortality[0, 3:], conditioned.truth.reference.f_msy[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("operating_model", ["RC", "S4b", "S12a", "PT_mu-0.5"])
+def test_a_plain_numpy_loop_agrees_on_the_same_draws(operating_model):
+    study, (batch,) = prepare(operating_model, PROCEDURES, NOISY | AGREED)
+    conditioned = batch.condition()
+    for name, result in zip(PROCEDURES, batch.simulate(conditioned), strict=True):
+        for row in (0, 7, SIZE - 1):
+            ours = [result.spawning_biomass[row], result.catch[row], result.advice[row], result.fishing_mortality[row]]
+            # Refitted advice carries both optimisers' tolerances, and F_MSY carries that of SciPy's.
+            tolerance = 1e-4 if name.startswith("schaefer") else 1e-6
+            assert_allclose(
+                ours, baseline_replicate(study, batch, conditioned, name, row), rtol=tolerance, err_msg=name
+            )
+
+
+def test_agreed_catches_are_taken_exactly_under_every_procedure():
+    for result in simulated("RC", PROCEDURES, NOISY | AGREED)[1].values():
+        assert_allclose(result.catch[:, :3], 235 * THOUSAND_LB, rtol=1e-12)
+
+
+def test_catch_equals_advice_unless_flagged():
+    results = simulated("RC", PROCEDURES | {"absurd": constant(710_000)}, NOISY | {"implementation_error": {}})[1]
+    for result in results.values():
+        assert_array_equal(
+            np.isclose(result.catch, result.advice, rtol=1e-8, atol=0), result.status & Status.CATCH_SHORT == 0
+        )
+        assert all((np.isfinite(values) & (values >= 0)).all() for values in jax.tree.leaves(result))
+    assert (results["absurd"].status == Status.CATCH_SHORT).all()
+
+
+def test_advice_changes_only_at_assessments_and_within_max_change():
+    result = simulated("RC", PROCEDURES, NOISY | AGREED)[1]["schaefer"]
+    change = result.advice[:, 1:] / result.advice[:, :-1] - 1
+    assert np.flatnonzero(change.any(axis=0)).tolist() == list(range(2, 29, 3))
+    assert_array_equal(np.isclose(abs(change), 0.15, rtol=1e-12), result.status[:, 1:] & Status.CHANGE_LIMITED > 0)
+    assert abs(change).max() == pytest.approx(0.15)
+
+
+def test_implementation_errors_are_fresh_each_year_within_an_interval():
+    result = simulated("RC", PROCEDURES, NOISY)[1]["schaefer"]
+    errors = np.log(result.catch / result.advice)
+    assert errors.std() == pytest.approx(0.1, abs=0.013)  # four standard errors
+    for lag in (1, 3):
+        assert abs(np.corrcoef(errors[:, lag:].ravel(), errors[:, :-lag].ravel())[0, 1]) < 0.2
+
+
+@pytest.mark.parametrize("interval", [1, 2, 3])
+@pytest.mark.parametrize("changed", [4, 5, 6])
+def test_an_index_value_first_affects_the_next_assessment_after_its_year(interval, changed):
+    _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": SCHAEFER | {"interval": interval}}, NOISY)
+    conditioned, (procedure, _) = batch.condition(), batch.procedures[4]
+    index, errors = conditioned.indices["cpue"]
+    shifted = eqx.tree_at(lambda each: each.normals, errors, errors.normals + (np.arange(30) == changed)[:, None])
+    before, after = (simulate(conditioned.truth, ((index, each),), procedure).advice for each in (errors, shifted))
+    assert np.flatnonzero((before != after).any(axis=0))[0] == (changed // interval + 1) * interval
+
+
+def test_a_failed_fit_keeps_the_previous_advice_and_is_flagged():
+    _, (batch,) = prepare("RC", PROCEDURES, NOISY)
+    conditioned, (procedure, _) = batch.condition(), batch.procedures[5]
+    index, errors = conditioned.indices["cpue"]
+    errors.normals[10, 2] = np.nan
+    result = simulate(conditioned.truth, ((index, errors),), procedure)
+    assert np.argwhere(result.status & Status.FIT_FAILED).tolist() == [[2, year] for year in range(11, 30)]
+    assert (result.advice[2, 11:] == result.advice[2, 10]).all()
+    assert np.isfinite(result.spawning_biomass).all()
+
+
+def test_other_procedures_and_their_order_change_nothing():
+    alone = simulated("Schaefer", {"x": PROCEDURES["schaefer"]}, NOISY)[1]["x"]
+    among = simulated("Schaefer", dict(reversed(PROCEDURES.items())), NOISY)[1]["schaefer"]
+    assert_allclose(alone.catch, among.catch, rtol=1e-9)
+    assert_allclose(alone.spawning_biomass, among.spawning_biomass, rtol=1e-9)
+
+
+def test_sensitivities_and_rule_settings_compile_nothing_new():
+    simulated("RC", PROCEDURES, NOISY)
+    programs = simulate._cache_size()
+    simulated("S12a", PROCEDURES | {"schaefer": SCHAEFER | {"multiplier": 0.3, "interval": 5}}, QUIET | AGREED)
+    assert simulate._cache_size() == programs
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"shape": -0.5, "initial_depletion": 0.9, "indices.cpue.timing": 0.5, "indices.cpue.q_trend": 0.01},
+        {"indices.cpue.q": 0.0004, "indices.cpue.sigma": 0.2, "initial_depletion": {}},
+    ],
+)
+def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
+    def model(**files):
+        return load({"extends": "wreckfish", "models": {"m": {"from": "Schaefer"} | settings | files}}).models["m"]
+
+    real, rng = model(), np.random.default_rng(3)
+    catch, index = rng.uniform(80, 200, 6), rng.lognormal(0, 0.15, 6)
+    estimator = ProductionRefit.of(fitted(real))
+    observations = Observations(np.pad(catch, (0, 4))[:, None], (np.pad(np.log(index), (0, 4))[:, None],), np.array(6))
+    _, estimate = jax.jit(type(estimator).assess)(estimator, estimator.start(1), observations)
+
+    table = write_table(
+        tmp_path / "data.csv",
+        year=np.arange(1987, 2017),
+        catch=[*real.catch, *catch],
+        cpue=[*real.indices["cpue"], *index],
+    )
+    standalone = fitted(model(**{"catch.file": table, "indices.cpue.file": table})).history
+    assert estimate.converged.all()
+    assert_allclose(estimate.assessment.state, standalone.survivors, rtol=1e-4)
+    assert_allclose(estimate.assessment.stock.r, standalone.stock.r, rtol=1e-4)

@@ -1,0 +1,57 @@
+"""Studies run in memory, with each distinct model fitted once."""
+
+import warnings
+
+import numpy as np
+
+from estimators.fit import fit_model
+from mse.batches import batches
+from mse.building.scenario import load
+from mse.errors import ScenarioWarning
+from mse.study import plan
+
+THOUSAND_LB = 1 / 2.20462  # t
+SIZE = 16  # tests keep to one block size and one horizon, so that they share compiled programs
+QUIET = {"parameter_uncertainty": "none", "recruitment": {"sigma": 0}, "observation_error": "none"}
+NOISY = {"recruitment": {"sigma": 0.4, "autocorrelation": 0.3}, "implementation_error": {"sigma": 0.1}}
+PERFECT = {"rule": "f_msy", "estimator": "perfect"}
+SCHAEFER = {"rule": "f_msy", "estimator": "Schaefer"}
+
+_fits = {}
+
+
+def constant(catch):
+    return {"rule": "constant_catch", "catch": catch}
+
+
+def fitted(model):
+    if model.digest() not in _fits:
+        _fits[model.digest()] = fit_model(model.template, model.parameters)
+    return _fits[model.digest()]
+
+
+def prepare(operating_model, procedures, future, size=SIZE, **sections):
+    """A study of one wreckfish operating model, and its batches."""
+    scenario = {
+        "extends": "wreckfish",
+        "reference_set": {operating_model: 1},
+        "procedures": procedures,
+        "future": {"replicates": size} | future,
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScenarioWarning)
+        study = plan(load(scenario | sections))
+    return study, batches(study, {name: fitted(model) for name, model in study.models.items()}, size)
+
+
+def simulated(operating_model, procedures, future, **sections):
+    """The first batch's conditioning, and its trajectories by procedure."""
+    _, (batch, *_) = prepare(operating_model, procedures, future, **sections)
+    conditioned = batch.condition()
+    return conditioned, dict(zip(procedures, batch.simulate(conditioned), strict=True))
+
+
+def write_table(path, **columns):
+    rows = [",".join(f"{value:.17g}" for value in row) for row in np.column_stack(list(columns.values()))]
+    path.write_text("\n".join([",".join(columns), *rows]) + "\n")
+    return str(path)
