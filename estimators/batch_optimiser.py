@@ -14,9 +14,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 TOLERANCE = 1e-9  # on g' G^-1 g, which puts an estimate within 0.00003 standard errors of its optimum
-MAX_STEPS = 60
+MAX_STEPS = 500
 LANES = 128
 _MAX_MOVE = 1.0
+_MAX_RETURNS = 6
 
 Point = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
@@ -35,6 +36,8 @@ class Search(eqx.Module):
     correction: Matrix
     damping: Scalar
     trial: Point
+    stiffness: Scalar  # the curvature along the step proposed
+    returns: Array  # steps spent bringing this trial back to the valley floor
     steps: Array
     converged: Bool[Array, ""]
 
@@ -57,6 +60,8 @@ def minimise_each(
         correction=jnp.zeros((count, size, size)),
         damping=jnp.zeros(count),
         trial=starts,
+        stiffness=jnp.zeros(count),
+        returns=jnp.zeros(count, int),
         steps=jnp.zeros(count, int),
         converged=jnp.zeros(count, bool),
     )
@@ -78,41 +83,62 @@ def minimise_each(
 
 def _step(search: Search, there: Evaluation, lower: Point, upper: Point) -> Search:
     """Accept or reject the trial point, test for convergence, and propose the next."""
-    move = search.trial - search.point
     accepted = there.value <= search.here.value + 1e-11  # rounding must not block the last step
     here = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), there, search.here)
     point = jnp.where(accepted, search.trial, search.point)
+    identity = jnp.eye(point.size)
 
-    change = there.gradient - search.here.gradient
-    along = (change * move).sum()
-    error = change - _times(there.gauss_newton + search.correction, move)
-    update = (
-        jnp.outer(error, change) + jnp.outer(change, error) - (error * move).sum() * jnp.outer(change, change) / along
-    )
-    correction = jnp.where(accepted & (along > 0), search.correction + update / along, 0)
-    _, definite = _solve(here.gauss_newton + correction, here.gradient, jnp.zeros(point.size, bool))
-    correction = jnp.where(definite, correction, 0)
-
-    # Damping equal to the curvature along a rejected move roughly halves the next one.
-    curvature = (move * _times(here.gauss_newton, move)).sum() / ((move**2).sum() + 1e-300)
-    damping = jnp.where(accepted, search.damping / 5, jnp.maximum(4 * search.damping, curvature))
-
-    def blocked(direction: Point) -> Array:
+    def blocked(point: Point, direction: Point) -> Array:
         return ((point <= lower) & (direction <= 0)) | ((point >= upper) & (direction >= 0))
 
-    held = blocked(-here.gradient)
+    held = blocked(point, -here.gradient)
     decrement = (here.gradient * _solve(here.gauss_newton, here.gradient, held)[0]).sum()
-    matrix = here.gauss_newton + correction + damping * jnp.eye(point.size)
-    direction, _ = _solve(matrix, -here.gradient, held)
-    direction, _ = _solve(matrix, -here.gradient, held | blocked(direction))
+    converged = jnp.isfinite(here.value) & (jnp.abs(decrement) < TOLERANCE)
 
-    # Shorten the whole step to reach a bound: clipping one parameter would leave a narrow valley.
+    # A depleted stock's likelihood is a narrow, curved valley, and a good step along it lands on its wall. If that
+    # seems to be why a trial failed, step back down the wall before judging it.
+    steep = there.gauss_newton + 1e-3 * jnp.trace(there.gauss_newton) * identity
+    back, _ = _solve(steep, -there.gradient, (search.trial <= lower) | (search.trial >= upper))
+    promising = there.value + (back * there.gradient).sum() < here.value
+    returning = ~accepted & promising & (search.returns < _MAX_RETURNS)
+
+    # Damping equal to the curvature along a rejected step roughly halves the next one.
+    raised = jnp.where(returning, search.damping, jnp.maximum(4 * search.damping, search.stiffness))
+    damping = jnp.where(accepted, search.damping / 5, raised)
+    # Far from the optimum the secant correction describes the valley's wall, not its floor.
+    correction = jnp.where(accepted & (search.returns == 0) & (decrement < 1), _secant(search, there), 0)
+    matrix = here.gauss_newton + correction + damping * identity
+    direction, _ = _solve(matrix, -here.gradient, held)
+    direction, _ = _solve(matrix, -here.gradient, held | blocked(point, direction))
+
+    # Shorten the whole step to reach a bound: clipping one parameter would leave the valley.
     bound = jnp.where(direction > 0, upper, lower)
     room = jnp.where(direction == 0, jnp.inf, jnp.abs((bound - point) / direction))
     length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
-    trial = jnp.where(room <= length, bound, point + length * direction)
-    converged = jnp.isfinite(here.value) & (jnp.abs(decrement) < TOLERANCE)
-    return Search(point, here, correction, damping, trial, search.steps + 1, converged)
+    onward = jnp.where(room <= length, bound, point + length * direction)
+    return Search(
+        point=point,
+        here=here,
+        correction=correction,
+        damping=damping,
+        trial=jnp.where(returning, jnp.clip(search.trial + back, lower, upper), onward),
+        stiffness=-(direction * here.gradient).sum() / (length * (direction**2).sum() + 1e-300),
+        returns=jnp.where(returning, search.returns + 1, 0),
+        steps=search.steps + 1,
+        converged=converged,
+    )
+
+
+def _secant(search: Search, there: Evaluation) -> Matrix:
+    """The correction to the Gauss-Newton matrix that explains the last change in the gradient; zero if unsafe."""
+    move, change = search.trial - search.point, there.gradient - search.here.gradient
+    along = (change * move).sum()
+    error = change - _times(there.gauss_newton + search.correction, move)
+    update = jnp.outer(error, change) + jnp.outer(change, error)
+    update -= (error * move).sum() * jnp.outer(change, change) / along
+    correction = search.correction + update / along
+    _, definite = _solve(there.gauss_newton + correction, there.gradient, jnp.zeros(move.size, bool))
+    return jnp.where((along > 0) & definite, correction, 0)
 
 
 def _times(matrix: Matrix, vector: Point) -> Point:

@@ -1,6 +1,7 @@
 """The production model, refitted to each replicate's data inside the loop."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -104,7 +105,8 @@ class ProductionRefit(Estimator):
         for i, value in zip(self.free, free_values, strict=True):
             values[i] = value
         model = fill(self.template, values)
-        return eqx.tree_at(lambda model: model.stock.shape, model, 1.0) if self.schaefer else model
+        shape = 1.0 if self.schaefer else model.stock.shape
+        return replace(model, stock=replace(model.stock, shape=shape, rounded_cap=True))
 
     def _evaluate(
         self, point: Point, data: tuple[Series, list[Series]], observed: list[Array], years: Array

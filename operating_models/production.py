@@ -1,5 +1,6 @@
 """Pella-Tomlinson biomass dynamics."""
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
@@ -19,6 +20,7 @@ class ProductionStock(Stock):
     unfished_biomass: Scalar
     shape: Scalar | float
     max_fishing_mortality: Scalar
+    rounded_cap: bool = eqx.field(static=True, default=False)  # for refits, which would stall on the cap's corner
 
     def split(self, catch: Scalar) -> Float[Array, "1"]:
         return jnp.reshape(catch, 1)
@@ -41,7 +43,11 @@ class ProductionStock(Stock):
 
     def harvest(self, state: Scalar, catch: Float[Array, "1"]) -> Year:
         grown = state * (1 + self._growth_rate(state))
-        taken = jnp.minimum(catch[0], self.max_fishing_mortality * jnp.minimum(state, grown))
+        available = jnp.minimum(state, grown)
+        taken = jnp.minimum(catch[0], self.max_fishing_mortality * available)
+        if self.rounded_cap:  # past the cap, the catch approaches all that is available
+            excess, spare = catch[0] - taken, (1 - self.max_fishing_mortality) * available
+            taken += spare * excess / (spare + excess)
         rate = taken / state
         return Year(state, jnp.maximum(grown - taken, TINY), rate[None], taken[None], rate, state)
 

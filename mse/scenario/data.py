@@ -157,8 +157,11 @@ class DataFiles:
 def _classes(table: Table) -> dict[float, str]:
     """The columns headed by a number, in rising order."""
     classes: dict[float, str] = {}
-    for name in table.columns:
-        if name in ("year", "first_year", "last_year", ""):
+    for position, name in enumerate(table.columns):
+        unused = not name and (
+            position == 0 or not any(cell for row in table.rows for cell in row.cells[position:][:1])
+        )
+        if unused or name in ("year", "first_year", "last_year"):
             continue
         found = re.fullmatch(r"(?:x|age_?|len_?|length_?)?(\d+(?:\.\d+)?)\+?", name)
         if not found or float(found[1]) in classes:

@@ -89,9 +89,10 @@ class Table:
                 column,
             )
         if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise self.error(
-                row, f"'{cell}' is not a number. Write a plain number such as 1234.5, or NA if it is missing.", column
-            )
+            cure = "Write a plain number such as 1234.5, or NA if it is missing."
+            if column.endswith("year"):
+                cure = "Write a year such as 1990, or remove the row."
+            raise self.error(row, f"'{cell}' is not a number. {cure}", column)
         return float(text)
 
 

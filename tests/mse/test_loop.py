@@ -156,3 +156,17 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
     assert estimate.converged.all()
     assert_allclose(estimate.assessment.state, standalone.survivors, rtol=1e-4)
     assert_allclose(estimate.assessment.stock.r, standalone.stock.r, rtol=1e-4)
+
+
+def test_refits_converge_on_a_productive_stock_that_is_fished_hard(tmp_path):
+    """Here the likelihood is a narrow valley. A failed fit keeps its old advice, so failures would inflate the risk."""
+    biomass, rates = [250.0], np.concatenate([np.linspace(0.05, 0.3, 18), np.full(6, 0.25)])
+    for rate in rates[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.35 * (1 - biomass[-1] / 250) - rate))
+    index = biomass * np.random.default_rng(0).lognormal(0, 0.11, 24)
+    table = write_table(tmp_path / "data.csv", year=np.arange(1987, 2011), catch=rates * biomass, cpue=index)
+    models = {"Schaefer": {"from": "Schaefer", "catch.file": table, "indices.cpue.file": table}}
+    procedures = {"f": SCHAEFER, "ry": PROCEDURES["schaefer_ry"]}
+    future = {"recruitment": {"sigma": 0.6, "autocorrelation": 0.5}}
+    for result in simulated("Schaefer", procedures, future, models=models, size=256)[1].values():
+        assert np.mean(result.status & Status.FIT_FAILED) < 0.01

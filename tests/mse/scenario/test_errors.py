@@ -51,6 +51,7 @@ SPOILT = [
     ("catch.csv", "1990,957.885", "1990,", "the catch for 1990 is missing"),
     ("index.csv", "1995,1.009", "1995,0", "positive value"),
     ("index.csv", "2010,1.110", "2011,1.110", "outside the catch years"),
+    ("length_comp.csv", ",20,", ",,", "not a class of its own"),
     ("length_comp.csv", "1992,1995,0", "1991,1995,0", "overlap"),
     ("length_comp.csv", "1992,1995,0", "1992,1995,-1", "negative or missing"),
 ]
