@@ -1,5 +1,7 @@
 """Give the baseline the same parameters and random numbers as a batch of the product."""
 
+from typing import Any
+
 import numpy as np
 
 from benchmarks import baseline
@@ -13,7 +15,7 @@ _SELECTIVITY = "fleets.commercial.selectivity."
 def baseline_replicate(study: Study, batch: Batch, conditioned: Conditioned, procedure: str, row: int) -> np.ndarray:
     """The baseline's spawning biomass, catch, advice and F for one replicate."""
     model = batch.operating_model
-    spec = study.spec.models[model.name]
+    spec: Any = study.spec.models[model.name]
     value = dict(zip((item.name for item in model.fit.parameters.items), conditioned.values[row], strict=True))
     stock: baseline.AgeStock | baseline.BiomassStock
     if spec.type == "production":

@@ -1,5 +1,7 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,106 +9,235 @@ from jaxtyping import Array, Float, Scalar
 
 from estimators.compositions import Composition
 from estimators.indices import Index
-from estimators.model import History, Model, shortfall
+from estimators.model import Comparison, History, Model, shortfall
+from estimators.recruitment import Recruitment
 from operating_models.age_structured import AgeStructuredStock, Population, numbers_per_recruit
-from operating_models.biology import Biology, Selected, Selectivity
-from operating_models.catch_equations import Baranov, Pope, total_fishing
-from operating_models.recruitment import StockRecruit
-from operating_models.stock import Gear, Year, falls_short
+from operating_models.biology import Biology
+from operating_models.catch_equations import Baranov, Pope, capped, total_fishing
+from operating_models.observation import IndexProcess
+from operating_models.selectivity import Selected, Selectivity
+from operating_models.stock import TINY, Gear, Year, falls_short
 
 SHARE_YEARS = 3  # future catches are split between fleets as in this many last years
 
 
-class Fleet(eqx.Module):
+class Sampler(eqx.Module):
+    """A fleet or survey, and the compositions taken from it."""
+
     selectivity: Selectivity
+    ages: Composition | None
     lengths: Composition | None
+    name: str = eqx.field(static=True)
+
+    def compare(self, exposed: Float[Array, "year age"], selected: Selected) -> dict[str, Comparison]:
+        found = {}
+        if self.ages is not None:
+            found[f"age.{self.name}"] = self.ages.compare(exposed * selected.at_age)
+        if self.lengths is not None and selected.at_length is not None:
+            key = selected.at_length
+            sampled = exposed @ key[0] if len(key) == 1 else (exposed[..., None] * key).sum(axis=1)
+            found[f"length.{self.name}"] = self.lengths.compare(sampled)
+        return found
 
 
 class Survey(eqx.Module):
-    """An index, and the fleet whose exploitable biomass it follows."""
-
     index: Index
-    fleet: int = eqx.field(static=True)
+    sampler: Sampler
+    in_numbers: bool = eqx.field(static=True)
+    mature: bool = eqx.field(static=True)
+
+
+class FittedCatch(eqx.Module):
+    """Each fleet's rate in each year is a parameter, and its recorded catch has lognormal error."""
+
+    rates: tuple[Float[Array, "year"], ...]
+    sigmas: Float[Array, "fleet"]
+
+    def compare(self, fleet: int, recorded: Float[Array, "year"], taken: Float[Array, "year"]) -> Comparison:
+        errors = jnp.log((recorded + TINY) / (taken + TINY)) / self.sigmas[fleet]
+        return Comparison(
+            (errors**2).sum() / 2, self.sigmas[fleet], recorded, taken, jnp.where(recorded > 0, errors, jnp.nan)
+        )
+
+
+class Start(eqx.Module):
+    """The first year's numbers: the age structure left by fishing the proportion `fishing` each year.
+
+    Its size is set by `depletion` (B / K); or by `youngest`, the first ages' numbers relative to their unfished ones;
+    or else it is the equilibrium.
+    """
+
+    fishing: Scalar
+    depletion: Scalar | None
+    youngest: Float[Array, "age"] | None
 
 
 class AgeStructuredModel(Model):
     biology: Biology
-    natural_mortality: Scalar
     unfished_biomass: Scalar
-    recruitment_form: Array
-    steepness: Scalar
+    recruitment: Recruitment
+    start: Start
     max_fishing_mortality: Scalar
     catch: Float[Array, "year fleet"]
-    fleets: tuple[Fleet, ...]
+    fitted_catch: FittedCatch | None
+    fleets: tuple[Sampler, ...]
     surveys: tuple[Survey, ...]
+    shifts: tuple[tuple[Float[Array, "year"], Scalar], ...]  # each series of selectivity shifts, and its sigma
+    recent: Float[Array, "year"]  # the future's biology and selectivity are the mean with these weights
     catch_equation: type[Pope | Baranov] = eqx.field(static=True)
     first_age: int = eqx.field(static=True)
+    spawning_time: float = eqx.field(static=True)
 
-    def history(self) -> History:
+    def run(self) -> tuple[History, dict[str, Comparison]]:
         selected = [fleet.selectivity.select(self.biology) for fleet in self.fleets]
-        stocks, unfished = self._stocks(selected)
+        stocks, future, first, multipliers = self._stocks(selected)
+        fitted, residuals = self.fitted_catch, self.recruitment.residuals
 
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Array]) -> tuple[Population, Year]:
-            stock, catch = this
-            year = stock.harvest(stock.renew(survivors, 1.0), catch)
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
+            stock, multiplier, fishing = this
+            state = stock.renew(survivors, multiplier)
+            if fitted is None:
+                year = stock.harvest(state, fishing)
+            elif self.catch_equation is Pope:  # the proportions caught cannot add up to more than there is
+                year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
+            else:
+                year = stock.fish(state, fishing)
             return year.survivors, year
 
-        survivors, years = jax.lax.scan(advance, unfished, (stocks, self.catch))
-        nll = {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
-        quantities = {"M": self.natural_mortality, "steepness": self.steepness}
+        fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
+        survivors, years = jax.lax.scan(advance, first, (stocks, multipliers, fishing))
+        comparisons, indices = self._compare(stocks, years, selected)
 
-        processes = []
-        for survey in self.surveys:
-            gears = Gear(stocks.selected_mass[:, survey.fleet], survey.index.timing)
-            abundance = jax.vmap(AgeStructuredStock.abundance)(stocks, years, gears)
-            index_nll, process = survey.index.compare(abundance, Gear(gears.weights[-1], gears.timing))
-            nll["index"] = nll.get("index", 0) + index_nll
-            processes.append(process)
-
-        exposed = years.start.numbers * stocks.mortality.exposure(
-            jax.vmap(total_fishing)(years.rates, stocks.selectivity)
-        )
-        for number, (fleet, gear) in enumerate(zip(self.fleets, selected, strict=True)):
-            if fleet.lengths is not None:
-                assert gear.at_length is not None
-                caught = (exposed * years.rates[:, number, None]) @ gear.at_length[0]
-                length_nll, quantities[f"sigma_length.{number}"] = fleet.lengths.compare(caught)
-                nll["length"] = nll.get("length", 0) + length_nll
-
-        return History(
-            stock=jax.tree.map(lambda leaf: leaf[-1], stocks),
+        nll = {} if fitted else {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
+        if self.shifts:
+            nll["selectivity"] = sum(
+                (((shifts / sigma) ** 2).sum() / 2 for shifts, sigma in self.shifts), jnp.zeros(())
+            )
+        quantities = {"M": future.mortality.natural_mortality[0], "steepness": self.recruitment.steepness}
+        output = jax.vmap(AgeStructuredStock.unfished_output)(stocks, years.start.numbers)
+        if self.first_age:
+            output = years.survivors.unrecruited[:, -1]
+        series = {
+            "recruits": years.start.numbers[:, 0],
+            "spawning_output": output,
+            "exploitable_biomass": jax.vmap(AgeStructuredStock.exploitable_biomass)(stocks, years),
+        }
+        if self.start.youngest is not None:
+            quantities |= {f"N_first.{self.first_age + i}": first.numbers[i] for i in range(self.start.youngest.size)}
+        sigma, last = jnp.zeros(()), jnp.array(jnp.nan)
+        if residuals is not None:
+            nll["recruitment"], series["recruitment_residual"] = residuals.nll(), residuals.residuals()
+            quantities["sigma_recruitment"] = jnp.sqrt((residuals.residuals() ** 2).mean(where=residuals.estimated))
+            sigma, last = residuals.sigma, jnp.where(residuals.estimated[-1], residuals.residuals()[-1], jnp.nan)
+        history = History(
+            stock=future,
             survivors=survivors,
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch.sum(axis=1),
-            short=falls_short(years.catch, self.catch).any(),
-            indices=tuple(processes),
+            short=jnp.array(False) if fitted else falls_short(years.catch, self.catch).any(),
+            indices=indices,
             nll=nll,
             quantities=quantities,
+            series=series,
+            process_sigma=sigma,
+            last_residual=last,
         )
+        return history, comparisons
 
-    def _stocks(self, selected: list[Selected]) -> tuple[AgeStructuredStock, Population]:
-        """The stock in every year, and its unfished state."""
-        shape = (len(self.catch), self.biology.ages.size)
-        natural_mortality = jnp.broadcast_to(self.natural_mortality, shape)
-        mature_mass = jnp.broadcast_to(self.biology.mature_mass(), shape)
-        per_recruit = numbers_per_recruit(jnp.exp(-natural_mortality[0]))
-        recruits = self.unfished_biomass / (per_recruit * mature_mass[0]).sum()
-        recruitment = StockRecruit(self.recruitment_form, self.steepness, recruits, self.unfished_biomass)
-        recent = self.catch[-SHARE_YEARS:].sum(axis=0)
-        recent = jnp.where(recent.sum() > 0, recent, self.catch.sum(axis=0))
+    def _compare(
+        self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]
+    ) -> tuple[dict[str, Comparison], dict[str, IndexProcess]]:
+        numbers, fishing = years.start.numbers, jax.vmap(total_fishing)(years.rates, stocks.selectivity)
+        comparisons: dict[str, Comparison] = {}
+        indices = {}
+        for number, (fleet, gear) in enumerate(zip(self.fleets, selected, strict=True)):
+            comparisons |= fleet.compare(
+                numbers * stocks.mortality.exposure(fishing) * years.rates[:, number, None], gear
+            )
+            if self.fitted_catch is not None:
+                recorded, taken = self.catch[:, number], years.catch[:, number]
+                comparisons[f"catch.{fleet.name}"] = self.fitted_catch.compare(number, recorded, taken)
+        for survey in self.surveys:
+            index, selectivity = survey.index, survey.sampler.selectivity
+            counted = selectivity.select(self.biology, survey.mature)
+            weights = counted.at_age if survey.in_numbers else counted.mass
+            assert weights is not None
+            present = numbers * stocks.mortality.present(fishing, index.timing)
+            future_gear = Gear(self._recent(weights), index.timing)
+            comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
+                (weights * present).sum(axis=1), future_gear
+            )
+            comparisons |= survey.sampler.compare(present, selectivity.select(self.biology))
+        return comparisons, indices
 
-        def stock(natural_mortality: Array, mature_mass: Array, selectivity: Array, mass: Array) -> AgeStructuredStock:
-            mortality = self.catch_equation(natural_mortality)
-            shares = recent / recent.sum()
+    def _recent(self, schedule: Array) -> Array:
+        return schedule[0] if len(schedule) == 1 else jnp.tensordot(self.recent, schedule, axes=1)
+
+    def _stocks(self, selected: list[Selected]) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array]:
+        """The stock in every year, the stock in the future, the first year's numbers, and recruitment multipliers."""
+        biology, residuals, years = self.biology, self.recruitment.residuals, len(self.catch)
+        schedules = (
+            biology.natural_mortality(biology.ages),
+            biology.mature_mass(),
+            biology.spawning_output(),
+            jnp.stack(jnp.broadcast_arrays(*(gear.at_age for gear in selected)), axis=1),
+            jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
+        )
+        mortality, mature_mass, output = (schedule[0] for schedule in schedules[:3])
+        k_scale = 1.0 if residuals is None else residuals.k_scale()
+        per_recruit = numbers_per_recruit(jnp.exp(-mortality))
+        spawners = per_recruit * jnp.exp(-mortality * self.spawning_time) if self.spawning_time else per_recruit
+        recruits = self.unfished_biomass / k_scale / (spawners * mature_mass).sum()
+        shares = self.catch[-SHARE_YEARS:].sum(axis=0)
+        shares = jnp.where(shares.sum() > 0, shares, self.catch.sum(axis=0))
+
+        def stock(level: Scalar, mortality: Array, *schedules: Array) -> AgeStructuredStock:
             return AgeStructuredStock(
-                mortality, recruitment, mature_mass, selectivity, mass, shares, self.max_fishing_mortality
+                mortality=self.catch_equation(mortality),
+                recruitment=self.recruitment.curve(level * recruits, recruits * (spawners * output).sum()),
+                mature_mass=schedules[0],
+                spawning_output=schedules[1],
+                selectivity=schedules[2],
+                selected_mass=schedules[3],
+                shares=shares / shares.sum(),
+                max_fishing_mortality=self.max_fishing_mortality,
+                spawning_time=self.spawning_time,
+                k_scale=k_scale / level,
             )
 
-        stocks = jax.vmap(stock)(
-            natural_mortality,
-            mature_mass,
-            jnp.stack([jnp.broadcast_to(gear.at_age, shape) for gear in selected], axis=1),
-            jnp.stack([jnp.broadcast_to(gear.mass, shape) for gear in selected], axis=1),
-        )
-        return stocks, Population(recruits * per_recruit, jnp.full(self.first_age, self.unfished_biomass))
+        levels = self.recruitment.trend_levels(years + 1)
+        stocks = jax.vmap(stock)(levels[:-1], *(jnp.broadcast_to(each, (years, *each.shape[1:])) for each in schedules))
+        future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
+        if residuals is not None:
+            future = replace(future, recruitment_level=residuals.level(), typical_recruitment=residuals.typical())
+            multipliers = residuals.multipliers()
+
+        opening = stock(levels[0], *(schedule[0] for schedule in schedules))
+        first = self._first(opening, recruits * per_recruit, k_scale)
+        if self.start.depletion is not None or self.start.youngest is not None:
+            # These starts set the first year's recruits themselves.
+            departure = multipliers[0] / k_scale if self.start.youngest is None else 1.0
+            multipliers = multipliers.at[0].set(departure * first.numbers[0] / opening.renew(first, 1.0).numbers[0])
+        return stocks, future, first, multipliers
+
+    def _first(self, stock: AgeStructuredStock, unfished: Float[Array, "age"], k_scale: Scalar | float) -> Population:
+        start = self.start
+        catch = jnp.where(self.catch[0].sum() > 0, self.catch[0], stock.shares)
+        fished = jnp.minimum(start.fishing * total_fishing(catch / catch.sum(), stock.selectivity), 1)
+        survival = jnp.exp(-stock.mortality.natural_mortality) * (1 - fished)
+        if start.youngest is not None:
+            known = start.youngest * unfished[: start.youngest.size]
+            older = known[-1] * numbers_per_recruit(survival[known.size - 1 :])[1:]
+            numbers = jnp.concatenate([known, older])
+        else:
+            numbers = numbers_per_recruit(survival)
+            if start.depletion is None:
+                numbers *= k_scale * jnp.maximum(
+                    stock.recruitment.equilibrium(stock.unfished_output(numbers)), 1e-9 * unfished[0]
+                )
+            else:
+                numbers *= (
+                    start.depletion * self.unfished_biomass / stock.spawning_biomass(Population(numbers, jnp.zeros(0)))
+                )
+        return Population(numbers, jnp.full(self.first_age, stock.unfished_output(numbers)))

@@ -1,29 +1,46 @@
-"""Likelihoods of length compositions."""
+"""Likelihoods of age and length compositions."""
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.indices import LEAST_VARIANCE
+from estimators.model import Comparison
 from operating_models.stock import TINY
 
 
 class Composition(eqx.Module):
-    """Observed proportions, under the adjusted lognormal likelihood of Punt and Kennedy (1997).
+    """Observed proportions p beside predicted ones P. -lnL is `weight` x the sum over classes and samples of:
 
-    -lnL = weight x sum of ln(sigma / sqrt(p)) + p (ln p - ln p_hat)^2 / (2 sigma^2), over the classes with p > 0.
+    adjusted_lognormal  ln(sigma / sqrt(p)) + p (ln p - ln P)^2 / (2 sigma^2), where p > 0
+    sqrt                ln(sigma) + (sqrt(p) - sqrt(P))^2 / (2 sigma^2)
+    multinomial         n p ln(p / P)
+
+    sigma takes its closed-form estimate. For the multinomial it is the spread of the Pearson residuals.
     """
 
     proportions: Float[Array, "sample class"]
+    sample_sizes: Float[Array, "sample"]
     pooling: Float[Array, "sample year"]  # 1 where a year belongs to a sample
-    grouping: Float[Array, "cell class"]  # 1 where a cell belongs to a class
+    grouping: Float[Array, "cell class"]  # the share of each age or length cell that is recorded in each class
     weight: Scalar
+    likelihood: str = eqx.field(static=True)
 
-    def compare(self, numbers: Float[Array, "year cell"]) -> tuple[Scalar, Scalar]:
-        """-lnL and sigma."""
+    def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
         grouped = self.pooling @ numbers @ self.grouping + TINY
         predicted = grouped / grouped.sum(axis=1, keepdims=True)
-        used = self.proportions > 0
-        observed = jnp.where(used, self.proportions, 1)
-        variance = (observed * jnp.log(observed / predicted) ** 2).mean(where=used) + LEAST_VARIANCE
-        return self.weight * ((jnp.log(variance / observed) + 1) / 2).sum(where=used), jnp.sqrt(variance)
+        observed, present = self.proportions, self.proportions > 0
+        log_observed = jnp.log(jnp.where(present, observed, 1))
+        if self.likelihood == "multinomial":
+            sizes = self.sample_sizes[:, None]
+            residuals = (observed - predicted) * jnp.sqrt(sizes / (predicted * (1 - predicted) + LEAST_VARIANCE))
+            nll = (sizes * observed * (log_observed - jnp.log(predicted))).sum()
+            return Comparison(self.weight * nll, jnp.sqrt((residuals**2).mean()), observed, predicted, residuals)
+        if self.likelihood == "sqrt":
+            errors, used, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.ones_like(present), jnp.zeros(())
+        else:
+            errors, used = jnp.sqrt(observed) * (log_observed - jnp.log(predicted)), present
+            constant = -log_observed.sum() / 2
+        sigma = jnp.sqrt((errors**2).mean(where=used) + LEAST_VARIANCE)
+        nll = used.sum() * (jnp.log(sigma) + 0.5) + constant
+        return Comparison(self.weight * nll, sigma, observed, predicted, jnp.where(used, errors / sigma, jnp.nan))

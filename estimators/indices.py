@@ -4,7 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-from operating_models.observation import IndexProcess
+from estimators.model import Comparison
+from operating_models.observation import IndexProcess, Saturation
 from operating_models.stock import TINY, Gear
 
 LEAST_VARIANCE = 1e-12  # keeps the likelihood finite when data are fitted exactly
@@ -13,7 +14,7 @@ LEAST_VARIANCE = 1e-12  # keeps the likelihood finite when data are fitted exact
 class Index(eqx.Module):
     """One series over the model's years. A `q` or `sigma` of zero takes its closed-form estimate.
 
-    -lnL = sum over years of ln(sigma) + (ln I - ln(q abundance))^2 / (2 sigma^2).
+    -lnL = weight x sum over years of ln(sigma) + (ln I - ln(q abundance))^2 / (2 sigma^2).
     """
 
     log_values: Float[Array, "year"]
@@ -21,7 +22,14 @@ class Index(eqx.Module):
     q: Scalar  # in the model's first year
     q_trend: Scalar  # proportional growth a year
     sigma: Scalar
+    weight: Scalar
+    variances: Float[Array, "year"] | None  # given for each year; `additional_variance` is added to them
+    additional_variance: Scalar
+    saturation: Saturation | None
+    effort: Float[Array, "year"] | None
+    name: str = eqx.field(static=True)
     timing: float = eqx.field(static=True)
+    weighs_q: bool = eqx.field(static=True)  # by the years' variances, as maximum likelihood does
 
     def log_ratios(self, log_values: Array, abundance: Array, year: Array) -> Array:
         """ln q + error, with the trend in q taken out. `year` counts from the model's first."""
@@ -31,18 +39,30 @@ class Index(eqx.Module):
         return jnp.where(self.q > 0, jnp.log(jnp.where(self.q > 0, self.q, 1)), mean_log_ratio)
 
     def variance(self, mean_square: Scalar) -> Scalar:
-        return jnp.where(self.sigma > 0, self.sigma**2, mean_square + LEAST_VARIANCE)
+        """The variance of a series that has the same one in every year."""
+        return jnp.where(self.sigma > 0, self.sigma**2, mean_square + LEAST_VARIANCE) + self.additional_variance
 
-    def nll(self, count: Array, mean_square: Scalar) -> Scalar:
-        variance = self.variance(mean_square)
-        return count / 2 * (jnp.log(variance) + mean_square / variance)
+    def nll(self, square: Array, variance: Array) -> Array:
+        """For one year."""
+        return self.weight * (jnp.log(variance) + square / variance) / 2
 
-    def compare(self, abundance: Float[Array, "year"], gear: Gear) -> tuple[Scalar, IndexProcess]:
-        """-lnL, and the process that continues the series."""
-        years, count = self.observed.size, self.observed.sum()
+    def compare(self, abundance: Float[Array, "year"], gear: Gear) -> tuple[Comparison, IndexProcess]:
+        """The fit, and the process that continues the series."""
+        years, seen = self.observed.size, self.observed
         ratios = self.log_ratios(self.log_values, abundance, jnp.arange(years))
-        log_q = self.log_q(ratios.mean(where=self.observed))
-        mean_square = ((ratios - log_q) ** 2).mean(where=self.observed)
-        trend = jnp.log1p(self.q_trend)
-        process = IndexProcess(gear, log_q + years * trend, trend, jnp.sqrt(self.variance(mean_square)))
-        return self.nll(count, mean_square), process
+        if self.saturation is not None and self.effort is not None:
+            ratios += self.saturation.log_divisor(self.effort)
+        given = None if self.variances is None else self.variances + self.additional_variance
+        weights = seen / given if given is not None and self.weighs_q else seen
+        log_q = self.log_q((weights * ratios).sum() / weights.sum())
+        errors = ratios - log_q
+        variance = jnp.full(years, self.variance((errors**2).mean(where=seen))) if given is None else given
+        sigma, trend = jnp.sqrt(variance.mean(where=seen)), jnp.log1p(self.q_trend)
+        comparison = Comparison(
+            nll=self.nll(errors**2, variance).sum(where=seen),
+            sigma=sigma,
+            observed=jnp.where(seen, jnp.exp(self.log_values), jnp.nan),
+            predicted=jnp.exp(self.log_values - errors),
+            residuals=jnp.where(seen, errors / jnp.sqrt(variance), jnp.nan),
+        )
+        return comparison, IndexProcess(gear, log_q + years * trend, trend, sigma, self.saturation)

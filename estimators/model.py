@@ -1,29 +1,44 @@
 """What every fitted model provides, whatever its dynamics."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
+from estimators.priors import Prior
 from operating_models.observation import IndexProcess
 from operating_models.stock import State, Stock
 
 SHORTFALL_SIGMA = 0.01  # a catch that the stock cannot give is penalised as an error with this CV
 
 
+class Comparison(eqx.Module):
+    """One data set beside the model. Residuals are standardised, and NaN where there are no data."""
+
+    nll: Scalar
+    sigma: Scalar
+    observed: Array
+    predicted: Array
+    residuals: Array
+
+
 class History(eqx.Module):
     """A model's account of the past, and what it hands on to the future."""
 
-    stock: Stock  # as in the last catch year
+    stock: Stock  # for the future
     survivors: State  # of the last catch year
     spawning_biomass: Float[Array, "year"]
     fishing_mortality: Float[Array, "year"]
     catch: Float[Array, "year"]
     short: Bool[Array, ""]  # some recorded catch could not be taken
-    indices: tuple[IndexProcess, ...]
-    nll: dict[str, Scalar]  # by component
+    indices: dict[str, IndexProcess]
+    nll: dict[str, Scalar]  # by component; "index.cpue" is the part of "index" that is due to that series
     quantities: dict[str, Scalar]  # estimates particular to this kind of model
+    series: dict[str, Float[Array, "year"]]  # and its own time series
+    process_sigma: Scalar  # of fitted recruitment residuals, or 0
+    last_residual: Scalar  # NaN unless it was estimated in the last catch year
 
     @property
     def nll_total(self) -> Scalar:
@@ -31,11 +46,27 @@ class History(eqx.Module):
 
 
 class Model(eqx.Module):
-    """Dynamics, parameters and data together."""
+    """Dynamics, parameters and data together. Each prior is paired with its parameter's value."""
+
+    priors: tuple[tuple[Prior, Scalar], ...]
 
     @abstractmethod
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        """Take the stock through the recorded catches and compare it with each data set.
+
+        The history's `nll` holds only what is not in a comparison.
+        """
+
     def history(self) -> History:
-        """Run the stock through the recorded catches and compare it with the data."""
+        history, comparisons = self.run()
+        nll = history.nll | {name: comparison.nll for name, comparison in comparisons.items()}
+        if self.priors:
+            nll["prior"] = self.prior_nll()
+        sigmas = {f"sigma_{name}": each.sigma for name, each in comparisons.items() if not name.startswith("catch")}
+        return replace(history, nll=nll, quantities=history.quantities | sigmas)
+
+    def prior_nll(self) -> Scalar:
+        return sum((prior.nll(value) for prior, value in self.priors), jnp.zeros(()))
 
 
 def shortfall(taken: Array, wanted: Array) -> Array:

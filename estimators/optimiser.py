@@ -58,6 +58,11 @@ def minimise(objective: Objective, start: Vector, space: Space) -> Optimum:
             return best
 
 
+def approach(objective: Objective, start: Vector, space: Space) -> Vector:
+    """A point near a minimum, to start another search from."""
+    return _descend(objective, start, space, space.lower, space.upper, tolerance=1e-3).point
+
+
 def hessian(objective: Objective, point: Vector, space: Space, varied: Mask, gradient: Vector | None = None) -> Vector:
     """Second derivatives among the `varied` parameters, within the smooth piece that holds `point`.
 
@@ -93,19 +98,29 @@ def _piece_bounds(piece: tuple[int, ...], space: Space) -> tuple[Vector, Vector]
     return lower, upper
 
 
-def _descend(objective: Objective, start: Vector, space: Space, lower: Vector, upper: Vector) -> Optimum:
+def _descend(
+    objective: Objective, start: Vector, space: Space, lower: Vector, upper: Vector, tolerance: float = TOLERANCE
+) -> Optimum:
     point = np.clip(start, lower, upper)
     value, gradient = objective(point)
-    damping, crawling = 1e-2, 0
-    for _ in range(_MAX_STEPS):
-        held = ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
-        curvature = hessian(objective, point, space, ~held, gradient)
+    everything = np.ones(point.size, dtype=bool)
+    # With many parameters a Hessian costs as much as many steps, so BFGS updates keep it going for a while.
+    lifetime = point.size // 12
+    curvature, age, damping, crawling = np.zeros((0, 0)), np.inf, 1e-2, 0
+    for _ in range(_MAX_STEPS * (1 + lifetime // 2)):
+        if age > lifetime:
+            curvature, age = hessian(objective, point, space, everything, gradient), 0
         if not (np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(curvature).all()):
             break
-        eigenvalues, axes = np.linalg.eigh(curvature)
+        held = ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
+        block = np.ix_(~held, ~held)
+        eigenvalues, axes = np.linalg.eigh(curvature[block])
         eigenvalues, slopes = np.abs(eigenvalues) + 1e-9, axes.T @ gradient[~held]  # downhill at saddles too
-        if (slopes**2 / eigenvalues).sum() < TOLERANCE:
-            return Optimum(point, value, gradient, held, converged=True)
+        if (slopes**2 / eigenvalues).sum() < tolerance:
+            if age == 0 or tolerance > TOLERANCE:
+                return Optimum(point, value, gradient, held, converged=True)
+            age = np.inf
+            continue
         for _ in range(40):
             step = np.zeros_like(point)
             step[~held] = -axes @ (slopes / (eigenvalues + damping))
@@ -116,9 +131,23 @@ def _descend(objective: Objective, start: Vector, space: Space, lower: Vector, u
                     break
             damping = max(4 * damping, 1e-4)
         else:
-            break
+            if age == 0:
+                break
+            age, damping = np.inf, 1e-2
+            continue
+        curvature[block] = _updated(
+            (axes * eigenvalues) @ axes.T, (trial - point)[~held], (trial_gradient - gradient)[~held]
+        )
         crawling = crawling + 1 if value - trial_value < 1e-6 and damping > 1 else 0
-        point, value, gradient, damping = trial, trial_value, trial_gradient, damping / 10
-        if crawling == 5:  # along a corner
+        point, value, gradient, damping, age = trial, trial_value, trial_gradient, damping / 10, age + 1
+        if crawling > 4 + lifetime:  # along a corner
             break
     return Optimum(point, value, gradient, (point <= lower) | (point >= upper), converged=False)
+
+
+def _updated(curvature: Vector, move: Vector, change: Vector) -> Vector:
+    """The BFGS update, skipped where the slope did not rise."""
+    expected = curvature @ move
+    if change @ move <= 1e-3 * (expected @ move):
+        return curvature
+    return curvature + np.outer(change, change) / (change @ move) - np.outer(expected, expected) / (expected @ move)

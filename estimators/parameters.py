@@ -14,6 +14,8 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
+from estimators.priors import Prior
+
 Vector = NDArray[np.float64]
 Tree = TypeVar("Tree")
 
@@ -26,11 +28,16 @@ class Parameter:
     upper: float = np.inf
     free: bool = False
     kinks: tuple[float, ...] = ()  # values at which the likelihood has a corner
+    prior: Prior | None = None
+    penalised: bool = False  # whether the prior enters the point estimate, and not only the posterior
+    scaling: int = 0  # 1 if it grows with the stock's size, and -1 if it shrinks
+    linear: bool = False  # estimated on its own scale, because its optimum may be at a lower bound near zero
+    yearly: bool = False  # one of a series, which further starts leave alone
 
     @property
     def logarithmic(self) -> bool:
         """Whether the parameter is estimated, and drawn, on a log scale."""
-        return self.free and self.lower > 0
+        return self.free and self.lower > 0 and not self.linear
 
 
 class Slot(eqx.Module):
@@ -40,7 +47,7 @@ class Slot(eqx.Module):
     size: int | None = eqx.field(static=True, default=None)
 
 
-def fill(template: Tree, values: Float[Array, "parameter"] | Sequence[Any]) -> Tree:
+def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[Any]) -> Tree:
     """The template with each slot replaced by its value."""
 
     def value_of(node: Any) -> Any:
@@ -61,6 +68,16 @@ class Parameters:
         """Register a parameter. The result stands in for its value in a model."""
         self.items.append(parameter)
         return Slot(len(self.items) - 1)
+
+    def add_series(self, parameters: list[Parameter]) -> Any:
+        """Register parameters that a model takes as one array."""
+        self.items += parameters
+        return Slot(len(self.items) - len(parameters), len(parameters))
+
+    def priors(self, posterior: bool = False) -> tuple[tuple[Prior, Any], ...]:
+        """A model's `priors`: those of the point estimate, or all of them."""
+        items = enumerate(self.items)
+        return tuple((p.prior, Slot(i)) for i, p in items if p.prior is not None and (posterior or p.penalised))
 
     @property
     def free(self) -> list[Parameter]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.indices import Index
-from estimators.model import History, Model, shortfall
+from estimators.model import Comparison, History, Model, shortfall
 from operating_models.production import ProductionStock
 from operating_models.stock import Gear, Year, falls_short
 
@@ -31,25 +31,26 @@ class ProductionModel(Model):
         year = self.stock.harvest(self.stock.renew(survivors, 1.0), catch[None])
         return year, [self.stock.abundance(year, gear) for gear in self.gears]
 
-    def history(self) -> History:
+    def run(self) -> tuple[History, dict[str, Comparison]]:
         def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, Any]:
             year, abundances = self.step(survivors, catch)
             return year.survivors, (year, abundances)
 
         survivors, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
         series = zip(self.indices, abundances, self.gears, strict=True)
-        compared = [index.compare(abundance, gear) for index, abundance, gear in series]
-        return History(
+        compared = {index.name: index.compare(abundance, gear) for index, abundance, gear in series}
+        history = History(
             stock=self.stock,
             survivors=survivors,
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch[:, 0],
             short=falls_short(years.catch, self.catch[:, None]).any(),
-            indices=tuple(process for _, process in compared),
-            nll={
-                "index": sum((nll for nll, _ in compared), jnp.zeros(())),
-                "shortfall": (shortfall(years.catch[:, 0], self.catch) ** 2).sum() / 2,
-            },
+            indices={name: process for name, (_, process) in compared.items()},
+            nll={"shortfall": (shortfall(years.catch[:, 0], self.catch) ** 2).sum() / 2},
             quantities={"r": self.stock.r},
+            series={},
+            process_sigma=jnp.zeros(()),
+            last_residual=jnp.array(jnp.nan),
         )
+        return history, {f"index.{name}": comparison for name, (comparison, _) in compared.items()}

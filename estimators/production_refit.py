@@ -65,7 +65,7 @@ class ProductionRefit(Estimator):
             first=jnp.asarray(fit.optimum.point),
             lower=jnp.asarray(space.lower),
             upper=jnp.asarray(space.upper),
-            centres=[index.log_q for index in fit.history.indices],
+            centres=[fit.history.indices[index.name].log_q for index in fit.template.indices],
             free=tuple(space.index.tolist()),
             logarithmic=tuple(space.logarithmic.tolist()),
             schaefer=not shape.free and shape.start == 1,
@@ -159,7 +159,14 @@ class ProductionRefit(Estimator):
             mean_square = jnp.maximum((total.ee - 2 * log_q * total.e) / count + log_q**2, 0)
             variance = index.variance(mean_square)
             absorbed = jnp.where(index.q > 0, 0, jnp.outer(slope, slope) / count)  # by the estimate of q
-            value += index.nll(count, mean_square)
-            gradient += (jnp.array(total.de) - log_q * slope) / variance
-            matrix += (total.normal_matrix() - absorbed) / variance
+            value += count * index.nll(mean_square, variance)
+            gradient += index.weight * (jnp.array(total.de) - log_q * slope) / variance
+            matrix += index.weight * (total.normal_matrix() - absorbed) / variance
+        if self.template.priors:
+
+            def prior_nll(point: Point) -> Scalar:
+                return self._model(self._natural(point)).prior_nll()
+
+            value, gradient = value + prior_nll(point), gradient + jax.grad(prior_nll)(point)
+            matrix += jnp.maximum(jax.hessian(prior_nll)(point), 0)  # diagonal, since each prior has one parameter
         return Evaluation(value, gradient, matrix, survivors)

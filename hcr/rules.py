@@ -6,6 +6,7 @@ from typing import ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
 from operating_models.assessment import Assessment
@@ -27,6 +28,15 @@ class ConstantCatch(Rule):
 
     def advise(self, assessment: Assessment | None) -> Scalar:
         return self.catch
+
+
+class ConstantF(Rule):
+    """The catch at a fixed fishing mortality."""
+
+    fishing_mortality: Scalar = eqx.field(metadata={"ge": 0})
+
+    def advise(self, assessment: Assessment) -> Scalar:
+        return assessment.catch_at(self.fishing_mortality)
 
 
 class FMsy(Rule):
@@ -54,8 +64,20 @@ class OneOf(Rule):
     rules: tuple[Rule, ...]
     chosen: Array
 
+    @staticmethod
+    def among(rule: Rule, peers: list[Rule]) -> "OneOf":
+        """`rule`, beside one of each other kind in `peers`."""
+        kinds = {type(each).__name__: each for each in (*peers, rule)}
+        names = sorted(kinds)
+        return OneOf(tuple(kinds[name] for name in names), np.asarray(names.index(type(rule).__name__)))  # type: ignore[arg-type]
+
     def advise(self, assessment: Assessment) -> Scalar:
         return jax.lax.switch(self.chosen, [lambda rule=rule: rule.advise(assessment) for rule in self.rules])
 
 
-RULES: dict[str, type[Rule]] = {"constant_catch": ConstantCatch, "f_msy": FMsy, "replacement_yield": ReplacementYield}
+RULES: dict[str, type[Rule]] = {
+    "constant_catch": ConstantCatch,
+    "constant_f": ConstantF,
+    "f_msy": FMsy,
+    "replacement_yield": ReplacementYield,
+}

@@ -5,9 +5,35 @@ from typing import TYPE_CHECKING, Any
 from mse.errors import FitError, InputError, RunError, ScenarioWarning
 
 if TYPE_CHECKING:
-    from mse.api import check, fit, list_scenarios, risk, run
+    from mse.api import (
+        check,
+        diagnose,
+        fit,
+        fit_stock_recruit,
+        list_scenarios,
+        posterior,
+        project,
+        reproduce,
+        risk,
+        run,
+    )
 
-__all__ = ["FitError", "InputError", "RunError", "ScenarioWarning", "check", "fit", "list_scenarios", "risk", "run"]
+__all__ = [
+    "FitError",
+    "InputError",
+    "RunError",
+    "ScenarioWarning",
+    "check",
+    "diagnose",
+    "fit",
+    "fit_stock_recruit",
+    "list_scenarios",
+    "posterior",
+    "project",
+    "reproduce",
+    "risk",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,18 +6,23 @@ Modules are imported where they are needed, so that a command loads only what it
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mse.errors import InputError, suggest
+
 if TYPE_CHECKING:
     import xarray as xr
 
     from mse.building.scenario import ScenarioLike
+    from mse.cluster import Workers
 
 PathLike = str | os.PathLike[str]
 
@@ -46,20 +51,15 @@ def check(scenario: ScenarioLike) -> pd.DataFrame:
     loaded = load(scenario)
     for_run = loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
     weights = plan(loaded).weights if for_run else {}
-    rows = [
-        (
-            name,
-            loaded.spec.models[name].type,
-            model.years.first,
-            model.years.last,
-            len(model.parameters.free),
-            weights.get(name),
+    rows = []
+    for name, spec in loaded.spec.models.items():
+        model = loaded.models.get(name)
+        years = model.years if model else loaded.catch_only[name].years
+        rows.append(
+            (name, spec.type, years.first, years.last, len(model.parameters.free) if model else 0, weights.get(name))
         )
-        for name, model in loaded.models.items()
-    ]
-    return pd.DataFrame(rows, columns=["model", "type", "first_year", "last_year", "parameters", "weight"]).astype(
-        {"weight": float}
-    )
+    columns = ["model", "type", "first_year", "last_year", "parameters", "weight"]
+    return pd.DataFrame(rows, columns=columns).astype({"weight": float})
 
 
 def fit(
@@ -72,22 +72,146 @@ def fit(
 ) -> pd.DataFrame:
     """Fit the named models, or all of them, and return `model`, `quantity`, `value` and `cv`.
 
-    With `out`, the table is also written to estimates.csv in that folder. Raises `FitError` if a fit fails.
+    With `out`, the table is also written to estimates.csv in that folder. If a fit fails, the other models' estimates
+    are written and then `FitError` is raised.
     """
     from mse.building.scenario import load
-    from mse.cluster import start_workers, worker_count
-    from mse.fitting import estimates_table, fit_all
-    from mse.output import make_folder, write_csv
+    from mse.fitting import estimate_rows, fit_each, note_concerns, require_success
 
     loaded = load(scenario)
-    chosen = loaded.choose(models)
-    count = worker_count(0 if workers is None and len(chosen) == 1 else workers, len(chosen))
-    folder = None if out is None else make_folder(Path(out))
-    with start_workers(count, progress) as pool:
-        table = estimates_table(loaded.models, fit_all(chosen, pool), pool)
-    if folder:
-        write_csv(table, folder / "estimates.csv")
+    names = loaded.names(models)
+    chosen = [loaded.models[name] for name in names if name in loaded.models]
+    with _working(out, workers, len(chosen), progress) as (pool, folder):
+        fits = fit_each(chosen, pool)
+        usable = {name: each for name, each in fits.items() if not each.failure}
+        note_concerns(usable)
+        found = estimate_rows(loaded.models, usable, pool)
+    found |= {
+        name: [("sustainable_yield", each.sustainable_yield, math.nan)] for name, each in loaded.catch_only.items()
+    }
+    table = pd.DataFrame(
+        [(name, *row) for name in names for row in found.get(name, [])], columns=["model", "quantity", "value", "cv"]
+    )
+    if len(table):
+        _written(table, folder, "estimates")
+    require_success(fits)
     return table
+
+
+def posterior(
+    scenario: ScenarioLike,
+    *,
+    models: str | Sequence[str] | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Sample the named models, or the first, and return each quantity's `median`, `p05`, `p95`, `r_hat` and `ess`.
+
+    With `out`, the table is also written to posterior.csv. Raises `FitError` if the chains do not mix.
+    """
+    from mse.building.scenario import load
+    from mse.fitting import fit_all
+    from mse.sampling import posterior_table, sample_all
+
+    loaded = load(scenario)
+    chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
+    with _working(out, workers, len(chosen) * spec.chains, progress) as (pool, folder):
+        fits = fit_all(chosen, pool)
+        return _written(posterior_table(chosen, fits, sample_all(chosen, fits, spec, pool), pool), folder, "posterior")
+
+
+def project(
+    scenario: ScenarioLike,
+    *,
+    models: str | Sequence[str] | None = None,
+    year: int | None = None,
+    catch: Sequence[float] | None = None,
+    f: Sequence[float] | None = None,
+    f_msy: Sequence[float] | None = None,
+    posterior: bool = False,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Project models to `year` under constant catches, F or multiples of F_MSY, without noise or feedback.
+
+    The options default to the scenario's `projection`. The models default to all of them, or with `posterior` to the
+    first. With `out`, the table is also written to projection.csv.
+    """
+    from mse.building.scenario import load
+    from mse.fitting import fit_all
+    from mse.projection import plan_projection, projection_table
+    from mse.sampling import sample_all
+
+    loaded = load(scenario)
+    chosen, spec = loaded.choose(models, list(loaded.models)[: 1 if posterior else None]), loaded.spec.posterior
+    plans = [plan_projection(loaded, model, year, catch=catch, f=f, f_msy=f_msy) for model in chosen]
+    with _working(out, workers, len(chosen) * (spec.chains if posterior else 1), progress) as (pool, folder):
+        fits = fit_all(chosen, pool)
+        posteriors = sample_all(chosen, fits, spec, pool) if posterior else {}
+        return _written(projection_table(chosen, fits, posteriors, plans, pool), folder, "projection")
+
+
+def diagnose(
+    scenario: ScenarioLike,
+    *,
+    models: str | Sequence[str] | None = None,
+    profiles: str | Sequence[str] | None = None,
+    peels: int = 5,
+    jitters: int = 10,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> dict[str, pd.DataFrame]:
+    """Residuals, profiles, retrospectives, jittered starts and stock-recruit curves for the named models, or the first.
+
+    AIC compares them with the reference set. With `out`, each table is written as CSV, with figures as PNG.
+    """
+    from mse.building.scenario import load
+    from mse.diagnosis.tables import diagnose_all, plan_diagnosis
+
+    loaded = load(scenario)
+    plan = plan_diagnosis(loaded, models, [profiles] if isinstance(profiles, str) else profiles, peels, jitters)
+    with _working(out, workers, len(plan.compared) + len(plan.peels) + jitters, progress) as (pool, folder):
+        tables = {name: _written(table, folder, name) for name, table in diagnose_all(plan, pool).items()}
+    if folder:
+        from mse.diagnosis.figures import save_figures
+
+        save_figures(tables, [model.name for model in plan.models], loaded.spec.units.mass, folder)
+    return tables
+
+
+def fit_stock_recruit(
+    spawning: Sequence[float], recruits: Sequence[float], cv: Sequence[float] | float = 0.0
+) -> pd.DataFrame:
+    """Fit Beverton-Holt, Ricker and adjusted Beverton-Holt curves to estimates from any assessment, and compare AICs.
+
+    Each year class is paired with the spawning that gave rise to it. `cv` is that of its estimate.
+    """
+    from mse.diagnosis.stock_recruit import fit_given
+
+    return fit_given(spawning, recruits, cv)
+
+
+def reproduce(
+    stock: str, *, out: PathLike | None = None, workers: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Every value published for a bundled stock, beside ours, with a tolerance and a verdict.
+
+    The table's `attrs["reasons"]` counts the values not reproduced by the reason known for them. With `out`, the table
+    is also written to reproduction.csv.
+    """
+    from mse.building.scenario import load
+    from mse.reproduction.comparison import compare
+    from mse.reproduction.published import read_published
+    from mse.scenario.inheritance import bundled
+
+    if stock not in bundled():
+        raise InputError(f"'{stock}' is not a bundled stock. {suggest(str(stock), bundled())}")
+    loaded = load(bundled()[stock])
+    with _working(out, workers, len(loaded.models), progress) as (pool, folder):
+        return _written(compare(loaded, read_published(bundled()[stock].parent), pool), folder, "reproduction")
 
 
 def run(
@@ -100,8 +224,9 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Fit, condition and simulate; write results.zarr and risk.csv into `out`; return the store, opened lazily.
+    """Fit, condition and simulate; write results.zarr and risk.csv into `out`; return the store.
 
+    It is held in memory up to 200 MB, and opened lazily above that.
     `out` defaults to mse-results/<scenario>. `workers` is the number of worker processes, or 0 to work in this one.
     Earlier results in `out` that this run would not repeat are replaced only with `overwrite`.
     """
@@ -109,24 +234,35 @@ def run(
     from mse.batches import BATCH_SIZE, Batch, batches, run_batch
     from mse.building.scenario import load
     from mse.cluster import start_workers, worker_count
-    from mse.fitting import fit_all
-    from mse.output import default_folder, make_folder, replacing_store, write_csv
+    from mse.fitting import fit_all, note_capped_f_msy
+    from mse.output import default_folder, make_folder, replacing_store
     from mse.performance.metrics import risk_table
+    from mse.sampling import sample_all
     from mse.study import plan
 
     study = plan(load(scenario), replicates, seed)
-    count = worker_count(workers, len(study.weights) * len(range(0, study.spec.future.replicates, BATCH_SIZE)))
+    future, truths = study.spec.future, [study.models[name] for name in study.weights]
+    sampled = future.parameter_uncertainty == "posterior"
+    count = worker_count(
+        workers, len(truths) * max(math.ceil(future.replicates / BATCH_SIZE), sampled * study.spec.posterior.chains)
+    )
     folder = make_folder(Path(out) if out is not None else default_folder(scenario)).resolve()
     with (
         replacing_store(folder / store.NAME, store.attributes(study), overwrite) as path,
         start_workers(count, progress) as pool,
     ):
-        work = batches(study, fit_all(list(study.models.values()), pool), BATCH_SIZE)
+        fits = fit_all(list(study.models.values()), pool)
+        work = batches(
+            study, fits, BATCH_SIZE, sample_all(truths, fits, study.spec.posterior, pool) if sampled else None
+        )
         store.create(path, study, BATCH_SIZE)
-        pool.map(partial(run_batch, path), work, "Simulating", Batch.kind)
+        capped = pool.map(partial(run_batch, path), work, "Simulating", Batch.kind)
         store.finish(path)
-    results = store.open_results(folder / store.NAME)
-    write_csv(risk_table(results), folder / "risk.csv")
+    note_capped_f_msy(
+        list({batch.operating_model.name: None for batch, found in zip(work, capped, strict=True) if found})
+    )
+    results = store.detached(store.open_results(folder / store.NAME))
+    _written(risk_table(results), folder, "risk")
     return results
 
 
@@ -136,14 +272,34 @@ def risk(results: PathLike | xr.Dataset, *, out: PathLike | None = None) -> pd.D
     With `out`, the table is also written to risk.csv in that folder.
     """
     from mse import store
-    from mse.output import make_folder, write_csv
+    from mse.output import make_folder
     from mse.performance.metrics import risk_table
 
     if isinstance(results, str | os.PathLike):
         results = store.open_results(store.locate(Path(results)))
     else:
         store.check_results(results, "results")
-    table = risk_table(results)
-    if out is not None:
-        write_csv(table, make_folder(Path(out)) / "risk.csv")
+        store.check_unchanged(results)
+    return _written(risk_table(results), None if out is None else make_folder(Path(out)), "risk")
+
+
+@contextmanager
+def _working(
+    out: PathLike | None, workers: int | None, tasks: int, progress: bool
+) -> Iterator[tuple[Workers, Path | None]]:
+    """Workers and the output folder. A single task is not worth starting a cluster for."""
+    from mse.cluster import start_workers, worker_count
+    from mse.output import make_folder
+
+    count = worker_count(0 if workers is None and tasks <= 1 else workers, tasks)
+    folder = None if out is None else make_folder(Path(out))
+    with start_workers(count, progress) as pool:
+        yield pool, folder
+
+
+def _written(table: pd.DataFrame, folder: Path | None, name: str) -> pd.DataFrame:
+    from mse.output import write_csv
+
+    if folder is not None:
+        write_csv(table, folder / f"{name}.csv")
     return table

@@ -3,11 +3,13 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from estimators.fit import Fit
+from estimators.posterior import Posterior
 from estimators.production_refit import ProductionRefit
 from hcr.constraints import Constraints
 from hcr.rules import OneOf
@@ -47,11 +49,13 @@ class Batch:
         return jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], results)
 
 
-def batches(study: Study, fits: dict[str, Fit], size: int = BATCH_SIZE) -> list[Batch]:
+def batches(
+    study: Study, fits: dict[str, Fit], size: int = BATCH_SIZE, posteriors: dict[str, Posterior] | None = None
+) -> list[Batch]:
     future, found = study.spec.future, []
     for position, name in enumerate(study.weights):
         model = study.models[name]
-        operating_model = OperatingModel(name, fits[name], list(model.indices), future, study.years.start)
+        operating_model = OperatingModel(name, fits[name], future, study.years.start, (posteriors or {}).get(name))
         procedures = [_procedure(study, key, fits, model.catch[-1]) for key in study.procedures]
         for first in range(0, future.replicates, size):
             found.append(
@@ -81,16 +85,13 @@ def _shared_rule(study: Study, name: str) -> OneOf:
     def estimator(key: str) -> str:
         return study.procedures[key].estimator or PERFECT
 
-    own = study.rules[name]
-    kinds = {type(rule): rule for key, rule in study.rules.items() if estimator(key) == estimator(name)} | {
-        type(own): own
-    }
-    ordered = sorted(kinds, key=lambda kind: kind.__name__)
-    return OneOf(tuple(kinds[kind] for kind in ordered), array(ordered.index(type(own)), int))
+    return OneOf.among(
+        study.rules[name], [rule for key, rule in study.rules.items() if estimator(key) == estimator(name)]
+    )
 
 
-def run_batch(path: Path, batch: Batch) -> None:
-    """Simulate a batch and write its region of the store."""
+def run_batch(path: Path, batch: Batch) -> bool:
+    """Simulate a batch and write its region of the store. The result says whether some F_msy is at the cap on F."""
     conditioned = batch.condition()
     history, reference = conditioned.history, conditioned.truth.reference
     trajectories = batch.simulate(conditioned)
@@ -108,3 +109,5 @@ def run_batch(path: Path, batch: Batch) -> None:
     arrays = {name: np.asarray(values)[: batch.count] for name, values in by_replicate.items()}
     arrays |= {name: np.stack([getattr(each, name) for each in trajectories]) for name in store.TRAJECTORIES}
     store.write_batch(path, batch.position, slice(batch.first, batch.first + batch.count), arrays)
+    stock: Any = history.stock
+    return bool((reference.f_msy >= stock.max_fishing_mortality).any())

@@ -1,10 +1,24 @@
-"""The per-user cache of compiled programs."""
+"""The per-user cache of compiled programs and fits."""
 
+import hashlib
 import os
+import pickle
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
+import equinox
 import jax
+import numpy
 import platformdirs
+
+import estimators
+import operating_models
+
+Result = TypeVar("Result")
 
 _MAX_BYTES = 1 << 30
 
@@ -26,3 +40,30 @@ def keep_compiled_programs() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", _MAX_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@cache
+def _code_digest() -> str:
+    """Changes with any code that a fit depends on."""
+    files = sorted(
+        file for package in (estimators, operating_models) for file in Path(package.__path__[0]).glob("*.py")
+    )
+    versions = repr([library.__version__ for library in (equinox, jax, numpy)]).encode()
+    return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in files)])).hexdigest()
+
+
+def cached(content: tuple, compute: Callable[[], Result]) -> Result:
+    """The result of `compute`, which `content` must determine. A damaged or unwritable cache only costs time."""
+    path = cache_folder() / "fits" / hashlib.sha256(repr((content, _code_digest())).encode()).hexdigest()
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return pickle.loads(stored[32:])
+    result = compute()
+    with suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            stored = pickle.dumps(result)
+            file.write(hashlib.sha256(stored).digest() + stored)
+        Path(file.name).replace(path)
+    return result

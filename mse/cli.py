@@ -21,6 +21,7 @@ Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A bundled name, a YAML file, or a folder holding scenario.yaml.")
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. [default: mse-results/SCENARIO]")]
+Models = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Use this model. May be repeated.")]
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", help="Worker processes; 0 works in this one. [default: one for each core, up to 8]"),
@@ -53,18 +54,96 @@ def check(scenario: Scenario) -> None:
 @app.command()
 def fit(
     scenario: Scenario,
-    model: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Fit only this model. May be repeated.")
-    ] = None,
+    model: Models = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Also sample the posterior, and write posterior.csv.")
+    ] = False,
     out: Out = None,
     workers: Workers = None,
 ) -> None:
-    """Fit models to their data, and write estimates.csv."""
+    """Fit models to their data, and write estimates.csv.
+
+    The default is every model. With --posterior, only the first of them is sampled unless --model is given.
+    """
     from mse import terminal
 
     out = _folder(out, scenario)
     terminal.show_estimates(mse.fit(scenario, models=model, out=out, workers=workers))
     terminal.say(f"Wrote {out / 'estimates.csv'}")
+    if posterior:
+        terminal.show_posterior(mse.posterior(scenario, models=model, out=out, workers=workers))
+        terminal.say(f"Wrote {out / 'posterior.csv'}")
+
+
+@app.command()
+def diagnose(
+    scenario: Scenario,
+    model: Models = None,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY",
+            help="Profile this parameter. May be repeated. [default: K, M, steepness and r, where estimated]",
+        ),
+    ] = None,
+    peels: Annotated[int, typer.Option(metavar="N", help="Years to remove in the retrospective.")] = 5,
+    jitters: Annotated[int, typer.Option(metavar="N", help="Refits from random starts.")] = 10,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Write residuals, profiles, retrospectives, jittered starts and AIC, as tables and figures.
+
+    The default is the first model. AIC compares it with the reference set.
+    """
+    from mse import terminal
+
+    out = _folder(out, scenario)
+    terminal.show_diagnosis(
+        mse.diagnose(scenario, models=model, profiles=profile, peels=peels, jitters=jitters, out=out, workers=workers)
+    )
+    terminal.say(f"Wrote tables and figures into {out}")
+
+
+@app.command()
+def project(
+    scenario: Scenario,
+    model: Models = None,
+    year: Annotated[int | None, typer.Option(metavar="Y", help="The last year.")] = None,
+    catch: Annotated[list[float] | None, typer.Option(metavar="C", help="A constant catch. May be repeated.")] = None,
+    f: Annotated[list[float] | None, typer.Option("--f", metavar="F", help="A constant F. May be repeated.")] = None,
+    f_msy: Annotated[
+        list[float] | None, typer.Option(metavar="X", help="A multiple of F_MSY. May be repeated.")
+    ] = None,
+    posterior: Annotated[bool, typer.Option("--posterior", help="Also project over the posterior.")] = False,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Print decision tables, and write projection.csv.
+
+    The options default to the scenario's. The models default to all of them, or with --posterior to the first.
+    """
+    from mse import terminal
+
+    out = _folder(out, scenario)
+    table = mse.project(
+        scenario, models=model, year=year, catch=catch, f=f, f_msy=f_msy, posterior=posterior, out=out, workers=workers
+    )
+    terminal.show_projection(table)
+    terminal.say(f"Wrote {out / 'projection.csv'}")
+
+
+@app.command()
+def reproduce(
+    stock: Annotated[str, typer.Argument(metavar="STOCK", help="A bundled name.")],
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Compare every published value with ours, and write reproduction.csv."""
+    from mse import terminal
+
+    out = _folder(out, stock)
+    terminal.show_reproduction(mse.reproduce(stock, out=out, workers=workers))
+    terminal.say(f"Wrote {out / 'reproduction.csv'}")
 
 
 @app.command()

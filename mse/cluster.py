@@ -19,6 +19,7 @@ from dask.system import CPU_COUNT
 from distributed.system import MEMORY_LIMIT
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from threadpoolctl import threadpool_limits
 
 from mse.cache import keep_compiled_programs
 from mse.errors import InputError, RunError
@@ -96,7 +97,8 @@ def _first_of_each(kinds: list[Hashable]) -> list[int]:
 
 def _call(function: Callable[..., Result], *arguments: Any) -> Result:
     keep_compiled_programs()
-    return function(*arguments)
+    with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+        return function(*arguments)
 
 
 def worker_count(asked: int | None, tasks: int) -> int:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
+from estimators.posterior import Posterior
 from estimators.production import ProductionModel
+from mse.blocks import in_blocks, take
 from mse.building.builder import array
 from mse.draws import Draws
 from mse.errors import FitError
@@ -22,7 +24,6 @@ from operating_models.observation import IndexProcess
 from operating_models.stock import ReferencePoints, State, Stock
 
 MAX_ATTEMPTS = 500
-_REPLAYED_TOGETHER = 64
 
 
 class Errors(eqx.Module):
@@ -57,31 +58,17 @@ def _replay(values: Float[Array, "replicate parameter"], template: Model) -> His
 
 
 @jax.jit
-def _reference_points(stocks: Stock) -> ReferencePoints:
+def reference_points(stocks: Stock) -> ReferencePoints:
     return jax.vmap(lambda stock: stock.reference_points())(stocks)
-
-
-def _in_blocks(function: Any, rows: Any, count: int, *shared: Any) -> Any:
-    """Apply a compiled function to any number of rows, always in blocks of the one size that it was compiled for."""
-    blocks = []
-    for first in range(0, count, _REPLAYED_TOGETHER):
-        blocks.append(
-            function(_take(rows, np.minimum(np.arange(first, first + _REPLAYED_TOGETHER), count - 1)), *shared)
-        )
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
-
-
-def _take(tree: Any, rows: NDArray[np.intp]) -> Any:
-    return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
 @dataclass(frozen=True)
 class OperatingModel:
     name: str
     fit: Fit
-    index_names: list[str]
     future: Future
     first_year: int  # of the future
+    posterior: Posterior | None = None
 
     def __post_init__(self) -> None:
         if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:
@@ -100,33 +87,33 @@ class OperatingModel:
             values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
             (history, values, redraws), drawn = self._draw(draws), rows
-        reference = _take(_in_blocks(_reference_points, history.stock, redraws.size), drawn)
-        history = _take(history, drawn)
+        reference = take(in_blocks(reference_points, history.stock), drawn)
+        history = take(history, drawn)
 
-        def errors(source: str, spec: NoiseSpec, default_sigma: float) -> Errors:
+        def errors(source: str, spec: NoiseSpec, default_sigma: float, previous: Any = np.nan) -> Errors:
             sigma = default_sigma if spec.sigma is None else spec.sigma
             years = range(self.first_year, self.first_year + self.future.years)
             normals = draws.normals(source, years)[:, rows] if sigma else np.zeros((len(years), rows.size))
-            settings = (array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, np.nan))
+            settings = (array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, previous))
             return Errors(Noise(*settings), array(normals))
 
         truth = Truth(
             stock=history.stock,
             survivors=history.survivors,
             reference=reference,
-            process=errors("process", *self._process_noise()),
+            process=errors("process", *self._process_noise(), history.last_residual),
             implementation=errors("implementation", self.future.implementation_error, 0.0),
         )
         indices = {
-            name: (process, errors(f"index {name}", self._index_noise(name), float(fitted.sigma)))
-            for name, process, fitted in zip(self.index_names, history.indices, self.fit.history.indices, strict=True)
+            name: (history.indices[name], errors(f"index {name}", self._index_noise(name), float(fitted.sigma)))
+            for name, fitted in self.fit.history.indices.items()
         }
         return Conditioned(truth, indices, history, values[drawn], redraws[drawn])
 
     def _process_noise(self) -> tuple[NoiseSpec, float]:
         recruitment = self.future.recruitment
         if not isinstance(self.fit.template, ProductionModel):
-            return recruitment, 0.0
+            return recruitment, float(self.fit.history.process_sigma)
         # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
         stock: Any = self.fit.history.stock
         sigma = (recruitment.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
@@ -150,7 +137,7 @@ class OperatingModel:
             tried = np.flatnonzero(pending & ((points >= space.lower) & (points <= space.upper)).all(axis=1))
             if tried.size:
                 values[tried] = space.values(points[tried])
-                replayed = _in_blocks(_replay, values[tried], tried.size, template)
+                replayed = in_blocks(_replay, values[tried], template)
                 good = ~replayed.short & np.isfinite(replayed.spawning_biomass).all(axis=1)
                 for kept, new in zip(jax.tree.leaves(history), jax.tree.leaves(replayed), strict=True):
                     kept[tried[good]] = new[good]
@@ -165,6 +152,9 @@ class OperatingModel:
         )
 
     def _points(self, draws: Draws, attempt: int) -> Vector:
+        if self.posterior is not None:
+            pooled = self.posterior.pooled
+            return pooled[(draws.uniforms("posterior", [attempt])[0] * len(pooled)).astype(int)]
         assert self.fit.covariance is not None
         optimum, free = self.fit.optimum, self.fit.parameters.free
         varied = np.flatnonzero(~optimum.held)

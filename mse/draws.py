@@ -26,6 +26,10 @@ class Draws:
 
     def normals(self, source: str, years: Iterable[int]) -> NDArray[np.float64]:
         """Standard normal values, by year and replicate."""
+        return ndtri(self.uniforms(source, years))
+
+    def uniforms(self, source: str, years: Iterable[int]) -> NDArray[np.float64]:
+        """Values strictly between 0 and 1, by year and replicate."""
         digest = hashlib.sha256(json.dumps([self.seed, self.operating_model, source]).encode()).digest()
         generator = np.random.Philox(key=int.from_bytes(digest[:16], "little"))
         state = generator.state
@@ -35,4 +39,4 @@ class Draws:
             state["state"]["counter"] = np.array([block, year, 0, 0], dtype=np.uint64)
             generator.state = state
             words.append(generator.random_raw(offset + self.count)[offset:])
-        return ndtri(((np.array(words) >> np.uint64(12)) + 0.5) * 2.0**-52)
+        return ((np.array(words) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -1,6 +1,7 @@
 """The errors and warnings that users are meant to read."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -18,6 +19,10 @@ class RunError(RuntimeError):
 
 class ScenarioWarning(UserWarning):
     """Something that may make results mislead."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, ScenarioWarning, stacklevel=2)
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

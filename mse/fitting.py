@@ -1,67 +1,102 @@
-"""Fit a scenario's models and tabulate their estimates."""
+"""Fit a scenario's models and say what a user should know about each."""
 
-import warnings
+from typing import Any
 
-import pandas as pd
+import numpy as np
 from jax.tree import structure
 
 from estimators.fit import Fit, fit_model
 from estimators.quantities import estimates
 from mse.building.builder import NamedModel
+from mse.cache import cached
 from mse.cluster import Workers
-from mse.errors import FitError, ScenarioWarning
+from mse.errors import FitError, note
+
+_MOST_NOTES = 4  # of one kind, before they are summed up in one
+
+
+def fit_cached(model: NamedModel) -> Fit:
+    return cached(("fit", model.digest()), lambda: fit_model(model.template, model.parameters, model.search))
+
+
+def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
+    """Every model's fit, whether or not it failed."""
+    fits = workers.map(fit_cached, models, description, lambda model: structure(model.template))
+    return dict(zip((model.name for model in models), fits, strict=True))
 
 
 def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
-    """Fit every model. A fit that failed is an error, so that it can never become an operating model."""
-    fits = dict(
-        zip(
-            (model.name for model in models),
-            workers.map(_fit, models, "Fitting models", lambda model: structure(model.template)),
-            strict=True,
-        )
-    )
+    """Every model's fit. One that failed is an error, so that it can never become an operating model."""
+    fits = fit_each(models, workers)
+    require_success(fits)
+    note_concerns(fits)
+    return fits
+
+
+def require_success(fits: dict[str, Fit]) -> None:
     if failures := [f"'{name}' ({fit.failure})" for name, fit in fits.items() if fit.failure]:
         raise FitError(
             f"No usable fit for {', '.join(failures)}. Try other starts and bounds, or estimate fewer parameters."
         )
+
+
+def note_concerns(fits: dict[str, Fit]) -> None:
+    held = "so CVs and parameter draws hold"
+    for places, where in (("at_bounds", "at a bound"), ("on_corners", "on a corner of the likelihood")):
+        models: dict[str, list[str]] = {}
+        for name, fit in fits.items():
+            if parameters := getattr(fit, places):
+                models.setdefault(", ".join(parameters), []).append(name)
+        if len(models) > _MOST_NOTES:
+            names = ", ".join(name for group in models.values() for name in group)
+            note(f"{names}: some parameters ended {where}, {held} them there. 'mse fit' lists them in estimates.csv.")
+        else:
+            for parameters, group in models.items():
+                note(
+                    f"{', '.join(group)}: {parameters} ended {where}, {held} "
+                    f"{'them' if ',' in parameters else 'it'} there."
+                )
     for name, fit in fits.items():
-        notes = [
-            fit.at_bounds
-            and f"{', '.join(fit.at_bounds)} ended at a bound, and is held there in CVs and parameter draws",
-            fit.covariance is None and "the Hessian is not positive definite, so there are no CVs",
-        ]
-        for note in filter(None, notes):
-            warnings.warn(f"{name}: {note}.", ScenarioWarning, stacklevel=2)
-    if cornered := [name for name, fit in fits.items() if fit.on_corners]:
-        parameters = ", ".join(dict.fromkeys(key for name in cornered for key in fits[name].on_corners))
-        warnings.warn(
-            f"{', '.join(cornered)}: the optimum is on a corner of the likelihood in {parameters}, which is held "
-            "there in CVs "
-            "and parameter draws.",
-            ScenarioWarning,
-            stacklevel=2,
+        if fit.covariance is None:
+            note(
+                f"{name}: the Hessian is not positive definite, so the data do not determine every parameter and "
+                "there are no CVs."
+            )
+        for rival in fit.rivals:
+            note(
+                f"{name}: a rival mode has B_last {rival.last_biomass:.4g} and -lnL {rival.nll:.2f}, against "
+                f"{fit.history.spawning_biomass[-1]:.4g} and {fit.optimum.value:.2f} for the fit used. "
+                "'fitting.mode' chooses between them."
+            )
+
+
+def note_capped_f_msy(names: list[str]) -> None:
+    if names:
+        note(
+            f"{', '.join(names)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and no "
+            "fishing counts as "
+            "overfishing. Judge by biomass, or check selectivity and steepness."
         )
-    return fits
 
 
-def _fit(model: NamedModel) -> Fit:
-    return fit_model(model.template, model.parameters)
+def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
+    model, fit = job
+    found = cached(("estimates", model.digest(), model.spr), lambda: estimates(fit, model.spr))
+    checks = {"max_gradient": fit.max_gradient, "positive_definite": fit.covariance is not None}
+    checks |= {f"at_bound.{name}": 1 for name in fit.at_bounds} | {f"on_corner.{name}": 1 for name in fit.on_corners}
+    for number, rival in enumerate(fit.rivals, 1):
+        checks |= {f"rival{number}.nll_total": rival.nll, f"rival{number}.B_last": rival.last_biomass}
+    return found | {name: (float(value), np.nan) for name, value in checks.items()}
 
 
-def estimates_table(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> pd.DataFrame:
-    found = workers.map(estimates, list(fits.values()), "Finding CVs", lambda fit: structure(fit.template))
-    rows = [
-        (name, _named(quantity, models[name]), value, cv)
-        for name, quantities in zip(fits, found, strict=True)
-        for quantity, (value, cv) in quantities.items()
-    ]
-    return pd.DataFrame(rows, columns=["model", "quantity", "value", "cv"])
-
-
-def _named(quantity: str, model: NamedModel) -> str:
-    """Put an index's or fleet's name in place of its number."""
-    stem, _, number = quantity.partition(".")
-    if not number.isdigit():
-        return quantity
-    return f"{stem}.{(model.fleets if stem == 'sigma_length' else list(model.indices))[int(number)]}"
+def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, list[tuple]]:
+    """For each model: quantity, value and CV."""
+    jobs = [(models[name], fit) for name, fit in fits.items()]
+    found = dict(
+        zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
+    )
+    stocks: dict[str, Any] = {name: fit.history.stock for name, fit in fits.items()}
+    note_capped_f_msy(
+        [name for name, stock in stocks.items() if found[name]["F_msy"][0] >= stock.max_fishing_mortality]
+    )
+    return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}

@@ -100,6 +100,8 @@ def _lost(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     for key in was["future"] | now["future"]:
         if was["future"].get(key) != now["future"].get(key):
             return f"future.{key} differs"
+    if now["future"]["parameter_uncertainty"] == "posterior" and was["posterior"] != now["posterior"]:
+        return "the posterior's settings differ"
     for name, procedure in was["procedures"].items():
         if now["procedures"].get(name) != procedure:
             return f"the procedure '{name}' differs or is gone"

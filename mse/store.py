@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mse.study import Study
 
 FORMAT_VERSION = 1
+_MOST_IN_MEMORY = 200_000_000  # bytes
 NAME = "results.zarr"
 
 # name: (description, unit, type). The unit "mass" stands for the scenario's.
@@ -137,6 +138,20 @@ def open_results(path: Path) -> xr.Dataset:
         ) from None
     check_results(results, str(path))
     return results
+
+
+def detached(results: xr.Dataset) -> xr.Dataset:
+    """The results in memory, if they fit easily, so that a later run in the same folder cannot change them."""
+    return results.load() if results.nbytes <= _MOST_IN_MEMORY else results
+
+
+def check_unchanged(results: xr.Dataset) -> None:
+    """Refuse a lazily opened dataset whose store a later run has replaced."""
+    source = results.encoding.get("source")
+    if source and not results["catch"].variable._in_memory:
+        now = open_results(Path(source)).attrs
+        if any(now[key] != results.attrs[key] for key in ("scenario", "model_digests")):
+            raise InputError(f"{source}: a later run has replaced these results. Open them again.")
 
 
 def check_results(results: xr.Dataset, place: str) -> None:

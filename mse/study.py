@@ -1,19 +1,18 @@
 """A scenario as a closed-loop study: its defaults filled in, and its parts checked against each other."""
 
-import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from estimators.age_structured import AgeStructuredModel
 from estimators.production import ProductionModel
 from hcr.rules import Rule
 from mse.building.builder import NamedModel
 from mse.building.procedures import PERFECT, build_rule
 from mse.building.scenario import Scenario
-from mse.errors import InputError, ScenarioWarning, suggest
+from mse.errors import note, suggest
 from mse.scenario.schema import REFERENCE_SET, Future, Periods, ProcedureSpec, ScenarioSpec
-from mse.scenario.sections import validated
+from mse.scenario.sections import validated, with_arguments
 from mse.scenario.source import Node, to_node
 
 _SCALE_RATIO = 1.5  # two series of one name that differ by more than this are taken to be in different units
@@ -46,7 +45,7 @@ class Study:
 
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
     spec, node = scenario.spec, scenario.node
-    weights = _weights(spec, node)
+    weights = _weights(scenario)
     lead = scenario.models[next(iter(weights))]
     if spec.procedures is None:
         defaults = {
@@ -75,7 +74,7 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
                 "Give every model in a run the same last year."
             )
 
-    future = _with_arguments(spec.future, replicates=replicates, seed=seed)
+    future = with_arguments(spec.future, replicates=replicates, seed=seed)
     years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
     _check_future(future, years, [models[name] for name in weights], node.at("future"))
     periods = _periods(spec.risk.periods, years[len(future.agreed_catch) :], node.at("risk", "periods"))
@@ -87,25 +86,14 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
     return Study(spec.model_copy(update=update), models, weights, rules, years)
 
 
-def _with_arguments(future: Future, **arguments: Any) -> Future:
-    for key, value in arguments.items():
-        if value is not None:
-            try:
-                checked = validated(Future, to_node({key: value}, None))
-            except InputError as error:
-                raise InputError(f"The argument {str(error).removeprefix('scenario, ')}") from None
-            future = future.model_copy(update={key: getattr(checked, key)})
-    return future
-
-
-def _weights(spec: ScenarioSpec, node: Node) -> dict[str, float]:
-    reference = spec.reference_set or {name: 1.0 for name in spec.models if name not in spec.robustness_set}
+def _weights(scenario: Scenario) -> dict[str, float]:
+    spec, node = scenario.spec, scenario.node
+    reference = spec.reference_set or {name: 1.0 for name in scenario.models if name not in spec.robustness_set}
     if not reference:
         raise node.at("robustness_set").error("no model is left for the reference set. Take one out of this list.")
     for section, names in ((REFERENCE_SET, list(reference)), ("robustness_set", spec.robustness_set)):
         for name in names:
-            if name not in spec.models:
-                raise node.at(section, name).error(f"there is no model '{name}'. {suggest(name, spec.models)}")
+            scenario.dynamic(name, node.at(section, name))
             if name == REFERENCE_SET:
                 raise node.at("models", name).error("this name is used for weighted results. Rename the model.")
     if both := [name for name in spec.robustness_set if name in reference]:
@@ -115,12 +103,16 @@ def _weights(spec: ScenarioSpec, node: Node) -> dict[str, float]:
 
 
 def _estimator(name: str, scenario: Scenario, weights: dict[str, float], node: Node) -> NamedModel:
-    if name not in scenario.models:
+    if name not in scenario.spec.models:
         raise node.error(f"there is no model '{name}'. {suggest(name, [*scenario.models, PERFECT])}")
-    model = scenario.models[name]
+    model = scenario.dynamic(name, node)
     if not isinstance(model.template, ProductionModel):
         raise node.error(
             f"'{name}' is not a production model, so it cannot be refitted in the loop. Name one, or '{PERFECT}'."
+        )
+    if any(index.variances is not None or index.saturation is not None for index in model.template.indices):
+        raise node.error(
+            f"'{name}' has an index with yearly errors or saturation, which refits do not handle. Use 'sigma' instead."
         )
     if not model.parameters.free:
         raise node.error(f"'{name}' has nothing to estimate. Make 'r' or 'K' a mapping, such as {{}}.")
@@ -142,13 +134,17 @@ def _estimator(name: str, scenario: Scenario, weights: dict[str, float], node: N
     return model
 
 
-def _check_future(future: Future, years: range, truths: list[NamedModel], node: Node) -> None:
-    for expected, year in enumerate(sorted(future.agreed_catch), years.start):
+def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) -> None:
+    for expected, year in enumerate(sorted(agreed), first_year):
         if year != expected:
             raise node.at("agreed_catch", year).error(
-                f"agreed catches must run on from the last catch year, {years.start - 1}, without a gap. "
+                f"agreed catches must run on from the last catch year, {first_year - 1}, without a gap. "
                 + (f"Add one for {expected}." if year > expected else f"Remove {year}.")
             )
+
+
+def _check_future(future: Future, years: range, truths: list[NamedModel], node: Node) -> None:
+    check_agreed_catch(future.agreed_catch, years.start, node)
     if len(future.agreed_catch) >= len(years):
         raise node.at("years").error("the agreed catches leave no year for procedures to control. Add more years.")
     if isinstance(future.observation_error, dict):
@@ -158,18 +154,18 @@ def _check_future(future: Future, years: range, truths: list[NamedModel], node: 
                 raise node.at("observation_error", index).error(
                     f"no operating model has an index '{index}'. {suggest(index, known)}"
                 )
-    steady = [
-        truth.name
-        for truth in truths
-        if future.recruitment.sigma is None and not (future.biomass and isinstance(truth.template, ProductionModel))
-    ]
+    steady = [truth.name for truth in truths if future.recruitment.sigma is None and not _has_own_noise(truth, future)]
     if steady:
-        warnings.warn(
+        note(
             f"The futures of {', '.join(steady)} have no natural variability, so risks will be too low. "
-            "Set 'sigma' under future.recruitment; 0 means that this is intended.",
-            ScenarioWarning,
-            stacklevel=2,
+            "Set 'sigma' under future.recruitment; 0 means that this is intended."
         )
+
+
+def _has_own_noise(model: NamedModel, future: Future) -> bool:
+    if isinstance(model.template, AgeStructuredModel):
+        return model.template.recruitment.residuals is not None
+    return future.biomass is not None and future.biomass.sigma is not None
 
 
 def _periods(given: Periods | None, controlled: range, node: Node) -> Periods:

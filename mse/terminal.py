@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+_HEADLINES = ("K", "B_last", "B_msy", "msy")
+_SAME_NLL = 0.01
+
+
 def say(text: str, style: str = "") -> None:
     Console().print(Text(text, style=style), soft_wrap=True)
 
@@ -48,15 +52,73 @@ def show_table(table: pd.DataFrame) -> None:
 
 
 def show_estimates(estimates: pd.DataFrame) -> None:
-    rows = []
-    for model, found in estimates.groupby("model", sort=False):
+    rows, catch_only = [], estimates["quantity"] == "sustainable_yield"
+    for model, found in estimates[~catch_only].groupby("model", sort=False):
         value, cv = (found.set_index("quantity")[column] for column in ("value", "cv"))
-        cells = [
-            _figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") if name in value else ""
-            for name in ("K", "B_last", "B_msy", "msy")
-        ]
-        rows.append([str(model), f"{value['nll_total']:.2f}" if "nll_total" in value else "", *cells])
-    _show(["model", "-lnL", "K (CV)", "B_last (CV)", "B_msy (CV)", "msy (CV)"], rows)
+        cells = [_figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") for name in _HEADLINES]
+        rows.append([str(model), f"{value['nll_total']:.2f}", *cells])
+    if rows:
+        _show(["model", "-lnL", *(f"{name} (CV)" for name in _HEADLINES)], rows)
+    if catch_only.any():
+        show_table(estimates[catch_only].drop(columns="cv"))
+
+
+def show_posterior(table: pd.DataFrame) -> None:
+    shown = table[table["quantity"].isin([*_HEADLINES, "M", "steepness", "r"])].dropna()
+    show_table(shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format)))
+
+
+def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
+    titles = {
+        "profile_intervals": "Likelihood profiles (a blank limit lies beyond the parameter's bound)",
+        "mohns_rho": "Retrospective",
+        "stock_recruit": "Stock-recruit curves fitted outside the assessment",
+        "aic": "AIC (comparable only within a group)",
+    }
+    for name, title in titles.items():
+        if name in tables:
+            say(title, "bold")
+            show_table(
+                tables[name].drop(columns=["converged", "nll", "alpha", "beta", "peak", "width"], errors="ignore")
+            )
+    for model, rows in tables["jitter"].groupby("model", sort=False) if "jitter" in tables else ():
+        change = rows["nll_change"][rows["converged"]]
+        say(
+            f"{model}: of {len(rows)} jittered starts, {(change.abs() <= _SAME_NLL).sum()} reached the same fit, "
+            f"{(change < -_SAME_NLL).sum()} a better one, {(change > _SAME_NLL).sum()} a worse one, and "
+            f"{len(rows) - len(change)} failed."
+        )
+
+
+def show_projection(table: pd.DataFrame) -> None:
+    last = table[table["year"] == table.groupby("model")["year"].transform("max")]
+    options, years = list(last["option"].unique()), ", ".join(map(str, last["year"].unique()))
+    for column in ("B_over_B_last", "B_over_B_msy", "F_over_F_msy"):
+        say(f"{column.replace('_over_', ' / ')} in {years}", "bold")
+        rows = []
+        for (model, basis), found in last.groupby(["model", "basis"], sort=False):
+            cells = {
+                row.option: f"{getattr(row, column):.3f}{'*' * (row.p_catch_short > 0.5)}" for row in found.itertuples()
+            }
+            rows.append(
+                [
+                    model if basis == "estimate" else f"  posterior {basis}",
+                    *(cells.get(option, "") for option in options),
+                ]
+            )
+        _show(["model", *options], rows)
+    if (last["p_catch_short"] > 0.5).any():
+        say("* The stock cannot give this catch by then.")
+
+
+def show_reproduction(table: pd.DataFrame) -> None:
+    counts = pd.crosstab(table["run"], table["verdict"].str.partition(" (")[0]).reindex(table["run"].unique())
+    counts.loc["all"] = counts.sum()
+    show_table(counts.iloc[:, ::-1].reset_index())
+    for scale in table["verdict"].str.extract(r"\((.*)\)")[0].dropna().unique():
+        say(f"Some values agree with the paper's only after scaling ({scale}). Their verdicts say so.")
+    for reason, count in table.attrs["reasons"].items():
+        say(f"{count:4d}  {reason}")
 
 
 def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:

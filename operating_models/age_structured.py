@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from operating_models.catch_equations import ByAge, ByFleet, ByFleetAndAge, CatchEquation, total_fishing
-from operating_models.recruitment import StockRecruit
+from operating_models.recruitment import AdjustedBevertonHolt, StockRecruit
 from operating_models.roots import falling_root
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
 
@@ -30,22 +30,29 @@ class AgeStructuredStock(Stock):
     """Numbers at age. F is total fishing at the most heavily fished age, in the catch equation's terms."""
 
     mortality: CatchEquation
-    recruitment: StockRecruit
+    recruitment: StockRecruit | AdjustedBevertonHolt
     mature_mass: ByAge  # maturity x mass at spawning
+    spawning_output: ByAge  # what recruitment depends on: the same, or maturity x fecundity
     selectivity: ByFleetAndAge
     selected_mass: ByFleetAndAge  # selectivity x mean mass in the catch
     shares: ByFleet  # of a total catch
     max_fishing_mortality: Scalar
     spawning_time: float = eqx.field(static=True, default=0.0)
+    recruitment_level: Scalar | float = 1.0  # a lasting departure from the curve, which reference points ignore
+    typical_recruitment: Scalar | float = 1.0  # below 1 where projections without noise take the median
+    k_scale: Scalar | float = 1.0  # K over the curve's unfished biomass
+
+    def typical_multiplier(self) -> Scalar | float:
+        return self.typical_recruitment
 
     def split(self, catch: Scalar) -> ByFleet:
         return catch * self.shares
 
     def renew(self, survivors: Population, multiplier: Scalar | float) -> Population:
-        parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.spawning_biomass(survivors)
+        parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.unfished_output(survivors.numbers)
+        recruits = self.recruitment(parents) * self.recruitment_level * multiplier
         youngest = jnp.arange(survivors.numbers.size) == 0
-        numbers = jnp.where(youngest, self.recruitment(parents) * multiplier, survivors.numbers)
-        return Population(numbers, survivors.unrecruited)
+        return Population(jnp.where(youngest, recruits, survivors.numbers), survivors.unrecruited)
 
     def harvest(self, state: Population, catch: ByFleet) -> Year:
         selected_biomass = self.selected_mass * state.numbers
@@ -58,14 +65,21 @@ class AgeStructuredStock(Stock):
         fishing = total_fishing(rates, self.selectivity)
         alive = state.numbers * self.mortality.survival(fishing)
         aged = jnp.zeros_like(alive).at[1:].set(alive[:-1]).at[-1].add(alive[-1])
-        spawning = self._spawning(state.numbers, fishing)
-        survivors = Population(aged, jnp.append(state.unrecruited, spawning)[1:])
-        return Year(
-            state, survivors, rates, rates * self._catch_per_rate(state.numbers, fishing), fishing.max(), spawning
-        )
+        spawners = self._spawners(state.numbers, fishing)
+        survivors = Population(aged, jnp.append(state.unrecruited, (spawners * self.spawning_output).sum())[1:])
+        catch = rates * self._catch_per_rate(state.numbers, fishing)
+        return Year(state, survivors, rates, catch, fishing.max(), (spawners * self.mature_mass).sum())
 
     def spawning_biomass(self, state: Population) -> Scalar:
-        return self._spawning(state.numbers, jnp.zeros_like(state.numbers))
+        return (self._spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
+
+    def unfished_output(self, numbers: ByAge) -> Scalar:
+        """Spawning output if nothing is caught before spawning."""
+        return (self._spawners(numbers, jnp.zeros_like(numbers)) * self.spawning_output).sum()
+
+    def exploitable_biomass(self, year: Year) -> Scalar:
+        """At mid-year, with fleets weighted by their shares."""
+        return self.abundance(year, Gear((self.shares[:, None] * self.selected_mass).sum(axis=0), 0.5))
 
     def abundance(self, year: Year, gear: Gear) -> Scalar:
         present = self.mortality.present(total_fishing(year.rates, self.selectivity), gear.timing)
@@ -75,35 +89,45 @@ class AgeStructuredStock(Stock):
         rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), lambda _: state.numbers)
         return self.fish(state, rates).catch.sum()
 
-    def equilibrium(self, fishing_mortality: Scalar) -> tuple[Scalar, Scalar]:
-        """Yield and spawning biomass. Both are negative at an F that the stock cannot sustain."""
-
-        def per_recruit(fishing: ByAge) -> ByAge:
-            return numbers_per_recruit(self.mortality.survival(fishing))
-
-        rates = self._shared_rates(fishing_mortality, per_recruit)
-        fishing = total_fishing(rates, self.selectivity)
-        numbers = per_recruit(fishing)
-        spawning = self._spawning(numbers, fishing)
-        recruits = self.recruitment.equilibrium(spawning)
-        return recruits * (rates * self._catch_per_rate(numbers, fishing)).sum(), recruits * spawning
+    def equilibrium(self, fishing_mortality: Scalar) -> Year:
+        """A year that repeats for ever. Its numbers and catch are negative at an F that the stock cannot sustain."""
+        rates, numbers, output = self._per_recruit(fishing_mortality)
+        return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
 
     def reference_points(self) -> ReferencePoints:
+        def sustained(fishing_mortality: Scalar) -> tuple[Scalar, Scalar]:
+            year = self.equilibrium(fishing_mortality)
+            return year.catch.sum(), year.spawning_biomass
+
         def yield_slope(fishing_mortality: Scalar) -> Scalar:
-            return jax.jvp(self.equilibrium, (fishing_mortality,), (jnp.ones(()),))[1][0]
+            return jax.jvp(sustained, (fishing_mortality,), (jnp.ones(()),))[1][0]
 
         # A coarse grid finds the highest peak, in case the yield curve has two.
         grid = self.max_fishing_mortality * jnp.append(0.0, jnp.geomspace(2e-3, 1, 15))
-        yields, biomass = jax.lax.map(self.equilibrium, grid)
+        yields, biomass = jax.lax.map(sustained, grid)
         best = jnp.argmax(yields)
         f_msy = falling_root(yield_slope, grid[jnp.maximum(best - 1, 0)], grid[jnp.minimum(best + 1, grid.size - 1)])
-        msy, b_msy = self.equilibrium(f_msy)
-        return ReferencePoints(biomass[0], b_msy, f_msy, msy)
+        msy, b_msy = sustained(f_msy)
+        return ReferencePoints(biomass[0] * self.k_scale, b_msy, f_msy, msy)
 
-    def _spawning(self, numbers: ByAge, fishing: ByAge) -> Scalar:
-        if self.spawning_time:
-            numbers = numbers * self.mortality.spawning(fishing, self.spawning_time)
-        return (numbers * self.mature_mass).sum()
+    def f_at_spr(self, ratio: Scalar) -> Scalar:
+        """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
+        target = ratio * self.unfished_output(numbers_per_recruit(jnp.exp(-self.mortality.natural_mortality)))
+        return falling_root(lambda f: self._per_recruit(f)[2] - target, jnp.zeros(()), self.max_fishing_mortality)
+
+    def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, ByAge, Scalar]:
+        """The fleets' rates, and numbers and spawning output for each recruit."""
+
+        def numbers_at(fishing: ByAge) -> ByAge:
+            return numbers_per_recruit(self.mortality.survival(fishing))
+
+        rates = self._shared_rates(fishing_mortality, numbers_at)
+        fishing = total_fishing(rates, self.selectivity)
+        numbers = numbers_at(fishing)
+        return rates, numbers, (self._spawners(numbers, fishing) * self.spawning_output).sum()
+
+    def _spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
+        return numbers * self.mortality.spawning(fishing, self.spawning_time) if self.spawning_time else numbers
 
     def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:
         return (self.selected_mass * numbers * self.mortality.exposure(fishing)).sum(axis=1)

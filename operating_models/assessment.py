@@ -30,5 +30,5 @@ class Assessment(eqx.Module):
         return self.stock.catch_at(self.state, fishing_mortality)
 
     def replacement_yield(self, years: Array) -> Scalar:
-        """The constant catch that leaves spawning biomass unchanged after `years` of mean recruitment."""
+        """The constant catch that leaves spawning biomass unchanged after `years`."""
         return self.stock.replacement_yield(self.state, years)

@@ -1,62 +1,71 @@
-"""Life history and selectivity, turned into the at-age schedules that the yearly step needs.
+"""Life history, from curves or tables, as the at-age schedules that the yearly step needs.
 
 Every schedule leads with a year axis, of length 1 if it does not change.
 """
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Scalar
 
 from operating_models.curves import Curve
-from operating_models.growth import LengthGrid, LengthMass, VonBertalanffy
+from operating_models.growth import LengthGrid, LengthMass, SplicedGrowth, VonBertalanffy
 
 Schedule = Float[Array, "year age"]
 
 
-class Selected(eqx.Module):
-    """What a gear selects."""
+class NaturalMortality(eqx.Module):
+    """M = `level` x `pattern`, plus `slope` for each year of age beyond `after`."""
 
-    at_age: Schedule
-    mass: Schedule  # selectivity x the mean mass of the fish selected
-    at_length: Float[Array, "year age cell"] | None  # the share of each age that is in the cell and selected
+    level: Scalar
+    pattern: Schedule
+    after: Scalar
+    slope: Scalar
+
+    def __call__(self, ages: Float[Array, "age"]) -> Schedule:
+        return self.level * self.pattern + self.slope * jnp.maximum(ages - self.after, 0)
 
 
 class Biology(eqx.Module):
+    """A table of mass takes the place of growth and `length_mass`."""
+
     ages: Float[Array, "age"]
-    growth: VonBertalanffy
-    length_mass: LengthMass
+    natural_mortality: NaturalMortality
+    growth: VonBertalanffy | SplicedGrowth | None
+    length_mass: LengthMass | None
     grid: LengthGrid | None
-    maturity: Curve
+    maturity: Curve | Schedule
+    spawning_mass: Schedule | None
+    fecundity: Schedule | None
     maturity_by_length: bool = eqx.field(static=True)
+    averages_mass: bool = eqx.field(static=True)  # over the lengths at an age, rather than taking it at their mean
+
+    def lengths(self, timing: float) -> Schedule:
+        assert self.growth is not None
+        return self.growth(self.ages + timing)
+
+    def cell_mass(self) -> Float[Array, "cell"]:
+        assert self.length_mass is not None and self.grid is not None
+        return self.length_mass(self.grid.growth_lengths())
+
+    def mass_at(self, lengths: Schedule) -> Schedule:
+        if self.averages_mass and self.grid is not None:
+            return self.grid.key(lengths) @ self.cell_mass()
+        assert self.length_mass is not None
+        return self.length_mass(lengths)
+
+    def mature_share(self) -> Schedule:
+        """Maturity at the start of the year. Fish of age 0 do not spawn."""
+        if not isinstance(self.maturity, Curve):
+            share = self.maturity
+        elif self.maturity_by_length and self.grid is not None:
+            share = self.grid.key(self.lengths(0)) @ self.maturity(self.grid.cells)
+        else:
+            share = self.maturity(self.ages)[None]
+        return jnp.where(self.ages > 0, share, 0)
 
     def mature_mass(self) -> Schedule:
-        """Maturity x mass at the start of the year. Fish of age 0 do not spawn."""
-        lengths = self.growth(self.ages)
-        if self.maturity_by_length:
-            assert self.grid is not None
-            maturity = self.grid.key(lengths) @ self.maturity(self.grid.cells)
-        else:
-            maturity = self.maturity(self.ages)
-        return jnp.where(self.ages > 0, maturity * self.length_mass(lengths), 0)
+        mass = self.mass_at(self.lengths(0)) if self.spawning_mass is None else self.spawning_mass
+        return self.mature_share() * mass
 
-
-class Selectivity(eqx.Module):
-    curve: Curve
-    by_length: bool = eqx.field(static=True)
-
-    def select(self, biology: Biology) -> Selected:
-        """Selection at mid-year sizes, scaled so that the most selected age has 1."""
-        lengths, grid = biology.growth(biology.ages + 0.5), biology.grid
-        if self.by_length:
-            assert grid is not None
-            at_length = grid.key(lengths) * self.curve(grid.cells)
-            selected = Selected(
-                at_length.sum(axis=-1), at_length @ biology.length_mass(grid.growth_lengths()), at_length
-            )
-        else:
-            at_age = self.curve(biology.ages)[None]
-            spread = None if grid is None else grid.key(lengths) * at_age[..., None]
-            selected = Selected(at_age, at_age * biology.length_mass(lengths), spread)
-        peak = selected.at_age.max(axis=-1, keepdims=True)
-        scaled = None if selected.at_length is None else selected.at_length / peak[..., None]
-        return Selected(selected.at_age / peak, selected.mass / peak, scaled)
+    def spawning_output(self) -> Schedule:
+        return self.mature_mass() if self.fecundity is None else self.mature_share() * self.fecundity

@@ -13,6 +13,8 @@ from jaxtyping import Array, Float, Scalar
 
 from operating_models.stock import TINY
 
+_MAX_PASSES = 500
+
 ByAge = Float[Array, "age"]
 ByFleet = Float[Array, "fleet"]
 ByFleetAndAge = Float[Array, "fleet age"]
@@ -48,7 +50,7 @@ class CatchEquation(eqx.Module):
         """The rates that take `catch`, all scaled down alike if fishing at some age would pass `cap`."""
 
 
-def _capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
+def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
     return rates * (cap / jnp.maximum(total_fishing(rates, selectivity).max(), cap))
 
 
@@ -78,7 +80,7 @@ class Pope(CatchEquation):
     def rates(
         self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
     ) -> ByFleet:
-        return _capped(catch / ((selected_biomass * self.half_survival).sum(axis=1) + TINY), selectivity, cap)
+        return capped(catch / ((selected_biomass * self.half_survival).sum(axis=1) + TINY), selectivity, cap)
 
 
 class Baranov(CatchEquation):
@@ -101,17 +103,37 @@ class Baranov(CatchEquation):
     def rates(
         self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
     ) -> ByFleet:
-        # Each pass sets the fleets' relative rates from their catches, then takes a Newton step on their common
-        # scale. Yield is concave in that scale, so the steps approach it from below. A fixed count keeps the
-        # solution differentiable in reverse mode.
-        def improve(rates: ByFleet, _: None) -> tuple[ByFleet, None]:
-            if len(catch) > 1:
-                rates = _capped(catch / (catch_per_rate(rates) + TINY), selectivity, cap)
-            taken, slope = jax.jvp(lambda rates: (rates * catch_per_rate(rates)).sum(), (rates,), (rates,))
-            return _capped(rates * (1 + (catch.sum() - taken) / (slope + TINY)), selectivity, cap), None
+        solved = _solve_baranov(*jax.lax.stop_gradient((self, catch, selected_biomass, selectivity, cap)))
+        # One more Newton step changes nothing, but its derivatives are those of the solution.
+        fishing = total_fishing(solved, selectivity)
+        exposure, slope = jax.jvp(self.exposure, (fishing,), (jnp.ones_like(fishing),))
+        per_rate = (selected_biomass * exposure).sum(axis=1)
+        crowding = ((selected_biomass * slope)[:, None] * selectivity).sum(axis=-1)
+        jacobian = jax.lax.stop_gradient(jnp.diag(per_rate + TINY) + solved[:, None] * crowding)
+        missing = catch - solved * per_rate
+        step = missing / jacobian[0] if len(catch) == 1 else jnp.linalg.solve(jacobian, missing)
+        at_cap = fishing.max() >= cap * (1 - 1e-12)
+        return capped(jnp.where(at_cap, catch / (per_rate + TINY), solved + step), selectivity, cap)
 
-        def catch_per_rate(rates: ByFleet) -> ByFleet:
-            return (selected_biomass * self.exposure(total_fishing(rates, selectivity))).sum(axis=1)
 
-        first = _capped(catch / (catch_per_rate(jnp.zeros_like(catch)) + TINY), selectivity, cap)
-        return jax.lax.scan(improve, first, length=8 if len(catch) == 1 else 30)[0]
+def _solve_baranov(
+    equation: Baranov, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+) -> ByFleet:
+    """Each pass sets the fleets' relative rates from their catches, then takes a Newton step on their common scale.
+
+    Yield is concave in that scale, so the steps approach it from below.
+    """
+
+    def catch_per_rate(rates: ByFleet) -> ByFleet:
+        return (selected_biomass * equation.exposure(total_fishing(rates, selectivity))).sum(axis=1)
+
+    def improve(search: tuple[ByFleet, Array, Array]) -> tuple[ByFleet, Array, Array]:
+        last, _, passes = search
+        rates = capped(catch / (catch_per_rate(last) + TINY), selectivity, cap)
+        taken, slope = jax.jvp(lambda rates: (rates * catch_per_rate(rates)).sum(), (rates,), (rates,))
+        rates = capped(rates * (1 + (catch.sum() - taken) / (slope + TINY)), selectivity, cap)
+        return rates, (jnp.abs(rates - last) > 1e-8 * rates).any() & (passes < _MAX_PASSES), passes + 1
+
+    return jax.lax.while_loop(
+        lambda search: search[1], improve, (jnp.zeros_like(catch), jnp.array(True), jnp.array(0))
+    )[0]

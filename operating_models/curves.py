@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-Sizes = Float[Array, "size"]
+Sizes = Float[Array, "*size"]
 
 
 class Curve(eqx.Module):
@@ -37,6 +37,30 @@ class Logistic(Curve):
         width = self.width if self.at_95 is None else jnp.maximum(self.at_95 - self.at_50, 1e-6) / jnp.log(19.0)
         assert width is not None
         return jax.nn.sigmoid((sizes - self.at_50) / width)
+
+
+class KnifeEdge(Curve):
+    """0 below `at`, and 1 from there."""
+
+    at: Scalar
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        return jnp.where(sizes >= self.at, 1.0, 0.0)
+
+
+class Knots(Curve):
+    """Straight lines between values at given sizes, or between their logarithms. It is flat above the last."""
+
+    sizes: Float[Array, "knot"]
+    values: tuple[Scalar, ...]
+    logarithmic: bool = eqx.field(static=True)
+    below: str = eqx.field(static=True)  # the first knot: "flat", "zero", or "extend" the first line
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        values = jnp.log(jnp.array(self.values)) if self.logarithmic else jnp.array(self.values)
+        line = jnp.interp(sizes, self.sizes, values, left="extrapolate" if self.below == "extend" else None)
+        curve = jnp.exp(line) if self.logarithmic else jnp.where(line < 0, 0, line)
+        return jnp.where(sizes < self.sizes[0], 0, curve) if self.below == "zero" else curve
 
 
 class Domed(Curve):

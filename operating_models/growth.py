@@ -15,6 +15,17 @@ class VonBertalanffy(eqx.Module):
         return jnp.maximum(self.l_inf * (1 - jnp.exp(-self.k * (ages - self.t0))), 1e-9)[None]
 
 
+class SplicedGrowth(eqx.Module):
+    """One curve below an age, and another from it."""
+
+    young: VonBertalanffy
+    old: VonBertalanffy
+    below: Scalar
+
+    def __call__(self, ages: Float[Array, "age"]) -> Float[Array, "1 age"]:
+        return jnp.where(ages < self.below, self.young(ages), self.old(ages))
+
+
 class LengthMass(eqx.Module):
     """mass = a length^b."""
 

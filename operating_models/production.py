@@ -7,13 +7,12 @@ from jaxtyping import Array, Float, Scalar
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
 
 _FOX = 1e-7  # a shape this close to zero takes the limiting form
-_LEAST_SURVIVAL = 1e-3  # far above K the curve would remove more than there is
 
 
 class ProductionStock(Stock):
     """B' = B + (r / shape) B (1 - (B / K)^shape) - C, and F = C / B. The state is the biomass.
 
-    Shape 1 is Schaefer's model and shape 0 is Fox's.
+    Shape 1 is Schaefer's model and shape 0 is Fox's. Negative production never takes a stock from above K to below it.
     """
 
     r: Scalar
@@ -32,7 +31,9 @@ class ProductionStock(Stock):
             log_depletion = jnp.log(biomass) - jnp.log(self.unfished_biomass)
             fox, shape = self._safe_shape()
             crowding = jnp.where(fox, log_depletion, (jnp.exp(shape * log_depletion) - 1) / shape)
-        return jnp.maximum(-self.r * crowding, _LEAST_SURVIVAL - 1)
+        # From far above K the yearly step would overshoot to a crash that no density dependence could cause.
+        back_to_k = self.unfished_biomass / biomass - 1
+        return jnp.where((back_to_k < 0) & (-self.r * crowding < back_to_k), back_to_k, -self.r * crowding)
 
     def _safe_shape(self) -> tuple[Array, Scalar]:
         fox = jnp.abs(self.shape) < _FOX

@@ -1,12 +1,14 @@
 """Stock-recruit curves."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from operating_models.stock import TINY
 
 FORMS = ("beverton_holt", "ricker")
+_NEWTON_STEPS = 30
 
 
 class StockRecruit(eqx.Module):
@@ -38,3 +40,33 @@ class StockRecruit(eqx.Module):
         ricker = self.form == FORMS.index("ricker")
         # A Ricker steepness may pass 1, where the unused Beverton-Holt branch has a pole.
         return ricker, jnp.where(ricker, 0.5, self.steepness), 1.25 * jnp.log(5 * self.steepness)
+
+
+class AdjustedBevertonHolt(eqx.Module):
+    """Beverton-Holt up to x = `peak`, then a fall by exp(-((x - peak) / width)^2), rescaled so that R(S0) = R0."""
+
+    rise: StockRecruit
+    peak: Scalar
+    width: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        return self._shape(spawning / self.rise.unfished_spawning) * self._scale()
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        rising = self._scale() * self.rise.equilibrium(self._scale() * spawning_per_recruit)
+        x_per_recruit = spawning_per_recruit / self.rise.unfished_spawning + TINY
+        log_top = jnp.log(self._shape(self.peak) * self._scale() * x_per_recruit)
+
+        def improve(x: Scalar, _: None) -> tuple[Scalar, None]:
+            excess = log_top - ((x - self.peak) / self.width) ** 2 - jnp.log(x)
+            return jnp.maximum(x + excess / (2 * (x - self.peak) / self.width**2 + 1 / x), self.peak), None
+
+        falling = jax.lax.scan(improve, self.peak + self.width, length=_NEWTON_STEPS)[0] / x_per_recruit
+        return jnp.where(rising * x_per_recruit <= self.peak, rising, falling)
+
+    def _shape(self, x: Scalar | float) -> Scalar:
+        fall = jnp.exp(-((jnp.maximum(x - self.peak, 0) / self.width) ** 2))
+        return self.rise(jnp.minimum(x, self.peak) * self.rise.unfished_spawning) * fall
+
+    def _scale(self) -> Scalar:
+        return self.rise.unfished_recruits / self._shape(1.0)

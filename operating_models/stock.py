@@ -73,12 +73,16 @@ class Stock(eqx.Module):
     def reference_points(self) -> ReferencePoints:
         """The unfished and maximum-yield equilibria."""
 
+    def typical_multiplier(self) -> Scalar | float:
+        """The process error of a projection without noise."""
+        return 1.0
+
     def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
         """The constant catch that leaves spawning biomass at `target` after `years`; zero if none is low enough."""
 
         def surplus(catch: Scalar) -> Scalar:
             def step(_: Array, state: State) -> State:
-                return self.renew(self.harvest(state, self.split(catch)).survivors, 1.0)
+                return self.renew(self.harvest(state, self.split(catch)).survivors, self.typical_multiplier())
 
             return self.spawning_biomass(jax.lax.fori_loop(0, years, step, state)) - target
 

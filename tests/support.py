@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from estimators.fit import fit_model
 from mse.batches import batches
 from mse.building.scenario import load
 from mse.errors import ScenarioWarning
+from mse.fitting import fit_cached
 from mse.study import plan
 
 THOUSAND_LB = 1 / 2.20462  # t
@@ -26,7 +26,7 @@ def constant(catch):
 
 def fitted(model):
     if model.digest() not in _fits:
-        _fits[model.digest()] = fit_model(model.template, model.parameters)
+        _fits[model.digest()] = fit_cached(model)
     return _fits[model.digest()]
 
 

@@ -2,70 +2,109 @@
 
 import numpy as np
 
-from estimators.age_structured import AgeStructuredModel, Fleet, Survey
-from mse.building.biology import build_biology, build_curve
-from mse.building.builder import Builder, Default, NamedModel, array, unfished_biomass
-from mse.building.compositions import build_composition
-from mse.errors import suggest
-from mse.scenario.data import Floats, Years
-from mse.scenario.model_schema import AgeStructuredSpec, FleetSpec, SurveySpec
-from operating_models.biology import Biology, Selectivity
+from estimators.age_structured import AgeStructuredModel, Start
+from estimators.fit import Search
+from estimators.parameters import Parameter
+from estimators.recruitment import Recruitment, Residuals
+from mse.building.biology import build_biology
+from mse.building.builder import Builder, Default, NamedModel, array, from_zero, unfished_biomass
+from mse.building.gears import Gears
+from mse.scenario.data import DataFiles
+from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
+from mse.scenario.source import Node
 from operating_models.catch_equations import Baranov, Pope
 from operating_models.recruitment import FORMS
 
+_FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
 
-def build_age_structured(name: str, spec: AgeStructuredSpec, builder: Builder) -> NamedModel:
-    years, catch = builder.files.catches([builder.node.at("fleets", key, "catch") for key in spec.fleets], spec.years)
+
+def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: DataFiles) -> NamedModel:
+    years, catch = files.catches([node.at("fleets", key, "catch") for key in spec.fleets], spec.years)
+    builder, pope = Builder(node, files, years), spec.catch_equation == "pope"
+    k = builder.parameter(("K",), spec.K, unfished_biomass(catch))
+    first_biomass = _FIRST_DEPLETION * builder.parameters.items[-1].start
     biology = build_biology(spec, builder)
-    pope, ricker = spec.catch_equation == "pope", spec.recruitment.form == "ricker"
-    steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
+    gears = Gears(spec, biology, catch, builder)
+    recent = years.all > years.last - spec.recent_years
     model = AgeStructuredModel(
         biology=biology,
-        natural_mortality=builder.parameter(("natural_mortality",), spec.natural_mortality, Default(0.2, 0.005, 3)),
-        unfished_biomass=builder.parameter(("K",), spec.K, unfished_biomass(catch)),
-        recruitment_form=array(FORMS.index(spec.recruitment.form)),
-        steepness=builder.parameter(("recruitment", "steepness"), spec.recruitment.steepness, steepness),
+        unfished_biomass=k,
+        recruitment=_recruitment(spec.recruitment, builder),
+        start=_start(spec, builder),
         max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
         catch=array(catch),
-        fleets=tuple(
-            _fleet(key, fleet, catch[:, number], biology, years, builder)
-            for number, (key, fleet) in enumerate(spec.fleets.items())
-        ),
-        surveys=tuple(_survey(key, survey, list(spec.fleets), years, builder) for key, survey in spec.indices.items()),
+        fleets=tuple(gears.fleets.values()),
+        surveys=tuple(gears.survey(key, survey) for key, survey in spec.indices.items()),
+        fitted_catch=gears.fitted_catch(first_biomass),
+        shifts=tuple(gears.shifts),
+        recent=array(recent / recent.sum()),
         catch_equation=Pope if pope else Baranov,
         first_age=spec.ages.first,
+        spawning_time=spec.spawning_time,
+        priors=builder.parameters.priors(),
     )
-    if builder.parameters.free and not spec.indices and not any(fleet.lengths for fleet in spec.fleets.values()):
-        free = builder.parameters.free[0].name
-        raise builder.node.error(
-            f"there are no data to estimate '{free}' from. Add an index or a composition, or fix it at a number."
-        )
-    return NamedModel(name, model, builder.parameters, years, catch.sum(axis=1), list(spec.fleets), builder.indices)
-
-
-def _fleet(name: str, spec: FleetSpec, catch: Floats, biology: Biology, years: Years, builder: Builder) -> Fleet:
-    curve = build_curve(("fleets", name, "selectivity"), spec.selectivity, biology.ages, biology.grid, builder)
-    lengths = None
-    if spec.lengths:
-        node = builder.node.at("fleets", name, "lengths")
-        if biology.grid is None:
-            raise node.error("length compositions need the model's 'length_grid'. Add one.")
-        samples = builder.files.composition(node, years)
-        if not (caught := samples.pooling @ catch).all():
-            year = years.first + samples.pooling[caught.argmin()].argmax()
-            raise node.error(
-                f"there is a sample for {year}, when this fleet caught nothing. Remove that row or correct the catch."
-            )
-        lengths = build_composition(spec.lengths, samples, np.asarray(biology.grid.cells), node)
-    return Fleet(Selectivity(curve, by_length=spec.selectivity.by == "length"), lengths)
-
-
-def _survey(name: str, spec: SurveySpec, fleets: list[str], years: Years, builder: Builder) -> Survey:
-    node = builder.node.at("indices", name, "fleet")
-    if spec.fleet is None and len(fleets) > 1:
+    uninformed = [item.name for item in builder.parameters.free if not (item.yearly or item.prior)]
+    if uninformed and not (builder.indices or builder.compositions):
         raise node.error(
-            f"the model has several fleets. Add 'fleet' to say which this index follows: {', '.join(fleets)}."
+            f"there are no data to estimate '{uninformed[0]}' from. Add an index or a composition, or fix it at a "
+            "number."
         )
-    if spec.fleet is not None and spec.fleet not in fleets:
-        raise node.error(f"there is no fleet '{spec.fleet}'. {suggest(spec.fleet, fleets)}")
-    return Survey(builder.index(name, spec, years, default_timing=0.5), fleets.index(spec.fleet or fleets[0]))
+    return builder.named(name, model, Search(**dict(spec.fitting)), catch, tuple(spec.spr))
+
+
+def _recruitment(spec: RecruitmentSpec, builder: Builder) -> Recruitment:
+    ricker, years = spec.form == "ricker", len(builder.years)
+    steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
+    adjustment = None
+    if spec.form == "adjusted_beverton_holt":
+        peak = builder.parameter(("recruitment", "peak"), spec.peak, Default(0.5, 0.05, 1))
+        adjustment = peak, builder.parameter(("recruitment", "width"), spec.width, Default(1, 0.1, 10))
+    decline = Default(0, -0.1, 0.99 / years, above=-np.inf, at_most=1 / years)
+    return Recruitment(
+        form=array(FORMS.index("ricker" if ricker else "beverton_holt")),
+        steepness=builder.parameter(
+            ("recruitment", "steepness"), 1.0 if spec.form == "trend" else spec.steepness, steepness
+        ),
+        adjustment=adjustment,
+        trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
+        residuals=_residuals(spec, builder) if spec.sigma else None,
+    )
+
+
+def _residuals(spec: RecruitmentSpec, builder: Builder) -> Residuals:
+    years = builder.years
+    estimated = builder.chosen_years(("recruitment", "years"), spec.years or (years.first, years.last))
+    held = np.zeros(len(years))
+    if not isinstance(spec.later, str):
+        held = builder.chosen_years(("recruitment", "later"), spec.later)
+        if (held & ~estimated).any():
+            raise builder.node.at("recruitment", "later").error(
+                "some of these years have no residual. Give years that do."
+            )
+    return Residuals(
+        values=builder.yearly(("recruitment", "residual"), estimated, 0, -15, 15),
+        estimated=array(estimated, bool),
+        later=array(years.all > years.all[estimated][-1], bool),
+        sigma=array(spec.sigma),
+        correction=array(spec.curve == "mean"),
+        centring=array(spec.sum_to_zero),
+        held_weights=array(held / max(held.sum(), 1)),
+        later_median=array(spec.later == "median"),
+        unfished_median=array(spec.unfished == "median"),
+    )
+
+
+def _start(spec: AgeStructuredSpec, builder: Builder) -> Start:
+    initial, depletion, youngest = spec.initial, None, None
+    fishing = builder.parameter(("initial", "fishing"), initial.fishing, from_zero(0.2, 1, at_most=1))
+    if initial.depletion is not None:
+        depletion = builder.parameter(("initial", "depletion"), initial.depletion, Default(0.8, 0.01, 2))
+    if initial.estimated_ages:
+        ages = range(spec.ages.first, spec.ages.first + initial.estimated_ages)
+        youngest = builder.parameters.add_series(
+            [
+                Parameter(f"initial.relative_numbers.{age}", _FIRST_DEPLETION, 1e-6, 1e3, free=True, yearly=True)
+                for age in ages
+            ]
+        )
+    return Start(fishing, depletion, youngest)

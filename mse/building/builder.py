@@ -1,4 +1,4 @@
-"""What building any kind of model needs: parameters with their defaults, and indices."""
+"""What building any kind of model needs: parameters with their defaults, and tables by age."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -7,44 +7,56 @@ from typing import Any
 import jax
 import numpy as np
 
-from estimators.indices import Index
+from estimators.fit import Search
 from estimators.model import Model
 from estimators.parameters import Parameter, Parameters
+from estimators.priors import Beta, Normal, Prior, Trapezoid
 from mse.scenario.data import DataFiles, Floats, Years
-from mse.scenario.model_schema import IndexSpec
-from mse.scenario.sections import Estimated
+from mse.scenario.gear_schema import ScheduleSpec
+from mse.scenario.matrices import read_by_age
+from mse.scenario.parameter_schema import AnyPrior, BetaPrior, Estimated, NormalPrior
 from mse.scenario.source import Node
+
+Keys = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class NamedModel:
-    """A model ready to fit, with the names and years that the JAX side does without."""
+    """A model ready to fit, with the years and labels that the JAX side does without."""
 
     name: str
     template: Model
     parameters: Parameters
+    search: Search
     years: Years
     catch: Floats  # total, by year
-    fleets: list[str]
     indices: dict[str, Floats]  # NaN where not observed
+    compositions: dict[str, tuple[Floats, Floats]]  # each one's first year of every sample, and its classes
+    spr: tuple[float, ...] = ()
 
     def digest(self) -> str:
         """Changes whenever the model's data, parameters or structure do."""
-        leaves, structure = jax.tree.flatten(self.template)
-        described = repr((self.years.first, list(self.indices), self.parameters.items, structure)).encode()
+        leaves, structure = jax.tree.flatten((self.template, self.parameters.priors(posterior=True)))
+        described = repr((self.years.first, self.search, self.parameters.items, structure)).encode()
         return hashlib.sha256(b"".join([described, *(np.asarray(leaf).tobytes() for leaf in leaves)])).hexdigest()
 
 
 @dataclass(frozen=True)
 class Default:
-    """A parameter's start and bounds when it is estimated, and the values that it can have at all."""
+    """A parameter's start and bounds when it is estimated, and the values that it can have at all.
 
-    start: float
-    lower: float
-    upper: float
+    One whose units are the user's has no default start or bounds.
+    """
+
+    start: float = np.nan
+    lower: float = -np.inf
+    upper: float = np.inf
     above: float = 0.0
     at_least: float = -np.inf
     at_most: float = np.inf
+    scaling: int = 0
+    kinks: tuple[float, ...] = ()
+    linear: bool = False
 
     def check(self, value: float, node: Node) -> None:
         limits = [
@@ -57,6 +69,10 @@ class Default:
                 raise node.error(f"{value:g} is not possible here. Use a value that is {words} {limit:g}.")
 
 
+def from_zero(start: float, upper: float, at_most: float = np.inf) -> Default:
+    return Default(start, 0, upper, above=-np.inf, at_least=0, at_most=at_most)
+
+
 def array(value: Any, kind: type = float) -> Any:
     """A constant that is passed to compiled programs, not built into them."""
     return np.asarray(value, dtype=kind)
@@ -64,45 +80,126 @@ def array(value: Any, kind: type = float) -> Any:
 
 def unfished_biomass(catch: Floats) -> Default:
     """The start is large enough to give the catches with almost no production."""
-    return Default(1.2 * catch.sum(), catch.sum(axis=1).max() / 10, 100 * catch.sum())
+    return Default(1.2 * catch.sum(), catch.sum(axis=1).max() / 10, 100 * catch.sum(), scaling=1)
 
 
 @dataclass
 class Builder:
-    """Collects one model's parameters and index data. Keys are relative to the model's node."""
+    """Collects one model's parameters and labels. Keys are relative to the model's node."""
 
     node: Node
     files: DataFiles
+    years: Years
     parameters: Parameters = field(default_factory=Parameters)
     indices: dict[str, Floats] = field(default_factory=dict)
+    compositions: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
-    def parameter(
-        self, keys: tuple[str, ...], spec: float | Estimated, default: Default, kinks: tuple[float, ...] = ()
-    ) -> Any:
+    def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
+        """One that is left out is 0. It still takes a slot, so that models with and without it share programs."""
         node, name = self.node.at(*keys), ".".join(keys)
+        if spec is None:
+            return self.parameters.add(Parameter(name, 0.0))
         if not isinstance(spec, Estimated):
             default.check(spec, node)
-            return self.parameters.add(Parameter(name, spec))
+            bounds = min(default.lower, spec), max(default.upper, spec)  # for a likelihood profile
+            return self.parameters.add(Parameter(name, spec, *bounds, kinks=default.kinks, scaling=default.scaling))
         for given in (spec.start, *(spec.bounds or ())):
             if given is not None:
                 default.check(given, node)
         lower, upper = spec.bounds or (default.lower, default.upper)
+        if np.isinf(upper):
+            raise node.error("this parameter has no default bounds. Give 'bounds'.")
+        prior = None
+        if spec.prior:
+            prior, least, most = _prior(spec.prior)
+            lower, upper = max(lower, least), min(upper, most)
+            if lower >= upper:
+                raise node.at("prior").error(
+                    "the prior rules out everything within the bounds. Change one or the other."
+                )
         start = spec.start
         if start is None:
-            start = default.start if lower < default.start < upper else (lower + upper) / 2
+            middle = np.sqrt(lower * upper) if lower > 0 else (lower + upper) / 2
+            start = default.start if lower < default.start < upper else float(middle)
         elif not lower <= start <= upper:
             raise node.error(
-                f"the start {start:g} is outside the default bounds, [{lower:g}, {upper:g}]. Give 'bounds' too."
+                f"the start {start:g} is outside [{lower:g}, {upper:g}]. Move it, or widen the bounds or prior."
             )
-        return self.parameters.add(Parameter(name, start, lower, upper, free=True, kinks=kinks))
-
-    def index(self, name: str, spec: IndexSpec, years: Years, default_timing: float) -> Index:
-        values = self.indices[name] = self.files.index(self.node.at("indices", name), years)
-        return Index(
-            log_values=array(np.nan_to_num(np.log(values))),
-            observed=array(np.isfinite(values), bool),
-            q=array(spec.q or 0),
-            q_trend=array(spec.q_trend),
-            sigma=array(spec.sigma or 0),
-            timing=default_timing if spec.timing is None else spec.timing,
+        kinks = (*default.kinks, *(getattr(spec.prior, "corners", [])[1:3]))
+        penalised = spec.prior is not None and not spec.prior.posterior_only
+        return self.parameters.add(
+            Parameter(
+                name,
+                start,
+                lower,
+                upper,
+                True,
+                tuple(sorted(set(kinks))),
+                prior,
+                penalised,
+                default.scaling,
+                default.linear,
+            )
         )
+
+    def yearly(self, keys: Keys, estimated: Any, starts: Any, lower: float, upper: float, scaling: int = 0) -> Any:
+        """A parameter for each year in which it is `estimated`, and 0 in the others."""
+        entries = zip(self.years.all, estimated, np.broadcast_to(starts, len(self.years)), strict=True)
+        return self.parameters.add_series(
+            [
+                Parameter(
+                    ".".join((*keys, str(year))),
+                    float(start * free),
+                    lower,
+                    upper,
+                    bool(free),
+                    scaling=scaling,
+                    yearly=True,
+                )
+                for year, free, start in entries
+            ]
+        )
+
+    def chosen_years(self, keys: Keys, span: tuple[int, int]) -> Any:
+        chosen = self.years.within(span)
+        if not chosen.any():
+            raise self.node.at(*keys).error(
+                f"the model runs from {self.years.first} to {self.years.last}. Give years within those."
+            )
+        return chosen
+
+    def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats) -> Any:
+        """Values by year and age, with one row if they do not change."""
+        node = self.node.at(*keys)
+        if spec is None:
+            return None
+        if isinstance(spec, list):
+            if len(spec) != ages.size:
+                raise node.error(f"there are {len(spec)} values. Give one for each of the {ages.size} ages.")
+            return array([spec])
+        table = self.files.table(node)
+        if spec.column is not None:
+            return array(spec.scale * read_by_age(table, "age", ages, None, spec.column).T)
+        return array(spec.scale * read_by_age(table, "year", array(self.years.all), ages))
+
+    def named(
+        self, name: str, template: Model, search: Search, catch: Floats, spr: tuple[float, ...] = ()
+    ) -> NamedModel:
+        return NamedModel(
+            name, template, self.parameters, search, self.years, catch.sum(axis=1), self.indices, self.compositions, spr
+        )
+
+
+def _prior(spec: AnyPrior) -> tuple[Prior, float, float]:
+    """The prior, and the range in which its density is above zero."""
+    if isinstance(spec, NormalPrior):
+        logarithmic = spec.form == "lognormal"
+        return (
+            Normal(array(spec.mean), array(spec.sd), spec.power, logarithmic),
+            1e-30 if logarithmic else -np.inf,
+            np.inf,
+        )
+    if isinstance(spec, BetaPrior):
+        return Beta(array(spec.a), array(spec.b)), 1e-6, 1 - 1e-6
+    margin = 1e-6 * (spec.corners[3] - spec.corners[0])
+    return Trapezoid(array(spec.corners)), spec.corners[0] + margin, spec.corners[3] - margin

@@ -1,17 +1,24 @@
 """Build a production model."""
 
+from estimators.fit import Search
 from estimators.production import ProductionModel
 from mse.building.builder import Builder, Default, NamedModel, array, unfished_biomass
+from mse.building.indices import build_index
+from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import ProductionSpec
+from mse.scenario.source import Node
 from operating_models.production import ProductionStock
 
 
-def build_production(name: str, spec: ProductionSpec, builder: Builder) -> NamedModel:
-    years, catch = builder.files.catches([builder.node.at("catch")], spec.years)
+def build_production(name: str, spec: ProductionSpec, node: Node, files: DataFiles) -> NamedModel:
+    years, catch = files.catches([node.at("catch")], spec.years)
+    builder = Builder(node, files, years)
     shape = builder.parameter(("shape",), spec.shape, Default(1, -0.9, 5, above=-1))
     r_per_f_msy = 1 + builder.parameters.items[-1].start
     stock = ProductionStock(
-        r=builder.parameter(("r",), spec.r, Default(0.1 * r_per_f_msy, 0.001 * r_per_f_msy, 0.75 * r_per_f_msy)),
+        r=builder.parameter(
+            ("r",), spec.r, Default(0.1 * r_per_f_msy, 0.001 * r_per_f_msy, 0.75 * r_per_f_msy, scaling=-1)
+        ),
         unfished_biomass=builder.parameter(("K",), spec.K, unfished_biomass(catch)),
         shape=shape,
         max_fishing_mortality=array(spec.max_fishing_mortality),
@@ -20,6 +27,7 @@ def build_production(name: str, spec: ProductionSpec, builder: Builder) -> Named
         stock=stock,
         initial_depletion=builder.parameter(("initial_depletion",), spec.initial_depletion, Default(0.8, 0.05, 1.5)),
         catch=array(catch[:, 0]),
-        indices=tuple(builder.index(key, index, years, default_timing=0.0) for key, index in spec.indices.items()),
+        indices=tuple(build_index(key, index, builder, 0.0, catch, fleet=0) for key, index in spec.indices.items()),
+        priors=builder.parameters.priors(),
     )
-    return NamedModel(name, model, builder.parameters, years, catch[:, 0], [], builder.indices)
+    return builder.named(name, model, Search(**dict(spec.fitting)), catch)

@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from estimators.dcac import dcac
 from mse.building.age_structured import build_age_structured
-from mse.building.builder import Builder, NamedModel
+from mse.building.builder import NamedModel
 from mse.building.production import build_production
 from mse.errors import suggest
-from mse.scenario.data import DataFiles
+from mse.scenario.data import DataFiles, Years
 from mse.scenario.inheritance import locate, resolve
-from mse.scenario.model_schema import ProductionSpec
+from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ProductionSpec
 from mse.scenario.schema import ScenarioSpec
 from mse.scenario.sections import validated
 from mse.scenario.source import Node, read_yaml, to_node
@@ -20,18 +21,53 @@ ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
+class CatchOnly:
+    """A DCAC model. It has no dynamics, so it can only be reported."""
+
+    years: Years
+    sustainable_yield: float
+
+
+@dataclass(frozen=True)
 class Scenario:
     spec: ScenarioSpec
     node: Node
     models: dict[str, NamedModel]
+    catch_only: dict[str, CatchOnly]
 
-    def choose(self, names: str | Sequence[str] | None) -> list[NamedModel]:
-        """The named models, or all of them."""
-        chosen = dict.fromkeys([names] if isinstance(names, str) else names or self.models)
+    def names(self, names: str | Sequence[str] | None) -> list[str]:
+        """The given names, checked, or those of all the models."""
+        chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or self.spec.models))
         for name in chosen:
-            if name not in self.models:
-                raise self.node.at("models").error(f"there is no model '{name}'. {suggest(name, self.models)}")
-        return [self.models[name] for name in chosen]
+            if name not in self.spec.models:
+                raise self.node.at("models").error(f"there is no model '{name}'. {suggest(name, self.spec.models)}")
+        return chosen
+
+    def dynamic(self, name: str, node: Node) -> NamedModel:
+        """The model that `node` names, for a use that needs population dynamics."""
+        if name in self.catch_only:
+            raise node.error(f"'{name}' is a DCAC model, which has no population dynamics. Name another model.")
+        if name not in self.models:
+            raise node.error(f"there is no model '{name}'. {suggest(name, self.models)}")
+        return self.models[name]
+
+    def choose(self, names: str | Sequence[str] | None, default: Sequence[str]) -> list[NamedModel]:
+        chosen = self.names(names) if names else default
+        if not chosen:
+            raise self.node.at("models").error("no model has population dynamics. Add one.")
+        return [self.dynamic(name, self.node.at("models", name)) for name in chosen]
+
+    def ending_in(self, name: str, last_year: int) -> NamedModel:
+        """A model with its later data left out."""
+        spec = self.spec.models[name].model_copy(update={"years": (self.models[name].years.first, last_year)})
+        assert not isinstance(spec, DcacSpec)
+        return replace(_build(name, spec, self.node.at("models", name), DataFiles()), name=f"{name} to {last_year}")
+
+
+def _build(name: str, spec: ProductionSpec | AgeStructuredSpec, node: Node, files: DataFiles) -> NamedModel:
+    if isinstance(spec, ProductionSpec):
+        return build_production(name, spec, node, files)
+    return build_age_structured(name, spec, node, files)
 
 
 def load(scenario: ScenarioLike) -> Scenario:
@@ -40,11 +76,12 @@ def load(scenario: ScenarioLike) -> Scenario:
     )
     node = resolve(written)
     spec = validated(ScenarioSpec, node)
-    files, models = DataFiles(), {}
+    files, models, catch_only = DataFiles(), {}, {}
     for name, model in spec.models.items():
-        builder = Builder(node.at("models", name), files)
-        if isinstance(model, ProductionSpec):
-            models[name] = build_production(name, model, builder)
+        if isinstance(model, DcacSpec):
+            years, catch = files.catches([node.at("models", name, "catch")], model.years)
+            settings = model.depletion, model.natural_mortality, model.f_msy_over_m, model.b_msy_over_k
+            catch_only[name] = CatchOnly(years, dcac(catch[:, 0], *settings))
         else:
-            models[name] = build_age_structured(name, model, builder)
-    return Scenario(spec, node, models)
+            models[name] = _build(name, model, node.at("models", name), files)
+    return Scenario(spec, node, models, catch_only)

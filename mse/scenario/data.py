@@ -1,7 +1,6 @@
-"""Catches, indices and compositions from the tables that a scenario names."""
+"""Catches and indices from the tables that a scenario names."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +25,13 @@ class Years:
     def __len__(self) -> int:
         return self.last - self.first + 1
 
+    def within(self, span: tuple[int, int]) -> NDArray[np.bool_]:
+        return (self.all >= span[0]) & (self.all <= span[1])
+
+    @property
+    def all(self) -> NDArray[np.int64]:
+        return np.arange(self.first, self.last + 1)
+
     def admit(self, table: Table, row: Row, first: int, last: int) -> bool:
         inside = self.first <= first and last <= self.last
         if not inside and not self.chosen:
@@ -36,13 +42,6 @@ class Years:
                 f"or give the model 'years: [{self.first}, {self.last}]' to leave out the data beyond them.",
             )
         return inside
-
-
-@dataclass(frozen=True)
-class Samples:
-    labels: Floats
-    counts: Floats  # sample by class
-    pooling: Floats  # sample by year: 1 where the year belongs to the sample
 
 
 class DataFiles:
@@ -67,7 +66,7 @@ class DataFiles:
 
     def _entries(self, node: Node, key: str = "column") -> tuple[Table, str, list[tuple[int, float, Row]]]:
         table, column = self.table(node), str(node.at(key).value)
-        entries = zip(table.distinct_years(), table.numbers(column), table.rows, strict=True)
+        entries = zip(table.distinct_keys(), table.numbers(column), table.rows, strict=True)
         return table, column, sorted(entries, key=lambda entry: entry[0])
 
     def catches(self, nodes: list[Node], chosen: tuple[int, int] | None) -> tuple[Years, Floats]:
@@ -122,56 +121,13 @@ class DataFiles:
             )
         return values
 
-    def composition(self, node: Node, years: Years) -> Samples:
-        """One row for each year, or for each span from `first_year` to `last_year`; one column for each class."""
-        table = self.table(node)
-        pooled = "first_year" in table.columns
-        spans = (
-            zip(table.years("first_year"), table.years("last_year"), strict=True)
-            if pooled
-            else ((y, y) for y in table.distinct_years())
-        )
-        classes = _classes(table)
-        counts = np.array([table.numbers(name) for name in classes.values()]).T
-        kept = []
-        pooling: list[list[bool]] = []
-        for row, (first, last), sample in zip(table.rows, spans, counts, strict=True):
-            if last < first:
-                raise table.error(row, "last_year is before first_year. Swap them.")
-            if np.isnan(sample).all() or not sample.any() or not years.admit(table, row, first, last):
-                continue
-            if not (sample >= 0).all():
-                name = list(classes.values())[int(np.argmin(sample >= 0))]
-                raise table.error(row, "the count is negative or missing. Enter a number, with 0 for no fish.", name)
-            span = [first <= year <= last for year in range(years.first, years.last + 1)]
-            if any(np.logical_and(span, earlier).any() for earlier in pooling):
-                raise table.error(row, "these years overlap an earlier row's. Keep each year in one row.")
-            kept.append(sample)
-            pooling.append(span)
-        if not kept:
-            raise node.error(f"{table.path} has no samples in the model's years. Add data or remove this composition.")
-        order = np.argsort(np.argmax(pooling, axis=1))
-        return Samples(np.array(list(classes)), np.array(kept)[order], np.array(pooling, dtype=float)[order])
-
-
-def _classes(table: Table) -> dict[float, str]:
-    """The columns headed by a number, in rising order."""
-    classes: dict[float, str] = {}
-    for position, name in enumerate(table.columns):
-        unused = not name and (
-            position == 0 or not any(cell for row in table.rows for cell in row.cells[position:][:1])
-        )
-        if unused or name in ("year", "first_year", "last_year"):
-            continue
-        found = re.fullmatch(r"(?:x|age_?|len_?|length_?)?(\d+(?:\.\d+)?)\+?", name)
-        if not found or float(found[1]) in classes:
-            raise table.error(
-                table.header,
-                f"the column '{name}' is not a class of its own. Head each class with its size, such as 32.",
-            )
-        classes[float(found[1])] = name
-    if len(classes) < 2:
-        raise table.error(
-            table.header, "a composition needs at least two classes. Head each class with its size, such as 32."
-        )
-    return dict(sorted(classes.items()))
+    def errors(self, node: Node, key: str, years: Years, observed: NDArray[np.bool_]) -> Floats:
+        """The CVs or variances of an index, from the column named under `key`; 1 where it was not observed."""
+        table, column, entries = self._entries(node, key)
+        values = np.ones(len(years))
+        for year, value, row in entries:
+            if years.first <= year <= years.last and observed[year - years.first]:
+                if not value > 0:
+                    raise table.error(row, f"the index for {year} has no {key} above zero. Enter one.", column)
+                values[year - years.first] = value
+        return values

@@ -2,77 +2,52 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from mse.scenario.sections import (
-    Estimated,
-    Name,
-    NonNegative,
-    Number,
-    Positive,
-    Proportion,
-    Section,
-    Span,
-    Value,
-    Whole,
-    refuse,
+from mse.scenario.gear_schema import (
+    AnyCurve,
+    ByAge,
+    Column,
+    FleetSpec,
+    IndexSpec,
+    ScheduleSpec,
+    SurveySpec,
+    Tabled,
+    shape_of,
 )
+from mse.scenario.parameter_schema import Estimated, Flag, Value
+from mse.scenario.sections import MAPPING, PLAIN, Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
 
 
-class Column(Section):
-    file: Name
-    column: Name
+class Fitting(Section):
+    starts: Annotated[Whole, Field(ge=1, le=100)] = 4
+    mode: Literal["best", "largest", "smallest"] = "best"
 
 
-class IndexSpec(Column):
-    timing: Proportion | None = None
-    q: Positive | None = None
-    q_trend: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
-    sigma: Positive | None = None
-
-
-class ProductionSpec(Section):
-    type: Literal["production"]
+class FittedSpec(Section):
     years: Span | None = None
+    fitting: Fitting = Fitting()
+    K: Value = Estimated()
+
+
+class ProductionSpec(FittedSpec):
+    type: Literal["production"]
     shape: Value = 1.0
     r: Value = Estimated()
-    K: Value = Estimated()
     initial_depletion: Value = 1.0
     max_fishing_mortality: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     catch: Column
     indices: Annotated[dict[Name, IndexSpec], Field(min_length=1)]
 
 
-class Dome(Section):
-    after: Number
-    slope: Value
-
-
-class CurveSpec(Section):
-    by: Literal["age", "length"]
-    dome: Dome | None = None
-
-
-class RampSpec(CurveSpec):
-    form: Literal["ramp"]
-    at_0: Value = Estimated()
-    at_100: Value = Estimated()
-
-
-class LogisticSpec(CurveSpec):
-    form: Literal["logistic"]
-    at_50: Value = Estimated()
-    at_95: Value | None = None
-    width: Value | None = None
-
-    @model_validator(mode="after")
-    def _one_steepness(self) -> "LogisticSpec":
-        if self.at_95 is not None and self.width is not None:
-            raise refuse("width", "'width' and 'at_95' set the same thing. Keep one.")
-        return self
-
-
-AnyCurve = Annotated[RampSpec | LogisticSpec, Field(discriminator="form")]
+class DcacSpec(Section):
+    type: Literal["dcac"]
+    years: Span | None = None
+    catch: Column
+    natural_mortality: Positive
+    depletion: Annotated[Number, Field(ge=0, le=1)]
+    f_msy_over_m: Positive = 1.0
+    b_msy_over_k: Annotated[Number, Field(gt=0, lt=1)] = 0.4
 
 
 class Ages(Section):
@@ -86,15 +61,24 @@ class Ages(Section):
         return self
 
 
-class Growth(Section):
+class GrowthCurve(Section):
     l_inf: Value
     k: Value
     t0: Value = 0.0
 
 
+class YoungGrowth(GrowthCurve):
+    below: Positive
+
+
+class Growth(GrowthCurve):
+    young: YoungGrowth | None = None
+
+
 class LengthMassSpec(Section):
     a: Value
     b: Value
+    averaged: Flag = False
 
 
 class Conversion(Section):
@@ -106,6 +90,7 @@ class LengthGridSpec(Section):
     first: NonNegative
     last: Positive
     step: Positive = 1.0
+    position: Literal["lower", "middle", "upper"] = "middle"
     conversion: Conversion = Conversion()
     sd: Value | None = None
     cv: Value | None = None
@@ -119,52 +104,103 @@ class LengthGridSpec(Section):
         return self
 
 
-class Recruitment(Section):
-    form: Literal["beverton_holt", "ricker"] = "beverton_holt"
-    steepness: Value
+class Senescence(Section):
+    after: NonNegative
+    slope: Value
 
 
-class Lengths(Section):
-    file: Name
-    label: Literal["lower", "middle", "upper"] = "lower"
-    minus: Number | None = None
-    plus: Number | None = None
-    weight: NonNegative = 1.0
-
-
-class FleetSpec(Section):
-    catch: Column
-    selectivity: AnyCurve
-    lengths: Lengths | None = None
-
-
-class SurveySpec(IndexSpec):
-    fleet: Name | None = None
-
-
-class AgeStructuredSpec(Section):
-    type: Literal["age_structured"]
+class RecruitmentSpec(Section):
+    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "trend"] = "beverton_holt"
+    steepness: Value | None = None
+    peak: Value | None = None
+    width: Value | None = None
+    decline: Value | None = None
+    sigma: Positive | None = None
     years: Span | None = None
+    sum_to_zero: Flag = False
+    curve: Literal["mean", "median"] = "mean"
+    unfished: Literal["curve", "median"] = "curve"
+    later: Annotated[
+        Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, Tag("<list>")],
+        Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else PLAIN.tag),
+    ] = "curve"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "RecruitmentSpec":
+        needed = {"trend": ["decline"], "adjusted_beverton_holt": ["steepness", "peak", "width"]}.get(
+            self.form, ["steepness"]
+        )
+        for key in ("steepness", "peak", "width", "decline"):
+            if key in needed and getattr(self, key) is None:
+                raise refuse(key, f"'{key}' is missing. Add it.")
+            if key not in needed and getattr(self, key) is not None:
+                raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
+        for key in ("years", "sum_to_zero", "curve", "unfished", "later"):
+            if self.sigma is None and getattr(self, key) != RecruitmentSpec.model_fields[key].default:
+                raise refuse(key, f"'{key}' applies to recruitment residuals. Add 'sigma' to fit them, or remove it.")
+        return self
+
+
+class Initial(Section):
+    fishing: Value = 0.0
+    depletion: Value | None = None
+    estimated_ages: Annotated[Whole, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _one_size(self) -> "Initial":
+        if self.depletion is not None and self.estimated_ages:
+            raise refuse("depletion", "'depletion' and 'estimated_ages' both set the first year's size. Keep one.")
+        return self
+
+
+class AgeingError(Section):
+    file: Name
+
+
+class AgeStructuredSpec(FittedSpec):
+    type: Literal["age_structured"]
     ages: Ages
     catch_equation: Literal["pope", "baranov"] = "pope"
     max_fishing_mortality: Positive | None = None
-    K: Value = Estimated()
-    natural_mortality: Value
-    recruitment: Recruitment
-    growth: Growth
-    length_mass: LengthMassSpec
+    natural_mortality: Annotated[
+        Annotated[Number, PLAIN] | Annotated[Estimated, MAPPING] | ByAge | Tabled, Discriminator(shape_of)
+    ]
+    senescence: Senescence | None = None
+    recruitment: RecruitmentSpec
+    initial: Initial = Initial()
+    growth: Growth | None = None
+    length_mass: LengthMassSpec | None = None
     length_grid: LengthGridSpec | None = None
-    maturity: AnyCurve
+    maturity: Annotated[
+        Annotated[AnyCurve, MAPPING] | ByAge | Tabled,
+        Discriminator(lambda value: MAPPING.tag if shape_of(value) == PLAIN.tag else shape_of(value)),
+    ]
+    spawning_mass: ScheduleSpec | None = None
+    catch_mass: ScheduleSpec | None = None
+    fecundity: ScheduleSpec | None = None
+    spawning_time: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    ageing_error: AgeingError | None = None
+    recent_years: Annotated[Whole, Field(ge=1)] = 1
+    spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     fleets: Annotated[dict[Name, FleetSpec], Field(min_length=1)]
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _cap_is_a_proportion(self) -> "AgeStructuredSpec":
-        if self.catch_equation == "pope" and (self.max_fishing_mortality or 0) >= 1:
+    def _possible(self) -> "AgeStructuredSpec":
+        pope = self.catch_equation == "pope"
+        if pope and (self.max_fishing_mortality or 0) >= 1:
             raise refuse(
                 "max_fishing_mortality", "under Pope's equation F is the proportion caught. Use a value below 1."
             )
+        if self.ages.first == 0 and self.spawning_time > (0.5 if pope else 0):
+            raise refuse(
+                "spawning_time",
+                "fish of age 0 would be caught before they are spawned. Start the ages at 1, or spawn before any "
+                "fishing.",
+            )
+        if self.initial.estimated_ages > self.ages.plus - self.ages.first + 1:
+            raise refuse("initial", "'estimated_ages' is more than the model has. Lower it.")
         return self
 
 
-ModelSpec = Annotated[AgeStructuredSpec | ProductionSpec, Field(discriminator="type")]
+ModelSpec = Annotated[AgeStructuredSpec | ProductionSpec | DcacSpec, Field(discriminator="type")]

@@ -15,8 +15,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from mse.errors import suggest
-from mse.scenario.source import Node
+from mse.errors import InputError, suggest
+from mse.scenario.source import Node, to_node
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -55,31 +55,18 @@ class Section(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, dict) and cls.model_config.get("extra") != "allow":
             for key in data:
+                if key not in cls.model_fields and data[key] is None and key.isdigit():
+                    raise refuse(
+                        key, "a comma has split a number in two. Use a decimal point and no thousands separator."
+                    )
                 if key not in cls.model_fields:
                     raise refuse(key, f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
         return data
 
 
-class Estimated(Section):
-    """A parameter to estimate. What is left out takes that parameter's default."""
-
-    start: Number | None = None
-    bounds: Range | None = None
-
-    @model_validator(mode="after")
-    def _start_within_bounds(self) -> "Estimated":
-        if self.bounds and self.bounds[0] == self.bounds[1]:
-            raise refuse("bounds", "the bounds are equal. To fix the parameter, write the number alone.")
-        if self.bounds and self.start is not None and not self.bounds[0] <= self.start <= self.bounds[1]:
-            raise refuse("start", f"the start {self.start:g} is outside the bounds. Move it inside them.")
-        return self
-
-
 # For a value that is either plain or a mapping: errors then come only from the one that it looks like.
 PLAIN, MAPPING = Tag("<plain>"), Tag("<mapping>")
 BY_SHAPE = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | BaseModel) else PLAIN.tag)
-
-Value = Annotated[Annotated[Number, PLAIN] | Annotated[Estimated, MAPPING], BY_SHAPE]  # a parameter
 
 S = TypeVar("S", bound=BaseModel)
 
@@ -94,7 +81,20 @@ def validated(schema: type[S], node: Node) -> S:
         keys = [*first["loc"], *([context["key"]] if "key" in context else [])]
         if "discriminator" in context:
             keys.append(context["discriminator"].strip("'"))
-        raise node.at(*keys).error(_explain(first)) from None
+        place, message = node.at(*keys), _explain(first)
+        if first["type"] == "missing" and place.keys and "." in place.keys[-1]:
+            message = f"{message[:-1]}, or check the spelling of this dotted key."
+        raise place.error(message) from None
+
+
+def with_arguments(section: S, **arguments: Any) -> S:
+    """The section with a function's arguments in place of its values. None leaves a value as it is."""
+    given = {key: value for key, value in arguments.items() if value is not None}
+    try:
+        checked = validated(type(section), to_node(given, None))
+    except InputError as error:
+        raise InputError(f"The argument {str(error).removeprefix('scenario, ')}") from None
+    return section.model_copy(update={key: getattr(checked, key) for key in given})
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -123,6 +123,10 @@ def _explain(error: ErrorDetails) -> str:
     )
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         return f"found {shown}. Write a mapping here, as {{key: value}}."
+    if (isinstance(given, str) and given.endswith("%")) or (kind == "less_than_equal" and context["le"] == 1):
+        return f"found {shown}. Write a proportion, which is at most 1: 0.15 for 15%."
+    if kind == "list_type":
+        return f"found {shown}. Write a list here, as [first, second]."
     if kind == "too_short":
         return "this is empty. Give at least one entry."
     wanted = error["msg"].removeprefix("Input should be ").removeprefix("String should have ").split(", unable")[0]

@@ -60,6 +60,8 @@ def read_yaml(path: Path) -> Node:
         problem = " ".join(str(getattr(error, "problem", None) or error).split())
         if "duplicate key" in problem:
             problem, cure = problem.split(" with value")[0], "Keep one of the two."
+        elif "escape" in problem:
+            cure = "Write paths with forward slashes."
         else:
             cure = "Check the indentation (spaces, not tabs), brackets and quotes on and above this line."
         raise Node(None, path, mark and mark.line + 1).error(f"not valid YAML: {problem}. {cure}") from None

@@ -3,14 +3,14 @@
 import csv
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from mse.errors import InputError, suggest
 from mse.scenario.text import read_text
 
-_YEAR_COLUMNS = {"year", "first_year"}
+_KEY_COLUMNS = {"year", "first_year", "age"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "."}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
@@ -30,6 +30,7 @@ class Table:
     header: Row
     rows: list[Row]
     delimiter: str
+    _parsed: dict[str, list[float]] = field(default_factory=dict)
 
     @cached_property
     def columns(self) -> list[str]:
@@ -40,6 +41,11 @@ class Table:
 
     def numbers(self, column: str) -> list[float]:
         """A column's values, NaN where missing."""
+        if column not in self._parsed:  # sensitivities read the same columns many times
+            self._parsed[column] = self._parse(column)
+        return self._parsed[column]
+
+    def _parse(self, column: str) -> list[float]:
         name = column.strip().casefold()
         if name not in self.columns:
             raise self.error(
@@ -50,20 +56,19 @@ class Table:
         position = self.columns.index(name)
         return [self._number(row, row.cells[position], column) for row in self.rows]
 
-    def years(self, column: str = "year") -> list[int]:
-        years = self.numbers(column)
-        for row, year in zip(self.rows, years, strict=True):
-            if not (year.is_integer() and 0 <= year <= 9999):
-                raise self.error(
-                    row, "the year is missing or is not a year. Write a whole number such as 1990.", column
-                )
-        return [int(year) for year in years]
+    def keys(self, column: str) -> list[int]:
+        """A column of years or ages."""
+        keys = self.numbers(column)
+        for row, key in zip(self.rows, keys, strict=True):
+            if not (key.is_integer() and 0 <= key <= 9999):
+                raise self.error(row, f"the {column} is missing or cannot be right. Write a whole number.", column)
+        return [int(key) for key in keys]
 
-    def distinct_years(self) -> list[int]:
+    def distinct_keys(self, column: str = "year") -> list[int]:
         lines: dict[int, int] = {}
-        for row, year in zip(self.rows, self.years(), strict=True):
-            if lines.setdefault(year, row.line) != row.line:
-                raise self.error(row, f"{year} is also on line {lines[year]}. Keep one row for each year.")
+        for row, key in zip(self.rows, self.keys(column), strict=True):
+            if lines.setdefault(key, row.line) != row.line:
+                raise self.error(row, f"{key} is also on line {lines[key]}. Keep one row for each {column}.")
         return list(lines)
 
     @cached_property
@@ -106,10 +111,10 @@ def read_table(path: Path) -> Table:
     for delimiter in ",;\t| ":
         rows = [row for n, line in lines if any((row := _split(path, n, line, delimiter)).cells)]
         for position, header in enumerate(rows):
-            if len(header.cells) > 1 and _YEAR_COLUMNS & {cell.casefold() for cell in header.cells}:
+            if len(header.cells) > 1 and _KEY_COLUMNS & {cell.casefold() for cell in header.cells}:
                 return _checked(Table(path, header, rows[position + 1 :], delimiter))
     raise InputError(
-        f"{path}: no header row has a 'year' column. Start the table with a row of names, such as: year,catch"
+        f"{path}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: year,catch"
     )
 
 

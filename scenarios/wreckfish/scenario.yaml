@@ -8,7 +8,10 @@ models:
     type: age_structured
     ages: {plus: 35}
     catch_equation: pope
-    K: {start: 10000, bounds: [2000, 40000]}
+    K:
+      start: 10000
+      bounds: [2000, 40000]
+      prior: {form: lognormal, mean: 8.5, sd: 1.5, power: 4, posterior_only: true}
     natural_mortality: {start: 0.04, bounds: [0.005, 0.075]}  # above 0.075, K runs off to infinity
     recruitment: {form: beverton_holt, steepness: 0.75}
     growth: {l_inf: 1017, k: 0.132, t0: -3.56}                # fork length, mm
@@ -25,23 +28,48 @@ models:
         selectivity:
           form: ramp
           by: length
-          at_0: {start: 25, bounds: [15, 32]}
+          at_0: {start: 25, bounds: [15, 32], prior: {form: normal, mean: 23, sd: 4, power: 6, posterior_only: true}}
           at_100: {start: 35, bounds: [32, 50]}
         lengths: {file: length_comp.csv, label: upper, minus: 30, plus: 50, weight: 1}
     indices:
       cpue: {file: index.csv, column: cpue}
 
+  # Where M is 0.03664, it is fixed at the paper's estimate for the RC.
+  # S6b and S10 have a second mode with K running off to infinity, which the paper does not report.
   S1a: {from: RC, recruitment.steepness: 0.6}
   S1b: {from: RC, recruitment.steepness: 0.9}
+  S1c: {from: RC, recruitment.steepness: {prior: {form: beta, a: 5.94, b: 1.97}}}
   S2a: {from: RC, natural_mortality: 0.025}
   S2b: {from: RC, natural_mortality: 0.055}
+  S2c: {from: RC, natural_mortality: 0.065}
+  S3a: {from: RC, natural_mortality: 0.03664, senescence: {after: 20, slope: 0.0025}}
+  S3b: {from: S3a, senescence.slope: 0.005}
+  S3c: {from: S3a, senescence.slope: 0.0075}
+  S3d: {from: RC, senescence: {after: 20, slope: 0.0025}}
+  S4a: {from: RC, indices.cpue.column: cpue_s4a}
   S4b: {from: RC, indices.cpue.q_trend: 0.01}
-  S6a2:
+  S5: {from: RC, fleets.commercial.catch.column: catch_s5}
+  S6a1:
     from: RC
-    natural_mortality: 0.03664                                # the paper's estimate for the RC
     fleets.commercial.selectivity.dome: {after: 39, slope: 0.05}
     fleets.commercial.selectivity.at_100.bounds: [32, 39]     # beyond the start of the dome it has no effect
+  S6a2: {from: S6a1, natural_mortality: 0.03664}
+  S6a3: {from: S6a2, fleets.commercial.selectivity.dome.slope: 0.1}
+  S6b: {from: RC, fleets.commercial.selectivity: {form: logistic, by: length}, fitting.mode: smallest}
+  S8a: {from: RC, fleets.commercial.lengths.weight: 0.6}
+  S8b: {from: RC, fleets.commercial.lengths.weight: 0.3}
+  S8c: {from: RC, fleets.commercial.lengths.weight: 0.1}
+  S9: {from: RC, fleets.commercial.lengths.likelihood: sqrt}
+  S10: {from: RC, growth: {l_inf: 1026, k: 0.1903, t0: -1}, fitting.mode: smallest}
+  S11: {from: RC, initial.depletion: 0.8}
   S12a: {from: RC, recruitment: {form: ricker, steepness: {start: 0.6, bounds: [0.21, 2]}}}
+  S12b: {from: S12a, natural_mortality: 0.03664}
+  S13: {from: RC, length_grid.sd: null, length_grid.cv: {}}
+  S14a: {from: RC, recruitment.steepness: 1}
+  S14b: {from: RC, recruitment: {form: trend, decline: {}}}
+  S15: {from: RC, fleets.commercial.selectivity_blocks: {2000: same}}
+  S16: {from: RC, growth.young: {below: 5, l_inf: 1026, k: 0.1903, t0: -1}}
+  S17: {from: RC, length_grid.sd: 3.0827}                     # 78.3 mm
 
   Schaefer:
     type: production
@@ -52,6 +80,13 @@ models:
   PT_mu-0.5: {from: Schaefer, shape: -0.5}
   PT_mu0.5: {from: Schaefer, shape: 0.5}
   PT_mu1.5: {from: Schaefer, shape: 1.5}
+
+  # The paper gives no inputs for DCAC. `depletion` is back-calculated from its first yield.
+  DCAC_M0.05: {type: dcac, catch: {file: catch.csv, column: catch}, natural_mortality: 0.05, depletion: 0.35}
+  DCAC_M0.0366: {from: DCAC_M0.05, natural_mortality: 0.0366}
+
+# The paper's options: 235, 260, 285, 310 and 335 thousand lb, and F_MSY, after the agreed catches below.
+projection: {year: 2020, catch: [106.6, 117.9, 129.3, 140.6, 152], f_msy: [1]}
 
 # Everything below is this project's illustration. The paper gives no weights, procedures or limit.
 reference_set: {RC: 2, S1a: 1, S1b: 1, S2a: 1, S2b: 1, S4b: 1, S6a2: 1, S12a: 1, Schaefer: 1, PT_mu-0.5: 1}

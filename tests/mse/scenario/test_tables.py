@@ -11,7 +11,7 @@ def read(tmp_path, content):
     path = tmp_path / "catch.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     table = read_table(path)
-    return table.distinct_years(), table.numbers("catch")
+    return table.distinct_keys(), table.numbers("catch")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""One compiled program for each model structure, which gives -lnL, its gradient and the history."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from estimators.model import History, Model
+from estimators.optimiser import Objective
+from estimators.parameters import Space, Vector, fill
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Packed:
+    """A pytree as one vector."""
+
+    vector: Array
+    structure: Any = field(metadata={"static": True})
+    shapes: tuple[tuple[tuple[int, ...], Any], ...] = field(metadata={"static": True})
+
+    @staticmethod
+    def of(tree: Any) -> "_Packed":
+        leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, tree))
+        vector = jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
+        return _Packed(vector, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+
+    def stack(self, rows: Vector) -> Any:
+        """The pytree from such vectors, keeping their leading axes."""
+        parts = np.split(rows, np.cumsum([math.prod(shape) for shape, _ in self.shapes])[:-1], axis=-1)
+        leaves = [
+            part.reshape((*rows.shape[:-1], *shape)).astype(kind)
+            for part, (shape, kind) in zip(parts, self.shapes, strict=True)
+        ]
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+@partial(jax.jit, static_argnums=2)
+def _evaluate(values: Float[Array, "parameter"], leaves: list[Array], structure: Any) -> tuple[Array, _Packed]:
+    """-lnL with its gradient, and the history. Both are packed flat: an optimiser makes thousands of calls, and
+    taking pytrees apart would cost more than the model does."""
+
+    def nll(values: Array) -> tuple[Scalar, History]:
+        history = fill(jax.tree.unflatten(structure, leaves), values).history()
+        return history.nll_total, history
+
+    (value, history), gradient = jax.value_and_grad(nll, has_aux=True)(values)
+    return jnp.append(value, gradient), _Packed.of(history)
+
+
+def histories(template: Model, values: Vector) -> History:
+    """The history at one vector of values, or stacked over many, from the program that fitting compiles."""
+    leaves, structure = jax.tree.flatten(jax.device_put(template))
+    packed = [_evaluate(row, leaves, structure)[1] for row in np.atleast_2d(values)]
+    return packed[0].stack(np.reshape([each.vector for each in packed], (*values.shape[:-1], -1)))
+
+
+def objective_of(template: Model, space: Space) -> Objective:
+    """-lnL and its gradient at a point."""
+    leaves, structure = jax.tree.flatten(jax.device_put(template))
+
+    def objective(point: Vector) -> tuple[float, Vector]:
+        values = space.values(point)
+        found = np.asarray(_evaluate(values, leaves, structure)[0])
+        scale = np.where(space.logarithmic, values[space.index], 1)
+        return float(found[0]) if np.isfinite(found[0]) else np.inf, found[1:][space.index] * scale
+
+    return objective

@@ -1,0 +1,188 @@
+"""Build the fleets and surveys of an age-structured model."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from estimators.age_structured import FittedCatch, Sampler, Survey
+from mse.building.builder import Builder, Keys, array
+from mse.building.compositions import build_composition
+from mse.building.curves import build_curve
+from mse.building.indices import build_index
+from mse.errors import suggest
+from mse.scenario.data import Floats
+from mse.scenario.gear_schema import GearSpec, SurveySpec
+from mse.scenario.matrices import read_by_age
+from mse.scenario.model_schema import AgeStructuredSpec
+from operating_models.biology import Biology
+from operating_models.curves import Curve, KnifeEdge
+from operating_models.selectivity import Selectivity
+
+_SELECTIVITY_KEYS = ("selectivity", "selectivity_blocks", "selectivity_shifts", "selectivity_scale")
+
+
+@dataclass
+class Gears:
+    spec: AgeStructuredSpec
+    biology: Biology
+    catch: Floats
+    builder: Builder
+    fleets: dict[str, Sampler] = field(default_factory=dict)
+    shifts: list[tuple[Any, Any]] = field(default_factory=list)  # each series of them, with its sigma
+
+    def __post_init__(self) -> None:
+        for number, (name, fleet) in enumerate(self.spec.fleets.items()):
+            keys = ("fleets", name)
+            selectivity = replace(self._selectivity(keys, fleet, "age"), by_mass=fleet.selectivity_by_mass)
+            self._require_mass(keys, selectivity)
+            if fleet.selectivity_by_mass and not (
+                selectivity.by_length and self.spec.length_mass and selectivity.mass is None
+            ):
+                node = self.builder.node.at(*keys, "selectivity_by_mass")
+                raise node.error(
+                    "this needs selectivity by length, and mass from 'length_mass'. Add those or remove it."
+                )
+            self.fleets[name] = sampler = self._sampler(keys, fleet, selectivity)
+            for key, composition in (("ages", sampler.ages), ("lengths", sampler.lengths)):
+                if composition and not (caught := np.asarray(composition.pooling) @ self.catch[:, number]).all():
+                    year = self.builder.years.first + composition.pooling[caught.argmin()].argmax()
+                    raise self.builder.node.at(*keys, key).error(
+                        f"there is a sample for {year}, when this fleet caught nothing. Omit it or correct the catch."
+                    )
+
+    def fitted_catch(self, first_biomass: float) -> FittedCatch | None:
+        """Rates start as if the catches came from `first_biomass`."""
+        sigmas = {name: fleet.catch.sigma for name, fleet in self.spec.fleets.items()}
+        rates = []
+        for (name, fleet), catch in zip(self.spec.fleets.items(), self.catch.T, strict=True):
+            node = self.builder.node.at("fleets", name, "catch")
+            if not fleet.catch.sigma and (any(sigmas.values()) or fleet.catch.max_rate):
+                raise node.error("catches are fitted with error in every fleet or in none. Add 'sigma' here.")
+            if fleet.catch.sigma:
+                most = fleet.catch.max_rate or (0.9 if self.spec.catch_equation == "pope" else 50)
+                starts = np.clip(catch / first_biomass, 1e-8, min(most, 1) / 2)
+                rates.append(self.builder.yearly(("fleets", name, "rate"), catch > 0, starts, 1e-9, most, scaling=-1))
+        return FittedCatch(tuple(rates), array(list(sigmas.values()))) if rates else None
+
+    def survey(self, name: str, spec: SurveySpec) -> Survey:
+        keys, fleets = ("indices", name), list(self.fleets)
+        node, fleet = self.builder.node.at(*keys), spec.fleet
+        if fleet is None and spec.selectivity is None and not (spec.mature or spec.age_range):
+            if len(fleets) > 1:
+                raise node.error(
+                    f"the model has several fleets. Add 'selectivity', or 'fleet' with one of: {', '.join(fleets)}."
+                )
+            fleet = fleets[0]
+        if fleet is None:
+            selectivity = self._selectivity(keys, spec, "none")
+        elif fleet not in fleets:
+            raise node.at("fleet").error(f"there is no fleet '{fleet}'. {suggest(fleet, fleets)}")
+        elif own := [key for key in (*_SELECTIVITY_KEYS, "mean_length", "mass") if getattr(spec, key)]:
+            raise node.at(own[0]).error(
+                f"this index follows the fleet '{fleet}'. Remove this, or give it a selectivity in place of a fleet."
+            )
+        else:
+            selectivity = self.fleets[fleet].selectivity
+        if spec.age_range:
+            selectivity = replace(selectivity, included=array(self._ages_within((*keys, "age_range"), spec.age_range)))
+        if spec.units == "mass":
+            self._require_mass(keys, selectivity)
+        if name in fleets and (spec.ages or spec.lengths):
+            raise node.error("a fleet has this name too, so their compositions would be confused. Rename one.")
+        index = build_index(name, spec, self.builder, 0.5, self.catch, None if fleet is None else fleets.index(fleet))
+        return Survey(index, self._sampler(keys, spec, selectivity), spec.units == "numbers", spec.mature)
+
+    def _ages_within(self, keys: Keys, span: tuple[int, int]) -> Floats:
+        ages = np.asarray(self.biology.ages)
+        if span[0] < ages[0] or span[1] > ages[-1]:
+            raise self.builder.node.at(*keys).error(
+                f"the model has ages {ages[0]:g} to {ages[-1]:g}. Give ages within those."
+            )
+        return ((ages >= span[0]) & (ages <= span[1])).astype(float)
+
+    def _require_mass(self, keys: Keys, selectivity: Selectivity) -> None:
+        if selectivity.mass is None and not (
+            self.spec.length_mass and (self.spec.growth or selectivity.lengths is not None)
+        ):
+            raise self.builder.node.at(*keys).error(
+                "the mass of these fish is not given. Add 'mass' here, or give the model 'catch_mass' or "
+                "'growth' and 'length_mass'."
+            )
+
+    def _require_lengths(self, keys: Keys, selectivity: Selectivity) -> None:
+        if self.biology.grid is None or not (self.spec.growth or selectivity.lengths is not None):
+            raise self.builder.node.at(*keys).error(
+                "this needs the model's 'length_grid', and 'growth' or 'mean_length'. Add them."
+            )
+
+    def _selectivity(self, keys: Keys, spec: GearSpec, default_scale: str) -> Selectivity:
+        builder, ages = self.builder, np.asarray(self.biology.ages)
+        curves, blocks = self._curves(keys, spec)
+        shifts = None
+        if given := spec.selectivity_shifts:
+            estimated = builder.years.within(given.years) & ~np.isin(builder.years.all, given.omit)
+            shifts = builder.yearly((*keys, "selectivity_shifts"), estimated, 0, -20 * given.sigma, 20 * given.sigma)
+            self.shifts.append((shifts, array(given.sigma)))
+        scale, scale_ages = spec.selectivity_scale or default_scale, np.ones(ages.size)
+        if not isinstance(scale, str):
+            scale_ages = self._ages_within((*keys, "selectivity_scale"), scale)
+            scale = "mean"
+        mass = builder.schedule((*keys, "mass"), spec.mass, ages)
+        selectivity = Selectivity(
+            curves=curves,
+            blocks=array(blocks, int),
+            shifts=shifts,
+            included=array(np.ones(ages.size)),
+            scale_ages=array(scale_ages / scale_ages.sum()),
+            lengths=builder.schedule((*keys, "mean_length"), spec.mean_length, ages),
+            mass=builder.schedule(("catch_mass",), self.spec.catch_mass, ages) if mass is None else mass,
+            by_length=spec.selectivity is not None and spec.selectivity.by == "length",
+            by_mass=False,
+            scale=scale,
+        )
+        if selectivity.by_length:
+            self._require_lengths((*keys, "selectivity"), selectivity)
+        return selectivity
+
+    def _curves(self, keys: Keys, spec: GearSpec) -> tuple[tuple[Curve, ...], Floats]:
+        """Each block's curve, and the block of each year."""
+        builder, years = self.builder, self.builder.years
+        if spec.selectivity is None:
+            if extra := [key for key in _SELECTIVITY_KEYS if getattr(spec, key)]:
+                raise builder.node.at(*keys, extra[0]).error("there is no 'selectivity' for this to act on. Add one.")
+            return (KnifeEdge(array(0)),), np.zeros(len(years))
+        blocks = {years.first: ((*keys, "selectivity"), spec.selectivity)}
+        for year, block in sorted(spec.selectivity_blocks.items()):
+            place = (*keys, "selectivity_blocks", str(year))
+            curve = spec.selectivity if isinstance(block, str) else block
+            if curve.by != spec.selectivity.by:
+                raise builder.node.at(*place, "by").error(
+                    f"every block must be by {spec.selectivity.by}. Change this one."
+                )
+            if not (years.chosen or years.first < year <= years.last):
+                raise builder.node.at(*place).error(
+                    f"a new block must start in {years.first + 1}-{years.last}. Change its year."
+                )
+            if year <= years.last:
+                blocks[max(year, years.first)] = place, curve
+        curves = tuple(
+            build_curve(place, curve, self.biology.ages, self.biology.grid, builder) for place, curve in blocks.values()
+        )
+        return curves, array(np.searchsorted(list(blocks), years.all, side="right") - 1)
+
+    def _sampler(self, keys: Keys, spec: GearSpec, selectivity: Selectivity) -> Sampler:
+        builder, ages = self.builder, np.asarray(self.biology.ages)
+        by_age = by_length = None
+        if spec.ages:
+            reading = None
+            if self.spec.ageing_error:
+                reading = read_by_age(builder.files.table(builder.node.at("ageing_error")), "age", ages, ages)
+            by_age = build_composition((*keys, "ages"), spec.ages, ages, reading, builder)
+        if spec.lengths:
+            self._require_lengths((*keys, "lengths"), selectivity)
+            assert self.biology.grid is not None
+            by_length = build_composition(
+                (*keys, "lengths"), spec.lengths, np.asarray(self.biology.grid.cells), None, builder
+            )
+        return Sampler(selectivity, by_age, by_length, keys[1])

@@ -1,0 +1,1 @@
+"""Diagnostics of fits, as tables and figures."""

@@ -1,0 +1,84 @@
+"""A bundled stock's published values, and the terms on which each is compared."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pandas as pd
+from pydantic import Field
+
+from mse.scenario.sections import Name, Section, validated
+from mse.scenario.source import read_yaml
+
+CV = "cv:"
+
+
+class Terms(Section):
+    """These apply to the runs and quantities that match the patterns. Later terms override earlier ones."""
+
+    runs: list[Name] = Field(default_factory=lambda: ["*"])
+    quantities: list[Name] = Field(default_factory=lambda: ["*"])
+    ours: Name | None = None  # a formula
+    tolerance: Name | None = None  # a number, or a percentage of the published value
+    times: float | None = None  # a known factor between the paper's scale and ours
+    reason: str | None = None  # why it may not reproduce
+
+
+class Guide(Section):
+    model_prefix: str = ""
+    options: dict[str, str] = Field(default_factory=dict)  # the paper's projection options, as the scenario's
+    default_option: str | None = None  # for a quantity that names none
+    formulas: dict[str, Name]
+    terms: list[Terms]
+
+
+@dataclass(frozen=True)
+class Published:
+    run: str
+    quantity: str
+    value: float
+    model: str
+    basis: str  # "estimate", "cv", or a level of the posterior
+    formula: str | None
+    option: str | None
+    tolerance: float
+    times: float
+    reason: str | None
+
+
+def read_published(folder: Path) -> list[Published]:
+    guide = validated(Guide, read_yaml(folder / "reproduction.yaml"))
+    table = pd.read_csv(folder / "published.csv", dtype=str)
+    printed = [(row.run, row.quantity, row.value) for row in table.itertuples()]
+    printed += [(row.run, CV + row.quantity, row.cv) for row in table.dropna(subset="cv").itertuples()]
+    return [_published(guide, *entry) for entry in dict.fromkeys(printed)]
+
+
+def _published(guide: Guide, run: str, quantity: str, printed: str) -> Published:
+    is_cv = quantity.startswith(CV)
+    name, _, option = quantity.removeprefix(CV).partition("@")
+    found: dict = {"ours": guide.formulas.get(name), "tolerance": "0", "times": 1.0, "reason": None}
+    for terms in guide.terms:
+        if any(fnmatchcase(run, pattern) for pattern in terms.runs):
+            # A CV matches only patterns that are written for CVs, or a lone *.
+            patterns = [each for each in terms.quantities if each == "*" or each.startswith(CV) == is_cv]
+            if any(fnmatchcase(quantity, pattern) for pattern in patterns):
+                found |= terms.model_dump(exclude={"runs", "quantities"}, exclude_none=True)
+    value, stated = float(printed), found["tolerance"]
+    tolerance = abs(value) * float(stated[:-1]) / 100 if stated.endswith("%") else float(stated)
+    rounding = 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    model, level = re.fullmatch(r"(.+?)(?:_post_(median|p05|p95))?", run).groups()  # type: ignore[union-attr]
+    return Published(
+        run=run,
+        quantity=quantity,
+        value=value,
+        model=guide.model_prefix + model,
+        basis="cv" if is_cv else level or "estimate",
+        formula=found["ours"],
+        option=guide.options.get(option, option) or guide.default_option,
+        tolerance=max(tolerance, rounding if "." in printed else 0),
+        times=1.0 if is_cv else found["times"],
+        reason=found["reason"],
+    )

@@ -1,0 +1,83 @@
+"""What a fleet or survey selects, year by year."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from operating_models.biology import Biology, Schedule
+from operating_models.curves import Curve
+
+
+class Selected(eqx.Module):
+    at_age: Schedule
+    mass: Schedule | None  # selectivity x the mean mass of the fish selected
+    at_length: Float[Array, "year age cell"] | None  # the share of each age that is in the cell and selected
+
+
+class Selectivity(eqx.Module):
+    """Sizes are those at mid-year, unless a table gives them.
+
+    `scale` sets what equals 1: the most selected "age", the top of the "curve", the "mean" over `scale_ages`,
+    or "none".
+    """
+
+    curves: tuple[Curve, ...]
+    blocks: Int[Array, "year"]  # the curve in use
+    shifts: Float[Array, "year"] | None  # of the curve, towards larger sizes
+    included: Float[Array, "age"]  # 1 or 0
+    scale_ages: Float[Array, "age"]  # weights
+    lengths: Schedule | None
+    mass: Schedule | None
+    by_length: bool = eqx.field(static=True)
+    by_mass: bool = eqx.field(static=True)  # selectivity at age is the selected share of its mass, not of its numbers
+    scale: str = eqx.field(static=True)
+
+    def select(self, biology: Biology, mature: bool = False) -> Selected:
+        """With `mature`, only mature fish count."""
+        grid = biology.grid
+        lengths = self.lengths if self.lengths is not None or biology.growth is None else biology.lengths(0.5)
+        key = None if grid is None or lengths is None else grid.key(lengths)
+        mass = self.mass
+        if mass is None and lengths is not None and biology.length_mass is not None:
+            mass = biology.mass_at(lengths)
+
+        at_length: Array | None
+        if self.by_length:
+            assert grid is not None and key is not None
+            curve = self._curve(grid.cells)
+            at_length = key * curve[:, None, :]
+            at_age = at_length.sum(axis=-1)
+        else:
+            curve = at_age = self._curve(biology.ages)
+            at_length = None if key is None else key * curve[..., None]
+        own_mass = self.by_length and self.mass is None and biology.length_mass is not None
+        if self.by_mass:
+            assert at_length is not None and mass is not None
+            at_age = at_length @ biology.cell_mass() / mass
+
+        unit = {
+            "age": at_age.max(axis=-1, keepdims=True),
+            "curve": curve.max(axis=-1, keepdims=True),
+            "mean": (at_age * self.scale_ages).sum(axis=-1, keepdims=True),
+            "none": jnp.ones((1, 1)),
+        }[self.scale]
+        factor = self.included / unit
+        if mature and self.by_length and biology.maturity_by_length:
+            assert grid is not None and at_length is not None and isinstance(biology.maturity, Curve)
+            at_length = at_length * biology.maturity(grid.cells)
+            at_age = at_length.sum(axis=-1)
+        elif mature:
+            factor = factor * biology.mature_share()
+
+        selected_mass = None if mass is None else at_age * mass * factor
+        if at_length is not None:
+            at_length = at_length * factor[..., None]
+            selected_mass = at_length @ biology.cell_mass() if own_mass else selected_mass
+        return Selected(at_age * factor, selected_mass, at_length)
+
+    def _curve(self, sizes: Float[Array, "size"]) -> Float[Array, "year size"]:
+        shifted = sizes[None] if self.shifts is None else sizes - self.shifts[:, None]
+        values = self.curves[0](shifted)
+        for number, curve in enumerate(self.curves[1:], 1):
+            values = jnp.where(self.blocks[:, None] == number, curve(shifted), values)
+        return values

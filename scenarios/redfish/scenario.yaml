@@ -1,0 +1,61 @@
+# Acadian redfish in Unit 3, after Rademeyer and Butterworth (2014). README.md beside this file gives the sources.
+format: 1
+name: Acadian redfish, Unit 3
+units: {mass: kt}
+
+models:
+  run3:
+    type: age_structured
+    ages: {plus: 20}
+    catch_equation: pope
+    K: {start: 400, bounds: [50, 20000]}
+    natural_mortality: 0.125
+    recruitment: {form: beverton_holt, steepness: 0.67}
+    spawning_time: 0.25
+    growth: {l_inf: 31.879, k: 0.22132}                      # cm
+    length_mass: {a: 0.01106, b: 3.08, averaged: true}       # g, so numbers are in billions
+    length_grid: {first: 1, last: 60, cv: {start: 0.15, bounds: [0.02, 1]}}
+    maturity: {form: knife_edge, by: length, at: 22}
+    fleets:
+      commercial:
+        catch: {file: catch.csv, column: catch}
+        selectivity: {form: knots, by: length, values: {20: {}, 25: {}, 30: 1}, interpolation: log, below: extend}
+        selectivity_by_mass: true
+        lengths: {file: length_comp_commercial.csv, minus: 20, plus: 40, weight: 0.01}
+    indices:
+      survey:
+        file: index.csv
+        column: index
+        timing: 0.5833                                       # month 7
+        mature: true
+        q: 0.5
+        sigma: 0.7
+        selectivity:
+          {form: knots, by: length, values: {10: {}, 15: {}, 20: {}, 25: {}, 30: 1}, interpolation: log, below: extend}
+        lengths: {file: length_comp_survey.csv, drop_below: 10, plus: 40, weight: 0.01}
+
+  run1: {from: run3, indices.survey.q: 1.5}
+  run2: {from: run3, indices.survey.q: 1.0}
+  run4: {from: run3, indices.survey.q: 0.15}
+  # Runs 5 and 6 have a better-fitting mode in which the CV of length runs to its bound of 1. It is not taken.
+  run5:
+    from: run1
+    fitting.mode: smallest
+    fleets.commercial.selectivity.dome: {after: 30, slope: {}}
+    indices.survey.selectivity.dome: {after: 30, slope: {}}
+  run6: {from: run5, indices.survey.q: 1.0, length_mass.averaged: false, fitting.mode: largest}
+  run7: {from: run6, indices.survey.q: 0.5}
+  run8: {from: run6, indices.survey.q: 0.15}
+  run9: {from: run3, indices.survey.q: 0.43}
+  run10: {from: run3, indices.survey.q: null}
+  run12a: {from: run3, recruitment.sigma: 0.4, recruitment.sum_to_zero: true, recruitment.later: median}
+  run12b: {from: run12a, recruitment.sigma: 1.5, recruitment.unfished: median}
+  run12c: {from: run12b, indices.survey.q: null}
+  run13: {from: run3, years: [1977, 2010], initial.depletion: {}}
+  run14: {from: run3, fleets.commercial.selectivity_blocks: {1987: same}}
+  run15a: {from: run3, indices.survey.selectivity.values.25: 1}
+  run15b: {from: run15a, fleets.commercial.selectivity.values.25: 1}
+  run16a: {from: run12b, indices.survey.selectivity.values.25: 1, fleets.commercial.selectivity.values.25: 1}
+  run16b: {from: run16a, indices.survey.q: null}
+
+projection: {year: 2020, catch: [0, 2.5, 5, 7.5, 10]}        # this project's options; the paper has no such table
