@@ -44,3 +44,6 @@ terms:
   - runs: [14]
     quantities: [nll_commercial_cal]
     reason: Run 14's fit to commercial lengths is approached only if selectivity may pass its value at 30 cm.
+  - runs: [1, 12c, 16b]
+    quantities: [B_sp_2009_over_K_sp, q, "cv:B_sp_2009"]
+    reason: An independent implementation differs from the paper by the same amount. The paper does not fully specify its model.

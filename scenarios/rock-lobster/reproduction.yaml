@@ -55,3 +55,6 @@ terms:
     reason: The interval for MSY depends on priors that are not printed. Profiles here are of parameters only.
   - runs: [Model5]
     reason: Model 5's length data are not printed.
+  - runs: [RC]
+    quantities: [Bexp2003_over_Kexp]
+    reason: The text's 32% for exploitable biomass in 2003 is a little above our 31.4%. The tabled value for 2004 agrees.

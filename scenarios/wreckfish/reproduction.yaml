@@ -70,6 +70,9 @@ terms:
   - runs: [S6a1]
     quantities: ["B2020*", "F2020*"]
     reason: S6a1's row of Table 6 does not agree with its own entries in Table 3.
+  - runs: [S12a]
+    quantities: [nll_length]
+    reason: Steepness is barely determined in S12a, so its -lnL is split differently between the data. The total agrees.
   - runs: [S17]
     quantities: ["nll_*"]
     reason: S17's -lnL moves by 0.35 for each 0.01 inch of standard deviation, and the exact input is not printed.

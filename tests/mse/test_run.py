@@ -107,7 +107,8 @@ def test_results_do_not_depend_on_batches_workers_replicates_or_other_operating_
 
 
 def test_earlier_results_are_replaced_only_by_a_superset_or_on_request(tmp_path):
-    first = run_here(SMALL, tmp_path, replicates=5).catch.values
+    earlier = run_here(SMALL, tmp_path, replicates=5)
+    first = xr.open_zarr(tmp_path / "results.zarr").catch.values
     (tmp_path / "notes.txt").write_text("mine")
     changes = {
         "future.seed differs": (SMALL, {"replicates": 5, "seed": 2}),
@@ -124,6 +125,15 @@ def test_earlier_results_are_replaced_only_by_a_superset_or_on_request(tmp_path)
     assert (run_here(SMALL, tmp_path, replicates=9).catch.values[:, :, :5] == first).all()
     assert (run_here(SMALL, tmp_path, replicates=5, seed=2, overwrite=True).catch.values != first).any()
     assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert (earlier.catch.values == first).all()
+
+
+def test_lazy_results_are_refused_once_a_later_run_has_replaced_them(tmp_path, monkeypatch):
+    monkeypatch.setattr("mse.store._MOST_IN_MEMORY", 0)
+    earlier = run_here(SMALL, tmp_path, replicates=5)
+    run_here(SMALL | {"procedures": {"closed": constant(0)} | SMALL["procedures"]}, tmp_path, replicates=5)
+    with pytest.raises(mse.InputError, match="later run has replaced"):
+        mse.risk(earlier)
 
 
 def test_a_run_that_fails_leaves_earlier_results_whole(tmp_path):

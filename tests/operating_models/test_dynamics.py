@@ -11,13 +11,15 @@ from scipy import optimize
 from operating_models.age_structured import AgeStructuredStock, Population, numbers_per_recruit
 from operating_models.catch_equations import Baranov, Pope
 from operating_models.production import ProductionStock
-from operating_models.recruitment import StockRecruit
+from operating_models.recruitment import AdjustedBevertonHolt, StockRecruit
 from operating_models.stock import falls_short
 
 K, M = 1000.0, 0.2
 
 
-def age_stock(equation=Pope, ages=12, fleets=1, ricker=0, flat=False, first_age=0, steepness=0.7):
+def age_stock(
+    equation=Pope, ages=12, fleets=1, ricker=0, flat=False, first_age=0, steepness=0.7, adjusted=None, spawning_time=0.0
+):
     age = np.arange(ages) + first_age
     mass = np.ones(ages) if flat else (1 - np.exp(-0.3 * age)) ** 3  # no mass at age 0
     mature = mass * (age >= (1 if flat or ages == 2 else 3))
@@ -26,16 +28,19 @@ def age_stock(equation=Pope, ages=12, fleets=1, ricker=0, flat=False, first_age=
     )
     selectivity /= selectivity.max(axis=1, keepdims=True)
     per_recruit = numbers_per_recruit(jnp.full(ages, np.exp(-M)))
-    recruits = K / (per_recruit @ mature)
+    recruits = K / (per_recruit @ mature * np.exp(-M * spawning_time))
+    curve = StockRecruit(ricker, steepness, recruits, K)
     shares = np.arange(1, fleets + 1)
     stock = AgeStructuredStock(
         equation(jnp.full(ages, M)),
-        StockRecruit(ricker, steepness, recruits, K),
+        AdjustedBevertonHolt(curve, *adjusted) if adjusted else curve,
+        mature,
         mature,
         selectivity,
         selectivity * mass,
         shares / shares.sum(),
         0.9 if equation is Pope else 5.0,
+        spawning_time,
     )
     return jax.tree.map(jnp.asarray, stock), Population(recruits * per_recruit, jnp.full(first_age, K))
 
@@ -51,6 +56,8 @@ STOCKS = {
     "steepness 1": lambda: age_stock(Pope, steepness=1.0),
     "pope, three fleets": lambda: age_stock(Pope, fleets=3),
     "baranov, three fleets, from age 2": lambda: age_stock(Baranov, fleets=3, first_age=2),
+    "adjusted beverton-holt": lambda: age_stock(Pope, adjusted=(0.2, 2.0)),
+    "late spawning": lambda: age_stock(Baranov, first_age=1, spawning_time=0.6),
     "two ages": lambda: age_stock(Pope, ages=2),
     "schaefer": lambda: production_stock(1.0),
     "fox": lambda: production_stock(0.0),
@@ -151,3 +158,14 @@ def test_replacement_yield_holds_biomass_and_is_zero_above_k(name):
     biomass = project(stock, depleted, float(replacement(depleted)), 0.0)[0].spawning_biomass
     assert_allclose(biomass[7], biomass[0], rtol=1e-9)
     assert replacement(jax.tree.map(lambda leaf: 1.5 * leaf, start)) == 0
+
+
+def test_f_at_spr_has_its_closed_form_under_flat_biology():
+    """From age 1 every fish is mature and selected, so spawners per recruit are proportional to 1 / (1 - survival)."""
+    survival = 1 - (1 - np.exp(-M)) / 0.4
+    assert age_stock(Baranov, flat=True)[0].f_at_spr(0.4) == pytest.approx(-np.log(survival) - M)
+
+
+def test_a_productive_stock_far_above_k_falls_back_to_k_and_no_further():
+    stock = ProductionStock(*map(jnp.array, (1.4, K, 1.0, 0.9)))
+    assert stock.harvest(jnp.array(2 * K), jnp.zeros(1)).survivors == pytest.approx(K)

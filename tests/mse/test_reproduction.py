@@ -1,0 +1,70 @@
+"""The bundled stocks against their papers, on the terms of each one's reproduction.yaml."""
+
+import pytest
+
+import mse
+from mse.building.scenario import load
+from mse.cluster import Workers
+from mse.reproduction.comparison import UNEXPLAINED, compare
+from mse.reproduction.formulas import evaluate
+from mse.reproduction.published import read_published
+from mse.scenario.inheritance import bundled
+from tests.support import fitted
+
+pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
+
+
+def compared(stock, wanted):
+    published = [each for each in read_published(bundled()[stock].parent) if wanted(each.run)]
+    table = compare(load(stock), published, Workers(progress=False))
+    assert UNEXPLAINED not in table.attrs["reasons"]
+    return table
+
+
+def assert_reproduced(table, quantities, but=()):
+    rows = table[table["quantity"].str.fullmatch(quantities) & ~table["run"].isin(but)]
+    assert len(rows)
+    assert rows[~rows["verdict"].str.startswith("reproduced")].values.tolist() == []
+
+
+def test_wreckfish_with_its_projections_and_posterior():
+    table = compared("wreckfish", lambda run: True)
+    assert table["run"].nunique() == 32 + 4 + 2 + 3
+    tails = ["RC_post_p05", "RC_post_p95"]
+    assert_reproduced(table, "K_sp|B_sp_2010|B_msy|msy|M|F_msy|sustainable_yield", but=tails)
+    assert_reproduced(table, "nll_total", but=["S17"])
+    assert_reproduced(table, "[BFC].*@.*", but=[*tails, "S6a1"])
+
+
+def test_redfish(tmp_path):
+    table = mse.reproduce("redfish", out=tmp_path, workers=0, progress=False)
+    assert (tmp_path / "reproduction.csv").read_text().startswith("run,quantity,published,computed,tolerance,verdict\n")
+    assert UNEXPLAINED not in table.attrs["reasons"]
+    assert_reproduced(table, "K_sp|B_sp_2009|B_msy|msy|ry|nll_total|nll_index", but=["5", "6", "7", "8", "10", "11"])
+    assert set(table[table["run"] == "11"]["verdict"]) == {"not computed"}
+
+
+def test_rock_lobster():
+    table = compared("rock-lobster", lambda run: "post" not in run)
+    assert_reproduced(table, "K_sp|M|h|a50|a95|B2014_over_K@.*", but=["Model5"])
+    assert_reproduced(table, "msy|nll_index|nll_sr|B2004_over_K|B2014_over_B2004@.*", but=["Model2", "Model5"])
+
+
+def test_menhaden_in_both_modes_with_the_factor_of_two_reported():
+    table = compared("menhaden", lambda run: run in ("BCII", "Bridge_II", "BCIII"))
+    assert_reproduced(table, "nll_caa|nll_cal|nll_index|B_sp_2013_over_av_1990_2005")
+    assert_reproduced(table, "B_sp_2013|q_jai|nll_rec|sigma_r_out", but=["BCIII"])
+    assert table.set_index(["run", "quantity"])["verdict"]["BCII", "B_sp_2013"] == "reproduced (ours x 2)"
+    bridge = fitted(load("menhaden").models["Bridge_II"])
+    assert bridge.rivals[0].last_biomass > 10 * bridge.history.spawning_biomass[-1]
+
+
+@pytest.mark.parametrize("stock", bundled())
+def test_every_published_run_is_bundled_unless_its_inputs_are_lost(stock):
+    names = set(mse.check(stock)["model"])
+    assert {each.model for each in read_published(bundled()[stock].parent)} - names <= {"run11", "Model5"}
+
+
+def test_formulas_run_no_code():
+    with pytest.raises(ValueError, match="cannot evaluate"):
+        evaluate("print(1)", {}.__getitem__, 0)
