@@ -4,14 +4,21 @@ import tempfile
 
 from benchmarks.measure import command_cost
 
-COMMANDS = ["run wreckfish"]
+COMMANDS = [
+    "run wreckfish",
+    "fit wreckfish",
+    "fit wreckfish --model RC --posterior",
+    "fit menhaden --model BCII",
+    "fit menhaden --model BCIII",
+    "fit menhaden --model BCI",
+]
 
 
 def main() -> None:
     for command in COMMANDS:
         with tempfile.TemporaryDirectory() as cache:
             for state in ("cold", "warm"):
-                print(f"mse {command:<32} {state} {command_cost(command.split(), cache)}", flush=True)
+                print(f"mse {command:<38} {state} {command_cost(command.split(), cache)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from estimators.compilation import quick_jit
 from estimators.compositions import Composition
 from estimators.evaluation import histories, objective_of
 from estimators.fit import Fit, scatter
@@ -22,7 +23,7 @@ _PROFILE_RISE = 4.0
 _PROFILE_STEPS = 16  # on each side
 
 
-@jax.jit
+@quick_jit
 def _comparisons(values: Array, template: Model) -> dict[str, Comparison]:
     return fill(template, values).run()[1]
 

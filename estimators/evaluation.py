@@ -1,8 +1,9 @@
 """One compiled program for each model structure, which gives -lnL, its gradient and the history."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
+from estimators.compilation import quick_jit
 from estimators.model import History, Model
 from estimators.optimiser import Objective
 from estimators.parameters import Space, Vector, fill
@@ -40,33 +42,42 @@ class _Packed:
         return jax.tree.unflatten(self.structure, leaves)
 
 
-@partial(jax.jit, static_argnums=2)
-def _evaluate(values: Float[Array, "parameter"], leaves: list[Array], structure: Any) -> tuple[Array, _Packed]:
-    """-lnL with its gradient, and the history. Both are packed flat: an optimiser makes thousands of calls, and
-    taking pytrees apart would cost more than the model does."""
+@cache
+def _program(structure: Any) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
+    """-lnL with its gradient, and the history. Everything in and out is flat: an optimiser makes thousands of calls,
+    and taking pytrees apart would cost more than the model does."""
 
-    def nll(values: Array) -> tuple[Scalar, History]:
+    def nll(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Scalar, History]:
         history = fill(jax.tree.unflatten(structure, leaves), values).history()
         return history.nll_total, history
 
-    (value, history), gradient = jax.value_and_grad(nll, has_aux=True)(values)
-    return jnp.append(value, gradient), _Packed.of(history)
+    def evaluate(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Array, _Packed]:
+        (value, history), gradient = jax.value_and_grad(nll, has_aux=True)(values, leaves)
+        return jnp.append(value, gradient), _Packed.of(history)
+
+    return quick_jit(evaluate)
+
+
+def _evaluator(template: Model) -> Callable[[Vector], tuple[Array, _Packed]]:
+    leaves, structure = jax.tree.flatten(jax.device_put(template))
+    program = _program(structure)
+    return lambda values: program(values, leaves)
 
 
 def histories(template: Model, values: Vector) -> History:
     """The history at one vector of values, or stacked over many, from the program that fitting compiles."""
-    leaves, structure = jax.tree.flatten(jax.device_put(template))
-    packed = [_evaluate(row, leaves, structure)[1] for row in np.atleast_2d(values)]
+    evaluate = _evaluator(template)
+    packed = [evaluate(row)[1] for row in np.atleast_2d(values)]
     return packed[0].stack(np.reshape([each.vector for each in packed], (*values.shape[:-1], -1)))
 
 
 def objective_of(template: Model, space: Space) -> Objective:
     """-lnL and its gradient at a point."""
-    leaves, structure = jax.tree.flatten(jax.device_put(template))
+    evaluate = _evaluator(template)
 
     def objective(point: Vector) -> tuple[float, Vector]:
         values = space.values(point)
-        found = np.asarray(_evaluate(values, leaves, structure)[0])
+        found = np.asarray(evaluate(values)[0])
         scale = np.where(space.logarithmic, values[space.index], 1)
         return float(found[0]) if np.isfinite(found[0]) else np.inf, found[1:][space.index] * scale
 

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
+from estimators.compilation import quick_jit
 from estimators.fit import Fit
 from estimators.model import Model
 from estimators.parameters import Vector, fill
@@ -41,7 +42,7 @@ class Posterior:
         return self.points.reshape(-1, self.points.shape[-1])
 
 
-@jax.jit
+@quick_jit
 def _mixing(draws: Array) -> tuple[Array, Array]:
     return blackjax.diagnostics.rhat(draws), blackjax.diagnostics.ess_bulk(draws)
 
@@ -52,7 +53,7 @@ def mixing(draws: Vector) -> tuple[float, float]:
     return float(r_hat), float(size)
 
 
-@partial(jax.jit, static_argnames=("warmup", "draws"))
+@partial(quick_jit, static_argnums=(5, 6))
 def _sample(
     key: Array, template: Model, box: dict[str, Array], start: Array, spread: Array, warmup: int, draws: int
 ) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
+from estimators.compilation import quick_jit
 from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.model import History
@@ -18,7 +19,7 @@ REPLACEMENT_YEARS = 10
 _NUDGE = 1e-4  # standard errors
 
 
-@jax.jit
+@quick_jit
 def _outlook(stock: Stock, survivors: State, last_biomass: Scalar, ratios: Float[Array, "ratio"]) -> dict[str, Any]:
     reference = stock.reference_points()
     state = stock.renew(survivors, stock.typical_multiplier())

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
+from estimators.compilation import quick_jit
 from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
@@ -52,12 +53,12 @@ class Conditioned:
     redraws: NDArray[np.int64]
 
 
-@jax.jit
+@quick_jit
 def _replay(values: Float[Array, "replicate parameter"], template: Model) -> History:
     return jax.vmap(lambda row: fill(template, row).history())(values)
 
 
-@jax.jit
+@quick_jit
 def reference_points(stocks: Stock) -> ReferencePoints:
     return jax.vmap(lambda stock: stock.reference_points())(stocks)
 

@@ -4,6 +4,9 @@ import tempfile
 
 import pytest
 
+os.environ.setdefault("PJRT_NPROC", "1")  # two test processes share the cores
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 def pytest_configure(config):
     """Test processes share one cache, which starts empty and is never the user's."""

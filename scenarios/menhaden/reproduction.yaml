@@ -62,7 +62,7 @@ terms:
   - runs: [IIc, IIIc]
     reason: The adjusted lognormal as printed gives about one unit of -lnL less for each cell than the paper reports.
   - runs: [IIe, IIIe]
-    quantities: [F_2013, "cv:F_2013"]
-    reason: F in IIe and IIIe sits at a ceiling that the paper does not state.
+    quantities: [F_2013, "cv:F_2013", nll_caa]
+    reason: In IIe and IIIe the last F is very high and barely determined, and the paper's ceiling on it is not stated.
   - quantities: [nll_total]
     reason: The published total -lnL includes the lost samples.

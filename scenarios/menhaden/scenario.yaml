@@ -96,9 +96,7 @@ models:
     fleets.south_bait.ages.likelihood: adjusted_lognormal
   IIe:  # the paper's fit sits on a ceiling that it does not state; 5 is assumed
     from: BCII
-    fleets.north_reduction.selectivity.values: {1: {}, 2: {}, 3: 1, 4: 1, 5: 1}
-    fleets.north_bait.selectivity.highest: 1
-    fleets.north_bait.selectivity_scale: none
+    fleets.north_bait.selectivity.values.4: 1
     fleets.north_reduction.catch.max_rate: 5
     fleets.south_reduction.catch.max_rate: 5
     fleets.north_bait.catch.max_rate: 5
@@ -120,7 +118,7 @@ models:
   IIIe:
     from: BCIII
     indices.nad.selectivity.values.330: 1
-    fleets.north_reduction.selectivity.values: {1: {}, 2: {}, 3: 1, 4: 1, 5: 1}
+    fleets.north_bait.selectivity.values.4: 1
   IIIf: {from: BCIII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
 
 projection: {year: 2023, catch: [0, 100, 170, 250]}           # this project's options; the paper has no such table

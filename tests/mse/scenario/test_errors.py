@@ -46,6 +46,18 @@ SPOILT = [
     ("scenario.yaml", "  seed: 1", "\tseed: 1", "not valid YAML"),
     ("scenario.yaml", "format: 1", "format: 2", "upgrade"),
     ("scenario.yaml", "  limit: {fraction: 0.2, of: K}", "  periods: {short: [1, 5]}", "calendar years"),
+    ("scenario.yaml", "fraction: 0.2", "fraction: 20", "0.2 for 20%"),
+    ("scenario.yaml", "max_change: 0.15", "max_change: 15", "0.15 for 15%"),
+    ("scenario.yaml", "catch: 152}", "catch: 1,520}", "a comma has split a number"),
+    ("scenario.yaml", "at_50: 30.95", "at_50: 786", "Check its units"),
+    ("scenario.yaml", "indices.cpue.q_trend", "indices.cpu.q_trend", "spelling of this dotted key"),
+    ("scenario.yaml", "Schaefer: 1,", "DCAC_M0.05: 1,", "no population dynamics"),
+    ("scenario.yaml", "recruitment.steepness: 0.6", "recruitment.sum_to_zero: true", "Add 'sigma'"),
+    ("scenario.yaml", "recruitment.steepness: 0.6", "natural_mortality: [0.1, 0.2]", "each of the 36 ages"),
+    ("scenario.yaml", "recruitment.steepness: 0.6", "spawning_time: 0.75", "before they are spawned"),
+    ("scenario.yaml", "{2000: same}", "{2020: same}", "must start in 1988-2010"),
+    ("scenario.yaml", "likelihood: sqrt", "likelihood: multinomial", "Add 'sample_size'"),
+    ("scenario.yaml", "form: beta,", "form: betta,", "Did you mean 'beta'"),
     ("catch.csv", "1990,957.885", "1990,-957.885", "column 'catch': the catch for 1990 is negative.*Enter"),
     ("catch.csv", "1990,957.885,957.885\n", "", "gap: there is no row for 1990. Add one"),
     ("catch.csv", "1990,957.885", "1990,", "the catch for 1990 is missing"),
@@ -78,7 +90,7 @@ def test_a_spoilt_scenario_is_refused_at_the_right_line_before_any_work(stock_fo
 def test_models_that_do_not_fit_together(stock_folder, monkeypatch, models, message):
     monkeypatch.chdir(stock_folder)
     with pytest.raises(mse.InputError, match=message):
-        mse.check({"extends": "wreckfish", "models": models | {"S4b": {"from": "RC"}}})
+        mse.check({"extends": "wreckfish", "models": models | {"S4a": {"from": "RC"}, "S4b": {"from": "RC"}}})
 
 
 @pytest.mark.parametrize("argument", [{"replicates": 0}, {"seed": -1}, {"workers": -1}])
