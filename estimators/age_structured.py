@@ -14,6 +14,7 @@ from estimators.recruitment import Recruitment
 from operating_models.age_structured import AgeStructuredStock, Population, numbers_per_recruit
 from operating_models.biology import Biology
 from operating_models.catch_equations import Baranov, Pope, capped, total_fishing
+from operating_models.noise import Noise
 from operating_models.observation import IndexProcess
 from operating_models.selectivity import Selected, Selectivity
 from operating_models.stock import TINY, Gear, Year, falls_short
@@ -124,11 +125,11 @@ class AgeStructuredModel(Model):
         }
         if self.start.youngest is not None:
             quantities |= {f"N_first.{self.first_age + i}": first.numbers[i] for i in range(self.start.youngest.size)}
-        sigma, last = jnp.zeros(()), jnp.array(jnp.nan)
+        noise = Noise.none()
         if residuals is not None:
             nll["recruitment"], series["recruitment_residual"] = residuals.nll(), residuals.residuals()
             quantities["sigma_recruitment"] = jnp.sqrt((residuals.residuals() ** 2).mean(where=residuals.estimated))
-            sigma, last = residuals.sigma, jnp.where(residuals.estimated[-1], residuals.residuals()[-1], jnp.nan)
+            noise = residuals.noise()
         history = History(
             stock=future,
             survivors=survivors,
@@ -140,8 +141,7 @@ class AgeStructuredModel(Model):
             nll=nll,
             quantities=quantities,
             series=series,
-            process_sigma=sigma,
-            last_residual=last,
+            process=noise,
         )
         return history, comparisons
 
@@ -226,6 +226,7 @@ class AgeStructuredModel(Model):
         catch = jnp.where(self.catch[0].sum() > 0, self.catch[0], stock.shares)
         fished = jnp.minimum(start.fishing * total_fishing(catch / catch.sum(), stock.selectivity), 1)
         survival = jnp.exp(-stock.mortality.natural_mortality) * (1 - fished)
+        spawning = stock.spawners(jnp.ones_like(fished), stock.mortality.fishing_for(fished))
         if start.youngest is not None:
             known = start.youngest * unfished[: start.youngest.size]
             older = known[-1] * numbers_per_recruit(survival[known.size - 1 :])[1:]
@@ -233,11 +234,8 @@ class AgeStructuredModel(Model):
         else:
             numbers = numbers_per_recruit(survival)
             if start.depletion is None:
-                numbers *= k_scale * jnp.maximum(
-                    stock.recruitment.equilibrium(stock.unfished_output(numbers)), 1e-9 * unfished[0]
-                )
+                recruits = stock.recruitment.equilibrium((numbers * spawning * stock.spawning_output).sum())
+                numbers *= k_scale * jnp.maximum(recruits, 1e-9 * unfished[0])
             else:
-                numbers *= (
-                    start.depletion * self.unfished_biomass / stock.spawning_biomass(Population(numbers, jnp.zeros(0)))
-                )
-        return Population(numbers, jnp.full(self.first_age, stock.unfished_output(numbers)))
+                numbers *= start.depletion * self.unfished_biomass / (numbers * spawning * stock.mature_mass).sum()
+        return Population(numbers, jnp.full(self.first_age, (numbers * spawning * stock.spawning_output).sum()))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.priors import Prior
+from operating_models.noise import Noise
 from operating_models.observation import IndexProcess
 from operating_models.stock import State, Stock
 
@@ -37,8 +38,7 @@ class History(eqx.Module):
     nll: dict[str, Scalar]  # by component; "index.cpue" is the part of "index" that is due to that series
     quantities: dict[str, Scalar]  # estimates particular to this kind of model
     series: dict[str, Float[Array, "year"]]  # and its own time series
-    process_sigma: Scalar  # of fitted recruitment residuals, or 0
-    last_residual: Scalar  # NaN unless it was estimated in the last catch year
+    process: Noise  # as the fitted recruitment residuals would continue
 
     @property
     def nll_total(self) -> Scalar:

@@ -39,7 +39,7 @@ class Posterior:
 
     @property
     def pooled(self) -> Vector:
-        return self.points.reshape(-1, self.points.shape[-1])
+        return np.concatenate(list(self.points))
 
 
 @quick_jit
@@ -64,7 +64,8 @@ def _sample(
         point = point_at(logits)
         natural = jnp.where(box["logarithmic"], jnp.exp(jnp.where(box["logarithmic"], point, 0)), point)
         nll = fill(template, box["fixed"].at[box["index"]].set(natural)).history().nll_total
-        jacobian = jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits) + jnp.where(box["stretched"], point, 0)
+        log_value = jnp.log(jnp.where(box["stretch"] != 0, natural, 1))
+        jacobian = jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits) + box["stretch"] * log_value
         return jacobian.sum() - nll
 
     warmup_key, sampling_key = jax.random.split(key)
@@ -102,7 +103,8 @@ def sample_chain(fit: Fit, seed: int, chain: int, warmup: int, draws: int) -> Ch
     start = np.log(place / (1 - place)) + np.linalg.cholesky(spread) @ generator.standard_normal(place.size)
     on_log_scale = np.array([getattr(item.prior, "logarithmic", False) for item in fit.parameters.free])
     box = {name: getattr(space, name) for name in ("lower", "upper", "logarithmic", "fixed", "index")}
-    box["stretched"] = space.logarithmic & ~on_log_scale  # a density of the value, sampled through its logarithm
+    # The sampler and the prior may each work on the value or on its logarithm.
+    box["stretch"] = space.logarithmic.astype(float) - on_log_scale
     template = replace(fit.template, priors=fit.parameters.priors(posterior=True))
     points, divergent = _sample(jax.random.key(generator.integers(2**31)), template, box, start, spread, warmup, draws)
     return Chain(np.asarray(points), int(np.sum(np.asarray(divergent))))

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Scalar
 
 from estimators.indices import Index
 from estimators.model import Comparison, History, Model, shortfall
+from operating_models.noise import Noise
 from operating_models.production import ProductionStock
 from operating_models.stock import Gear, Year, falls_short
 
@@ -50,7 +51,6 @@ class ProductionModel(Model):
             nll={"shortfall": (shortfall(years.catch[:, 0], self.catch) ** 2).sum() / 2},
             quantities={"r": self.stock.r},
             series={},
-            process_sigma=jnp.zeros(()),
-            last_residual=jnp.array(jnp.nan),
+            process=Noise.none(),
         )
         return history, {f"index.{name}": comparison for name, (comparison, _) in compared.items()}

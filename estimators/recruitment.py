@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
+from operating_models.noise import Noise
 from operating_models.recruitment import AdjustedBevertonHolt, StockRecruit
 
 
@@ -17,7 +18,7 @@ class Residuals(eqx.Module):
     correction: Scalar  # 1 if the curve gives mean recruitment, and 0 if it gives the median
     centring: Scalar  # 1 if the residuals sum to zero
     held_weights: Float[Array, "year"]  # later years take this weighted mean of the residuals; zeros for the curve
-    later_median: Scalar  # 1 if they take median recruitment instead
+    later_median: Scalar  # 1 if they take the median recruitment at that level, and 0 for the mean
     unfished_median: Scalar  # 1 if K and the first year are at median recruitment
 
     @property
@@ -30,7 +31,7 @@ class Residuals(eqx.Module):
 
     def level(self) -> Scalar:
         """The multiplier that lasts into the future."""
-        return jnp.exp((self.held_weights * (self.residuals() - self._offset)).sum())
+        return jnp.exp((self.held_weights * self.residuals()).sum())
 
     def typical(self) -> Scalar:
         return jnp.exp(-self.later_median * self._offset)
@@ -41,6 +42,10 @@ class Residuals(eqx.Module):
     def multipliers(self) -> Float[Array, "year"]:
         outside = jnp.where(self.later, self.level() * self.typical(), self.k_scale())
         return jnp.where(self.estimated, jnp.exp(self.residuals() - self._offset), outside)
+
+    def noise(self) -> Noise:
+        last = jnp.where(self.estimated[-1], self.residuals()[-1], jnp.nan)
+        return Noise(self.sigma, jnp.zeros(()), last, self.correction)
 
     def nll(self) -> Scalar:
         return (self.values**2).sum() / (2 * self.sigma**2)

@@ -91,18 +91,22 @@ class OperatingModel:
         reference = take(in_blocks(reference_points, history.stock), drawn)
         history = take(history, drawn)
 
-        def errors(source: str, spec: NoiseSpec, default_sigma: float, previous: Any = np.nan) -> Errors:
+        def errors(
+            source: str, spec: NoiseSpec, default_sigma: float, previous: Any = np.nan, correction: Any = 1
+        ) -> Errors:
             sigma = default_sigma if spec.sigma is None else spec.sigma
             years = range(self.first_year, self.first_year + self.future.years)
             normals = draws.normals(source, years)[:, rows] if sigma else np.zeros((len(years), rows.size))
-            settings = (array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, previous))
+            settings = (
+                array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, previous, correction)
+            )
             return Errors(Noise(*settings), array(normals))
 
         truth = Truth(
             stock=history.stock,
             survivors=history.survivors,
             reference=reference,
-            process=errors("process", *self._process_noise(), history.last_residual),
+            process=errors("process", *self._process_noise(), history.process.previous, history.process.correction),
             implementation=errors("implementation", self.future.implementation_error, 0.0),
         )
         indices = {
@@ -114,7 +118,7 @@ class OperatingModel:
     def _process_noise(self) -> tuple[NoiseSpec, float]:
         recruitment = self.future.recruitment
         if not isinstance(self.fit.template, ProductionModel):
-            return recruitment, float(self.fit.history.process_sigma)
+            return recruitment, float(self.fit.history.process.sigma)
         # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
         stock: Any = self.fit.history.stock
         sigma = (recruitment.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)

@@ -73,9 +73,8 @@ def note_concerns(fits: dict[str, Fit]) -> None:
 def note_capped_f_msy(names: list[str]) -> None:
     if names:
         note(
-            f"{', '.join(names)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and no "
-            "fishing counts as "
-            "overfishing. Judge by biomass, or check selectivity and steepness."
+            f"{', '.join(names)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and "
+            "overfishing cannot occur. Judge by biomass, or check selectivity and steepness."
         )
 
 

@@ -46,7 +46,7 @@ def plan_projection(
     spec = with_arguments(scenario.spec.projection, year=year, **given)
     last, agreed = model.years.last, scenario.spec.future.agreed_catch
     check_agreed_catch(agreed, last + 1, scenario.node.at("future"))
-    end = spec.year or last + len(agreed) + _DEFAULT_YEARS
+    end = last + len(agreed) + _DEFAULT_YEARS if spec.year is None else spec.year
     if not last + len(agreed) < end <= last + _MOST_YEARS:
         raise scenario.node.at("projection", "year").error(
             f"'{model.name}' cannot be projected to {end}. Give a year from {last + len(agreed) + 1} to "
@@ -72,7 +72,7 @@ def project_histories(history: History, plan: Plan) -> tuple[ReferencePoints, di
     def block(rows: tuple[Any, Any]) -> tuple[ReferencePoints, list[Trajectories]]:
         reference = reference_points(rows[0])
         zeros = array(np.zeros(reference.msy.shape))
-        quiet = Errors(Noise(zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))))
+        quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))))
         truth = Truth(*rows, reference, quiet, quiet)
         rules = [OneOf.among(rule, kinds) for rule in kinds]
         return reference, [

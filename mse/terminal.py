@@ -45,7 +45,7 @@ def _percent(share: float) -> str:
 
 def show_table(table: pd.DataFrame) -> None:
     def cell(value: Any) -> str:
-        return "" if pd.isna(value) else _figure(value) if isinstance(value, float) else str(value)
+        return "" if pd.isna(value) else _figure(value, 4) if isinstance(value, float) else str(value)
 
     text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
     _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)

@@ -65,17 +65,17 @@ class AgeStructuredStock(Stock):
         fishing = total_fishing(rates, self.selectivity)
         alive = state.numbers * self.mortality.survival(fishing)
         aged = jnp.zeros_like(alive).at[1:].set(alive[:-1]).at[-1].add(alive[-1])
-        spawners = self._spawners(state.numbers, fishing)
+        spawners = self.spawners(state.numbers, fishing)
         survivors = Population(aged, jnp.append(state.unrecruited, (spawners * self.spawning_output).sum())[1:])
         catch = rates * self._catch_per_rate(state.numbers, fishing)
         return Year(state, survivors, rates, catch, fishing.max(), (spawners * self.mature_mass).sum())
 
     def spawning_biomass(self, state: Population) -> Scalar:
-        return (self._spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
+        return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
 
     def unfished_output(self, numbers: ByAge) -> Scalar:
         """Spawning output if nothing is caught before spawning."""
-        return (self._spawners(numbers, jnp.zeros_like(numbers)) * self.spawning_output).sum()
+        return (self.spawners(numbers, jnp.zeros_like(numbers)) * self.spawning_output).sum()
 
     def exploitable_biomass(self, year: Year) -> Scalar:
         """At mid-year, with fleets weighted by their shares."""
@@ -124,9 +124,9 @@ class AgeStructuredStock(Stock):
         rates = self._shared_rates(fishing_mortality, numbers_at)
         fishing = total_fishing(rates, self.selectivity)
         numbers = numbers_at(fishing)
-        return rates, numbers, (self._spawners(numbers, fishing) * self.spawning_output).sum()
+        return rates, numbers, (self.spawners(numbers, fishing) * self.spawning_output).sum()
 
-    def _spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
+    def spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
         return numbers * self.mortality.spawning(fishing, self.spawning_time) if self.spawning_time else numbers
 
     def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:

@@ -32,6 +32,10 @@ class CatchEquation(eqx.Module):
         """The share alive at the end of the year."""
 
     @abstractmethod
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        """The fishing that lowers survival by this proportion."""
+
+    @abstractmethod
     def exposure(self, fishing: ByAge) -> ByAge:
         """The share caught for each unit of fishing."""
 
@@ -67,6 +71,9 @@ class Pope(CatchEquation):
     def survival(self, fishing: ByAge) -> ByAge:
         return self.half_survival**2 * (1 - fishing)
 
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        return proportion
+
     def exposure(self, fishing: ByAge) -> ByAge:
         return self.half_survival
 
@@ -90,6 +97,9 @@ class Baranov(CatchEquation):
 
     def survival(self, fishing: ByAge) -> ByAge:
         return jnp.exp(-self.natural_mortality - fishing)
+
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        return -jnp.log(1 - proportion + TINY)
 
     def exposure(self, fishing: ByAge) -> ByAge:
         return (1 - self.survival(fishing)) / (self.natural_mortality + fishing)

@@ -16,6 +16,11 @@ class Noise(eqx.Module):
     sigma: Scalar
     autocorrelation: Scalar
     previous: Scalar
+    correction: Scalar  # 1 for multipliers with a mean of 1, and 0 for a median of 1
+
+    @staticmethod
+    def none() -> "Noise":
+        return Noise(jnp.zeros(()), jnp.zeros(()), jnp.array(jnp.nan), jnp.ones(()))
 
     def residuals(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
         def step(last: Scalar, normal: Scalar) -> tuple[Scalar, Scalar]:
@@ -27,5 +32,4 @@ class Noise(eqx.Module):
         return jax.lax.scan(step, self.previous, normals)[1]
 
     def multipliers(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
-        """exp(e - sigma^2 / 2), whose mean is 1."""
-        return jnp.exp(self.residuals(normals) - self.sigma**2 / 2)
+        return jnp.exp(self.residuals(normals) - self.correction * self.sigma**2 / 2)

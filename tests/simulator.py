@@ -95,7 +95,7 @@ class Fishery:
             "file": write_table(folder / "samples.csv", year=YEARS, **classes),
             "likelihood": "multinomial",
             "sample_size": 300,
-        }
+        } | ({"label": "middle"} if data == "lengths" else {})
         fleet = {
             "catch": {"file": series, "column": "catch"},
             "selectivity": {"form": "logistic", "by": self.by, "at_95": {}},

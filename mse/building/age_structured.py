@@ -29,7 +29,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
     model = AgeStructuredModel(
         biology=biology,
         unfished_biomass=k,
-        recruitment=_recruitment(spec.recruitment, builder),
+        recruitment=_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
         start=_start(spec, builder),
         max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
         catch=array(catch),
@@ -52,7 +52,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
     return builder.named(name, model, Search(**dict(spec.fitting)), catch, tuple(spec.spr))
 
 
-def _recruitment(spec: RecruitmentSpec, builder: Builder) -> Recruitment:
+def _recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
     ricker, years = spec.form == "ricker", len(builder.years)
     steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
     adjustment = None
@@ -67,13 +67,13 @@ def _recruitment(spec: RecruitmentSpec, builder: Builder) -> Recruitment:
         ),
         adjustment=adjustment,
         trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
-        residuals=_residuals(spec, builder) if spec.sigma else None,
+        residuals=_residuals(spec, first_residual, builder) if spec.sigma else None,
     )
 
 
-def _residuals(spec: RecruitmentSpec, builder: Builder) -> Residuals:
+def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals:
     years = builder.years
-    estimated = builder.chosen_years(("recruitment", "years"), spec.years or (years.first, years.last))
+    estimated = builder.chosen_years(("recruitment", "years"), spec.years or (first, years.last))
     held = np.zeros(len(years))
     if not isinstance(spec.later, str):
         held = builder.chosen_years(("recruitment", "later"), spec.later)
@@ -89,7 +89,7 @@ def _residuals(spec: RecruitmentSpec, builder: Builder) -> Residuals:
         correction=array(spec.curve == "mean"),
         centring=array(spec.sum_to_zero),
         held_weights=array(held / max(held.sum(), 1)),
-        later_median=array(spec.later == "median"),
+        later_median=array(spec.later != "curve"),
         unfished_median=array(spec.unfished == "median"),
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from mse.building.builder import Builder, Default, Keys, array, from_zero
 from mse.building.curves import build_curve
 from mse.scenario.data import Floats
-from mse.scenario.gear_schema import CurveSpec
+from mse.scenario.gear_schema import CurveSpec, KnotsSpec
 from mse.scenario.model_schema import AgeStructuredSpec, Growth, GrowthCurve, LengthGridSpec
 from mse.scenario.parameter_schema import Estimated
 from operating_models.biology import Biology, NaturalMortality
@@ -33,6 +33,10 @@ def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
     if isinstance(spec.maturity, CurveSpec):
         if spec.maturity.by == "length" and not spec.growth:
             raise node.at("maturity", "by").error("maturity by length needs the model's 'growth'. Add it.")
+        if isinstance(spec.maturity, KnotsSpec):
+            highest = [spec.maturity.highest, *(x for x in spec.maturity.values.values() if isinstance(x, float))]
+            if max(highest) > 1:
+                raise node.at("maturity", "values").error("maturity is a proportion. Give values from 0 to 1.")
         maturity = build_curve(("maturity",), spec.maturity, ages, grid, builder)
     else:
         maturity = builder.schedule(("maturity",), spec.maturity, ages)

@@ -176,11 +176,15 @@ class Builder:
         if isinstance(spec, list):
             if len(spec) != ages.size:
                 raise node.error(f"there are {len(spec)} values. Give one for each of the {ages.size} ages.")
-            return array([spec])
-        table = self.files.table(node)
-        if spec.column is not None:
-            return array(spec.scale * read_by_age(table, "age", ages, None, spec.column).T)
-        return array(spec.scale * read_by_age(table, "year", array(self.years.all), ages))
+            values = array([spec])
+        elif spec.column is not None:
+            values = spec.scale * read_by_age(self.files.table(node), "age", ages, None, spec.column).T
+        else:
+            values = spec.scale * read_by_age(self.files.table(node), "year", array(self.years.all), ages)
+        if not values.any(axis=1).all():
+            when = f" in {self.years.all[values.any(axis=1).argmin()]}" if len(values) > 1 else ""
+            raise node.error(f"every value is zero{when}. Enter the values at each age.")
+        return array(values)
 
     def named(
         self, name: str, template: Model, search: Search, catch: Floats, spr: tuple[float, ...] = ()

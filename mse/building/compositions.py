@@ -10,9 +10,9 @@ from mse.scenario.matrices import read_samples
 
 
 def build_composition(
-    keys: Keys, spec: CompositionSpec, cells: Floats, reading: Floats | None, builder: Builder
+    keys: Keys, spec: CompositionSpec, cells: Floats, edges: Floats, reading: Floats | None, builder: Builder
 ) -> Composition:
-    """`reading` is the share of each cell that is recorded as each other."""
+    """`edges` lie between the cells. `reading` is the share of each cell that is recorded as each other."""
     node, by_length = builder.node.at(*keys), isinstance(spec, LengthsSpec)
     samples = read_samples(builder.files.table(node), spec, builder.years, node)
     labels = samples.labels
@@ -32,14 +32,23 @@ def build_composition(
         return np.eye(last - first + 1)[np.clip(classes, first, last) - first] * (classes >= dropped)[:, None]
 
     label = spec.label if isinstance(spec, LengthsSpec) else "lower"
-    if label == "upper":
-        class_of_cell = np.searchsorted(labels, cells)
-    else:
-        class_of_cell = np.searchsorted(
-            labels[1:] if label == "lower" else (labels[:-1] + labels[1:]) / 2, cells, side="right"
-        )
-    if spec.drop_below is not None and label == "lower":
-        class_of_cell[cells < spec.drop_below] = -1
+    between = {
+        "lower": labels[1:],
+        "middle": (labels[:-1] + labels[1:]) / 2,
+        "upper": labels[:-1],
+        "last_cell": labels[:-1] + edges[0] - cells[0],
+    }[label]
+    for edge in between[first:last]:
+        if by_length and edges[0] < edge < edges[-1] and not np.isclose(edges, edge).any():
+            raise node.error(
+                f"two classes meet at {edge:g}, inside one of the model's cells. Move 'length_grid' so that cells "
+                "meet there, "
+                f"or change 'label' if classes are not labelled by their {label.replace('_', ' ')} length."
+            )
+    starts = np.concatenate([[-np.inf], edges]) + 1e-9 * edges[-1]
+    class_of_cell = np.searchsorted(between, starts)
+    if spec.drop_below is not None:  # the first class is then no minus group
+        class_of_cell[starts < between[0] - (labels[1] - labels[0])] = -1
     grouping = grouped(class_of_cell)
     if not grouping.any(axis=0).all():
         empty = labels[first + np.argmin(grouping.any(axis=0))]

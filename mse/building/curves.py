@@ -41,6 +41,10 @@ def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, 
 
     rise: Curve
     if isinstance(spec, KnotsSpec):
+        if min(spec.values) > sizes[-1] or max(spec.values) < sizes[0]:
+            raise node.at("values").error(
+                f"no knot lies from {sizes[0]:g} to {sizes[-1]:g}, the range of {spec.by}. Check their units."
+            )
         rise = _knots(keys, spec, builder)
     elif isinstance(spec, KnifeEdgeSpec):
         if spec.at > top:

@@ -12,7 +12,7 @@ from mse.building.curves import build_curve
 from mse.building.indices import build_index
 from mse.errors import suggest
 from mse.scenario.data import Floats
-from mse.scenario.gear_schema import GearSpec, SurveySpec
+from mse.scenario.gear_schema import GearSpec, KnifeEdgeSpec, SurveySpec
 from mse.scenario.matrices import read_by_age
 from mse.scenario.model_schema import AgeStructuredSpec
 from operating_models.biology import Biology
@@ -86,12 +86,22 @@ class Gears:
             selectivity = self.fleets[fleet].selectivity
         if spec.age_range:
             selectivity = replace(selectivity, included=array(self._ages_within((*keys, "age_range"), spec.age_range)))
+        if spec.mature and spec.age_range and spec.age_range[1] < self._first_mature_age():
+            raise node.at("age_range").error("no fish of these ages is mature. Widen the range, or remove 'mature'.")
         if spec.units == "mass":
             self._require_mass(keys, selectivity)
         if name in fleets and (spec.ages or spec.lengths):
             raise node.error("a fleet has this name too, so their compositions would be confused. Rename one.")
         index = build_index(name, spec, self.builder, 0.5, self.catch, None if fleet is None else fleets.index(fleet))
         return Survey(index, self._sampler(keys, spec, selectivity), spec.units == "numbers", spec.mature)
+
+    def _first_mature_age(self) -> float:
+        maturity, ages = self.spec.maturity, np.asarray(self.biology.ages)
+        if isinstance(maturity, KnifeEdgeSpec) and maturity.by == "age":
+            return maturity.at
+        if isinstance(self.biology.maturity, np.ndarray):
+            return max(ages[self.biology.maturity.any(axis=0)][0], 1)
+        return 1
 
     def _ages_within(self, keys: Keys, span: tuple[int, int]) -> Floats:
         ages = np.asarray(self.biology.ages)
@@ -121,7 +131,13 @@ class Gears:
         curves, blocks = self._curves(keys, spec)
         shifts = None
         if given := spec.selectivity_shifts:
-            estimated = builder.years.within(given.years) & ~np.isin(builder.years.all, given.omit)
+            if isinstance(spec.selectivity, KnifeEdgeSpec):
+                raise builder.node.at(*keys, "selectivity_shifts").error(
+                    "a knife edge cannot be moved by a fit. Use another form."
+                )
+            estimated = builder.chosen_years((*keys, "selectivity_shifts", "years"), given.years) & ~np.isin(
+                builder.years.all, given.omit
+            )
             shifts = builder.yearly((*keys, "selectivity_shifts"), estimated, 0, -20 * given.sigma, 20 * given.sigma)
             self.shifts.append((shifts, array(given.sigma)))
         scale, scale_ages = spec.selectivity_scale or default_scale, np.ones(ages.size)
@@ -160,7 +176,8 @@ class Gears:
                 raise builder.node.at(*place, "by").error(
                     f"every block must be by {spec.selectivity.by}. Change this one."
                 )
-            if not (years.chosen or years.first < year <= years.last):
+            # Where `years` cuts the data short, blocks may lie a little outside the model.
+            if not years.first - 100 * years.chosen < year <= years.last + 100 * years.chosen:
                 raise builder.node.at(*place).error(
                     f"a new block must start in {years.first + 1}-{years.last}. Change its year."
                 )
@@ -175,14 +192,25 @@ class Gears:
         builder, ages = self.builder, np.asarray(self.biology.ages)
         by_age = by_length = None
         if spec.ages:
-            reading = None
-            if self.spec.ageing_error:
-                reading = read_by_age(builder.files.table(builder.node.at("ageing_error")), "age", ages, ages)
-            by_age = build_composition((*keys, "ages"), spec.ages, ages, reading, builder)
+            reading = self._ageing_error()
+            by_age = build_composition((*keys, "ages"), spec.ages, ages, ages[1:], reading, builder)
         if spec.lengths:
             self._require_lengths((*keys, "lengths"), selectivity)
             assert self.biology.grid is not None
-            by_length = build_composition(
-                (*keys, "lengths"), spec.lengths, np.asarray(self.biology.grid.cells), None, builder
-            )
+            cells, edges = np.asarray(self.biology.grid.cells), np.asarray(self.biology.grid.edges)
+            by_length = build_composition((*keys, "lengths"), spec.lengths, cells, edges, None, builder)
         return Sampler(selectivity, by_age, by_length, keys[1])
+
+    def _ageing_error(self) -> Floats | None:
+        if self.spec.ageing_error is None:
+            return None
+        node, ages = self.builder.node.at("ageing_error"), np.asarray(self.biology.ages)
+        table = self.builder.files.table(node)
+        reading = read_by_age(table, "age", ages, ages)
+        for age, total in zip(ages, reading.sum(axis=1), strict=True):
+            if abs(total - 1) > 0.05 and not self.spec.ageing_error.unnormalised:
+                raise node.error(
+                    f"the row for true age {age:g} in {table.path} sums to {total:g}. Give proportions that sum "
+                    "to 1 along each row."
+                )
+        return reading

@@ -27,7 +27,8 @@ _STYLE: dict = {
 
 def save_figures(tables: dict[str, pd.DataFrame], models: list[str], mass: str, folder: Path) -> None:
     with matplotlib.rc_context(_STYLE):
-        _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)
+        if len(tables["aic"]) > 1:
+            _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)
         stems = [re.sub(r"[^\w.-]", "_", model)[:80] for model in models]
         for number, (model, stem) in enumerate(zip(models, stems, strict=True), 1):
             if [each.casefold() for each in stems].count(stem.casefold()) > 1:
@@ -116,7 +117,10 @@ def _profiles(table: pd.DataFrame, intervals: pd.DataFrame, mass: str) -> Figure
         ends = (interval.lower_95, interval.upper_95)
         for end in filter(np.isfinite, ends):
             axes.axvline(end, color="0.6", linestyle=":")
-        low, high = ("open" if np.isnan(end) else f"{end:.5g}" if end > 1000 else f"{end:.3g}" for end in ends)
+        low, high = ("open" if np.isnan(end) else f"{end:.0f}" if end > 100 else f"{end:.3g}" for end in ends)
+        if 0 < 10 * rows["value"].min() < rows["value"].max():
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
         label = f"K ({mass})" if interval.parameter == "K" else interval.parameter
         axes.set(xlabel=label, ylabel="Rise in -lnL", ylim=(0, 6), title=f"95% interval: {low} to {high}")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(5, 2 * len(panels) + 1))
@@ -186,7 +190,7 @@ def _stock_recruit(points: pd.DataFrame, curves: pd.DataFrame) -> Figure:
         xlim=(0, None),
         ylim=(0, 1.5 * recruits.max()),
     )
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

@@ -104,7 +104,7 @@ def _of_one_fit(job: tuple[NamedModel, Fit]) -> Tables:
         }
         tables.append(pd.DataFrame({"model": model.name, "data": name} | columns))
     if (residuals := fit.history.series.get("recruitment_residual")) is not None:
-        standardised = np.where(residuals == 0, np.nan, residuals / fit.history.process_sigma)
+        standardised = np.where(residuals == 0, np.nan, residuals / fit.history.process.sigma)
         tables.append(
             pd.DataFrame(
                 {"model": model.name, "data": "recruitment", "year": model.years.all, "residual": standardised}

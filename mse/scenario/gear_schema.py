@@ -89,7 +89,7 @@ class KnotsSpec(CurveSpec):
     values: Annotated[dict[Annotated[float, Field(allow_inf_nan=False)], Value], Field(min_length=1)]
     interpolation: Literal["linear", "log"] = "linear"
     below: Literal["flat", "zero", "extend"] = "flat"
-    highest: Positive = 1.0
+    highest: Annotated[Number, Field(ge=0.01)] = 1.0
 
     @model_validator(mode="after")
     def _anchored(self) -> "KnotsSpec":
@@ -137,7 +137,7 @@ class CompositionSpec(Section):
 
 
 class LengthsSpec(CompositionSpec):
-    label: Literal["lower", "middle", "upper"] = "lower"
+    label: Literal["lower", "middle", "upper", "last_cell"] = "lower"
 
 
 class GearSpec(Section):

@@ -155,6 +155,7 @@ class Initial(Section):
 
 class AgeingError(Section):
     file: Name
+    unnormalised: Flag = False
 
 
 class AgeStructuredSpec(FittedSpec):
@@ -180,7 +181,7 @@ class AgeStructuredSpec(FittedSpec):
     fecundity: ScheduleSpec | None = None
     spawning_time: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     ageing_error: AgeingError | None = None
-    recent_years: Annotated[Whole, Field(ge=1)] = 1
+    recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
     spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     fleets: Annotated[dict[Name, FleetSpec], Field(min_length=1)]
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)

@@ -10,14 +10,14 @@ models:
     catch_equation: baranov
     K: {start: 2000, bounds: [100, 100000]}
     natural_mortality: {file: natural_mortality.csv, column: m}
-    recruitment: {form: beverton_holt, steepness: 0.98, sigma: 0.6, sum_to_zero: true}
+    recruitment: {form: beverton_holt, steepness: 0.98, sigma: 0.6, sum_to_zero: true, years: [1955, 2013]}
     initial: {estimated_ages: 3, fishing: {start: 0.3}}
     maturity: {file: maturity.csv}
     fecundity: {file: fecundity.csv}
     spawning_mass: {file: weight_spawn.csv}                  # g, so numbers are in billions
     catch_mass: {file: weight_mid.csv}
     length_grid: {first: 110, last: 340, step: 10, position: upper, cv: 0.2}  # mm
-    ageing_error: {file: ageing_error_transposed.csv}        # as the paper applies it: see the README
+    ageing_error: {file: ageing_error_transposed.csv, unnormalised: true}  # as the paper applies it: see the README
     recent_years: 5
     fitting: {starts: 3}
     fleets:
@@ -122,3 +122,10 @@ models:
   IIIf: {from: BCIII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
 
 projection: {year: 2023, catch: [0, 100, 170, 250]}           # this project's options; the paper has no such table
+
+# This project's illustration. Futures take the models' own recruitment variability.
+reference_set: {BCII: 1, BCIII: 1}
+procedures:
+  no_fishing: {rule: constant_catch, catch: 0}
+  catch_170: {rule: constant_catch, catch: 170}
+  catch_250: {rule: constant_catch, catch: 250}

@@ -21,7 +21,7 @@ models:
         catch: {file: catch.csv, column: catch}
         selectivity: {form: knots, by: length, values: {20: {}, 25: {}, 30: 1}, interpolation: log, below: extend}
         selectivity_by_mass: true
-        lengths: {file: length_comp_commercial.csv, minus: 20, plus: 40, weight: 0.01}
+        lengths: {file: length_comp_commercial.csv, label: middle, minus: 20, plus: 40, weight: 0.01}
     indices:
       survey:
         file: index.csv
@@ -32,7 +32,7 @@ models:
         sigma: 0.7
         selectivity:
           {form: knots, by: length, values: {10: {}, 15: {}, 20: {}, 25: {}, 30: 1}, interpolation: log, below: extend}
-        lengths: {file: length_comp_survey.csv, drop_below: 10, plus: 40, weight: 0.01}
+        lengths: {file: length_comp_survey.csv, label: middle, drop_below: 10, plus: 40, weight: 0.01}
 
   run1: {from: run3, indices.survey.q: 1.5}
   run2: {from: run3, indices.survey.q: 1.0}
@@ -59,3 +59,11 @@ models:
   run16b: {from: run16a, indices.survey.q: null}
 
 projection: {year: 2020, catch: [0, 2.5, 5, 7.5, 10]}        # this project's options; the paper has no such table
+
+# This project's illustration. Futures take each model's own recruitment variability.
+reference_set: {run12a: 1, run16a: 1}
+procedures:
+  no_fishing: {rule: constant_catch, catch: 0}
+  catch_5: {rule: constant_catch, catch: 5}
+  catch_10: {rule: constant_catch, catch: 10}
+  perfect_ry: {rule: replacement_yield, estimator: perfect}

@@ -40,3 +40,11 @@ models:
     fleets.commercial.selectivity_scale: [8, 12]
 
 projection: {year: 2014, catch: [300, 330, 360, 390, 420, 450]}
+
+# This project's illustration. Futures take the models' own recruitment variability.
+reference_set: {RC: 1, Sens1: 1, Sens2: 1, Sens3: 1, Sens4: 1, Sens5: 1}
+procedures:
+  no_fishing: {rule: constant_catch, catch: 0}
+  catch_300: {rule: constant_catch, catch: 300}
+  catch_360: {rule: constant_catch, catch: 360}
+  catch_420: {rule: constant_catch, catch: 420}

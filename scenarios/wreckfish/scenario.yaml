@@ -30,7 +30,7 @@ models:
           by: length
           at_0: {start: 25, bounds: [15, 32], prior: {form: normal, mean: 23, sd: 4, power: 6, posterior_only: true}}
           at_100: {start: 35, bounds: [32, 50]}
-        lengths: {file: length_comp.csv, label: upper, minus: 30, plus: 50, weight: 1}
+        lengths: {file: length_comp.csv, label: last_cell, minus: 30, plus: 50, weight: 1}
     indices:
       cpue: {file: index.csv, column: cpue}
 

@@ -106,6 +106,5 @@ def test_pope_is_close_to_baranov_and_additional_variance_improves_the_fit(model
     # Not spawning biomass: under Pope's equation no fishing precedes spawning, and F here is near 1.
     ratios = pope.history.series["recruits"] / base.history.series["recruits"]
     assert np.median(np.abs(ratios - 1)) < 0.15
-    print(np.median(np.abs(ratios - 1)))
     # Only the direction: this file's CVs nearly cover the residuals already, so the gain is 1.7 against the paper's 60.
     assert given.optimum.value > base.optimum.value

@@ -1,5 +1,6 @@
 """Simulate with independent code, refit, and recover the truth."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +8,12 @@ from numpy.testing import assert_allclose
 from estimators.evaluation import objective_of
 from estimators.quantities import estimates
 from mse.building.scenario import load
+from mse.conditioning import OperatingModel
+from mse.errors import InputError
+from mse.scenario.schema import Future
+from operating_models.noise import Noise
 from tests.simulator import AGES, YEARS, Fishery
-from tests.support import fitted
+from tests.support import fitted, write_table
 
 SELECTIVITY = "fleets.trawl.selectivity"
 BY_AGE, BY_LENGTH = Fishery(), Fishery(by="length", at_50=55, at_95=68, equation="pope")
@@ -71,6 +76,15 @@ def cod_like(tmp_path, estimated_ages):
     return fishery, built(fishery.model(tmp_path, **changes))
 
 
+def test_futures_continue_the_fitted_recruitment_in_its_convention(tmp_path):
+    fit = fitted(cod_like(tmp_path, 4)[1])
+    future = Future(parameter_uncertainty="none", years=1, recruitment={"autocorrelation": 0.5})
+    errors = OperatingModel("m", fit, future, 2015).condition(0, 20_000).truth.process
+    logs = np.log(jax.vmap(Noise.multipliers, in_axes=(0, 1))(errors.noise, errors.normals))
+    expected = 0.5 * fit.history.series["recruitment_residual"][-1], 0.4 * 0.75**0.5  # the curve gives the median
+    assert_allclose([logs.mean(), logs.std()], expected, atol=0.01)
+
+
 def test_recruitment_and_first_year_numbers_are_recovered_and_aic_finds_how_many_ages_to_estimate(tmp_path):
     (fishery, enough), (_, too_few) = cod_like(tmp_path, 4), cod_like(tmp_path, 2)
     fit, truth = fitted(enough), fishery.run()
@@ -97,3 +111,42 @@ def test_gradients_agree_with_finite_differences(case, tmp_path):
         (objective(point + step)[0] - objective(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(point.size)
     ]
     assert_allclose(objective(point)[1], differences, rtol=1e-5, atol=1e-7 * np.abs(differences).max())
+
+
+@pytest.mark.parametrize("equation", ["baranov", "pope"])
+def test_a_fished_start_is_an_equilibrium_when_spawning_is_late(equation, tmp_path):
+    """Two ages of mass 1, all fished and mature, with recruitment independent of the stock."""
+    m, phi, timing = 0.3, 0.25, 0.8
+    f = -np.log(1 - phi)
+    numbers = 1000 * np.exp(m * timing) * (1 - np.exp(-m)) / (1 - np.exp(-m - f))
+    if equation == "baranov":
+        catch, biomass = numbers * f / (m + f) * (1 - np.exp(-m - f)), numbers * np.exp(-(m + f) * timing)
+    else:
+        catch, biomass = numbers * np.exp(-m / 2) * phi, numbers * np.exp(-m * timing) * (1 - phi)
+    table = write_table(tmp_path / "catch.csv", year=YEARS, catch=np.full(YEARS.size, catch))
+    model = {
+        "type": "age_structured",
+        "ages": {"first": 1, "plus": 2},
+        "catch_equation": equation,
+        "K": 1000,
+        "natural_mortality": m,
+        "spawning_time": timing,
+        "recruitment": {"steepness": 1},
+        "initial": {"fishing": phi},
+        "fleets": {
+            "all": {
+                "catch": {"file": table, "column": "catch"},
+                "selectivity": {"form": "knife_edge", "by": "age", "at": 1},
+            }
+        },
+    } | {key: [1, 1] for key in ("maturity", "spawning_mass", "catch_mass")}
+    assert_allclose(fitted(built(model)).history.spawning_biomass, biomass, rtol=1e-9)
+    steep = fitted(
+        built(model | {"recruitment": {"steepness": 0.7}, "initial": {"fishing": phi, "depletion": biomass / 1000}})
+    )
+    assert steep.history.spawning_biomass[0] == pytest.approx(biomass)
+
+
+def test_length_classes_that_cut_through_cells_are_refused(tmp_path):
+    with pytest.raises(InputError, match="two classes meet at 25"):
+        built(BY_AGE.model(tmp_path, "lengths", **{"fleets.trawl.lengths.label": "lower"}))

@@ -146,3 +146,12 @@ def test_a_failed_fit_is_an_error_but_the_others_are_kept(tmp_path):
         "Schaefer",
         "DCAC_M0.05",
     }
+
+
+def test_a_model_with_nothing_to_estimate_has_its_one_point_as_its_posterior():
+    scenario = {
+        "extends": "wreckfish",
+        "models": {"m": {"from": "Schaefer", "r": 0.07, "K": 7500}},
+        "posterior": {"draws": 100},
+    }
+    assert mse.posterior(scenario, models="m", **HERE).set_index("quantity")["p95"]["K"] == 7500

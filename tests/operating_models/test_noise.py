@@ -11,7 +11,7 @@ NORMALS = Draws(1, "any", 0, 200_000).normals("process", range(6)).T
 
 @pytest.mark.parametrize("rho", [0.0, 0.9, -0.5])
 def test_multipliers_have_mean_one_and_the_stated_sigma_in_every_year(rho):
-    multipliers = jax.vmap(Noise(0.6, rho, np.nan).multipliers)(NORMALS)
+    multipliers = jax.vmap(Noise(0.6, rho, np.nan, 1).multipliers)(NORMALS)
     logs = np.log(multipliers)
     assert_allclose(multipliers.mean(axis=0), 1, atol=0.006)  # four standard errors
     assert_allclose(logs.std(axis=0), 0.6, atol=0.004)
@@ -19,4 +19,4 @@ def test_multipliers_have_mean_one_and_the_stated_sigma_in_every_year(rho):
 
 
 def test_residuals_continue_from_the_last_one():
-    assert_allclose(Noise(0.6, 0.5, 0.8).residuals(np.zeros(3)), [0.4, 0.2, 0.1])
+    assert_allclose(Noise(0.6, 0.5, 0.8, 1).residuals(np.zeros(3)), [0.4, 0.2, 0.1])
