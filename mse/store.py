@@ -142,13 +142,15 @@ def open_results(path: Path) -> xr.Dataset:
 
 def detached(results: xr.Dataset) -> xr.Dataset:
     """The results in memory, if they fit easily, so that a later run in the same folder cannot change them."""
-    return results.load() if results.nbytes <= _MOST_IN_MEMORY else results
+    if results.nbytes <= _MOST_IN_MEMORY:
+        results.load().encoding.pop("source", None)
+    return results
 
 
 def check_unchanged(results: xr.Dataset) -> None:
     """Refuse a lazily opened dataset whose store a later run has replaced."""
     source = results.encoding.get("source")
-    if source and not results["catch"].variable._in_memory:
+    if source and Path(source).is_dir():
         now = open_results(Path(source)).attrs
         if any(now[key] != results.attrs[key] for key in ("scenario", "model_digests")):
             raise InputError(f"{source}: a later run has replaced these results. Open them again.")

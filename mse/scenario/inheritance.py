@@ -67,8 +67,12 @@ def _extended(root: Node, chain: tuple[Path, ...]) -> Node:
     if "models" in base and "models" in sections:
         models = _mapping(base["models"])
         for name, model in _mapping(sections["models"]).items():
-            amends_base = name in models and _mapping(model).get("from", model).value == name
-            models[name] = _overridden(_derived(name, models, ()), model) if amends_base else model
+            if name in models and model.value is None:
+                del models[name]
+            elif name in models and _mapping(model).get("from", model).value == name:
+                models[name] = _overridden(_derived(name, models, ()), model)
+            else:
+                models[name] = model
         sections["models"] = replace(sections["models"], value=models)
     return replace(root, value=base | sections)
 

@@ -23,12 +23,10 @@ def _classes(table: Table, *others: str) -> dict[float, str]:
     """The columns headed by a number, in rising order."""
     classes: dict[float, str] = {}
     for position, name in enumerate(table.columns):
-        unused = not name and (
-            position == 0 or not any(cell for row in table.rows for cell in row.cells[position:][:1])
-        )
-        if unused or name in others:
-            continue
         found = re.fullmatch(r"(?:x|age_?|len_?|length_?)?(\d+(?:\.\d+)?)\+?", name)
+        row_names = position == 0 and not name
+        if row_names or name in others or not (found or table.holds_numbers(position)):  # such as remarks
+            continue
         if not found or float(found[1]) in classes:
             cure = "Head each class with its size, such as 32, and name a column of sample sizes under 'sample_size'."
             raise table.error(table.header, f"the column '{name}' is not a class of its own. {cure}")

@@ -56,6 +56,9 @@ class Table:
         position = self.columns.index(name)
         return [self._number(row, row.cells[position], column) for row in self.rows]
 
+    def holds_numbers(self, position: int) -> bool:
+        return any(_is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
+
     def keys(self, column: str) -> list[int]:
         """A column of years or ages."""
         keys = self.numbers(column)
@@ -76,7 +79,7 @@ class Table:
         """None if the file does not show which mark it uses."""
         if self.delimiter == ",":
             return "."
-        cells = [cell for row in self.rows for cell in row.cells if _NUMBER.fullmatch(cell.replace(",", "."))]
+        cells = [cell for row in self.rows for cell in row.cells if _is_number(cell)]
         certain = {mark for cell in cells for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
         if len(certain) == 1:
             return certain.pop()
@@ -99,6 +102,10 @@ class Table:
                 cure = "Write a year such as 1990, or remove the row."
             raise self.error(row, f"'{cell}' is not a number. {cure}", column)
         return float(text)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
 def read_table(path: Path) -> Table:
@@ -144,6 +151,4 @@ def _checked(table: Table) -> Table:
 
 def _is_note(row: Row) -> bool:
     """Words in the first cell, and no number in a cell of its own."""
-    return not re.match(r"\W*\d", row.cells[0]) and not any(
-        _NUMBER.fullmatch(cell.replace(",", ".")) for cell in row.cells
-    )
+    return not re.match(r"\W*\d", row.cells[0]) and not any(map(_is_number, row.cells))

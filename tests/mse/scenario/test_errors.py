@@ -90,7 +90,7 @@ def test_a_spoilt_scenario_is_refused_at_the_right_line_before_any_work(stock_fo
 def test_models_that_do_not_fit_together(stock_folder, monkeypatch, models, message):
     monkeypatch.chdir(stock_folder)
     with pytest.raises(mse.InputError, match=message):
-        mse.check({"extends": "wreckfish", "models": models | {"S4a": {"from": "RC"}, "S4b": {"from": "RC"}}})
+        mse.check({"extends": "wreckfish", "models": models | {"S4a": None, "S4b": {"from": "RC"}}})
 
 
 @pytest.mark.parametrize("argument", [{"replicates": 0}, {"seed": -1}, {"workers": -1}])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mse.errors import InputError
+from mse.scenario.matrices import read_by_age
 from mse.scenario.tables import read_table
 
 CLEAN = "year,catch\n1990,12.5\n1991,NA\n1992,1680.540\n"
@@ -57,3 +58,14 @@ def test_tables_as_people_save_them(tmp_path, content):
 def test_what_cannot_be_read_for_certain_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=f"catch.csv.*{message}"):
         read(tmp_path, content)
+
+
+def test_a_table_by_age_may_hold_remarks_but_no_stray_numbers(tmp_path):
+    path, ages = tmp_path / "mass.csv", np.array([1.0, 2.0])
+    path.write_text("year,Age_2,age_1,remarks\n2001,4,3,new scales\n2000,2,1,\n")
+    assert read_by_age(read_table(path), "year", np.array([2000, 2001]), ages).tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(InputError, match="no row for year 2002"):
+        read_by_age(read_table(path), "year", np.array([2002]), ages)
+    path.write_text("year,1,2,total\n2000,1,2,3\n")
+    with pytest.raises(InputError, match="'total' is not a class"):
+        read_by_age(read_table(path), "year", np.array([2000]), ages)
