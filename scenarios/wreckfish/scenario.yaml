@@ -88,6 +88,8 @@ models:
 # The paper's options: 235, 260, 285, 310 and 335 thousand lb, and F_MSY, after the agreed catches below.
 projection: {year: 2020, catch: [106.6, 117.9, 129.3, 140.6, 152], f_msy: [1]}
 
+posterior: {draws: 2000}  # K has a long upper tail
+
 # Everything below is this project's illustration. The paper gives no weights, procedures or limit.
 reference_set: {RC: 2, S1a: 1, S1b: 1, S2a: 1, S2b: 1, S4b: 1, S6a2: 1, S12a: 1, Schaefer: 1, PT_mu-0.5: 1}
 
