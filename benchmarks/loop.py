@@ -16,6 +16,7 @@ from mse.status import Status
 from mse.study import plan
 
 YEARS = 30
+PASSES = 3  # the median is reported
 # procedure, what is counted, the target for each CPU second, and the baseline's replicates
 WORKLOADS = {
     "no assessment": ({"rule": "constant_catch", "catch": 106.6}, "replicate-years", 2_000_000, 100),
@@ -33,14 +34,13 @@ def measure(name: str) -> None:
     first = work[0].condition()
     compiling, _ = cpu_seconds(partial(work[0].simulate, first))
 
-    conditioning = simulating = 0.0
-    status = []
-    for batch in work:
-        seconds, conditioned = cpu_seconds(batch.condition)
-        conditioning += seconds
-        seconds, (trajectories,) = cpu_seconds(partial(batch.simulate, conditioned))
-        simulating += seconds
-        status.append(trajectories.status)
+    conditioning, conditioned = cpu_seconds(lambda: [batch.condition() for batch in work])
+
+    def simulate_all() -> list:
+        return [batch.simulate(each)[0].status for batch, each in zip(work, conditioned, strict=True)]
+
+    passes = [cpu_seconds(simulate_all) for _ in range(PASSES)]
+    simulating, status = float(np.median([seconds for seconds, _ in passes])), passes[0][1]
     count = np.size(status)
     plain, _ = cpu_seconds(
         lambda: [baseline_replicate(study, work[0], first, name, row) for row in range(baseline_count)]

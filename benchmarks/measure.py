@@ -10,10 +10,12 @@ from contextlib import suppress
 from typing import Any
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 
 def use_one_core() -> None:
     """Call before JAX starts. Where cores cannot be chosen, CPU time still counts every thread."""
+    threadpool_limits(1)  # as in the workers: idle BLAS threads spin, and would count as CPU time
     with suppress(AttributeError):
         psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
 

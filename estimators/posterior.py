@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -44,6 +43,8 @@ class Posterior:
 
 @quick_jit
 def _mixing(draws: Array) -> tuple[Array, Array]:
+    import blackjax  # here, because importing it starts JAX and its threads
+
     return blackjax.diagnostics.rhat(draws), blackjax.diagnostics.ess_bulk(draws)
 
 
@@ -57,6 +58,8 @@ def mixing(draws: Vector) -> tuple[float, float]:
 def _sample(
     key: Array, template: Model, box: dict[str, Array], start: Array, spread: Array, warmup: int, draws: int
 ) -> tuple[Array, Array]:
+    import blackjax
+
     def point_at(logits: Array) -> Array:
         return box["lower"] + (box["upper"] - box["lower"]) * jax.nn.sigmoid(logits)
 

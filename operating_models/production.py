@@ -24,7 +24,7 @@ class ProductionStock(Stock):
     def split(self, catch: Scalar) -> Float[Array, "1"]:
         return jnp.reshape(catch, 1)
 
-    def _growth_rate(self, biomass: Scalar) -> Scalar:
+    def _production(self, biomass: Scalar) -> Scalar:
         if isinstance(self.shape, float) and self.shape == 1:  # known when compiling: refits run three times as fast
             crowding = biomass / self.unfished_biomass - 1
         else:
@@ -32,8 +32,8 @@ class ProductionStock(Stock):
             fox, shape = self._safe_shape()
             crowding = jnp.where(fox, log_depletion, (jnp.exp(shape * log_depletion) - 1) / shape)
         # From far above K the yearly step would overshoot to a crash that no density dependence could cause.
-        back_to_k = self.unfished_biomass / biomass - 1
-        return jnp.where((back_to_k < 0) & (-self.r * crowding < back_to_k), back_to_k, -self.r * crowding)
+        production, least = -self.r * crowding * biomass, jnp.minimum(self.unfished_biomass - biomass, 0)
+        return jnp.where(production < least, least, production)
 
     def _safe_shape(self) -> tuple[Array, Scalar]:
         fox = jnp.abs(self.shape) < _FOX
@@ -43,7 +43,7 @@ class ProductionStock(Stock):
         return survivors * multiplier
 
     def harvest(self, state: Scalar, catch: Float[Array, "1"]) -> Year:
-        grown = state * (1 + self._growth_rate(state))
+        grown = state + self._production(state)
         available = jnp.minimum(state, grown)
         taken = jnp.minimum(catch[0], self.max_fishing_mortality * available)
         if self.rounded_cap:  # past the cap, the catch approaches all that is available
@@ -70,4 +70,4 @@ class ProductionStock(Stock):
         return ReferencePoints(self.unfished_biomass, b_msy, f_msy, f_msy * b_msy)
 
     def replacement_yield(self, state: Scalar, years: Array) -> Scalar:
-        return self.catch_at(state, jnp.maximum(self._growth_rate(state), 0))
+        return self.catch_at(state, jnp.maximum(self._production(state), 0) / state)
