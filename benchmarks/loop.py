@@ -1,63 +1,85 @@
-"""The loop's speed on one core, beside the NumPy baseline: python -m benchmarks.loop
+"""The loop's speed on one core, beside the NumPy baseline: python -m benchmarks.loop [WORKLOAD]...
 
-The workload is the wreckfish Reference Case: 36 ages, 24 years of history, and 30 years of yearly advice.
+Each workload has 36 ages, 24 years of history, and 30 years of yearly advice.
 """
 
+import os
+import sys
+import tempfile
+import warnings
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.measure import cpu_seconds, use_one_core
 from benchmarks.pairing import baseline_replicate
-from estimators.fit import fit_model
+from benchmarks.workloads import catch_at_age
+from mse.assembly import prepare
 from mse.batches import BATCH_SIZE, batches
 from mse.building.scenario import load
+from mse.cluster import Workers
+from mse.errors import ScenarioWarning
 from mse.status import Status
 from mse.study import plan
 
 YEARS = 30
 PASSES = 3  # the median is reported
-# procedure, what is counted, the target for each CPU second, and the baseline's replicates
+
+
+@dataclass(frozen=True)
+class Workload:
+    operating_model: str
+    procedure: dict[str, Any]
+    replicates: int
+    target: int  # for each CPU second
+    baseline_replicates: int
+
+
 WORKLOADS = {
-    "no assessment": ({"rule": "constant_catch", "catch": 106.6}, "replicate-years", 2_000_000, 100),
-    "production model": ({"rule": "f_msy", "estimator": "Schaefer"}, "fits", 56_000, 5),
+    "none": Workload("RC", {"rule": "constant_catch", "catch": 106.6}, 20 * BATCH_SIZE, 2_000_000, 100),
+    "production": Workload("RC", {"rule": "f_msy", "estimator": "Schaefer"}, 20 * BATCH_SIZE, 56_000, 5),
+    "catch-at-age": Workload("ages", {"rule": "f_msy", "estimator": "ages"}, BATCH_SIZE, 350, 0),
 }
 
 
-def measure(name: str) -> None:
-    procedure, unit, target, baseline_count = WORKLOADS[name]
-    future = {"years": YEARS, "replicates": 20 * BATCH_SIZE, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}}
+def measure(name: str, folder: Path) -> None:
+    workload = WORKLOADS[name]
+    future = {"years": YEARS, "replicates": workload.replicates, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}}
+    scenario = {"extends": "wreckfish", "models": {"ages": catch_at_age(folder)}, "future": future}
     study = plan(
-        load({"extends": "wreckfish", "reference_set": {"RC": 1}, "future": future, "procedures": {name: procedure}})
+        load(scenario | {"reference_set": {workload.operating_model: 1}, "procedures": {name: workload.procedure}})
     )
-    work = batches(study, {key: fit_model(model.template, model.parameters) for key, model in study.models.items()})
+    work = batches(study, prepare(study, Workers(progress=False)))
     first = work[0].condition()
-    compiling, _ = cpu_seconds(partial(work[0].simulate, first))
+    first_call, _ = cpu_seconds(partial(work[0].simulate, first))
 
     conditioning, conditioned = cpu_seconds(lambda: [batch.condition() for batch in work])
 
     def simulate_all() -> list:
-        return [batch.simulate(each)[0].status for batch, each in zip(work, conditioned, strict=True)]
+        return [batch.simulate(each)[name].status for batch, each in zip(work, conditioned, strict=True)]
 
     passes = [cpu_seconds(simulate_all) for _ in range(PASSES)]
-    simulating, status = float(np.median([seconds for seconds, _ in passes])), passes[0][1]
-    count = np.size(status)
-    plain, _ = cpu_seconds(
-        lambda: [baseline_replicate(study, work[0], first, name, row) for row in range(baseline_count)]
-    )
-
-    print(f"{name}: {count / simulating:,.0f} {unit}/s in the loop (target {target:,}); first call {compiling:.1f} s")
+    simulating, status = float(np.median([seconds for seconds, _ in passes])), np.array(passes[0][1])
+    count, unit = status.size, "fits" if "estimator" in workload.procedure else "replicate-years"
+    print(f"{name}: {count / simulating:,.0f} {unit}/s in the loop (target {workload.target:,})")
+    print(f"  compiling: {first_call - simulating / len(work):.1f} s")
     if unit == "fits":
-        print(
-            f"  converged: {100 * np.mean(np.array(status) & Status.FIT_FAILED == 0):.3f}% of {count:,} (target 99.5%)"
-        )
+        print(f"  converged: {100 * np.mean(status & Status.FIT_FAILED == 0):.3f}% of {count:,}")
     print(f"  with parameter draws, history and reference points: {count / (simulating + conditioning):,.0f} {unit}/s")
-    print(
-        f"  NumPy and SciPy baseline, with history and reference points: {baseline_count * YEARS / plain:,.0f} {unit}/s"
-    )
+    if rows := range(workload.baseline_replicates):
+        plain, _ = cpu_seconds(lambda: [baseline_replicate(study, work[0], first, name, row) for row in rows])
+        print(
+            f"  NumPy and SciPy baseline, with history and reference points: {len(rows) * YEARS / plain:,.0f} {unit}/s"
+        )
 
 
 if __name__ == "__main__":
     use_one_core()
-    for workload in WORKLOADS:
-        measure(workload)
+    warnings.simplefilter("ignore", ScenarioWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["MSE_CACHE_DIR"] = scratch
+        for chosen in sys.argv[1:] or WORKLOADS:
+            measure(chosen, Path(scratch))

@@ -6,8 +6,10 @@ import numpy as np
 
 from benchmarks import baseline
 from mse.batches import Batch
-from mse.conditioning import Conditioned, Errors
+from mse.conditioning import Conditioned
+from mse.observing import monitor
 from mse.study import Study
+from operating_models.noise import Errors
 
 _SELECTIVITY = "fleets.commercial.selectivity."
 
@@ -36,9 +38,8 @@ def baseline_replicate(study: Study, batch: Batch, conditioned: Conditioned, pro
         return baseline.autocorrelated(np.asarray(errors.normals)[:, row], sigma, rho), sigma
 
     truth = conditioned.truth
-    futures = baseline.Futures(
-        *series(truth.process), series(conditioned.indices["cpue"][1])[0], *series(truth.implementation)
-    )
-    settings = study.procedures[procedure].model_dump(exclude_none=True)
+    cpue: Any = monitor(model, conditioned, ["index.cpue"]).sources["index.cpue"]
+    futures = baseline.Futures(*series(truth.process), series(cpue.errors)[0], *series(truth.implementation))
+    settings = study.procedures[procedure].spec.model_dump(exclude_none=True)
     agreed = list(study.spec.future.agreed_catch.values())
     return baseline.run_replicate(stock, futures, settings, agreed, spec.indices["cpue"].q_trend)

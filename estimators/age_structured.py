@@ -1,6 +1,7 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
 from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -15,11 +16,18 @@ from operating_models.age_structured import AgeStructuredStock, Population, numb
 from operating_models.biology import Biology
 from operating_models.catch_equations import Baranov, Pope, capped, total_fishing
 from operating_models.noise import Noise
-from operating_models.observation import IndexProcess
+from operating_models.observation import CompositionProcess, IndexProcess
 from operating_models.selectivity import Selected, Selectivity
 from operating_models.stock import TINY, Gear, Year, falls_short
 
-SHARE_YEARS = 3  # future catches are split between fleets as in this many last years
+SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
+
+
+def recent_shares(catch: Any, years: int) -> Any:
+    """Each fleet's share of the last years' catch, or of all years' if nothing was caught in those."""
+    recent = catch[-years:].sum(axis=0)
+    recent = recent + (recent.sum() == 0) * catch.sum(axis=0)
+    return recent / recent.sum()
 
 
 class Sampler(eqx.Module):
@@ -90,7 +98,7 @@ class AgeStructuredModel(Model):
     spawning_time: float = eqx.field(static=True)
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
-        selected = [fleet.selectivity.select(self.biology) for fleet in self.fleets]
+        selected = [self._select(fleet) for fleet in self.fleets]
         stocks, future, first, multipliers = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
 
@@ -106,7 +114,7 @@ class AgeStructuredModel(Model):
             return year.survivors, year
 
         fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
-        survivors, years = jax.lax.scan(advance, first, (stocks, multipliers, fishing))
+        _, years = jax.lax.scan(advance, first, (stocks, multipliers, fishing))
         comparisons, indices = self._compare(stocks, years, selected)
 
         nll = {} if fitted else {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
@@ -132,7 +140,7 @@ class AgeStructuredModel(Model):
             noise = residuals.noise()
         history = History(
             stock=future,
-            survivors=survivors,
+            survivors=self._survivors(years),
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch.sum(axis=1),
@@ -159,8 +167,7 @@ class AgeStructuredModel(Model):
                 recorded, taken = self.catch[:, number], years.catch[:, number]
                 comparisons[f"catch.{fleet.name}"] = self.fitted_catch.compare(number, recorded, taken)
         for survey in self.surveys:
-            index, selectivity = survey.index, survey.sampler.selectivity
-            counted = selectivity.select(self.biology, survey.mature)
+            index, counted = survey.index, self._select(survey.sampler, survey.mature)
             weights = counted.at_age if survey.in_numbers else counted.mass
             assert weights is not None
             present = numbers * stocks.mortality.present(fishing, index.timing)
@@ -168,19 +175,50 @@ class AgeStructuredModel(Model):
             comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
                 (weights * present).sum(axis=1), future_gear
             )
-            comparisons |= survey.sampler.compare(present, selectivity.select(self.biology))
+            comparisons |= survey.sampler.compare(present, self._select(survey.sampler))
         return comparisons, indices
 
+    def compositions(self) -> dict[str, Composition]:
+        samplers = [*self.fleets, *(survey.sampler for survey in self.surveys)]
+        found = {f"age.{each.name}": each.ages for each in samplers} | {
+            f"length.{each.name}": each.lengths for each in samplers
+        }
+        return {name: composition for name, composition in found.items() if composition is not None}
+
+    def sampling(self) -> dict[str, CompositionProcess]:
+        """How each composition would be sampled in the future."""
+        found = {}
+        takers: list[tuple[Sampler, int | None, float]] = [(fleet, i, 0.0) for i, fleet in enumerate(self.fleets)]
+        for sampler, fleet, timing in takers + [(each.sampler, None, each.index.timing) for each in self.surveys]:
+            selected = jax.tree.map(self._recent, self._select(sampler))
+            if sampler.ages is not None:
+                key = jnp.diag(selected.at_age)
+                found[f"age.{sampler.name}"] = CompositionProcess(key, sampler.ages.grouping, fleet, timing)
+            if sampler.lengths is not None:
+                key = selected.at_length
+                found[f"length.{sampler.name}"] = CompositionProcess(key, sampler.lengths.grouping, fleet, timing)
+        return found
+
+    def _select(self, sampler: Sampler, mature: bool = False) -> Selected:
+        return jax.tree.map(self._continued, sampler.selectivity.select(self.biology, mature))
+
     def _recent(self, schedule: Array) -> Array:
-        return schedule[0] if len(schedule) == 1 else jnp.tensordot(self.recent, schedule, axes=1)
+        return schedule[0] if len(schedule) == 1 else jnp.tensordot(self.recent, schedule[: self.recent.size], axes=1)
+
+    def _continued(self, schedule: Array) -> Array:
+        """Where a refit has added years to the real ones, they take the future's values."""
+        added = len(self.catch) - len(schedule)
+        if len(schedule) == 1 or not added:
+            return schedule
+        return jnp.concatenate([schedule, jnp.repeat(self._recent(schedule)[None], added, axis=0)])
 
     def _stocks(self, selected: list[Selected]) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array]:
         """The stock in every year, the stock in the future, the first year's numbers, and recruitment multipliers."""
         biology, residuals, years = self.biology, self.recruitment.residuals, len(self.catch)
         schedules = (
-            biology.natural_mortality(biology.ages),
-            biology.mature_mass(),
-            biology.spawning_output(),
+            self._continued(biology.natural_mortality(biology.ages)),
+            self._continued(biology.mature_mass()),
+            self._continued(biology.spawning_output()),
             jnp.stack(jnp.broadcast_arrays(*(gear.at_age for gear in selected)), axis=1),
             jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
         )
@@ -189,8 +227,7 @@ class AgeStructuredModel(Model):
         per_recruit = numbers_per_recruit(jnp.exp(-mortality))
         spawners = per_recruit * jnp.exp(-mortality * self.spawning_time) if self.spawning_time else per_recruit
         recruits = self.unfished_biomass / k_scale / (spawners * mature_mass).sum()
-        shares = self.catch[-SHARE_YEARS:].sum(axis=0)
-        shares = jnp.where(shares.sum() > 0, shares, self.catch.sum(axis=0))
+        shares = recent_shares(self.catch[: self.recent.size], SHARE_YEARS)
 
         def stock(level: Scalar, mortality: Array, *schedules: Array) -> AgeStructuredStock:
             return AgeStructuredStock(
@@ -200,13 +237,13 @@ class AgeStructuredModel(Model):
                 spawning_output=schedules[1],
                 selectivity=schedules[2],
                 selected_mass=schedules[3],
-                shares=shares / shares.sum(),
+                shares=shares,
                 max_fishing_mortality=self.max_fishing_mortality,
                 spawning_time=self.spawning_time,
                 k_scale=k_scale / level,
             )
 
-        levels = self.recruitment.trend_levels(years + 1)
+        levels = self.recruitment.trend_levels(jnp.minimum(jnp.arange(years + 1), self.recent.size))
         stocks = jax.vmap(stock)(levels[:-1], *(jnp.broadcast_to(each, (years, *each.shape[1:])) for each in schedules))
         future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
         if residuals is not None:

@@ -27,17 +27,24 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
 
     def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
-        grouped = self.pooling @ numbers @ self.grouping + TINY
-        predicted = grouped / grouped.sum(axis=1, keepdims=True)
+        """Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample."""
+        pooled_years = self.pooling.shape[1]
+        grouped = numbers @ self.grouping
+        grouped = jnp.concatenate([self.pooling @ grouped[:pooled_years], grouped[pooled_years:]]) + TINY
+        return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
+
+    def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
         observed, present = self.proportions, self.proportions > 0
+        used = jnp.broadcast_to(present.any(axis=1, keepdims=True), present.shape)
         log_observed = jnp.log(jnp.where(present, observed, 1))
         if self.likelihood == "multinomial":
             sizes = self.sample_sizes[:, None]
             residuals = (observed - predicted) * jnp.sqrt(sizes / (predicted * (1 - predicted) + LEAST_VARIANCE))
             nll = (sizes * observed * (log_observed - jnp.log(predicted))).sum()
-            return Comparison(self.weight * nll, jnp.sqrt((residuals**2).mean()), observed, predicted, residuals)
+            sigma = jnp.sqrt((residuals**2).mean(where=used))
+            return Comparison(self.weight * nll, sigma, observed, predicted, residuals)
         if self.likelihood == "sqrt":
-            errors, used, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.ones_like(present), jnp.zeros(())
+            errors, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.zeros(())
         else:
             errors, used = jnp.sqrt(observed) * (log_observed - jnp.log(predicted)), present
             constant = -log_observed.sum() / 2

@@ -65,4 +65,6 @@ class Index(eqx.Module):
             predicted=jnp.exp(self.log_values - errors),
             residuals=jnp.where(seen, errors / jnp.sqrt(variance), jnp.nan),
         )
-        return comparison, IndexProcess(gear, log_q + years * trend, trend, sigma, self.saturation)
+        spread = jnp.sqrt((errors**2).mean(where=seen) + LEAST_VARIANCE)
+        process = IndexProcess(gear, log_q + years * trend, trend, spread, jnp.ones(()), abundance[-1], self.saturation)
+        return comparison, process

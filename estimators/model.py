@@ -4,13 +4,14 @@ from abc import abstractmethod
 from dataclasses import replace
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.priors import Prior
 from operating_models.noise import Noise
 from operating_models.observation import IndexProcess
-from operating_models.stock import State, Stock
+from operating_models.stock import State, Stock, Year
 
 SHORTFALL_SIGMA = 0.01  # a catch that the stock cannot give is penalised as an error with this CV
 
@@ -64,6 +65,10 @@ class Model(eqx.Module):
             nll["prior"] = self.prior_nll()
         sigmas = {f"sigma_{name}": each.sigma for name, each in comparisons.items() if not name.startswith("catch")}
         return replace(history, nll=nll, quantities=history.quantities | sigmas)
+
+    def _survivors(self, years: Year) -> State:
+        """Those of the last catch year."""
+        return jax.tree.map(lambda by_year: by_year[-1], years.survivors)
 
     def prior_nll(self) -> Scalar:
         return sum((prior.nll(value) for prior, value in self.priors), jnp.zeros(()))

@@ -10,12 +10,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.batch_optimiser import Evaluation, Point, minimise_each
-from estimators.estimator import Estimate, Estimator, Observations
+from estimators.estimator import BlockEstimator, Observations, Result
 from estimators.fit import Fit
 from estimators.model import shortfall
 from estimators.parameters import fill
 from estimators.production import ProductionModel
-from operating_models.assessment import Assessment
+from operating_models.assessment import Estimate
+from operating_models.data import Data
 
 Series = Float[Array, "year"]
 
@@ -41,7 +42,7 @@ class _Sums(eqx.Module):
         return jnp.array([[self.dd[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
 
 
-class ProductionRefit(Estimator):
+class ProductionRefit(BlockEstimator):
     """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
 
     template: ProductionModel
@@ -53,6 +54,13 @@ class ProductionRefit(Estimator):
     free: tuple[int, ...] = eqx.field(static=True)
     logarithmic: tuple[bool, ...] = eqx.field(static=True)
     schaefer: bool = eqx.field(static=True)
+
+    @staticmethod
+    def suits(fit: Fit) -> bool:
+        """The running sums need one variance for each index. Other models go through `ModelRefit`."""
+        if not (isinstance(fit.template, ProductionModel) and fit.parameters.free):
+            return False
+        return all(index.variances is None and index.saturation is None for index in fit.template.indices)
 
     @staticmethod
     def of(fit: Fit) -> "ProductionRefit":
@@ -74,28 +82,36 @@ class ProductionRefit(Estimator):
     def start(self, replicates: int) -> Float[Array, "replicate parameter"]:
         return jnp.tile(self.first, (replicates, 1))
 
-    def assess(self, memory: Array, observations: Observations) -> tuple[Array, Estimate]:
+    def assess(self, memory: Array, observations: Observations, data: Data) -> tuple[Array, Result]:
         def joined(real: Series, simulated: Array) -> Array:
             return jnp.concatenate([jnp.broadcast_to(real[:, None], (real.size, simulated.shape[1])), simulated])
 
-        real = self.template
-        data = (
-            joined(real.catch, observations.catch),
-            [joined(index.log_values, new) for index, new in zip(real.indices, observations.log_indices, strict=True)],
+        real, names = self.template, [f"index.{index.name}" for index in self.template.indices]
+        series = (
+            joined(real.catch, observations.catch.sum(axis=2)),
+            [
+                joined(index.log_values, observations.series[name])
+                for index, name in zip(real.indices, names, strict=True)
+            ],
         )
-        future = jnp.arange(len(observations.catch)) < observations.years
-        observed = [jnp.concatenate([index.observed, future]) for index in real.indices]
+        arrived = jnp.arange(len(observations.catch)) < observations.years
+        observed = [
+            jnp.concatenate([index.observed, observations.available[name] & arrived])
+            for index, name in zip(real.indices, names, strict=True)
+        ]
         years = real.catch.size + observations.years
         found = minimise_each(
-            lambda point, data: self._evaluate(point, data, observed, years), memory, data, self.lower, self.upper
+            lambda point, series: self._evaluate(point, series, observed, years), memory, series, self.lower, self.upper
         )
 
-        def assessment(point: Point, survivors: Scalar) -> Assessment:
+        def estimated(point: Point, survivors: Scalar) -> Estimate:
             stock = self._model(self._natural(point)).stock
-            return Assessment(stock, stock.renew(survivors, 1.0), stock.reference_points())
+            return Estimate(stock, stock.renew(survivors, 1.0), stock.reference_points())
 
+        estimate = jax.vmap(estimated)(found.point, found.here.outcome)
+        estimate = replace(estimate, state=observations.carried_forward(estimate.stock, estimate.state))
         at_bound = ((found.point <= self.lower) | (found.point >= self.upper)).any(axis=1)
-        return found.point, Estimate(jax.vmap(assessment)(found.point, found.here.outcome), found.converged, at_bound)
+        return found.point, Result(estimate, found.converged, at_bound)
 
     def _natural(self, point: Point) -> list[Scalar]:
         return [jnp.exp(x) if logarithmic else x for x, logarithmic in zip(point, self.logarithmic, strict=True)]

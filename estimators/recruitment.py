@@ -62,5 +62,5 @@ class Recruitment(eqx.Module):
         curve = StockRecruit(self.form, self.steepness, recruits, spawning)
         return curve if self.adjustment is None else AdjustedBevertonHolt(curve, *self.adjustment)
 
-    def trend_levels(self, years: int) -> Float[Array, "year"]:
-        return jnp.maximum(1 - self.trend * jnp.arange(years), 1e-6)
+    def trend_levels(self, elapsed: Array) -> Float[Array, "year"]:
+        return jnp.maximum(1 - self.trend * elapsed, 1e-6)

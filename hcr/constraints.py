@@ -1,14 +1,56 @@
-"""Limits on what a rule may advise."""
+"""What comes between a rule and the advice: a fallback, limits, and exceptional circumstances."""
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Bool, Scalar
+
+from operating_models.component import Setting
+from operating_models.data import Data
+
+
+class Fallback(eqx.Module):
+    """After a failed fit, the rule's answer is taken to be `catch` + `multiplier` x the previous advice."""
+
+    multiplier: Setting = 1.0
+    catch: Setting = 0.0
+
+    def advise(self, previous: Array) -> Array:
+        return self.catch + self.multiplier * previous
 
 
 class Constraints(eqx.Module):
-    max_change: Scalar  # a proportion of the previous advice; infinite for no limit
+    max_increase: Setting = jnp.inf  # a proportion of the previous advice
+    max_decrease: Setting = jnp.inf
+    min_catch: Setting = 0.0
+    max_catch: Setting = jnp.inf
+    reopen_catch: Setting = jnp.inf
+    allow_closure: Bool[Array, ""] | bool = False  # an advice of zero overrides `max_decrease` and `min_catch`
 
-    def apply(self, advice: Array, previous: Array) -> Array:
-        """The advice within its limits. No proportion of zero could reopen a fishery, so there the limit lapses."""
-        limited = jnp.clip(advice, previous * (1 - self.max_change), previous * (1 + self.max_change))
-        return jnp.where(previous > 0, limited, advice)
+    def limit_change(self, wanted: Array, previous: Array) -> Array:
+        """No proportion of zero could reopen a fishery, so after a closure the limit is `reopen_catch`."""
+        limited = jnp.clip(wanted, previous * (1 - self.max_decrease), previous * (1 + self.max_increase))
+        limited = jnp.where(previous > 0, limited, jnp.minimum(wanted, self.reopen_catch))
+        return jnp.where(self.allow_closure & (wanted == 0), 0, limited)
+
+    def limit_size(self, advice: Array) -> Array:
+        return jnp.where(self.allow_closure & (advice == 0), 0, jnp.clip(advice, self.min_catch, self.max_catch))
+
+    def basis(self, previous: Array, last_open: Array) -> Array:
+        """What a rule is told was the previous advice. A rule that scales it could never leave zero."""
+        return jnp.where(previous > 0, previous, jnp.where(jnp.isinf(self.reopen_catch), last_open, self.reopen_catch))
+
+
+class Exceptional(eqx.Module):
+    """Scales the advice in any year in which the mean of the index's last `years` values is outside its range."""
+
+    lowest: Scalar
+    highest: Scalar
+    years: Scalar
+    multiplier: Scalar
+    multiplier_above: Scalar
+    index: str = eqx.field(static=True)
+
+    def apply(self, advice: Scalar, data: Data) -> tuple[Scalar, Bool[Array, ""]]:
+        level = data.index(self.index).mean(self.years)
+        below, above = level < self.lowest, level > self.highest
+        return advice * jnp.where(below, self.multiplier, jnp.where(above, self.multiplier_above, 1)), below | above

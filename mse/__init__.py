@@ -1,10 +1,14 @@
 """Management strategy evaluation for fisheries. Everything public is listed in `__all__`."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mse.errors import FitError, InputError, RunError, ScenarioWarning
+from mse.shadowing import import_own_packages
 
 if TYPE_CHECKING:
+    from estimators.simple import Estimator
+    from hcr.rules import Rule
     from mse.api import (
         check,
         diagnose,
@@ -19,8 +23,10 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Estimator",
     "FitError",
     "InputError",
+    "Rule",
     "RunError",
     "ScenarioWarning",
     "check",
@@ -34,15 +40,15 @@ __all__ = [
     "risk",
     "run",
 ]
+_HOMES = {"Estimator": "estimators.simple", "Rule": "hcr.rules"}
 
 
 def __getattr__(name: str) -> Any:
     """Import the functions on first use, so that `mse --help` does not wait for JAX."""
     if name not in __all__:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
-    from mse import api
-
-    return getattr(api, name)
+    import_own_packages()
+    return getattr(import_module(_HOMES.get(name, "mse.api")), name)
 
 
 def __dir__() -> list[str]:

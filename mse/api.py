@@ -231,13 +231,13 @@ def run(
     Earlier results in `out` that this run would not repeat are replaced only with `overwrite`.
     """
     from mse import store
-    from mse.batches import BATCH_SIZE, Batch, batches, run_batch
+    from mse.assembly import prepare
+    from mse.batches import BATCH_SIZE, batches, run_batch
     from mse.building.scenario import load
     from mse.cluster import start_workers, worker_count
-    from mse.fitting import fit_all, note_capped_f_msy
+    from mse.fitting import note_capped_f_msy
     from mse.output import default_folder, make_folder, replacing_store
     from mse.performance.metrics import risk_table
-    from mse.sampling import sample_all
     from mse.study import plan
 
     study = plan(load(scenario), replicates, seed)
@@ -251,12 +251,14 @@ def run(
         replacing_store(folder / store.NAME, store.attributes(study), overwrite) as path,
         start_workers(count, progress) as pool,
     ):
-        fits = fit_all(list(study.models.values()), pool)
-        work = batches(
-            study, fits, BATCH_SIZE, sample_all(truths, fits, study.spec.posterior, pool) if sampled else None
-        )
+        work = batches(study, prepare(study, pool), BATCH_SIZE)
         store.create(path, study, BATCH_SIZE)
-        capped = pool.map(partial(run_batch, path), work, "Simulating", Batch.kind)
+        capped = pool.map(
+            partial(run_batch, path),
+            [(list(study.weights).index(each.operating_model.name), each) for each in work],
+            "Simulating",
+            lambda job: job[1].kind(),
+        )
         store.finish(path)
     note_capped_f_msy(
         list({batch.operating_model.name: None for batch, found in zip(work, capped, strict=True) if found})

@@ -1,23 +1,21 @@
-"""Cut a study into batches of replicates, and run each under every procedure."""
+"""Cut a study into batches of replicates, and run each under its procedures."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from estimators.fit import Fit
-from estimators.posterior import Posterior
-from estimators.production_refit import ProductionRefit
-from hcr.constraints import Constraints
-from hcr.rules import OneOf
+from estimators.shortcut import Shortcut
 from mse import store
-from mse.building.builder import array
-from mse.building.procedures import PERFECT
+from mse.assembly import Assembled, Preparation, assemble
+from mse.building.user_code import guarded
 from mse.conditioning import Conditioned, OperatingModel
-from mse.loop import Procedure, Timeline, Trajectories, simulate
+from mse.loop import Procedure, Trajectories, simulate, simulate_stepwise
+from mse.monitoring import Monitor
+from mse.observing import monitor
 from mse.study import Study
 
 BATCH_SIZE = 512  # also the size that programs are compiled for; a short batch is padded to it
@@ -27,12 +25,11 @@ BATCH_SIZE = 512  # also the size that programs are compiled for; a short batch 
 class Batch:
     """Everything that a worker needs."""
 
-    position: int  # of the operating model in the store
     operating_model: OperatingModel
     first: int
     count: int
     size: int
-    procedures: list[tuple[Procedure, list[str]]]  # each with the names of the indices that it reads
+    procedures: dict[str, Assembled]
 
     def kind(self) -> Hashable:
         return jax.tree.structure(self.operating_model.fit.template)
@@ -40,58 +37,43 @@ class Batch:
     def condition(self) -> Conditioned:
         return self.operating_model.condition(self.first, self.count, self.size)
 
-    def simulate(self, conditioned: Conditioned) -> list[Trajectories]:
-        truth = conditioned.truth
-        results = [
-            simulate(truth, tuple(conditioned.indices[name] for name in names), procedure)
-            for procedure, names in self.procedures
+    def inputs(self, conditioned: Conditioned) -> dict[str, tuple[Monitor | None, Procedure]]:
+        """What the loop takes for each procedure, beside the truth."""
+        read = {name: None for each in self.procedures.values() for name in each.series or ()}
+        everything, found = monitor(self.operating_model, conditioned, read), {}
+        for name, each in self.procedures.items():
+            procedure = each.procedure
+            if each.shortcut:
+                errors = conditioned.block.errors("shortcut", each.shortcut)
+                procedure = replace(procedure, estimator=Shortcut(errors))
+            sources = {series: everything.sources[series] for series in each.series or ()}
+            found[name] = None if each.series is None else replace(everything, sources=sources), procedure
+        return found
+
+    def simulate(self, conditioned: Conditioned) -> dict[str, Trajectories]:
+        results = {}
+        for name, inputs in self.inputs(conditioned).items():
+            if self.procedures[name].compiles:
+                found = simulate(conditioned.truth, *inputs)[0]
+            else:
+                found = guarded(partial(simulate_stepwise, conditioned.truth, *inputs), name)[0]
+            results[name] = jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], found)
+        return results
+
+
+def batches(study: Study, preparation: Preparation, size: int = BATCH_SIZE) -> list[Batch]:
+    replicates, found = study.spec.future.replicates, []
+    for name in study.weights:
+        truth, procedures = preparation.operating_model(study, name), assemble(study, preparation, name)
+        found += [
+            Batch(truth, first, min(size, replicates - first), size, procedures) for first in range(0, replicates, size)
         ]
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], results)
-
-
-def batches(
-    study: Study, fits: dict[str, Fit], size: int = BATCH_SIZE, posteriors: dict[str, Posterior] | None = None
-) -> list[Batch]:
-    future, found = study.spec.future, []
-    for position, name in enumerate(study.weights):
-        model = study.models[name]
-        operating_model = OperatingModel(name, fits[name], future, study.years.start, (posteriors or {}).get(name))
-        procedures = [_procedure(study, key, fits, model.catch[-1]) for key in study.procedures]
-        for first in range(0, future.replicates, size):
-            found.append(
-                Batch(position, operating_model, first, min(size, future.replicates - first), size, procedures)
-            )
     return found
 
 
-def _procedure(study: Study, name: str, fits: dict[str, Fit], last_catch: float) -> tuple[Procedure, list[str]]:
-    spec, agreed = study.procedures[name], study.spec.future.agreed_catch
-    estimator, reads = None, []
-    if spec.estimator is not None and spec.estimator != PERFECT:
-        model = study.models[spec.estimator]
-        estimator, reads, last_catch = ProductionRefit.of(fits[spec.estimator]), list(model.indices), model.catch[-1]
-    timeline = Timeline(
-        array([agreed.get(year, np.nan) for year in study.years]),
-        array(study.advice_years(name), bool),
-        array(last_catch),
-    )
-    constraints = Constraints(array(np.inf if spec.max_change is None else spec.max_change))
-    return jax.device_get(Procedure(estimator, _shared_rule(study, name), constraints, timeline)), reads
-
-
-def _shared_rule(study: Study, name: str) -> OneOf:
-    """This procedure's rule, beside one of each other kind that is used with its estimator."""
-
-    def estimator(key: str) -> str:
-        return study.procedures[key].estimator or PERFECT
-
-    return OneOf.among(
-        study.rules[name], [rule for key, rule in study.rules.items() if estimator(key) == estimator(name)]
-    )
-
-
-def run_batch(path: Path, batch: Batch) -> bool:
+def run_batch(path: Path, job: tuple[int, Batch]) -> bool:
     """Simulate a batch and write its region of the store. The result says whether some F_msy is at the cap on F."""
+    position, batch = job
     conditioned = batch.condition()
     history, reference = conditioned.history, conditioned.truth.reference
     trajectories = batch.simulate(conditioned)
@@ -106,8 +88,12 @@ def run_batch(path: Path, batch: Batch) -> bool:
         "history_fishing_mortality": history.fishing_mortality,
         "history_catch": history.catch,
     }
-    arrays = {name: np.asarray(values)[: batch.count] for name, values in by_replicate.items()}
-    arrays |= {name: np.stack([getattr(each, name) for each in trajectories]) for name in store.TRAJECTORIES}
-    store.write_batch(path, batch.position, slice(batch.first, batch.first + batch.count), arrays)
-    stock: Any = history.stock
-    return bool((reference.f_msy >= stock.max_fishing_mortality).any())
+    rows = slice(batch.first, batch.first + batch.count)
+    store.write_batch(
+        path, (position, rows), {name: np.asarray(values)[: batch.count] for name, values in by_replicate.items()}
+    )
+    for column, found in enumerate(trajectories.values()):
+        arrays = {name: getattr(found, name) for name in store.TRAJECTORIES}
+        arrays |= {f"estimated_{name}": values for name, values in found.estimates.items()}
+        store.write_batch(path, (position, column, rows), arrays)
+    return bool((reference.f_msy >= history.stock.max_fishing_mortality).any())

@@ -15,8 +15,7 @@ import jax
 import numpy
 import platformdirs
 
-import estimators
-import operating_models
+from mse.shadowing import ROOT
 
 Result = TypeVar("Result")
 
@@ -45,9 +44,7 @@ def keep_compiled_programs() -> None:
 @cache
 def _code_digest() -> str:
     """Changes with any code that a fit depends on."""
-    files = sorted(
-        file for package in (estimators, operating_models) for file in Path(package.__path__[0]).glob("*.py")
-    )
+    files = sorted(file for package in ("estimators", "operating_models") for file in (ROOT / package).glob("*.py"))
     versions = repr([library.__version__ for library in (equinox, jax, numpy)]).encode()
     return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in files)])).hexdigest()
 

@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from mse.cache import keep_compiled_programs
 from mse.errors import InputError, RunError
+from mse.shadowing import ROOT
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -144,7 +145,7 @@ def start_workers(count: int, progress: bool) -> Iterator[Workers]:
         command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
         command += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", f"--local-directory={scratch}"]
-        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parent.parent)]))
+        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
         environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
         for _ in range(count):
             workers.processes.append(

@@ -1,7 +1,6 @@
 """Turn a fit into an operating model: a stock, a past and a set of errors for every replicate."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import equinox as eqx
 import jax
@@ -14,40 +13,23 @@ from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
 from estimators.posterior import Posterior
-from estimators.production import ProductionModel
 from mse.blocks import in_blocks, take
-from mse.building.builder import array
+from mse.building.builder import NamedModel, array
 from mse.draws import Draws
 from mse.errors import FitError
-from mse.scenario.schema import Future, NoiseSpec
-from operating_models.noise import Noise
-from operating_models.observation import IndexProcess
-from operating_models.stock import ReferencePoints, State, Stock
+from mse.futures import Block, fleet_shares, process_errors, yearly
+from mse.loop import Truth
+from mse.scenario.future_schema import Future
+from operating_models.age_structured import AgeStructuredStock
+from operating_models.stock import ReferencePoints, Stock
 
 MAX_ATTEMPTS = 500
-
-
-class Errors(eqx.Module):
-    """One source of error: its process, and the standard normal values that drive it."""
-
-    noise: Noise
-    normals: Float[Array, "year replicate"]
-
-
-class Truth(eqx.Module):
-    """A block of replicates at the end of the last catch year. Arrays outside `Errors` lead with the replicate."""
-
-    stock: Stock
-    survivors: State
-    reference: ReferencePoints
-    process: Errors
-    implementation: Errors
 
 
 @dataclass(frozen=True)
 class Conditioned:
     truth: Truth
-    indices: dict[str, tuple[IndexProcess, Errors]]
+    block: Block
     history: History
     values: Vector  # of every parameter, by replicate
     redraws: NDArray[np.int64]
@@ -65,18 +47,21 @@ def reference_points(stocks: Stock) -> ReferencePoints:
 
 @dataclass(frozen=True)
 class OperatingModel:
-    name: str
+    model: NamedModel
     fit: Fit
     future: Future
-    first_year: int  # of the future
     posterior: Posterior | None = None
+    sample_sizes: dict[str, float] = field(default_factory=dict)  # of its compositions, if any is to be simulated
+
+    @property
+    def name(self) -> str:
+        return self.model.name
 
     def __post_init__(self) -> None:
         if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:
             raise FitError(
                 f"Parameters cannot be drawn for '{self.name}': its Hessian is not positive definite, so the data "
-                "do not "
-                "determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
+                "do not determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
             )
 
     def condition(self, first: int, count: int, size: int | None = None) -> Conditioned:
@@ -88,47 +73,25 @@ class OperatingModel:
             values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
             (history, values, redraws), drawn = self._draw(draws), rows
-        reference = take(in_blocks(reference_points, history.stock), drawn)
-        history = take(history, drawn)
-
-        def errors(
-            source: str, spec: NoiseSpec, default_sigma: float, previous: Any = np.nan, correction: Any = 1
-        ) -> Errors:
-            sigma = default_sigma if spec.sigma is None else spec.sigma
-            years = range(self.first_year, self.first_year + self.future.years)
-            normals = draws.normals(source, years)[:, rows] if sigma else np.zeros((len(years), rows.size))
-            settings = (
-                array(np.full(rows.size, value)) for value in (sigma, spec.autocorrelation, previous, correction)
-            )
-            return Errors(Noise(*settings), array(normals))
-
+        future, stock = self.future, history.stock
+        if isinstance(stock, AgeStructuredStock):
+            stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
+        reference = take(in_blocks(reference_points, stock), drawn)
+        cap = np.minimum(stock.max_fishing_mortality, future.max_fishing_mortality or np.inf)
+        stock = take(eqx.tree_at(lambda each: each.max_fishing_mortality, stock, cap), drawn)
+        history, first_year = take(history, drawn), self.model.years.last + 1
+        block = Block(draws, rows, range(first_year, first_year + future.years))
         truth = Truth(
-            stock=history.stock,
+            stock=stock,
             survivors=history.survivors,
             reference=reference,
-            process=errors("process", *self._process_noise(), history.process.previous, history.process.correction),
-            implementation=errors("implementation", self.future.implementation_error, 0.0),
+            process=process_errors(self.model, self.fit, future, history, block),
+            implementation=block.errors("implementation", future.implementation_error),
+            wanted=array(np.arange(rows.size) < count, bool),
+            unreported=array(yearly(future.unreported_catch, block.years) - 1),
+            mortality=array(yearly(future.mortality_change, block.years)) if future.mortality_change else None,
         )
-        indices = {
-            name: (history.indices[name], errors(f"index {name}", self._index_noise(name), float(fitted.sigma)))
-            for name, fitted in self.fit.history.indices.items()
-        }
-        return Conditioned(truth, indices, history, values[drawn], redraws[drawn])
-
-    def _process_noise(self) -> tuple[NoiseSpec, float]:
-        recruitment = self.future.recruitment
-        if not isinstance(self.fit.template, ProductionModel):
-            return recruitment, float(self.fit.history.process.sigma)
-        # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
-        stock: Any = self.fit.history.stock
-        sigma = (recruitment.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
-        return self.future.biomass or NoiseSpec(autocorrelation=recruitment.autocorrelation), sigma
-
-    def _index_noise(self, name: str) -> NoiseSpec:
-        setting = self.future.observation_error
-        if isinstance(setting, dict):
-            return setting.get(name, NoiseSpec())
-        return NoiseSpec(sigma=0.0 if setting == "none" else None)
+        return Conditioned(truth, block, history, values[drawn], redraws[drawn])
 
     def _draw(self, draws: Draws) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
@@ -152,8 +115,8 @@ class OperatingModel:
             redraws += pending
         raise FitError(
             f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or "
-            "could not give the "
-            "recorded catches. Fix the parameters with the largest CVs, or set 'parameter_uncertainty: none'."
+            "could not give the recorded catches. Fix the parameters with the largest CVs, or set "
+            "'parameter_uncertainty: none'."
         )
 
     def _points(self, draws: Draws, attempt: int) -> Vector:

@@ -1,7 +1,5 @@
 """Fit a scenario's models and say what a user should know about each."""
 
-from typing import Any
-
 import numpy as np
 from jax.tree import structure
 
@@ -21,8 +19,11 @@ def fit_cached(model: NamedModel) -> Fit:
 
 def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
     """Every model's fit, whether or not it failed."""
-    fits = workers.map(fit_cached, models, description, lambda model: structure(model.template))
-    return dict(zip((model.name for model in models), fits, strict=True))
+    digests = [model.digest() for model in models]
+    distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
+    found = workers.map(fit_cached, list(distinct.values()), description, lambda model: structure(model.template))
+    fits = dict(zip(distinct, found, strict=True))
+    return {model.name: fits[digest] for model, digest in zip(models, digests, strict=True)}
 
 
 def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
@@ -94,7 +95,7 @@ def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: 
     found = dict(
         zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
     )
-    stocks: dict[str, Any] = {name: fit.history.stock for name, fit in fits.items()}
+    stocks = {name: fit.history.stock for name, fit in fits.items()}
     note_capped_f_msy(
         [name for name, stock in stocks.items() if found[name]["F_msy"][0] >= stock.max_fishing_mortality]
     )

@@ -11,20 +11,21 @@ from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.model import History
 from estimators.posterior import Posterior
-from hcr.constraints import Constraints
-from hcr.rules import ConstantCatch, ConstantF, FMsy, OneOf, Rule
+from estimators.shortcut import Perfect
+from hcr.rules import ConstantCatch, ConstantF, FMsy, OneOf
 from mse.blocks import in_blocks
 from mse.building.builder import NamedModel, array
 from mse.building.scenario import Scenario
 from mse.cluster import Workers
-from mse.conditioning import Errors, Truth, reference_points
-from mse.loop import Procedure, Timeline, Trajectories, simulate
+from mse.conditioning import reference_points
+from mse.loop import Procedure, Timeline, Trajectories, Truth, simulate
 from mse.sampling import LEVELS
 from mse.scenario.sections import with_arguments
 from mse.status import Status
 from mse.study import check_agreed_catch
 from operating_models.age_structured import AgeStructuredStock
-from operating_models.noise import Noise
+from operating_models.component import Configured
+from operating_models.noise import Errors, Noise
 from operating_models.stock import ReferencePoints
 
 _DEFAULT_YEARS = 10
@@ -35,7 +36,7 @@ _MOST_YEARS = 500
 class Plan:
     years: range
     agreed_catch: dict[int, float]
-    options: dict[str, Rule]
+    options: dict[str, Configured]
 
 
 def plan_projection(
@@ -55,9 +56,13 @@ def plan_projection(
     catches, multipliers = spec.catch, spec.f_msy
     if not (spec.catch or spec.f or spec.f_msy):
         catches, multipliers = [0, float(model.catch[-1])], [1]
-    rules: dict[str, Rule] = {f"catch={catch:.10g}": ConstantCatch(array(catch)) for catch in catches}
-    rules |= {f"F={f:.10g}": ConstantF(array(f)) for f in spec.f}
-    rules |= {"F=F_msy" if x == 1 else f"F={x:.10g}*F_msy": FMsy(array(x)) for x in multipliers}
+    rules: dict[str, Configured] = {
+        f"catch={catch:.10g}": Configured.of(ConstantCatch, catch=array(catch)) for catch in catches
+    }
+    rules |= {f"F={f:.10g}": Configured.of(ConstantF, fishing_mortality=array(f)) for f in spec.f}
+    rules |= {
+        "F=F_msy" if x == 1 else f"F={x:.10g}*F_msy": Configured.of(FMsy, multiplier=array(x)) for x in multipliers
+    }
     return Plan(range(last + 1, end + 1), agreed, rules)
 
 
@@ -72,12 +77,10 @@ def project_histories(history: History, plan: Plan) -> tuple[ReferencePoints, di
     def block(rows: tuple[Any, Any]) -> tuple[ReferencePoints, list[Trajectories]]:
         reference = reference_points(rows[0])
         zeros = array(np.zeros(reference.msy.shape))
-        quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))))
-        truth = Truth(*rows, reference, quiet, quiet)
+        quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))), array([[1]]))
+        truth = Truth(*rows, reference, quiet, quiet, zeros == 0, array(np.zeros(len(plan.years))))
         rules = [OneOf.among(rule, kinds) for rule in kinds]
-        return reference, [
-            simulate(truth, (), Procedure(None, rule, Constraints(array(np.inf)), timeline)) for rule in rules
-        ]
+        return reference, [simulate(truth, None, Procedure(Perfect(), rule, timeline))[0] for rule in rules]
 
     reference, results = in_blocks(block, (stock, history.survivors))
     return reference, dict(zip(plan.options, results, strict=True))

@@ -4,7 +4,9 @@ from enum import IntFlag
 
 
 class Status(IntFlag):
-    FIT_FAILED = 1  # this year's assessment did not converge, so the previous advice stands
+    FIT_FAILED = 1  # this year's assessment did not converge, or the rule gave no number, so the fallback was used
     CATCH_SHORT = 2  # the cap on fishing mortality bound, so less was caught than intended
-    CHANGE_LIMITED = 4  # `max_change` altered this year's advice
+    CHANGE_LIMITED = 4  # a limit on change, or `reopen_catch`, altered this year's advice
     FIT_AT_BOUND = 8  # this year's assessment ended with a parameter at a bound
+    SIZE_LIMITED = 16  # `min_catch` or `max_catch` altered this year's advice
+    EXCEPTIONAL = 32  # the index was outside its range

@@ -28,6 +28,11 @@ TRAJECTORIES = {
     "fishing_mortality": ("fishing mortality at the most heavily fished age", "1/year", "f8"),
     "status": ("sum of the flags raised", None, "u1"),
 }
+_ESTIMATES = {
+    "estimated_spawning_biomass": ("the assessment's estimate of this year's spawning biomass", "mass", "f8"),
+    "estimated_B_msy": ("the assessment's estimate of B_msy", "mass", "f8"),
+    "estimated_F_msy": ("the assessment's estimate of F_msy", "1/year", "f8"),
+}
 _BY_REPLICATE = {
     "K": ("unfished spawning biomass", "mass", "f8"),
     "B_msy": ("spawning biomass at MSY", "mass", "f8"),
@@ -38,7 +43,7 @@ _BY_REPLICATE = {
 }
 _HISTORY = {f"history_{name}": TRAJECTORIES[name] for name in ("spawning_biomass", "fishing_mortality", "catch")}
 _LAYOUT = [
-    (TRAJECTORIES, ("operating_model", "procedure", "replicate", "year")),
+    (TRAJECTORIES | _ESTIMATES, ("operating_model", "procedure", "replicate", "year")),
     (_BY_REPLICATE, ("operating_model", "replicate")),
     (_HISTORY, ("operating_model", "replicate", "history_year")),
 ]
@@ -103,15 +108,11 @@ def create(path: Path, study: "Study", batch_size: int) -> None:
             )
 
 
-def write_batch(path: Path, operating_model: int, replicates: slice, arrays: dict[str, np.ndarray]) -> None:
+def write_batch(path: Path, region: tuple, arrays: dict[str, np.ndarray]) -> None:
     for name, values in arrays.items():
-        target = zarr.open_array(path / name, mode="r+")
-        if name in TRAJECTORIES:
-            target[operating_model, :, replicates] = values
-        elif name in _HISTORY:  # a model may start later than others
-            target[operating_model, replicates, -values.shape[1] :] = values
-        else:
-            target[operating_model, replicates] = values
+        # A model's history may start later than others'.
+        columns = (slice(-values.shape[1], None),) if name in _HISTORY else ()
+        zarr.open_array(path / name, mode="r+")[(*region, *columns)] = values
 
 
 def finish(path: Path) -> None:

@@ -4,18 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimators.age_structured import AgeStructuredModel
-from estimators.production import ProductionModel
-from hcr.rules import Rule
 from mse.building.builder import NamedModel
-from mse.building.procedures import PERFECT, build_rule
-from mse.building.scenario import Scenario
-from mse.errors import note, suggest
-from mse.scenario.schema import REFERENCE_SET, Future, Periods, ProcedureSpec, ScenarioSpec
+from mse.building.procedures import PERFECT, BuiltProcedure, build_procedure
+from mse.building.scenario import CatchOnly, Scenario
+from mse.compatibility import check_conditions, check_future, check_procedure, note_steady
+from mse.scenario.future_schema import Future
+from mse.scenario.schema import REFERENCE_SET, Periods, ScenarioSpec
 from mse.scenario.sections import validated, with_arguments
 from mse.scenario.source import Node, to_node
-
-_SCALE_RATIO = 1.5  # two series of one name that differ by more than this are taken to be in different units
 
 
 @dataclass(frozen=True)
@@ -25,22 +21,18 @@ class Study:
     spec: ScenarioSpec
     models: dict[str, NamedModel]  # those that need fitting
     weights: dict[str, float]  # summing to 1; zero in the robustness set
-    rules: dict[str, Rule]
+    futures: dict[str, Future]  # of each operating model
+    procedures: dict[str, BuiltProcedure]
     years: range
-
-    @property
-    def procedures(self) -> dict[str, ProcedureSpec]:
-        assert self.spec.procedures is not None
-        return self.spec.procedures
 
     def advice_years(self, procedure: str) -> np.ndarray:
         """Whether the procedure sets new advice in each year."""
         since = np.arange(len(self.years)) - len(self.spec.future.agreed_catch)
-        return (since >= 0) & (since % min(self.procedures[procedure].interval, len(self.years)) == 0)
+        return (since >= 0) & (since % min(self.procedures[procedure].spec.interval, len(self.years)) == 0)
 
     def assessment_years(self, procedure: str) -> np.ndarray:
-        """Whether the procedure refits a model in each year."""
-        return self.advice_years(procedure) & (self.procedures[procedure].estimator not in (None, PERFECT))
+        """Whether the procedure estimates the stock in each year."""
+        return self.advice_years(procedure) & self.procedures[procedure].estimates
 
 
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
@@ -58,15 +50,16 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
     assert spec.procedures is not None
 
     models = {name: scenario.models[name] for name in weights}
-    rules = {}
-    for name, procedure in spec.procedures.items():
-        rules[name] = build_rule(procedure, node.at("procedures", name))
-        if procedure.estimator not in (None, PERFECT):
-            models[procedure.estimator] = _estimator(
-                procedure.estimator, scenario, weights, node.at("procedures", name, "estimator")
+    truths, procedures = list(models.values()), {}
+    for name, written in spec.procedures.items():
+        procedures[name] = built = build_procedure(written, node.at("procedures", name), scenario, truths)
+        check_procedure(built, truths, node.at("procedures", name))
+        if isinstance(built.estimator, NamedModel):
+            models[built.estimator.name] = built.estimator
+        elif isinstance(built.estimator, CatchOnly) and built.estimator.years.last > lead.years.last:
+            raise node.at("procedures", name, "estimator").error(
+                f"its catches run past {lead.years.last}, where those of '{lead.name}' end. End its 'years' there."
             )
-        elif procedure.estimator == PERFECT and PERFECT in scenario.models:
-            raise node.at("models", PERFECT).error(f"'{PERFECT}' means the true stock. Rename this model.")
     for model in models.values():
         if model.years.last != lead.years.last:
             raise node.at("models", model.name).error(
@@ -76,14 +69,14 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
 
     future = with_arguments(spec.future, replicates=replicates, seed=seed)
     years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
-    _check_future(future, years, [models[name] for name in weights], node.at("future"))
+    futures = _futures(future, years, truths, scenario)
     periods = _periods(spec.risk.periods, years[len(future.agreed_catch) :], node.at("risk", "periods"))
     update = {
         "future": future,
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
         "risk": spec.risk.model_copy(update={"periods": periods}),
     }
-    return Study(spec.model_copy(update=update), models, weights, rules, years)
+    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years)
 
 
 def _weights(scenario: Scenario) -> dict[str, float]:
@@ -102,38 +95,6 @@ def _weights(scenario: Scenario) -> dict[str, float]:
     return {name: weight / total for name, weight in reference.items()} | dict.fromkeys(spec.robustness_set, 0.0)
 
 
-def _estimator(name: str, scenario: Scenario, weights: dict[str, float], node: Node) -> NamedModel:
-    if name not in scenario.spec.models:
-        raise node.error(f"there is no model '{name}'. {suggest(name, [*scenario.models, PERFECT])}")
-    model = scenario.dynamic(name, node)
-    if not isinstance(model.template, ProductionModel):
-        raise node.error(
-            f"'{name}' is not a production model, so it cannot be refitted in the loop. Name one, or '{PERFECT}'."
-        )
-    if any(index.variances is not None or index.saturation is not None for index in model.template.indices):
-        raise node.error(
-            f"'{name}' has an index with yearly errors or saturation, which refits do not handle. Use 'sigma' instead."
-        )
-    if not model.parameters.free:
-        raise node.error(f"'{name}' has nothing to estimate. Make 'r' or 'K' a mapping, such as {{}}.")
-    for truth in (scenario.models[key] for key in weights):
-        for index, values in model.indices.items():
-            if index not in truth.indices:
-                raise node.error(
-                    f"'{name}' reads the index '{index}', which the operating model '{truth.name}' does not have. "
-                    "Give both models an index of that name."
-                )
-            common = min(values.size, truth.indices[index].size)
-            ratios = np.log(values[-common:] / truth.indices[index][-common:])
-            if np.isfinite(ratios).any() and abs(np.nanmean(ratios)) > np.log(_SCALE_RATIO):
-                raise node.error(
-                    f"the index '{index}' is on one scale in '{name}' and on another in '{truth.name}', so "
-                    "simulated values "
-                    "would not continue the real ones. Put both series in the same units."
-                )
-    return model
-
-
 def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) -> None:
     for expected, year in enumerate(sorted(agreed), first_year):
         if year != expected:
@@ -143,29 +104,21 @@ def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) ->
             )
 
 
-def _check_future(future: Future, years: range, truths: list[NamedModel], node: Node) -> None:
+def _futures(future: Future, years: range, truths: list[NamedModel], scenario: Scenario) -> dict[str, Future]:
+    node, futures = scenario.node.at("future"), {}
     check_agreed_catch(future.agreed_catch, years.start, node)
     if len(future.agreed_catch) >= len(years):
         raise node.at("years").error("the agreed catches leave no year for procedures to control. Add more years.")
-    if isinstance(future.observation_error, dict):
-        known = {index: None for truth in truths for index in truth.indices}
-        for index in future.observation_error:
-            if index not in known:
-                raise node.at("observation_error", index).error(
-                    f"no operating model has an index '{index}'. {suggest(index, known)}"
-                )
-    steady = [truth.name for truth in truths if future.recruitment.sigma is None and not _has_own_noise(truth, future)]
-    if steady:
-        note(
-            f"The futures of {', '.join(steady)} have no natural variability, so risks will be too low. "
-            "Set 'sigma' under future.recruitment; 0 means that this is intended."
-        )
-
-
-def _has_own_noise(model: NamedModel, future: Future) -> bool:
-    if isinstance(model.template, AgeStructuredModel):
-        return model.template.recruitment.residuals is not None
-    return future.biomass is not None and future.biomass.sigma is not None
+    check_conditions(future, truths, years, node)
+    for truth in truths:
+        own = getattr(scenario.spec.models[truth.name], "future", None)
+        place = scenario.node.at("models", truth.name, "future") if own else node
+        if own:
+            check_conditions(own, [truth], years, place)
+        futures[truth.name] = future.under(own)
+        check_future(futures[truth.name], truth, place, node)
+    note_steady(futures, truths)
+    return futures
 
 
 def _periods(given: Periods | None, controlled: range, node: Node) -> Periods:

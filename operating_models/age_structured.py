@@ -1,6 +1,8 @@
 """Age-structured dynamics and their equilibria, for any number of fleets."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -44,6 +46,10 @@ class AgeStructuredStock(Stock):
 
     def typical_multiplier(self) -> Scalar | float:
         return self.typical_recruitment
+
+    def with_mortality_times(self, multiplier: Scalar) -> "AgeStructuredStock":
+        equation: Any = type(self.mortality)
+        return replace(self, mortality=equation(self.mortality.natural_mortality * multiplier))
 
     def split(self, catch: Scalar) -> ByFleet:
         return catch * self.shares

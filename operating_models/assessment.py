@@ -1,34 +1,85 @@
 """A stock at the start of an advice year, as a harvest rule sees it."""
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
+from operating_models.age_structured import AgeStructuredStock
+from operating_models.data import Data
+from operating_models.production import ProductionStock
 from operating_models.stock import ReferencePoints, State, Stock
 
 
-class Assessment(eqx.Module):
-    """An estimator's view of the stock, or the truth under `perfect`."""
+class Unavailable(Exception):
+    """A rule asked for something that its procedure cannot give."""
+
+
+class Estimate(eqx.Module):
+    """An estimator's view of the stock at the start of a year, or the truth."""
 
     stock: Stock
     state: State
     reference: ReferencePoints
 
+    @staticmethod
+    def of(spawning_biomass: Scalar, b_msy: Scalar, f_msy: Scalar) -> "Estimate":
+        """A Schaefer stock with these values, on which any rule that needs no ages can work."""
+        spawning_biomass, b_msy, f_msy = (jnp.asarray(value, float) for value in (spawning_biomass, b_msy, f_msy))
+        stock = ProductionStock(2 * f_msy, 2 * b_msy, jnp.ones(()), jnp.ones(()))
+        return Estimate(stock, spawning_biomass, ReferencePoints(2 * b_msy, b_msy, f_msy, f_msy * b_msy))
+
+
+class Assessment(eqx.Module):
+    """The data, and the estimate if the procedure has an estimator.
+
+    Its methods are compiled on their own too, for rules in plain NumPy.
+    """
+
+    data: Data
+    estimate: Estimate | None
+
     @property
+    def _known(self) -> Estimate:
+        if self.estimate is None:
+            raise Unavailable("an assessment")
+        return self.estimate
+
+    @property
+    @jax.jit
     def spawning_biomass(self) -> Scalar:
-        return self.stock.spawning_biomass(self.state)
+        """If nothing is caught before spawning."""
+        return self._known.stock.spawning_biomass(self._known.state)
+
+    @property
+    def unfished_biomass(self) -> Scalar:
+        return self._known.reference.unfished_biomass
 
     @property
     def b_msy(self) -> Scalar:
-        return self.reference.b_msy
+        return self._known.reference.b_msy
 
     @property
     def f_msy(self) -> Scalar:
-        return self.reference.f_msy
+        return self._known.reference.f_msy
 
+    @property
+    def msy(self) -> Scalar:
+        return self._known.reference.msy
+
+    @jax.jit
+    def f_at_spr(self, ratio: Scalar) -> Scalar:
+        """The F that leaves this share of unfished spawners per recruit."""
+        if not isinstance(self._known.stock, AgeStructuredStock):
+            raise Unavailable("ages")
+        return self._known.stock.f_at_spr(ratio)
+
+    @jax.jit
     def catch_at(self, fishing_mortality: Scalar) -> Scalar:
         """The advice year's catch at this fishing mortality."""
-        return self.stock.catch_at(self.state, fishing_mortality)
+        return self._known.stock.catch_at(self._known.state, jnp.asarray(fishing_mortality, float))
 
+    @jax.jit
     def replacement_yield(self, years: Array) -> Scalar:
         """The constant catch that leaves spawning biomass unchanged after `years`."""
-        return self.stock.replacement_yield(self.state, years)
+        return self._known.stock.replacement_yield(self._known.state, jnp.asarray(years, int))

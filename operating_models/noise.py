@@ -33,3 +33,17 @@ class Noise(eqx.Module):
 
     def multipliers(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
         return jnp.exp(self.residuals(normals) - self.correction * self.sigma**2 / 2)
+
+
+class Errors(eqx.Module):
+    """One source of error for a block of replicates: its process, and the standard normal values that drive it."""
+
+    noise: Noise
+    normals: Float[Array, "year replicate"]
+    scale: Float[Array, "#year #replicate"]  # of the multipliers, for a bias or an event
+
+    def residuals(self) -> Float[Array, "year replicate"]:
+        return jax.vmap(Noise.residuals, in_axes=(0, 1), out_axes=1)(self.noise, self.normals)
+
+    def multipliers(self) -> Float[Array, "year replicate"]:
+        return self.scale * jax.vmap(Noise.multipliers, in_axes=(0, 1), out_axes=1)(self.noise, self.normals)

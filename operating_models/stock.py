@@ -45,6 +45,8 @@ class Gear(eqx.Module):
 class Stock(eqx.Module):
     """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`."""
 
+    max_fishing_mortality: eqx.AbstractVar[Scalar]
+
     @abstractmethod
     def split(self, catch: Scalar) -> Float[Array, "fleet"]:
         """Each fleet's part of a total catch."""

@@ -4,8 +4,10 @@ import warnings
 
 import numpy as np
 
+from mse import assembly
 from mse.batches import batches
 from mse.building.scenario import load
+from mse.cluster import Workers
 from mse.errors import ScenarioWarning
 from mse.fitting import fit_cached
 from mse.study import plan
@@ -41,14 +43,14 @@ def prepare(operating_model, procedures, future, size=SIZE, **sections):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)
         study = plan(load(scenario | sections))
-    return study, batches(study, {name: fitted(model) for name, model in study.models.items()}, size)
+        return study, batches(study, assembly.prepare(study, Workers(progress=False)), size)
 
 
 def simulated(operating_model, procedures, future, **sections):
     """The first batch's conditioning, and its trajectories by procedure."""
     _, (batch, *_) = prepare(operating_model, procedures, future, **sections)
     conditioned = batch.condition()
-    return conditioned, dict(zip(procedures, batch.simulate(conditioned), strict=True))
+    return conditioned, batch.simulate(conditioned)
 
 
 def write_table(path, **columns):

@@ -49,7 +49,9 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
             f"there are no data to estimate '{uninformed[0]}' from. Add an index or a composition, or fix it at a "
             "number."
         )
-    return builder.named(name, model, Search(**dict(spec.fitting)), catch, tuple(spec.spr))
+    return builder.named(
+        name, model, Search(**dict(spec.fitting)), catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets)
+    )
 
 
 def _recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:

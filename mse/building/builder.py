@@ -21,6 +21,17 @@ Keys = tuple[str, ...]
 
 
 @dataclass(frozen=True)
+class Classes:
+    """What a composition's samples and classes stand for."""
+
+    years: Floats  # the first of each sample
+    labels: Floats
+    starts: Floats  # the size or age at which each class begins; minus infinity for a minus group
+    middles: Floats  # the end classes count as wide as the data's other classes
+    means: Floats  # of the middles in each year's sample, or NaN. A pooled sample counts in its last year
+
+
+@dataclass(frozen=True)
 class NamedModel:
     """A model ready to fit, with the years and labels that the JAX side does without."""
 
@@ -31,8 +42,25 @@ class NamedModel:
     years: Years
     catch: Floats  # total, by year
     indices: dict[str, Floats]  # NaN where not observed
-    compositions: dict[str, tuple[Floats, Floats]]  # each one's first year of every sample, and its classes
+    compositions: dict[str, Classes]
     spr: tuple[float, ...] = ()
+    fleets: tuple[str, ...] = ("all",)
+
+    @property
+    def series(self) -> list[str]:
+        """The names of its indices and compositions: "index.cpue", "age.trawl" and so on."""
+        return [*(f"index.{name}" for name in self.indices), *self.compositions]
+
+    @property
+    def readable(self) -> list[str]:
+        """The series that a rule can read."""
+        return [name for name in self.series if not name.startswith("age.")]
+
+    def real(self, series: str) -> Floats:
+        """An index, or a composition's mean, by year."""
+        return (
+            self.compositions[series].means if series in self.compositions else self.indices[series.partition(".")[2]]
+        )
 
     def digest(self) -> str:
         """Changes whenever the model's data, parameters or structure do."""
@@ -92,7 +120,7 @@ class Builder:
     years: Years
     parameters: Parameters = field(default_factory=Parameters)
     indices: dict[str, Floats] = field(default_factory=dict)
-    compositions: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    compositions: dict[str, Classes] = field(default_factory=dict)
 
     def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
         """One that is left out is 0. It still takes a slot, so that models with and without it share programs."""
@@ -186,11 +214,17 @@ class Builder:
             raise node.error(f"every value is zero{when}. Enter the values at each age.")
         return array(values)
 
-    def named(
-        self, name: str, template: Model, search: Search, catch: Floats, spr: tuple[float, ...] = ()
-    ) -> NamedModel:
+    def named(self, name: str, template: Model, search: Search, catch: Floats, **rest: Any) -> NamedModel:
         return NamedModel(
-            name, template, self.parameters, search, self.years, catch.sum(axis=1), self.indices, self.compositions, spr
+            name,
+            template,
+            self.parameters,
+            search,
+            self.years,
+            catch.sum(axis=1),
+            self.indices,
+            self.compositions,
+            **rest,
         )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.compositions import Composition
-from mse.building.builder import Builder, Keys, array
+from mse.building.builder import Builder, Classes, Keys, array
 from mse.scenario.data import Floats
 from mse.scenario.gear_schema import CompositionSpec, LengthsSpec
 from mse.scenario.matrices import read_samples
@@ -59,12 +59,21 @@ def build_composition(
     kept = counts.any(axis=1)
     if not kept.any():
         raise node.at("drop_below").error("this leaves no fish in any sample. Lower it.")
-    years = builder.years.first + samples.pooling[kept].argmax(axis=1)
-    builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = years, labels[first : last + 1]
+    pooling, proportions = samples.pooling[kept], counts[kept] / counts[kept].sum(axis=1, keepdims=True)
+    bounds = np.concatenate([[between[0] - (labels[1] - labels[0])], between, [between[-1] + labels[-1] - labels[-2]]])
+    middles, means = ((bounds[:-1] + bounds[1:]) / 2)[first : last + 1], np.full(len(builder.years), np.nan)
+    means[pooling.cumsum(axis=1).argmax(axis=1)] = proportions @ middles
+    builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = Classes(
+        years=builder.years.first + pooling.argmax(axis=1),
+        labels=labels[first : last + 1],
+        starts=np.append(-np.inf if spec.drop_below is None else bounds[dropped], between[first:last]),
+        middles=middles,
+        means=means,
+    )
     return Composition(
-        proportions=array(counts[kept] / counts[kept].sum(axis=1, keepdims=True)),
+        proportions=array(proportions),
         sample_sizes=array(samples.sizes[kept]),
-        pooling=array(samples.pooling[kept]),
+        pooling=array(pooling),
         grouping=array(grouping if reading is None else reading @ grouping),
         weight=array(spec.weight),
         likelihood=spec.likelihood,

@@ -1,37 +1,146 @@
-"""Build a procedure's rule from its settings."""
+"""Build a procedure's rule and estimator from their settings, and find what data they read."""
 
 import dataclasses
+from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field, create_model
+import numpy as np
+from pydantic import BaseModel, Field, create_model
 
-from hcr.rules import RULES, Rule
-from mse.building.builder import array
-from mse.errors import suggest
-from mse.scenario.schema import ProcedureSpec
-from mse.scenario.sections import Number, Section, validated
+from estimators.simple import Estimator
+from hcr.empirical import IndexSlope, IndexTarget, MeanLength
+from hcr.rules import BuiltIn, ConstantCatch, ConstantF, FMsy, FSpr, HockeyStick, ReplacementYield, Rule
+from mse.building.builder import NamedModel, array
+from mse.building.scenario import CatchOnly, Scenario
+from mse.building.trial import Needs, try_out
+from mse.building.user_code import UserCode, guarded
+from mse.errors import note, suggest
+from mse.scenario.parameter_schema import Flag
+from mse.scenario.procedure_schema import EstimatorSpec, ProcedureSpec, ShortcutSpec
+from mse.scenario.sections import Name, Number, Section, Whole, validated
 from mse.scenario.source import Node
+from operating_models.component import Configured
 
-PERFECT = "perfect"
+PERFECT, SHORTCUT = "perfect", "shortcut"
+RULES: dict[str, type[BuiltIn]] = {
+    "constant_catch": ConstantCatch,
+    "constant_f": ConstantF,
+    "f_msy": FMsy,
+    "f_spr": FSpr,
+    "replacement_yield": ReplacementYield,
+    "hockey_stick": HockeyStick,
+    "index_slope": IndexSlope,
+    "index_target": IndexTarget,
+    "mean_length": MeanLength,
+}
+_COMPILED_IN = {"str": Name, "bool": Flag, "int": Whole}  # every other setting is a number, and is traced
+
+AnyEstimator = NamedModel | CatchOnly | ShortcutSpec | Configured | str | None  # the string is PERFECT
 
 
-def build_rule(spec: ProcedureSpec, node: Node) -> Rule:
-    if spec.rule not in RULES:
-        raise node.at("rule").error(f"there is no rule '{spec.rule}'. {suggest(spec.rule, RULES)}")
-    rule = RULES[spec.rule]
-    settings: dict[str, Any] = {
-        field.name: (
-            Annotated[Number, Field(**field.metadata)],
-            ... if field.default is dataclasses.MISSING else field.default,
-        )
-        for field in dataclasses.fields(rule)
-    }
-    common: dict[str, Any] = dict.fromkeys(ProcedureSpec.model_fields, (Any, None))
-    given = validated(create_model("Settings", __base__=Section, **common, **settings), node)
-    if rule.reads_assessment and spec.estimator is None:
+@dataclass(frozen=True)
+class BuiltProcedure:
+    spec: ProcedureSpec
+    rule: Configured
+    estimator: AnyEstimator
+    needs: Needs  # of the rule, the estimator and the exceptional circumstances together
+
+    @property
+    def estimates(self) -> bool:
+        return self.estimator is not None and not isinstance(self.estimator, str)
+
+    @property
+    def code(self) -> list[UserCode]:
+        kinds = [part.kind for part in (self.rule, self.estimator) if isinstance(part, Configured)]
+        return [kind for kind in kinds if isinstance(kind, UserCode)]
+
+
+def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths: list[NamedModel]) -> BuiltProcedure:
+    place = node.at("rule")
+    if spec.rule in RULES:
+        rule = _configured(RULES[spec.rule], ProcedureSpec, node)
+        made = rule.make()
+        series = {name: node.at(key) for key, name in made.series().items()}
+        needs = Needs(series, made.reads_assessment, made.reads_ages)
+        if not needs.assessment and spec.estimator is not None:
+            raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
+    elif ":" in spec.rule:
+        rule = _configured(scenario.library.find(place, Rule), ProcedureSpec, node)
+        needs = try_out(rule, "advise", truths, place)
+        if not needs.compiles:
+            note(f"'{spec.rule}' uses NumPy or 'if', so it runs one replicate at a time. jax.numpy would be faster.")
+    else:
+        hint = "Write FILE.py:CLASS." if spec.rule.endswith(".py") else suggest(spec.rule, RULES)
+        raise place.error(f"there is no rule '{spec.rule}'. {hint}")
+    if needs.assessment and spec.estimator is None:
         raise node.error(
             f"the rule '{spec.rule}' needs an assessment. Add 'estimator', with a model's name or '{PERFECT}'."
         )
-    if not rule.reads_assessment and spec.estimator is not None:
-        raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
-    return rule(**{name: array(getattr(given, name)) for name in settings})
+
+    place = node.at("estimator")
+    estimator = _estimator(spec, place, scenario)
+    if isinstance(estimator, NamedModel):
+        needs.series |= dict.fromkeys(estimator.series, place)
+    elif isinstance(estimator, Configured):
+        needs.series |= try_out(estimator, "assess", truths, place.at("name")).series
+    if spec.exceptional:
+        needs.series[f"index.{spec.exceptional.index}"] = node.at("exceptional", "index")
+    return BuiltProcedure(spec, rule, estimator, needs)
+
+
+def _estimator(spec: ProcedureSpec, node: Node, scenario: Scenario) -> AnyEstimator:
+    name, has_settings = spec.estimator_name, isinstance(spec.estimator, EstimatorSpec)
+    if name is None:
+        return None
+    if name == PERFECT and PERFECT in scenario.spec.models:
+        raise scenario.node.at("models", PERFECT).error(f"'{PERFECT}' means the true stock. Rename this model.")
+    if name == PERFECT or name in scenario.spec.models:
+        if has_settings and (extra := [key for key in node.value if key != "name"]):
+            raise node.at(extra[0]).error(f"'{name}' takes no settings here. Derive a model with them under 'models'.")
+        return scenario.models.get(name) or scenario.catch_only.get(name) or PERFECT
+    mapping = node if has_settings else dataclasses.replace(node, value={"name": node})
+    if name == SHORTCUT:
+        return validated(ShortcutSpec, mapping)
+    if ":" in name:
+        return _configured(scenario.library.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
+    raise node.error(f"there is no model '{name}'. {suggest(name, [*scenario.spec.models, PERFECT, SHORTCUT])}")
+
+
+def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:
+    """The type and default of each field that a scenario may set. An instance's values are its defaults."""
+    original = kind.original if isinstance(kind, UserCode) else kind
+    found: dict[str, tuple[Any, Any]] = {}
+    for field in dataclasses.fields(original):
+        default = getattr(original, field.name, ...)
+        if default is ... and field.default_factory is not dataclasses.MISSING:
+            continue
+        limits = {key: value for key, value in field.metadata.items() if key in ("gt", "ge", "lt", "le", "multiple_of")}
+        annotated = getattr(field.type, "__name__", str(field.type))
+        if isinstance(default, str | bool) or annotated in _COMPILED_IN:
+            name = type(default).__name__ if isinstance(default, str | bool) else annotated
+            found[field.name] = _COMPILED_IN[name], default
+        elif default is ... or (np.ndim(default) == 0 and np.asarray(default).dtype.kind in "fiu"):
+            found[field.name] = Annotated[Number, Field(**limits)], default
+    return found
+
+
+def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
+    settings: dict[str, Any] = settings_of(kind)
+    if taken := [name for name in settings if name in section.model_fields or hasattr(Section, name)]:
+        raise node.error(f"'{taken[0]}' has a meaning of its own here. Give that field of the class another name.")
+    common: dict[str, Any] = dict.fromkeys(section.model_fields, (Any, None))
+    public = {name: each for name, each in settings.items() if not name.startswith("_")}
+    given = validated(create_model("Settings", __base__=Section, **common, **public), node)
+    values = {name: getattr(given, name) for name in public}
+    others = {name: value for name, value in values.items() if settings[name][0] in _COMPILED_IN.values()}
+    numbers = {name: array(value) for name, value in values.items() if name not in others}
+
+    def check() -> None:
+        made = kind(**values)
+        try:
+            made.check()
+        except ValueError as error:
+            raise node.error(str(error)) from None
+
+    guarded(check, getattr(kind, "name", ""))
+    return Configured(numbers, kind, tuple(others.items()))

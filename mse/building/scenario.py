@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from estimators.dcac import dcac
+from estimators.dcac import Dcac
 from mse.building.age_structured import build_age_structured
-from mse.building.builder import NamedModel
+from mse.building.builder import NamedModel, array
 from mse.building.production import build_production
+from mse.building.user_code import Library
 from mse.errors import suggest
 from mse.scenario.data import DataFiles, Years
 from mse.scenario.inheritance import locate, resolve
 from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ProductionSpec
+from mse.scenario.procedure_schema import with_grids
 from mse.scenario.schema import ScenarioSpec
 from mse.scenario.sections import validated
 from mse.scenario.source import Node, read_yaml, to_node
@@ -22,10 +24,14 @@ ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class CatchOnly:
-    """A DCAC model. It has no dynamics, so it can only be reported."""
+    """A DCAC model. It has no dynamics, so it cannot be an operating model."""
 
     years: Years
-    sustainable_yield: float
+    dcac: Dcac
+
+    @property
+    def sustainable_yield(self) -> float:
+        return float(self.dcac.sustainable_yield())
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Scenario:
     node: Node
     models: dict[str, NamedModel]
     catch_only: dict[str, CatchOnly]
+    library: Library
 
     def names(self, names: str | Sequence[str] | None) -> list[str]:
         """The given names, checked, or those of all the models."""
@@ -71,17 +78,21 @@ def _build(name: str, spec: ProductionSpec | AgeStructuredSpec, node: Node, file
 
 
 def load(scenario: ScenarioLike) -> Scenario:
-    written = (
-        to_node(scenario, None) if isinstance(scenario, Mapping) else read_yaml(locate(Node(os.fspath(scenario), None)))
-    )
-    node = resolve(written)
+    library = Library()
+    if isinstance(scenario, Mapping):
+        procedures = {"procedures": library.named(scenario["procedures"])} if "procedures" in scenario else {}
+        written = to_node({**scenario, **procedures}, None)
+    else:
+        written = read_yaml(locate(Node(os.fspath(scenario), None)))
+    node = with_grids(resolve(written))
     spec = validated(ScenarioSpec, node)
     files, models, catch_only = DataFiles(), {}, {}
     for name, model in spec.models.items():
         if isinstance(model, DcacSpec):
             years, catch = files.catches([node.at("models", name, "catch")], model.years)
-            settings = model.depletion, model.natural_mortality, model.f_msy_over_m, model.b_msy_over_k
-            catch_only[name] = CatchOnly(years, dcac(catch[:, 0], *settings))
+            f_msy = model.f_msy_over_m * model.natural_mortality
+            settings = catch.sum(), len(years), model.depletion, f_msy, model.b_msy_over_k, True
+            catch_only[name] = CatchOnly(years, Dcac(*map(array, settings)))
         else:
             models[name] = _build(name, model, node.at("models", name), files)
-    return Scenario(spec, node, models, catch_only)
+    return Scenario(spec, node, models, catch_only, library)

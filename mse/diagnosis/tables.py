@@ -95,7 +95,8 @@ def _of_one_fit(job: tuple[NamedModel, Fit]) -> Tables:
     model, fit = job
     tables = []
     for name, found in diagnostics.comparisons(fit).items():
-        years, classes = model.compositions.get(name, (model.years.all, np.array([np.nan])))
+        sampled = model.compositions.get(name)
+        years, classes = (sampled.years, sampled.labels) if sampled else (model.years.all, np.array([np.nan]))
         columns = {"year": np.repeat(years, classes.size), "class": np.tile(classes, years.size)}
         columns |= {
             "observed": np.ravel(found.observed),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -102,7 +102,7 @@ def compare(scenario: Scenario, published: list[Published], workers: Workers) ->
         for model in models
     ]
     computed = {
-        each: evaluate(str(each.formula), vars(scenario.catch_only[each.model]).__getitem__, 0)
+        each: evaluate(str(each.formula), partial(getattr, scenario.catch_only[each.model]), 0)
         for each in wanted
         if each.model in scenario.catch_only
     }

@@ -8,7 +8,9 @@ from mse.scenario.parameter_schema import Estimated, Flag, Value
 from mse.scenario.sections import (
     BY_SHAPE,
     MAPPING,
+    OR_SPAN,
     PLAIN,
+    SPAN,
     Name,
     NonNegative,
     Number,
@@ -149,11 +151,7 @@ class GearSpec(Section):
     ] = Field(default_factory=dict)
     selectivity_shifts: Shifts | None = None
     selectivity_scale: (
-        Annotated[
-            Annotated[Literal["age", "curve", "none"], PLAIN] | Annotated[Span, Tag("<list>")],
-            Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else PLAIN.tag),
-        ]
-        | None
+        Annotated[Annotated[Literal["age", "curve", "none"], PLAIN] | Annotated[Span, SPAN], OR_SPAN] | None
     ) = None
     mean_length: ScheduleSpec | None = None
     mass: ScheduleSpec | None = None

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-import scenarios
 from mse.errors import InputError, suggest
 from mse.scenario.source import Node, read_yaml
+from mse.shadowing import ROOT
 
 FORMAT = 1
 
 
 def bundled() -> dict[str, Path]:
-    return {file.parent.name: file for file in sorted(Path(scenarios.__file__).parent.glob("*/scenario.yaml"))}
+    return {file.parent.name: file for file in sorted((ROOT / "scenarios").glob("*/scenario.yaml"))}
 
 
 def locate(reference: Node, beside: Path | None = None) -> Path:

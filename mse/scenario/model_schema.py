@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, model_validator
 
+from mse.scenario.future_schema import Conditions
 from mse.scenario.gear_schema import (
     AnyCurve,
     ByAge,
@@ -16,7 +17,20 @@ from mse.scenario.gear_schema import (
     shape_of,
 )
 from mse.scenario.parameter_schema import Estimated, Flag, Value
-from mse.scenario.sections import MAPPING, PLAIN, Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
+from mse.scenario.sections import (
+    MAPPING,
+    OR_SPAN,
+    PLAIN,
+    SPAN,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Span,
+    Whole,
+    refuse,
+)
 
 
 class Fitting(Section):
@@ -28,6 +42,7 @@ class FittedSpec(Section):
     years: Span | None = None
     fitting: Fitting = Fitting()
     K: Value = Estimated()
+    future: Conditions | None = None
 
 
 class ProductionSpec(FittedSpec):
@@ -120,10 +135,7 @@ class RecruitmentSpec(Section):
     sum_to_zero: Flag = False
     curve: Literal["mean", "median"] = "mean"
     unfished: Literal["curve", "median"] = "curve"
-    later: Annotated[
-        Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, Tag("<list>")],
-        Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else PLAIN.tag),
-    ] = "curve"
+    later: Annotated[Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, SPAN], OR_SPAN] = "curve"
 
     @model_validator(mode="after")
     def _consistent(self) -> "RecruitmentSpec":

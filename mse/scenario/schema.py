@@ -1,19 +1,16 @@
-"""The keys of a scenario, other than those of its models."""
+"""The keys of a scenario, other than those of its models, future and procedures."""
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
+from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.model_schema import ModelSpec
+from mse.scenario.procedure_schema import ProcedureSpec
 from mse.scenario.sections import (
-    BY_SHAPE,
-    MAPPING,
-    PLAIN,
     Name,
     NonNegative,
-    Number,
     Positive,
-    Proportion,
     Section,
     Span,
     Whole,
@@ -21,46 +18,10 @@ from mse.scenario.sections import (
 )
 
 REFERENCE_SET = "reference_set"  # also the name of the weighted results
-MAX_REPLICATES = 10_000_000
-MAX_SEED = 2**63 - 1
-Sigma = Annotated[Number, Field(ge=0, le=5)]
-Autocorrelation = Annotated[Number, Field(gt=-1, lt=1)]
 
 
 class Units(Section):
     mass: Name = "t"
-
-
-class NoiseSpec(Section):
-    """A `sigma` that is left out takes the default for that source of error."""
-
-    sigma: Sigma | None = None
-    autocorrelation: Autocorrelation = 0.0
-
-
-class Future(Section):
-    years: Annotated[Whole, Field(ge=1, le=500)] = 30
-    replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 1000
-    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 1
-    agreed_catch: dict[int, NonNegative] = Field(default_factory=dict)
-    parameter_uncertainty: Literal["none", "hessian", "posterior"] = "hessian"
-    recruitment: NoiseSpec = NoiseSpec()
-    biomass: NoiseSpec | None = None
-    observation_error: Annotated[
-        Annotated[Literal["none", "fitted"], PLAIN] | Annotated[dict[Name, NoiseSpec], MAPPING], BY_SHAPE
-    ] = "fitted"
-    implementation_error: NoiseSpec = NoiseSpec()
-
-
-class ProcedureSpec(Section):
-    """Any further keys are the rule's own settings."""
-
-    model_config = ConfigDict(extra="allow")
-
-    rule: Name
-    estimator: Name | None = None
-    interval: Annotated[Whole, Field(ge=1)] = 1
-    max_change: Proportion | None = None
 
 
 class Limit(Section):

@@ -67,6 +67,8 @@ class Section(BaseModel):
 # For a value that is either plain or a mapping: errors then come only from the one that it looks like.
 PLAIN, MAPPING = Tag("<plain>"), Tag("<mapping>")
 BY_SHAPE = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | BaseModel) else PLAIN.tag)
+SPAN = Tag("<list>")  # and for one that is either plain or [first, last]
+OR_SPAN = Discriminator(lambda value: SPAN.tag if isinstance(value, list | tuple) else PLAIN.tag)
 
 S = TypeVar("S", bound=BaseModel)
 

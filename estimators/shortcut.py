@@ -1,0 +1,25 @@
+"""Stand-ins for an assessment, which are given the truth."""
+
+import equinox as eqx
+import jax
+
+from estimators.estimator import Observations
+from operating_models.assessment import Estimate
+from operating_models.noise import Errors
+from operating_models.stock import State
+
+
+class Perfect(eqx.Module):
+    """The true stock at the start of the advice year, whatever the lag."""
+
+
+class Shortcut(eqx.Module):
+    """The true stock at the end of the data, with all its numbers in error alike, carried forward over the lag."""
+
+    errors: Errors
+
+    def estimate(self, truth: Estimate, states: State, observations: Observations) -> Estimate:
+        """`states` are the true ones at the start of each year so far."""
+        error = self.errors.multipliers()[observations.now]
+        state = jax.tree.map(lambda by_year: (by_year[observations.years].T * error).T, states)
+        return Estimate(truth.stock, observations.carried_forward(truth.stock, state), truth.reference)

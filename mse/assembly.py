@@ -1,0 +1,161 @@
+"""From a study's settings and fits to the operating models and procedures that the loop runs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from estimators.dcac import Dcac
+from estimators.fit import Fit
+from estimators.model_refit import ModelRefit, Reading, inverse_hessian
+from estimators.parameters import Vector
+from estimators.posterior import Posterior
+from estimators.production_refit import ProductionRefit
+from estimators.sample_size import effective_sizes
+from estimators.shortcut import Perfect
+from estimators.simple import ByFormula
+from hcr.constraints import Constraints, Exceptional, Fallback
+from hcr.rules import OneOf
+from mse.building.builder import NamedModel, array
+from mse.building.procedures import BuiltProcedure
+from mse.building.scenario import CatchOnly
+from mse.cache import cached
+from mse.cluster import Workers
+from mse.compatibility import class_sums, fleet_sums
+from mse.conditioning import OperatingModel
+from mse.fitting import fit_all
+from mse.futures import fleet_shares
+from mse.loop import Procedure, Timeline
+from mse.sampling import sample_all
+from mse.scenario.procedure_schema import ProcedureSpec, ShortcutSpec
+from mse.study import Study
+from operating_models.component import Configured
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """All that is worked out from the real data, by model."""
+
+    fits: dict[str, Fit]
+    posteriors: dict[str, Posterior] = field(default_factory=dict)
+    sample_sizes: dict[str, dict[str, float]] = field(default_factory=dict)
+    inverse_hessians: dict[str, Vector] = field(default_factory=dict)
+
+    def operating_model(self, study: Study, name: str) -> OperatingModel:
+        return OperatingModel(
+            study.models[name],
+            self.fits[name],
+            study.futures[name],
+            self.posteriors.get(name),
+            self.sample_sizes.get(name, {}),
+        )
+
+
+@dataclass(frozen=True)
+class Assembled:
+    procedure: Procedure
+    series: tuple[str, ...] | None  # that it reads; None if it does not read even the catch
+    shortcut: ShortcutSpec | None  # whose errors are drawn for each batch
+    compiles: bool
+
+
+def prepare(study: Study, workers: Workers) -> Preparation:
+    fits, truths = fit_all(list(study.models.values()), workers), [study.models[name] for name in study.weights]
+    sampled = study.spec.future.parameter_uncertainty == "posterior"
+    posteriors = sample_all(truths, fits, study.spec.posterior, workers) if sampled else {}
+    read = {name for each in study.procedures.values() for name in each.needs.series}
+    refitted = {each.estimator.name for each in study.procedures.values() if isinstance(each.estimator, NamedModel)}
+    jobs: list[tuple[Any, str]] = [(effective_sizes, each.name) for each in truths if read & each.compositions.keys()]
+    jobs += [(inverse_hessian, name) for name in sorted(refitted) if not ProductionRefit.suits(fits[name])]
+    work = [(function, study.models[name].digest(), fits[name]) for function, name in jobs]
+    found = list(zip(jobs, workers.map(_from_fit, work, "Preparing") if work else [], strict=True))
+    sizes, inverses = (
+        {name: value for (function, name), value in found if function is kind}
+        for kind in (effective_sizes, inverse_hessian)
+    )
+    return Preparation(fits, posteriors, sizes, inverses)
+
+
+def _from_fit(job: tuple[Any, str, Fit]) -> Any:
+    function, digest, fit = job
+    return cached((function.__name__, digest), lambda: function(fit))
+
+
+def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, Assembled]:
+    """Every procedure, as it runs on one operating model."""
+    estimators, found = {}, {}
+    agreed = array([study.spec.future.agreed_catch.get(year, np.nan) for year in study.years])
+    for name, built in study.procedures.items():
+        spec, key = built.spec, repr(built.spec.estimator)
+        if key not in estimators:
+            estimators[key] = _estimator(built, study, preparation, study.models[truth])
+        last_catch = (built.estimator if isinstance(built.estimator, NamedModel) else study.models[truth]).catch[-1]
+        peers = [other.rule for other in study.procedures.values() if _family(other) == _family(built)]
+        procedure = Procedure(
+            estimators[key],
+            OneOf.among(built.rule, peers),
+            Timeline(
+                agreed, array(study.advice_years(name), bool), array(last_catch), array(min(spec.lag, 10_000), int)
+            ),
+            *_safeguards(spec),
+        )
+        reads_data = built.estimates or built.code or built.needs.series
+        found[name] = Assembled(
+            jax.device_get(procedure),
+            tuple(built.needs.series) if reads_data else None,
+            built.estimator if isinstance(built.estimator, ShortcutSpec) else None,
+            built.needs.compiles,
+        )
+    return found
+
+
+def _family(built: BuiltProcedure) -> tuple:
+    """Procedures of one family share a compiled loop."""
+    needs, estimator = built.needs, built.spec.estimator_name if built.estimates else None
+    return estimator, set(needs.series), needs.compiles, bool(built.code and built.estimator), bool(built.code)
+
+
+def _estimator(built: BuiltProcedure, study: Study, preparation: Preparation, truth: NamedModel) -> Any:
+    estimator = built.estimator
+    if isinstance(estimator, Configured):
+        return ByFormula(estimator)
+    if isinstance(estimator, CatchOnly):
+        return Dcac(**vars(estimator.dcac) | {"updated": array(estimator.years.last == truth.years.last, bool)})
+    if not isinstance(estimator, NamedModel):
+        # A built-in rule that reads no assessment can then share a program with those that read the true one.
+        return None if estimator is None and built.code else Perfect()
+    fit = preparation.fits[estimator.name]
+    if ProductionRefit.suits(fit):
+        return ProductionRefit.of(fit)
+    fleets = array(fleet_sums(truth, estimator))
+    classes = {name: array(class_sums(truth, estimator, name)) for name in estimator.compositions}
+    reading = Reading(fleets, classes, fleet_shares(truth, study.futures[truth.name]) @ fleets)
+    inverse = preparation.inverse_hessians[estimator.name]
+    return ModelRefit.of(fit, inverse, len(study.years), reading, tuple(estimator.series))
+
+
+def _safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None]:
+    def first_of(*values: float | None) -> Any:
+        return array(next(value for value in values if value is not None))
+
+    constraints = Constraints(
+        max_increase=first_of(spec.max_increase, spec.max_change, np.inf),
+        max_decrease=first_of(spec.max_decrease, spec.max_change, np.inf),
+        min_catch=first_of(spec.min_catch, 0),
+        max_catch=first_of(spec.max_catch, np.inf),
+        reopen_catch=first_of(spec.reopen_catch, np.inf),
+        allow_closure=array(spec.allow_closure, bool),
+    )
+    multiplier, catch = (spec.fallback.multiplier, spec.fallback.catch) if spec.fallback else (1, 0)
+    exceptional = None
+    if given := spec.exceptional:
+        exceptional = Exceptional(
+            lowest=first_of(given.below, 0),
+            highest=first_of(given.above, np.inf),
+            years=array(given.years),
+            multiplier=array(given.multiplier),
+            multiplier_above=first_of(given.multiplier_above, given.multiplier),
+            index=given.index,
+        )
+    return constraints, Fallback(first_of(multiplier, 0), first_of(catch, 0)), exceptional

@@ -1,0 +1,102 @@
+"""Try out a user's rule or estimator on real data, to find its faults, what it reads, and whether it compiles."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from mse.building.builder import NamedModel
+from mse.building.user_code import guarded
+from mse.errors import InputError, suggest
+from mse.scenario.source import Node
+from operating_models.component import Configured
+from operating_models.data import Data, Series
+
+_TRIAL_F = 0.1
+_IN_CATCHES = {"spawning_biomass": 12, "unfished_biomass": 20, "b_msy": 10, "msy": 1}
+
+
+@dataclass
+class Needs:
+    series: dict[str, Node] = field(default_factory=dict)  # each with the place that asks for it
+    assessment: bool = False
+    ages: bool = False
+    compiles: bool = True
+
+
+class _Series(dict):
+    """Notes which series are read."""
+
+    needs: Needs
+    node: Node
+
+    def __getitem__(self, key: str) -> Series:
+        kind, _, name = key.partition(".")
+        if key not in self:
+            known = [other.partition(".")[2] for other in self if other.startswith(f"{kind}.")]
+            what = "the index" if kind == "index" else "the lengths of"
+            raise self.node.error(f"this reads {what} '{name}', which an operating model lacks. {suggest(name, known)}")
+        self.needs.series[key] = self.node
+        return super().__getitem__(key)
+
+
+class Assessment:
+    """Stands in for the real one, before anything is fitted, and notes what is read."""
+
+    def __init__(self, data: Data, needs: Needs) -> None:
+        self.data, self._needs = data, needs
+
+    def __getattr__(self, name: str) -> Any:
+        catch = self.data.previous_advice
+        members = {key: times * catch for key, times in _IN_CATCHES.items()} | {"f_msy": _TRIAL_F + 0 * catch}
+        methods = {
+            "catch_at": lambda fishing_mortality: fishing_mortality * members["spawning_biomass"],
+            "f_at_spr": lambda ratio: members["f_msy"] * 0.4 / ratio,
+            "replacement_yield": lambda years: catch,
+        }
+        if name not in members | methods:
+            raise AttributeError(f"an assessment has no '{name}'. {suggest(name, [*members, *methods, 'data'])}")
+        self._needs.assessment = True
+        self._needs.ages |= name == "f_at_spr"
+        return (members | methods)[name]
+
+
+def try_out(component: Configured, method: str, truths: list[NamedModel], node: Node) -> Needs:
+    """`method` is "advise" or "assess"."""
+    needs, lead = Needs(), truths[0]
+    years = np.arange(lead.years.first, lead.years.last + 3, dtype=float)
+
+    def series(values: Any) -> Any:
+        return jax.device_get(Series(*jax.device_put((years, np.append(values, [np.nan, np.nan])))))
+
+    common = {name: series(lead.real(name)) for name in lead.readable if all(name in each.readable for each in truths)}
+    inputs = years[-2], lead.catch[lead.catch > 0][-1], series(lead.catch), common
+
+    def call(component: Configured, inputs: tuple) -> Any:
+        noting = _Series(inputs[-1])
+        noting.needs, noting.node = needs, node
+        data = Data(inputs[0], inputs[1], inputs[2], noting)
+        return getattr(component.make(), method)(Assessment(data, needs) if method == "advise" else data)
+
+    answer = guarded(lambda: call(jax.tree.map(float, component), inputs), str(node.value))
+    shape, wanted = ((), "one number, the catch") if method == "advise" else ((3,), "biomass, B_MSY and F_MSY")
+    try:
+        usable = np.asarray(answer).shape == shape and np.asarray(answer).dtype.kind in "fiu"
+    except ValueError:
+        usable = False
+    if not usable:
+        raise node.error(f"'{method}' returned {' '.join(repr(answer).split())[:60]}. Make it return {wanted}.")
+    try:
+        jax.eval_shape(call, component, inputs)
+    except InputError:
+        raise
+    except Exception as error:  # it works on numbers, so the cause is NumPy, an `if`, or the like
+        if method != "advise":
+            raise node.error(
+                f"an estimator must compile, and this one raised {type(error).__name__}. Write it with jax.numpy, "
+                "and jnp.where in place of 'if'; or move its work into a rule, which may be plain NumPy."
+            ) from error
+        needs.compiles = False
+        needs.series |= dict.fromkeys(common, node)  # a branch not taken in the trial may read any of them
+    return needs

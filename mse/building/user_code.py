@@ -1,0 +1,159 @@
+"""Users' own rules and estimators: finding them, trying them out, and carrying them to workers."""
+
+import dataclasses
+import hashlib
+import pickle
+import re
+import sys
+import sysconfig
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from mse.errors import InputError, suggest
+from mse.scenario.source import Node
+from mse.scenario.text import read_text
+from mse.shadowing import PACKAGES, ROOT
+from operating_models.component import Component
+
+_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_OURS = [ROOT / name for name in ("mse", *PACKAGES)]
+_CLASS_ID = re.compile(rb"[0-9a-f]{32}")  # cloudpickle's, which differs from one process to the next
+
+
+@dataclass(frozen=True)
+class UserCode:
+    """A user's class or instance, pickled whole so that workers need no file. Calling it applies settings."""
+
+    name: str
+    digest: str  # changes with the code
+    pickled: bytes = field(repr=False, compare=False)
+
+    @property
+    def original(self) -> Any:
+        return _unpickled(self.pickled)
+
+    def __call__(self, **settings: Any) -> Any:
+        original = self.original
+        return original(**settings) if isinstance(original, type) else dataclasses.replace(original, **settings)
+
+
+@lru_cache(maxsize=64)
+def _unpickled(pickled: bytes) -> Any:
+    return pickle.loads(pickled)
+
+
+class Library:
+    """The user's code in one scenario."""
+
+    def __init__(self) -> None:
+        self._objects: dict[str, Any] = {}
+        self._modules: dict[Path, ModuleType] = {}
+        self._shipped: dict[tuple[Path | None, str], UserCode] = {}
+
+    def named(self, value: Any) -> Any:
+        """A scenario given in Python, with a name in place of each rule or estimator that it holds as an object."""
+        if isinstance(value, Mapping):
+            return {key: self.named(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.named(item) for item in value]
+        if not (isinstance(value, type | Component) or (callable(value) and hasattr(value, "__name__"))):
+            return value
+        name = f"python:{getattr(value, '__name__', type(value).__name__)}"
+        while self._objects.setdefault(name, value) is not value:
+            name += "'"
+        return name
+
+    def find(self, node: Node, base: type[Component]) -> UserCode:
+        """The code meant by `file.py:Class`, or by a name from `named`."""
+        written = str(node.value)
+        if written in self._objects:
+            path, name, found = None, written, self._objects[written]
+        else:
+            file, _, name = written.rpartition(":")
+            path = replace(node, value=file).path().resolve()
+            members = vars(self._module(path, node))
+            if name not in members:
+                choices = [key for key, each in members.items() if _is(each, base) and each is not base]
+                raise node.error(f"{path} has no '{name}'. {suggest(name, choices)}")
+            found = members[name]
+        if not _is(found, base):
+            raise node.error(
+                f"'{written}' is not a kind of {base.__name__}. Write it as a subclass of mse.{base.__name__}."
+            )
+        if (path, name) not in self._shipped:
+            try:
+                pickled, files = _pickled(found)
+            except Exception as error:
+                raise node.error(
+                    f"'{written}' cannot be sent to workers ({error}). Keep open files and connections out of it."
+                ) from None
+            identity = _CLASS_ID.sub(b"", pickled).replace(str(path).encode(), b"") if files or not path else b""
+            source = read_text(path).encode() if path else b""
+            digest = hashlib.sha256(name.encode() + source + identity).hexdigest()
+            self._shipped[path, name] = UserCode(written, digest, pickled)
+        return self._shipped[path, name]
+
+    def _module(self, path: Path, node: Node) -> ModuleType:
+        """It runs under a private name, so that a file called hcr.py hides nothing."""
+        if path not in self._modules:
+            if path.suffix != ".py" or not path.is_file():
+                raise node.error(f"there is no Python file {path}. Write FILE.py:CLASS, relative to the scenario file.")
+            module, source = ModuleType("_users_file"), read_text(path)
+            module.__file__ = str(path)
+            sys.modules[module.__name__] = module  # dataclasses look there for string annotations
+            try:
+                guarded(lambda: exec(compile(source, path, "exec", dont_inherit=True), vars(module)), str(path))
+            finally:
+                del sys.modules[module.__name__]
+            self._modules[path] = module
+        return self._modules[path]
+
+
+def _is(value: Any, base: type) -> bool:
+    return issubclass(value, base) if isinstance(value, type) else isinstance(value, base)
+
+
+def _is_users(file: str) -> bool:
+    return not file.startswith("<frozen") and not any(map(Path(file).resolve().is_relative_to, _INSTALLED + _OURS))
+
+
+def _pickled(value: Any) -> tuple[bytes, list[str]]:
+    """With the contents of each module of the user's that it needs, and the files of those modules."""
+    files = {module: getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())}
+    own = {
+        module: file
+        for module, file in files.items()
+        if isinstance(module, ModuleType) and isinstance(file, str) and file.endswith(".py")
+        if sys.modules.get(module.__name__) is module and _is_users(file)
+        if module.__name__ not in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    }
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        pickled = cloudpickle.dumps(value)
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+    return pickled, [file for file in own.values() if file.encode() in pickled]
+
+
+def guarded(work: Callable[[], Any], name: str) -> Any:
+    """Run the user's code, and turn whatever it raises into one message that gives its line."""
+    try:
+        return work()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else name
+        problem = str(error).strip().partition("\n")[0].rstrip(".")
+        if isinstance(error, SyntaxError):
+            place, problem = f"{error.filename}, line {error.lineno}", error.msg
+        raise InputError(f"{place}: {type(error).__name__}: {problem}. Correct the code there.") from error

@@ -1,0 +1,85 @@
+"""An operating model's future conditions, as the errors and yearly multipliers that the loop takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.age_structured import AgeStructuredModel, recent_shares
+from estimators.fit import Fit
+from estimators.model import History
+from mse.building.builder import NamedModel, array
+from mse.draws import Draws
+from mse.scenario.data import Floats
+from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec
+from operating_models.noise import Errors, Noise
+
+
+@dataclass(frozen=True)
+class Block:
+    """The draws of some replicates, with the last repeated to fill a block."""
+
+    draws: Draws
+    rows: NDArray[np.intp]
+    years: range
+
+    def normals(self, source: str) -> Floats:
+        return self.draws.normals(source, self.years)[:, self.rows]
+
+    def uniforms(self, source: str) -> Floats:
+        return self.draws.uniforms(source, self.years)[:, self.rows]
+
+    def errors(self, source: str, spec: Any, sigma: float = 0.0, previous: Any = np.nan, correction: Any = 1) -> Errors:
+        """`sigma` is the default. `spec` has `sigma`, `autocorrelation` and perhaps `bias`."""
+        sigma, shape = sigma if spec.sigma is None else spec.sigma, (len(self.years), self.rows.size)
+        settings = (array(np.full(shape[1], value)) for value in (sigma, spec.autocorrelation, previous, correction))
+        normals = array(self.normals(source) if sigma else np.zeros(shape))
+        return Errors(Noise(*settings), normals, array([[1 + getattr(spec, "bias", 0)]]))
+
+
+def yearly(change: Change | Failure | None, years: range) -> Floats:
+    """The change's multiplier in the years that it holds, and 1 in the others."""
+    if change is None:
+        return np.ones(len(years))
+    first, last = change.years or (getattr(change, "year", None) or years[0], years[-1])
+    return np.array([change.multiplier if first <= year <= last else 1.0 for year in years])
+
+
+def fleet_shares(model: NamedModel, future: Future) -> Floats:
+    if len(model.fleets) == 1:
+        return np.ones(1)
+    if isinstance(future.fleet_shares, int):
+        return recent_shares(np.asarray(model.template.catch), future.fleet_shares)  # type: ignore[attr-defined]
+    shares = np.array([future.fleet_shares[name] for name in model.fleets])
+    return shares / shares.sum()
+
+
+def process_errors(model: NamedModel, fit: Fit, future: Future, history: History, block: Block) -> Errors:
+    """Of recruitment, or of biomass in a production model. `history` has a row for each replicate."""
+    spec, fitted = future.recruitment, history.process
+    scale = (yearly(future.recruitment_failure, block.years) * yearly(future.regime_shift, block.years))[:, None]
+    scale = np.repeat(scale, block.rows.size, axis=1)
+    if not isinstance(model.template, AgeStructuredModel):
+        # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
+        stock: Any = fit.history.stock
+        sigma = (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
+        errors = block.errors("process", future.biomass or NoiseSpec(autocorrelation=spec.autocorrelation), sigma)
+    elif spec.resample:
+        errors = block.errors("process", NoiseSpec())
+        scale *= _resampled(model, spec.resample, history, block)
+    else:
+        errors = block.errors("process", spec, float(fit.history.process.sigma), fitted.previous, fitted.correction)
+    if large := spec.large_classes:
+        sizes = np.where(block.uniforms("large classes") < large.probability, large.size, 1)
+        scale *= sizes / (1 + large.probability * (large.size - 1))
+    return Errors(errors.noise, errors.normals, array(scale))
+
+
+def _resampled(model: NamedModel, span: bool | tuple[int, int], history: History, block: Block) -> Floats:
+    """Each replicate's own fitted multipliers, drawn with replacement. They replace any lasting level."""
+    template, stock, fitted = model.template, history.stock, history.process
+    chosen = template.recruitment.residuals.estimated if isinstance(span, bool) else model.years.within(span)  # type: ignore[attr-defined]
+    residuals = np.asarray(history.series["recruitment_residual"])[:, chosen]
+    drawn = residuals[np.arange(block.rows.size), (block.uniforms("resampled residuals") * chosen.sum()).astype(int)]
+    return np.exp(drawn - fitted.correction * fitted.sigma**2 / 2) / stock.recruitment_level  # type: ignore[attr-defined]

@@ -1,0 +1,142 @@
+"""The keys of a scenario's `future`, and of a model's own."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from mse.scenario.parameter_schema import Flag
+from mse.scenario.sections import (
+    BY_SHAPE,
+    MAPPING,
+    OR_SPAN,
+    PLAIN,
+    SPAN,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Span,
+    Whole,
+    refuse,
+)
+
+MAX_REPLICATES = 10_000_000
+MAX_SEED = 2**63 - 1
+Sigma = Annotated[Number, Field(ge=0, le=5)]
+Autocorrelation = Annotated[Number, Field(gt=-1, lt=1)]
+Bias = Annotated[Number, Field(gt=-1, le=5)]
+YearCount = Annotated[Whole, Field(ge=1)]
+
+
+class NoiseSpec(Section):
+    """A `sigma` that is left out takes the default for that source of error."""
+
+    sigma: Sigma | None = None
+    autocorrelation: Autocorrelation = 0.0
+
+
+class BiasedNoise(NoiseSpec):
+    bias: Bias = 0.0
+
+
+class LargeClasses(Section):
+    probability: Annotated[Number, Field(gt=0, lt=1)]
+    size: Annotated[Number, Field(gt=1, le=1000)]
+
+
+class RecruitmentNoise(NoiseSpec):
+    resample: Annotated[Annotated[Flag, PLAIN] | Annotated[Span, SPAN], OR_SPAN] = False
+    large_classes: LargeClasses | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "RecruitmentNoise":
+        if self.resample and (self.sigma is not None or self.autocorrelation):
+            raise refuse("resample", "resampled residuals have their own spread. Remove 'sigma' and 'autocorrelation'.")
+        return self
+
+
+class SeriesError(BiasedNoise):
+    """Of an index, a composition or the catch. `SERIES_KEYS` says which keys each takes."""
+
+    hyperstability: Annotated[Number, Field(gt=0, le=5)] = 1.0
+    q_trend: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0.0
+    sample_size: Annotated[Number, Field(ge=2)] | None = None
+    ageing_cv: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    interval: YearCount = 1
+    lag: YearCount = 1
+
+
+SERIES_KEYS = {
+    "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "lag"),
+    "age": ("sample_size", "ageing_cv", "interval", "lag"),
+    "length": ("sample_size", "interval", "lag"),
+    "catch": ("sigma", "autocorrelation", "bias", "lag"),
+}
+
+
+class Change(Section):
+    """It holds from `year` on, or in `years`, or else throughout."""
+
+    multiplier: Annotated[Number, Field(gt=0, le=100)]
+    year: Whole | None = None
+    years: Span | None = None
+
+    @model_validator(mode="after")
+    def _one_time(self) -> "Change":
+        if self.year is not None and self.years is not None:
+            raise refuse("years", "'year' and 'years' both say when. Keep one.")
+        return self
+
+
+class Failure(Section):
+    multiplier: Annotated[Number, Field(ge=0, lt=1)]
+    years: Span
+
+
+class Conditions(Section):
+    """What may differ between operating models."""
+
+    recruitment: RecruitmentNoise = RecruitmentNoise()
+    biomass: NoiseSpec | None = None
+    observation_error: Annotated[
+        Annotated[Literal["none", "fitted"], PLAIN] | Annotated[dict[Name, SeriesError], MAPPING], BY_SHAPE
+    ] = "fitted"
+    implementation_error: BiasedNoise = BiasedNoise()
+    fleet_shares: Annotated[Annotated[YearCount, PLAIN] | Annotated[dict[Name, NonNegative], MAPPING], BY_SHAPE] = 3
+    max_fishing_mortality: Positive | None = None
+    recruitment_failure: Failure | None = None
+    regime_shift: Change | None = None
+    mortality_change: Change | None = None
+    unreported_catch: Change | None = None
+
+    def series_error(self, series: str) -> SeriesError:
+        """For "catch", "index.cpue" or "age.trawl". In a scenario an index goes by its name alone."""
+        if not isinstance(self.observation_error, dict):
+            return SeriesError(sigma=0.0 if self.observation_error == "none" else None)
+        return self.observation_error.get(series.removeprefix("index."), SeriesError())
+
+
+class Future(Conditions):
+    years: Annotated[Whole, Field(ge=1, le=500)] = 30
+    replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 1000
+    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 1
+    agreed_catch: dict[int, NonNegative] = Field(default_factory=dict)
+    parameter_uncertainty: Literal["none", "hessian", "posterior"] = "hessian"
+
+    def under(self, own: Conditions | None) -> "Future":
+        """With a model's own settings in place of these. Those of an error amend it key by key."""
+        changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
+        for key in changes.keys() & {"recruitment", "biomass", "implementation_error", "observation_error"}:
+            changes[key] = _amended(getattr(self, key), changes[key])
+        if own and own.recruitment.model_fields_set & {"sigma", "autocorrelation"}:
+            changes["recruitment"] = changes["recruitment"].model_copy(update={"resample": False})
+        return self.model_copy(update=changes)
+
+
+def _amended(base: Any, own: Any) -> Any:
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {key: _amended(base.get(key), value) for key, value in own.items()}
+    if isinstance(base, Section) and isinstance(own, Section):
+        return base.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+    return own

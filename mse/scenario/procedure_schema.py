@@ -1,0 +1,143 @@
+"""The keys of a scenario's `procedures`, and the grids that lists among them make."""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, model_validator
+
+from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
+from mse.scenario.parameter_schema import Flag
+from mse.scenario.sections import (
+    BY_SHAPE,
+    MAPPING,
+    PLAIN,
+    Name,
+    NonNegative,
+    Positive,
+    Proportion,
+    Section,
+    refuse,
+)
+from mse.scenario.source import Node
+
+MAX_PROCEDURES = 1000
+
+
+class EstimatorSpec(Section):
+    """Any further keys are the estimator's own settings."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name
+
+
+class ShortcutSpec(Section):
+    name: Name
+    sigma: Sigma = 0.2
+    autocorrelation: Autocorrelation = 0.5
+    bias: Bias = 0.0
+
+
+class FallbackSpec(Section):
+    multiplier: NonNegative | None = None
+    catch: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> "FallbackSpec":
+        if (self.multiplier is None) == (self.catch is None):
+            raise refuse("catch", "a fallback needs one action. Give either 'multiplier' or 'catch'.")
+        return self
+
+
+class ExceptionalSpec(Section):
+    index: Name
+    below: Positive | None = None
+    above: Positive | None = None
+    years: YearCount = 1
+    multiplier: NonNegative
+    multiplier_above: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _a_range(self) -> "ExceptionalSpec":
+        if self.below is None and self.above is None:
+            raise refuse("below", "the index has no range. Add 'below', 'above' or both.")
+        if self.below and self.above and self.below >= self.above:
+            raise refuse("above", "the index would always be outside its range. Make 'above' greater than 'below'.")
+        if self.above is None and self.multiplier_above is not None:
+            raise refuse("multiplier_above", "there is no 'above' for this to act on. Add it, or remove this.")
+        return self
+
+
+class ProcedureSpec(Section):
+    """Any further keys are the rule's own settings."""
+
+    model_config = ConfigDict(extra="allow")
+
+    rule: Name
+    estimator: Annotated[Annotated[Name, PLAIN] | Annotated[EstimatorSpec, MAPPING], BY_SHAPE] | None = None
+    interval: YearCount = 1
+    lag: YearCount = 1
+    max_change: Proportion | None = None
+    max_increase: NonNegative | None = None
+    max_decrease: Proportion | None = None
+    min_catch: NonNegative | None = None
+    max_catch: NonNegative | None = None
+    allow_closure: Flag = False
+    reopen_catch: Positive | None = None
+    fallback: FallbackSpec | None = None
+    exceptional: ExceptionalSpec | None = None
+
+    @property
+    def estimator_name(self) -> str | None:
+        return self.estimator.name if isinstance(self.estimator, EstimatorSpec) else self.estimator
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "ProcedureSpec":
+        if self.max_catch is not None and (self.min_catch or 0) > self.max_catch:
+            raise refuse("min_catch", "this is above 'max_catch'. Swap them.")
+        if self.reopen_catch is not None and (self.min_catch or 0) > self.reopen_catch:
+            raise refuse("reopen_catch", "this is below 'min_catch', so it could never apply. Raise it.")
+        return self
+
+
+def with_grids(root: Node) -> Node:
+    """The scenario with each procedure that holds lists replaced by one for every combination of their values."""
+    section = root.at("procedures")
+    if section is root or not isinstance(section.value, dict):
+        return root
+    procedures: dict[str, Node] = {}
+    for name, written in section.value.items():
+        lists = _lists(written, ())
+        if len(procedures) + math.prod(len(node.value) for node in lists.values()) > MAX_PROCEDURES:
+            raise written.error(f"the scenario has more than {MAX_PROCEDURES} procedures. Shorten its lists.")
+        for chosen in product(*(node.value for node in lists.values())):
+            procedure = written
+            for keys, value in zip(lists, chosen, strict=True):
+                procedure = with_setting(procedure, keys, value)
+            labels = [f"{'.'.join(keys)}={_label(value)}" for keys, value in zip(lists, chosen, strict=True)]
+            label = f"{name}({', '.join(labels)})" if lists else name
+            if label in procedures:
+                raise written.error(f"there are two procedures named '{label}'. Remove the repeat.")
+            procedures[label] = procedure
+    return replace(root, value=root.value | {"procedures": replace(section, value=procedures)})
+
+
+def with_setting(procedure: Node, keys: tuple[str, ...], value: Node) -> Node:
+    inner = value if len(keys) == 1 else with_setting(procedure.value[keys[0]], keys[1:], value)
+    return replace(procedure, value=procedure.value | {keys[0]: inner})
+
+
+def _lists(node: Node, keys: tuple[str, ...]) -> dict[tuple[str, ...], Node]:
+    if isinstance(node.value, dict):
+        return {path: found for key, each in node.value.items() for path, found in _lists(each, (*keys, key)).items()}
+    if not (keys and isinstance(node.value, list)):
+        return {}
+    if not node.value or any(isinstance(each.value, dict | list) for each in node.value):
+        raise node.error("a list here makes a procedure for each value. Give one or more numbers or names.")
+    return {keys: node}
+
+
+def _label(node: Node) -> Any:
+    return f"{node.value:.10g}" if isinstance(node.value, float) else "none" if node.value is None else node.value
