@@ -17,6 +17,7 @@ from estimators.optimiser import TOLERANCE
 MAX_STEPS = 1000
 _MAX_MOVE = 1.0
 _SHORTEST = 1e-9  # share of a step, below which the line search has stalled
+_MOST_ELIMINATED = 24  # any more held parameters just stay put, which takes more steps and overstates g' H^-1 g
 _INSET = 1e-11  # keeps a point on one known side of a corner
 
 Point = Float[Array, "parameter"]
@@ -142,15 +143,16 @@ def _direction(inverse: Matrix, gradient: Point, blocked: Callable[[Point], Arra
         return jnp.where((pressing & ~held).any(), pressing & ~held, blocked(direction))
 
     def hold(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        matrix, direction, held, decrement = state
-        i = jnp.argmax(to_hold(state))
-        column, held = matrix[i] / matrix[i, i], held.at[i].set(True)
-        direction = jnp.where(held, 0, direction - column * direction[i])
-        decrement = jnp.where(pressing[i], -direction @ free_gradient, decrement)
-        return matrix - jnp.outer(column, matrix[i]), direction, held, decrement
+        """One step of elimination. `factors` keeps what earlier steps would have taken from the whole matrix."""
+        factors, direction, held, decrement = state
+        i, count = jnp.argmax(to_hold(state)), held.sum()
+        row, held = inverse[i] - factors[:, i] @ factors, held.at[i].set(True)
+        direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), row / row[i] * direction[i], 0))
+        decrement = jnp.where(pressing[i], -(direction @ free_gradient), decrement)
+        return factors.at[count].set(row / jnp.sqrt(row[i]), mode="drop"), direction, held, decrement
 
-    direction = -inverse @ free_gradient
-    first: tuple[Array, ...] = (inverse, direction, jnp.zeros_like(pressing), -direction @ free_gradient)
+    direction, factors = -(inverse @ free_gradient), jnp.zeros((min(gradient.size, _MOST_ELIMINATED), gradient.size))
+    first: tuple[Array, ...] = (factors, direction, jnp.zeros_like(pressing), -(direction @ free_gradient))
     _, direction, _, decrement = jax.lax.while_loop(lambda state: to_hold(state).any(), hold, first)
     return direction, decrement
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mse.errors import FitError, InputError, RunError, ScenarioWarning
+from mse.errors import FitError, InputError, RunError, ScenarioWarning, TuningError
 from mse.shadowing import import_own_packages
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         reproduce,
         risk,
         run,
+        tune,
     )
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Rule",
     "RunError",
     "ScenarioWarning",
+    "TuningError",
     "check",
     "diagnose",
     "fit",
@@ -39,6 +41,7 @@ __all__ = [
     "reproduce",
     "risk",
     "run",
+    "tune",
 ]
 _HOMES = {"Estimator": "estimators.simple", "Rule": "hcr.rules"}
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mse.errors import InputError, suggest
+from mse.errors import InputError, TuningError, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,15 +28,16 @@ PathLike = str | os.PathLike[str]
 
 
 def list_scenarios() -> pd.DataFrame:
-    """The bundled scenarios: `scenario`, `name`, `models` and `folder`."""
-    from mse.scenario.inheritance import bundled
+    """The bundled scenarios: `scenario`, `name`, `models`, `folder`, and the name of any longer `variant`."""
+    from mse.scenario.inheritance import bundled, variants
     from mse.scenario.source import read_yaml
 
     rows = []
     for key, file in bundled().items():
         written = read_yaml(file).plain()
-        rows.append((key, written["name"], len(written["models"]), str(file.parent)))
-    return pd.DataFrame(rows, columns=["scenario", "name", "models", "folder"])
+        variant = next((name for name, path in variants().items() if path.parent == file.parent), "")
+        rows.append((key, written["name"], len(written["models"]), str(file.parent), variant))
+    return pd.DataFrame(rows, columns=["scenario", "name", "models", "folder", "variant"])
 
 
 def check(scenario: ScenarioLike) -> pd.DataFrame:
@@ -49,7 +50,9 @@ def check(scenario: ScenarioLike) -> pd.DataFrame:
     from mse.study import plan
 
     loaded = load(scenario)
-    for_run = loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
+    for_run = any(
+        getattr(each, "future", None) for each in loaded.spec.models.values()
+    ) or loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
     weights = plan(loaded).weights if for_run else {}
     rows = []
     for name, spec in loaded.spec.models.items():
@@ -266,6 +269,46 @@ def run(
     results = store.detached(store.open_results(folder / store.NAME))
     _written(risk_table(results), folder, "risk")
     return results
+
+
+def tune(
+    scenario: ScenarioLike,
+    *,
+    settings: str | Sequence[str] | Mapping[str, tuple[float, float] | None],
+    target: float,
+    metric: str = "prob3",
+    procedure: str | None = None,
+    period: str = "all",
+    out: PathLike | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Find the setting at which `metric` meets `target` over the reference set, or the several settings that give
+    most catch with `target` as a limit. `settings` may give each a range to search, as (lowest, highest).
+
+    The table has a row for each trial, then the `tuned` one and its `confirmation` on fresh random numbers. Its `attrs`
+    hold the tuned `procedure` and whether it was `confirmed`. With `out`, it is written to tuning.csv, and the
+    procedure to tuned.yaml. Raises `TuningError` if the target cannot be met.
+    """
+    from mse.batches import BATCH_SIZE
+    from mse.building.scenario import load
+    from mse.output import write_text
+    from mse.tuning.problem import pose
+    from mse.tuning.record import tuned_yaml
+    from mse.tuning.search import search
+
+    problem = pose(load(scenario), procedure, settings, metric, target, period, replicates, seed)
+    tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / BATCH_SIZE)
+    with _working(out, workers, tasks, progress) as (pool, folder):
+        table, failure = search(problem, pool)
+    _written(table, folder, "tuning")
+    if failure:
+        raise TuningError(failure)
+    if folder:
+        write_text(tuned_yaml(problem, table, scenario, folder), folder / "tuned.yaml")
+    return table
 
 
 def risk(results: PathLike | xr.Dataset, *, out: PathLike | None = None) -> pd.DataFrame:

@@ -37,6 +37,22 @@ class Batch:
     def condition(self) -> Conditioned:
         return self.operating_model.condition(self.first, self.count, self.size)
 
+    def by_replicate(self, conditioned: Conditioned) -> dict[str, np.ndarray]:
+        """What is the same under every procedure, by its name in the store."""
+        history, reference = conditioned.history, conditioned.truth.reference
+        found = {
+            "K": reference.unfished_biomass,
+            "B_msy": reference.b_msy,
+            "F_msy": reference.f_msy,
+            "msy": reference.msy,
+            "B_last": history.spawning_biomass[:, -1],
+            "redraws": conditioned.redraws,
+            "history_spawning_biomass": history.spawning_biomass,
+            "history_fishing_mortality": history.fishing_mortality,
+            "history_catch": history.catch,
+        }
+        return {name: np.asarray(values)[: self.count] for name, values in found.items()}
+
     def inputs(self, conditioned: Conditioned) -> dict[str, tuple[Monitor | None, Procedure]]:
         """What the loop takes for each procedure, beside the truth."""
         read = {name: None for each in self.procedures.values() for name in each.series or ()}
@@ -75,25 +91,10 @@ def run_batch(path: Path, job: tuple[int, Batch]) -> bool:
     """Simulate a batch and write its region of the store. The result says whether some F_msy is at the cap on F."""
     position, batch = job
     conditioned = batch.condition()
-    history, reference = conditioned.history, conditioned.truth.reference
-    trajectories = batch.simulate(conditioned)
-    by_replicate = {
-        "K": reference.unfished_biomass,
-        "B_msy": reference.b_msy,
-        "F_msy": reference.f_msy,
-        "msy": reference.msy,
-        "B_last": history.spawning_biomass[:, -1],
-        "redraws": conditioned.redraws,
-        "history_spawning_biomass": history.spawning_biomass,
-        "history_fishing_mortality": history.fishing_mortality,
-        "history_catch": history.catch,
-    }
-    rows = slice(batch.first, batch.first + batch.count)
-    store.write_batch(
-        path, (position, rows), {name: np.asarray(values)[: batch.count] for name, values in by_replicate.items()}
-    )
+    trajectories, rows = batch.simulate(conditioned), slice(batch.first, batch.first + batch.count)
+    store.write_batch(path, (position, rows), batch.by_replicate(conditioned))
     for column, found in enumerate(trajectories.values()):
         arrays = {name: getattr(found, name) for name in store.TRAJECTORIES}
         arrays |= {f"estimated_{name}": values for name, values in found.estimates.items()}
         store.write_batch(path, (position, column, rows), arrays)
-    return bool((reference.f_msy >= history.stock.max_fishing_mortality).any())
+    return bool((conditioned.truth.reference.f_msy >= conditioned.history.stock.max_fishing_mortality).any())

@@ -22,6 +22,8 @@ Scenario = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. [default: mse-results/SCENARIO]")]
 Models = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Use this model. May be repeated.")]
+Replicates = Annotated[int | None, typer.Option(metavar="N", help="Replicates for each operating model.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="The random seed.")]
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", help="Worker processes; 0 works in this one. [default: one for each core, up to 8]"),
@@ -39,7 +41,7 @@ def list_command() -> None:
     """List the bundled scenarios."""
     from mse import terminal
 
-    terminal.show_table(mse.list_scenarios().drop(columns="folder"))
+    terminal.show_table(mse.list_scenarios()[["scenario", "name", "variant", "models"]])
 
 
 @app.command()
@@ -150,8 +152,8 @@ def reproduce(
 def run(
     scenario: Scenario,
     out: Out = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="Replicates for each operating model.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="The random seed.")] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
     workers: Workers = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace results from other data or settings.")
@@ -164,6 +166,55 @@ def run(
     results = mse.run(scenario, out=out, replicates=replicates, seed=seed, workers=workers, overwrite=overwrite)
     terminal.show_risk(mse.risk(results), results)
     terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}")
+
+
+@app.command()
+def tune(
+    scenario: Scenario,
+    setting: Annotated[
+        list[str],
+        typer.Option(metavar="KEY[=LOW:HIGH]", help="A setting to tune, and the range to search. May be repeated."),
+    ],
+    target: Annotated[float, typer.Option(metavar="X", help="The value that the metric is to have.")],
+    metric: Annotated[str, typer.Option(metavar="NAME", help="A metric of the risk table.")] = "prob3",
+    procedure: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if there are several.")] = None,
+    period: Annotated[str, typer.Option(metavar="NAME", help="all, short, medium or long.")] = "all",
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Tune a procedure over the reference set, and write tuned.yaml and tuning.csv.
+
+    With one setting, find where the metric meets the target. With several, find the most catch with the target as a
+    limit.
+    """
+    from mse import terminal
+
+    out = _folder(out, scenario)
+    table = mse.tune(
+        scenario,
+        settings=dict(map(_range, setting)),
+        target=target,
+        metric=metric,
+        procedure=procedure,
+        period=period,
+        out=out,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+    )
+    terminal.show_tuning(table)
+    terminal.say(f"Wrote {out / 'tuned.yaml'} and {out / 'tuning.csv'}")
+
+
+def _range(setting: str) -> tuple[str, tuple[float, float] | None]:
+    key, given, ends = setting.partition("=")
+    low, _, high = ends.partition(":")
+    try:
+        return key, (float(low), float(high)) if given else None
+    except ValueError:
+        raise mse.InputError(f"--setting {setting}: this is not a range. Write it as {key}=0.2:1.5.") from None
 
 
 @app.command()
@@ -192,6 +243,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mse")
-    except (mse.InputError, mse.FitError, mse.RunError, OSError) as error:
+    except (mse.InputError, mse.FitError, mse.RunError, mse.TuningError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, mse.InputError) else 1)

@@ -42,6 +42,7 @@ class Workers:
     client: distributed.Client | None = None
     processes: list[subprocess.Popen] = field(default_factory=list)
     log: Path | None = None
+    transient: bool = False  # the progress bar is cleared when its work is done
 
     def map(
         self,
@@ -53,7 +54,9 @@ class Workers:
         """`function` of each item. Items of one `kind` share compiled programs, so the first of each kind go first:
         workers then compile different programs and find each other's in the cache."""
         columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as bar:
+        console = Console(stderr=True)
+        hidden = not self.progress or (self.transient and not console.is_terminal)
+        with Progress(*columns, console=console, disable=hidden, transient=self.transient) as bar:
             advance = partial(bar.advance, bar.add_task(description, total=len(items)))
             if self.client is not None:
                 return self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))), advance)

@@ -17,6 +17,10 @@ class RunError(RuntimeError):
     """The workers could not finish a run."""
 
 
+class TuningError(RuntimeError):
+    """No setting within the ranges given meets the target."""
+
+
 class ScenarioWarning(UserWarning):
     """Something that may make results mislead."""
 

@@ -10,6 +10,7 @@ from mse.cache import cached
 from mse.cluster import Workers
 from mse.errors import FitError, note
 
+_MOST_DRIFT = 1.3
 _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 
@@ -77,6 +78,17 @@ def note_capped_f_msy(names: list[str]) -> None:
             f"{', '.join(names)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and "
             "overfishing cannot occur. Judge by biomass, or check selectivity and steepness."
         )
+
+
+def note_drifted_draws(fits: dict[str, Fit], drawn: dict[str, float]) -> None:
+    """`drawn` is the median B_last of each model's draws from its Hessian."""
+    for name, median in drawn.items():
+        fitted = float(fits[name].history.spawning_biomass[-1])
+        if abs(np.log(median / fitted)) > np.log(_MOST_DRIFT):
+            note(
+                f"{name}: draws from the Hessian have a median B_last of {median:.4g}, against {fitted:.4g} in the "
+                "fit, so they do not represent it. Set 'parameter_uncertainty' to 'posterior' or 'none'."
+            )
 
 
 def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:

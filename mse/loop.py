@@ -214,7 +214,9 @@ def simulate(truth: Truth, monitor: Monitor | None, procedure: Procedure) -> tup
 
     def step(carry: _Carry, y: Array) -> tuple[_Carry, Trajectories]:
         carry = loop.renew(carry, y)
-        return loop.fish(carry, y, jax.lax.cond(procedure.timeline.advises[y], advise, partial(_Loop.stand, loop), carry, y))
+        return loop.fish(
+            carry, y, jax.lax.cond(procedure.timeline.advises[y], advise, partial(_Loop.stand, loop), carry, y)
+        )
 
     carry, by_year = jax.lax.scan(step, loop.start(), jnp.arange(len(loop.process)))
     return jax.tree.map(jnp.transpose, by_year), carry.records

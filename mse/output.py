@@ -35,9 +35,13 @@ def make_folder(folder: Path) -> Path:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """A name that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
+    write_text(safe.to_csv(index=False, lineterminator="\n"), path)
+
+
+def write_text(text: str, path: Path) -> None:
     partial = path.with_name(path.name + ".partial")
     try:
-        safe.to_csv(partial, index=False, lineterminator="\n")
+        partial.write_text(text, encoding="utf-8", newline="")
         partial.replace(path)
     except OSError as error:
         partial.unlink(missing_ok=True)

@@ -35,18 +35,26 @@ class Study:
         return self.advice_years(procedure) & self.procedures[procedure].estimates
 
 
+def with_procedures(scenario: Scenario, procedures: dict[str, Node]) -> Scenario:
+    section = replace(scenario.node.at("procedures"), value=procedures)
+    node = replace(scenario.node, value=scenario.node.value | {"procedures": section})
+    return replace(scenario, node=node, spec=validated(ScenarioSpec, node))
+
+
+def with_default_procedures(scenario: Scenario) -> Scenario:
+    if scenario.spec.procedures is not None:
+        return scenario
+    defaults = {
+        "no_fishing": {"rule": "constant_catch", "catch": 0},
+        "current_catch": {"rule": "constant_catch", "catch": scenario.models[next(iter(_weights(scenario)))].catch[-1]},
+        "perfect_fmsy": {"rule": "f_msy", "estimator": PERFECT},
+    }
+    return with_procedures(scenario, to_node(defaults, scenario.node.file).value)
+
+
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
-    spec, node = scenario.spec, scenario.node
-    weights = _weights(scenario)
-    lead = scenario.models[next(iter(weights))]
-    if spec.procedures is None:
-        defaults = {
-            "no_fishing": {"rule": "constant_catch", "catch": 0},
-            "current_catch": {"rule": "constant_catch", "catch": lead.catch[-1]},
-            "perfect_fmsy": {"rule": "f_msy", "estimator": PERFECT},
-        }
-        node = replace(node, value=node.value | {"procedures": to_node(defaults, node.file)})
-        spec = validated(ScenarioSpec, node)
+    scenario, weights = with_default_procedures(scenario), _weights(scenario)
+    spec, node, lead = scenario.spec, scenario.node, scenario.models[next(iter(weights))]
     assert spec.procedures is not None
 
     models = {name: scenario.models[name] for name in weights}

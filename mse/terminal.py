@@ -121,6 +121,13 @@ def show_reproduction(table: pd.DataFrame) -> None:
         say(f"{count:4d}  {reason}")
 
 
+def show_tuning(table: pd.DataFrame) -> None:
+    say(f"After {(table['stage'] == 'trial').sum()} trials:", "bold")
+    show_table(table[table["stage"] != "trial"])
+    if table.attrs["confirmed"]:
+        say("Fresh random numbers confirm the result, within Monte Carlo error.")
+
+
 def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
     scenario = json.loads(results.attrs["scenario"])
     limit, weights = scenario["risk"]["limit"], results["weight"].to_series()

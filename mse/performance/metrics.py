@@ -9,15 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
-from mse.performance.statistics import Floats, weighted_mean, weighted_quantiles
+from mse.performance.statistics import Floats, weighted_quantiles
+from mse.performance.tally import Run, Tally, tally
 from mse.scenario.schema import REFERENCE_SET
-from mse.status import Status
 
-_ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
+_CHUNK = 8192  # replicates read at once
 _MEANS = ("p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
 _DISTRIBUTIONS = ("final_depletion", "lowest_depletion", "final_over_current")
-
-Scores = dict[str, np.ndarray]  # each leads with the replicate axis
+_LEVELS = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
+_FLAGS = ("p_fit_failed", "p_catch_short", "p_exceptional")
+LOWER_IS_SAFER = ("prob1", "prob2", "prob3", "p_overfishing", "p_closure", "aav", *_FLAGS)
+METRICS = (
+    *("prob1", "prob2", "prob3", *_MEANS, "aav"),
+    *(name + suffix for name in _DISTRIBUTIONS for suffix in _LEVELS),
+    *_FLAGS,
+)
 
 
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
@@ -26,77 +32,69 @@ def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
 
 
 def risk_table(results: xr.Dataset) -> pd.DataFrame:
-    limit = json.loads(results.attrs["scenario"])["risk"]["limit"]
+    scenario = json.loads(results.attrs["scenario"])
+    exceptional = any("exceptional" in each for each in scenario.get("procedures", {}).values())
     names, weights = results["operating_model"].values.tolist(), results["weight"].values
     groups = {name: ([i], np.ones(1)) for i, name in enumerate(names)}
     if weights.any():
         groups = {REFERENCE_SET: (np.flatnonzero(weights).tolist(), weights[weights > 0] / weights.sum())} | groups
     years = results["year"].values
-    spans = {name: (years >= first) & (years <= last) for name, (first, last) in periods(results).items()}
-    fixed = {name: results[name].values for name in ("K", "B_msy", "F_msy", "B_last")}
-    fixed["last_catch"] = results["history_catch"].isel(history_year=-1).values
+    spans = {
+        name: slice(*np.searchsorted(years, [first, last + 1])) for name, (first, last) in periods(results).items()
+    }
 
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in groups}
     for position, procedure in enumerate(results["procedure"].values.tolist()):
-        scores: dict[str, list[Scores]] = {period: [] for period in spans}
-        for i, name in enumerate(names):
-            run = {key: values[i][:, None] for key, values in fixed.items()}
-            for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
-                run[key] = results[key].variable[i, position].values
-            if any(np.isnan(values).any() for values in run.values()):
-                place = results.encoding.get("source", "results")
-                raise InputError(
-                    f"{place}: results for '{name}' under '{procedure}' are missing. Copy the store again, or "
-                    "repeat 'mse run'."
-                )
-            assessed = results["assessed"].values[position]
-            for period, span in spans.items():
-                scores[period].append(_score(run, assessed, span, limit["fraction"] * run[limit["of"]]))
+        assessed = results["assessed"].values[position]
+        tallies: dict[tuple[int, str], Tally] = {}
+        for i in range(len(names)):
+            for run in _chunks(results, i, position):
+                for period, span in spans.items():
+                    found = tally(run, assessed, span, scenario["risk"]["limit"])
+                    tallies[i, period] = tallies[i, period] + found if (i, period) in tallies else found
         for name, (members, shares) in groups.items():
-            for period, scored in scores.items():
-                pooled = {key: np.stack([scored[i][key] for i in members]) for key in scored[0]}
-                rows[name] += [(name, procedure, period, *metric) for metric in _summarise(pooled, shares)]
+            for period in spans:
+                metrics = summarise([tallies[i, period] for i in members], shares)
+                if not exceptional:
+                    del metrics["p_exceptional"]
+                rows[name] += [(name, procedure, period, metric, *found) for metric, found in metrics.items()]
     columns = ["operating_model", "procedure", "period", "metric", "value", "se"]
     return pd.DataFrame([row for group in rows.values() for row in group], columns=columns)
 
 
-def _score(run: Scores, assessed: np.ndarray, span: np.ndarray, limit: Floats) -> Scores:
-    """How each replicate fared over one period."""
-    biomass, catch, status = run["spawning_biomass"][:, span], run["catch"][:, span], run["status"][:, span]
-    above = biomass >= run["B_msy"]
-    overfishing = run["fishing_mortality"][:, span] > run["F_msy"] * (1 + _ROUNDING)
-    changes = np.abs(np.diff(run["catch"], axis=1, prepend=run["last_catch"]))[:, span].sum(axis=1)
-    total = catch.sum(axis=1)
-    return {
-        "below": biomass < limit,
-        "p_above_bmsy": above.mean(axis=1),
-        "p_overfishing": overfishing.mean(axis=1),
-        "p_green": (above & ~overfishing).mean(axis=1),
-        "mean_catch": catch.mean(axis=1),
-        "p_closure": (run["advice"][:, span] == 0).mean(axis=1),
-        "aav": np.divide(changes, total, out=np.zeros_like(total), where=total > 0),
-        "final_depletion": biomass[:, -1] / run["K"][:, 0],
-        "lowest_depletion": biomass.min(axis=1) / run["K"][:, 0],
-        "final_over_current": biomass[:, -1] / run["B_last"][:, 0],
-        "p_fit_failed": (status & Status.FIT_FAILED.value > 0).sum(axis=1) / max(assessed[span].sum(), 1),
-        "p_catch_short": (status & Status.CATCH_SHORT.value > 0).mean(axis=1),
-    }
+def _chunks(results: xr.Dataset, model: int, procedure: int) -> Iterator[Run]:
+    for first in range(0, results.sizes["replicate"], _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        run = {key: results[key].variable[model, rows].values[:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
+        run["last_catch"] = results["history_catch"].variable[model, rows, -1:].values
+        for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
+            run[key] = results[key].variable[model, procedure, rows].values
+        if any(np.isnan(values).any() for values in run.values()):
+            raise InputError(
+                f"{results.encoding.get('source', 'results')}: results for "
+                f"'{results['operating_model'].values[model]}' "
+                f"under '{results['procedure'].values[procedure]}' are missing. Copy the store again, or repeat "
+                "'mse run'."
+            )
+        yield run
 
 
-def _summarise(scores: Scores, weights: Floats) -> Iterator[tuple[str, float, float]]:
-    """Metric, value and standard error. Here each score leads with the operating model."""
-    below = scores["below"]
-    worst_year = np.argmax(weights @ below.mean(axis=1))
-    yield "prob1", *weighted_mean(below.mean(axis=2), weights)
-    yield "prob2", *weighted_mean(below.any(axis=2).astype(float), weights)
-    yield "prob3", *weighted_mean(below[:, :, worst_year].astype(float), weights)
-    for name in _MEANS:
-        yield name, *weighted_mean(scores[name], weights)
-    yield "aav", *weighted_quantiles(scores["aav"], weights, [0.5])[0]
+def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:
+    """Each metric's value and standard error, over operating models whose weights sum to 1."""
+
+    def mean(name: str, *year: Any) -> tuple[float, float]:
+        means = np.array([each.moments[name].mean[year] for each in tallies])
+        variances = [each.moments[name].variance_of_mean[year] for each in tallies]
+        # Rounding in the weights must not carry a probability past 1.
+        return float(np.clip(weights @ means, means.min(), means.max())), float(np.sqrt(weights**2 @ variances))
+
+    def quantiles(name: str, levels: list[float]) -> list[tuple[float, float]]:
+        return weighted_quantiles(np.stack([np.concatenate(each.samples[name]) for each in tallies]), weights, levels)
+
+    # Rounded, so that a tie between years is broken in the same way however the replicates were chunked.
+    worst_year = np.argmax(np.round(weights @ [each.moments["below"].mean for each in tallies], 12))
+    found = {name: mean(name) for name in ("prob1", "prob2", *_MEANS, *_FLAGS)}
+    found |= {"prob3": mean("below", worst_year), "aav": quantiles("aav", [0.5])[0]}
     for name in _DISTRIBUTIONS:
-        for suffix, found in zip(
-            ("", "_p05", "_p95"), weighted_quantiles(scores[name], weights, [0.5, 0.05, 0.95]), strict=True
-        ):
-            yield name + suffix, *found
-    for name in ("p_fit_failed", "p_catch_short"):
-        yield name, *weighted_mean(scores[name], weights)
+        found |= zip((name + suffix for suffix in _LEVELS), quantiles(name, list(_LEVELS.values())), strict=True)
+    return {name: found[name] for name in METRICS}

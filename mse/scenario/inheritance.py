@@ -14,6 +14,11 @@ def bundled() -> dict[str, Path]:
     return {file.parent.name: file for file in sorted((ROOT / "scenarios").glob("*/scenario.yaml"))}
 
 
+def variants() -> dict[str, Path]:
+    """The longer studies of the bundled stocks: wreckfish/full.yaml goes by the name wreckfish-full."""
+    return {f"{file.parent.name}-full": file for file in sorted((ROOT / "scenarios").glob("*/full.yaml"))}
+
+
 def locate(reference: Node, beside: Path | None = None) -> Path:
     """The file meant by a bundled name, a file or a folder. `beside` is a file that cannot be meant."""
     name, path = str(reference.value), reference.path()
@@ -26,10 +31,12 @@ def locate(reference: Node, beside: Path | None = None) -> Path:
                 "the bundled one."
             )
         return bundled()[name]
+    if name in variants() and not local:
+        return variants()[name]
     if file.is_file():
         return file
     message = f"there is no scenario at {file}. Give a YAML file, a folder holding scenario.yaml, or a bundled name. "
-    message += suggest(name, bundled())
+    message += suggest(name, bundled() | variants())
     raise reference.error(message) if reference.keys else InputError(message[0].upper() + message[1:])
 
 

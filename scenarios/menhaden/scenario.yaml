@@ -129,3 +129,6 @@ procedures:
   no_fishing: {rule: constant_catch, catch: 0}
   catch_170: {rule: constant_catch, catch: 170}
   catch_250: {rule: constant_catch, catch: 250}
+  # F_MSY is at the cap on F in these fits, so the rules use spawners per recruit.
+  perfect_f40: {rule: f_spr, spr: 0.4, estimator: perfect}
+  shortcut_f40: {rule: f_spr, spr: 0.4, estimator: {name: shortcut, sigma: 0.3}, interval: 3, lag: 2, max_change: 0.25}

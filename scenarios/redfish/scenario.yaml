@@ -58,12 +58,25 @@ models:
   run16a: {from: run12b, indices.survey.selectivity.values.25: 1, fleets.commercial.selectivity.values.25: 1}
   run16b: {from: run16a, indices.survey.q: null}
 
+  # This project's additions, which cross q with recruitment variability.
+  run12a_q1: {from: run12a, indices.survey.q: 1.0}
+  run12a_q0.15: {from: run12a, indices.survey.q: 0.15}
+  run12b_q1: {from: run12b, indices.survey.q: 1.0}
+  run12b_q0.15: {from: run12b, indices.survey.q: 0.15}
+  # The paper proposes a mixture for the occasional huge year class, but gives no values for it.
+  large_classes: {from: run12a, future.recruitment.large_classes: {probability: 0.05, size: 20}}
+
 projection: {year: 2020, catch: [0, 2.5, 5, 7.5, 10]}        # this project's options; the paper has no such table
 
 # This project's illustration. Futures take each model's own recruitment variability.
-reference_set: {run12a: 1, run16a: 1}
+reference_set: {run12a: 2, run12a_q1: 1, run12a_q0.15: 1, run12b: 2, run12b_q1: 1, run12b_q0.15: 1}
+robustness_set: [large_classes]
+future:
+  parameter_uncertainty: none  # with a sigma of 1.5, draws from the Hessian give several times the fitted biomass
 procedures:
   no_fishing: {rule: constant_catch, catch: 0}
   catch_5: {rule: constant_catch, catch: 5}
   catch_10: {rule: constant_catch, catch: 10}
   perfect_ry: {rule: replacement_yield, estimator: perfect}
+  assessed_ry: {rule: replacement_yield, estimator: run12a, interval: 5, lag: 2, max_change: 0.25}
+  survey_slope: {rule: index_slope, index: survey, years: 10, max_change: 0.1}

@@ -41,10 +41,16 @@ models:
 
 projection: {year: 2014, catch: [300, 330, 360, 390, 420, 450]}
 
-# This project's illustration. Futures take the models' own recruitment variability.
-reference_set: {RC: 1, Sens1: 1, Sens2: 1, Sens3: 1, Sens4: 1, Sens5: 1}
+# The paper's scenarios and catch levels. The weights and the last two procedures are this project's illustration.
+# Futures take the models' own recruitment variability.
+reference_set: {RC: 1, Sens1: 1, Sens2: 1, Sens3: 1, Sens4: 1, Sens5: 1, Model2: 1}
 procedures:
   no_fishing: {rule: constant_catch, catch: 0}
   catch_300: {rule: constant_catch, catch: 300}
+  catch_330: {rule: constant_catch, catch: 330}
   catch_360: {rule: constant_catch, catch: 360}
+  catch_390: {rule: constant_catch, catch: 390}
   catch_420: {rule: constant_catch, catch: 420}
+  catch_450: {rule: constant_catch, catch: 450}
+  cpue_slope: {rule: index_slope, index: cpue, gain: 2, max_change: 0.05}
+  assessed: {rule: hockey_stick, estimator: RC, multiplier: 0.75, interval: 5, max_change: 0.25}

@@ -1,0 +1,1 @@
+"""Tune a procedure: the problem, its trials on the workers, the search, and the record of the answer."""
