@@ -238,7 +238,7 @@ def run(
     from mse.batches import BATCH_SIZE, batches, run_batch
     from mse.building.scenario import load
     from mse.cluster import start_workers, worker_count
-    from mse.fitting import note_capped_f_msy
+    from mse.fitting import note_capped_f_msy, note_drifted_draws
     from mse.output import default_folder, make_folder, replacing_store
     from mse.performance.metrics import risk_table
     from mse.study import plan
@@ -254,7 +254,8 @@ def run(
         replacing_store(folder / store.NAME, store.attributes(study), overwrite) as path,
         start_workers(count, progress) as pool,
     ):
-        work = batches(study, prepare(study, pool), BATCH_SIZE)
+        preparation = prepare(study, pool)
+        work = batches(study, preparation, BATCH_SIZE)
         store.create(path, study, BATCH_SIZE)
         capped = pool.map(
             partial(run_batch, path),
@@ -267,6 +268,8 @@ def run(
         list({batch.operating_model.name: None for batch, found in zip(work, capped, strict=True) if found})
     )
     results = store.detached(store.open_results(folder / store.NAME))
+    if future.parameter_uncertainty == "hessian" and future.replicates >= 100:
+        note_drifted_draws(preparation.fits, results["B_last"].median("replicate").to_series().to_dict())
     _written(risk_table(results), folder, "risk")
     return results
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import mse
 from estimators.compositions import Composition
-from estimators.dcac import dcac
+from estimators.dcac import Dcac
 from estimators.diagnostics import mohns_rho
 from estimators.indices import Index
 from estimators.priors import Beta, Normal, Trapezoid
@@ -64,7 +64,7 @@ def test_saturated_effort_takes_the_catch():
 
 
 def test_dcac_and_mohns_rho():
-    assert dcac(np.full(10, 100.0), 0.4, 0.2, 0.5, 0.4) == pytest.approx(1000 / (10 + 10))
+    assert Dcac(1000, 10, 0.4, 0.2 * 0.5, 0.4, True).sustainable_yield() == pytest.approx(1000 / (10 + 10))
     assert mohns_rho(np.array([10.0, 20, 40]), [np.array([9.0, 22]), np.array([13.0])]) == pytest.approx(0.2)
 
 

@@ -5,6 +5,7 @@ from scipy import stats
 
 from mse.draws import Draws
 from mse.errors import FitError
+from mse.observing import monitor
 from tests.support import NOISY, QUIET, constant, prepare
 
 
@@ -73,6 +74,9 @@ def test_parameters_that_the_data_do_not_determine_cannot_be_drawn():
     ],
 )
 def test_the_size_of_a_production_models_errors(future, process, index):
-    conditioned = operating_model("Schaefer", future).condition(0, 3)
+    model = operating_model("Schaefer", future)
+    conditioned = model.condition(0, 3)
     assert_allclose(conditioned.truth.process.noise.sigma, process, rtol=0.002)
-    assert_allclose(conditioned.indices["cpue"][1].noise.sigma, index, rtol=0.002)
+    assert_allclose(
+        monitor(model, conditioned, ["index.cpue"]).sources["index.cpue"].errors.noise.sigma, index, rtol=0.002
+    )

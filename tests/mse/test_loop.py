@@ -1,6 +1,7 @@
 """The closed loop, against the paper, an independent implementation and its own promises."""
 
-import equinox as eqx
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def test_without_noise_the_loop_gives_the_published_projections():
 def test_a_plain_numpy_loop_agrees_on_the_same_draws(operating_model):
     study, (batch,) = prepare(operating_model, PROCEDURES, NOISY | AGREED)
     conditioned = batch.condition()
-    for name, result in zip(PROCEDURES, batch.simulate(conditioned), strict=True):
+    for name, result in batch.simulate(conditioned).items():
         for row in (0, 7, SIZE - 1):
             ours = [result.spawning_biomass[row], result.catch[row], result.advice[row], result.fishing_mortality[row]]
             # Refitted advice carries both optimisers' tolerances, and F_MSY carries that of SciPy's.
@@ -73,7 +74,9 @@ def test_catch_equals_advice_unless_flagged():
         assert_array_equal(
             np.isclose(result.catch, result.advice, rtol=1e-8, atol=0), result.status & Status.CATCH_SHORT == 0
         )
-        assert all((np.isfinite(values) & (values >= 0)).all() for values in jax.tree.leaves(result))
+        assert all(
+            (np.isfinite(values) & (values >= 0)).all() for values in jax.tree.leaves(replace(result, estimates={}))
+        )
     assert (results["absurd"].status == Status.CATCH_SHORT).all()
 
 
@@ -93,26 +96,84 @@ def test_implementation_errors_are_fresh_each_year_within_an_interval():
         assert abs(np.corrcoef(errors[:, lag:].ravel(), errors[:, :-lag].ravel())[0, 1]) < 0.2
 
 
-@pytest.mark.parametrize("interval", [1, 2, 3])
-@pytest.mark.parametrize("changed", [4, 5, 6])
-def test_an_index_value_first_affects_the_next_assessment_after_its_year(interval, changed):
-    _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": SCHAEFER | {"interval": interval}}, NOISY)
-    conditioned, (procedure, _) = batch.condition(), batch.procedures[4]
-    index, errors = conditioned.indices["cpue"]
-    shifted = eqx.tree_at(lambda each: each.normals, errors, errors.normals + (np.arange(30) == changed)[:, None])
-    before, after = (simulate(conditioned.truth, ((index, each),), procedure).advice for each in (errors, shifted))
-    assert np.flatnonzero((before != after).any(axis=0))[0] == (changed // interval + 1) * interval
+def spoilt(procedure, spoil, future=NOISY):
+    """A procedure's results before and after `spoil` has changed its monitor's draws."""
+    _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": procedure}, future)
+    conditioned = batch.condition()
+    monitor, assembled = batch.inputs(conditioned)["schaefer"]
+    changed = jax.tree.map(np.array, monitor)
+    spoil(changed)
+    return [jax.device_get(simulate(conditioned.truth, each, assembled)[0]) for each in (monitor, changed)]
 
 
-def test_a_failed_fit_keeps_the_previous_advice_and_is_flagged():
-    _, (batch,) = prepare("RC", PROCEDURES, NOISY)
-    conditioned, (procedure, _) = batch.condition(), batch.procedures[5]
-    index, errors = conditioned.indices["cpue"]
-    errors.normals[10, 2] = np.nan
-    result = simulate(conditioned.truth, ((index, errors),), procedure)
-    assert np.argwhere(result.status & Status.FIT_FAILED).tolist() == [[2, year] for year in range(11, 30)]
-    assert (result.advice[2, 11:] == result.advice[2, 10]).all()
+@pytest.mark.parametrize("series", ["cpue", "catch"])
+@pytest.mark.parametrize(
+    ("interval", "lag", "own_lag", "changed", "first_affected"),
+    [
+        (1, 1, 1, 4, 5),
+        (2, 1, 1, 4, 6),
+        (2, 1, 1, 5, 6),
+        (3, 1, 1, 5, 6),
+        (3, 1, 1, 6, 9),
+        (1, 2, 1, 4, 6),
+        (1, 3, 2, 4, 7),
+        (1, 2, 4, 4, 8),
+        (2, 2, 1, 5, 8),
+        (3, 2, 1, 4, 6),
+        (3, 2, 1, 5, 9),
+        (3, 1, 3, 4, 9),
+        (5, 3, 1, 0, 5),
+    ],
+)
+def test_a_value_first_affects_the_first_assessment_after_its_lag(
+    series, interval, lag, own_lag, changed, first_affected
+):
+    def spoil(monitor):
+        (monitor.reporting if series == "catch" else monitor.sources["index.cpue"].errors).normals[changed] += 1
+
+    future = NOISY | {"observation_error": {series: {"sigma": 0.1, "lag": own_lag}}}
+    before, after = spoilt(SCHAEFER | {"interval": interval, "lag": lag}, spoil, future)
+    assert np.flatnonzero((before.advice != after.advice).any(axis=0))[0] == first_affected
+
+
+def test_an_index_is_read_only_in_the_years_that_it_is_taken():
+    def spoil(monitor):
+        monitor.sources["index.cpue"].errors.normals[[0, 1, 3, 4, 5]] += 1  # it was last taken in the year before 0
+
+    before, after = spoilt(SCHAEFER, spoil, NOISY | {"observation_error": {"cpue": {"interval": 3}}})
+    assert np.flatnonzero((before.advice != after.advice).any(axis=0))[0] == 6
+
+
+@pytest.mark.parametrize(
+    ("settings", "fallback"),
+    [
+        ({}, lambda previous: previous),
+        ({"fallback": {"multiplier": 0.9}}, lambda previous: 0.9 * previous),
+        ({"fallback": {"catch": 20}}, lambda previous: 20 + 0 * previous),
+        ({"fallback": {"catch": 0}, "max_decrease": 0.5}, lambda previous: 0.5 * previous),
+    ],
+)
+def test_a_failed_fit_takes_the_fallback_and_is_flagged(settings, fallback):
+    def spoil(monitor):
+        monitor.sources["index.cpue"].errors.normals[10, 2] = np.nan
+
+    _, result = spoilt(SCHAEFER | settings, spoil)
+    failures = [[2, year] for year in range(11, 30)]
+    assert np.argwhere(result.status & Status.FIT_FAILED).tolist() == failures
+    assert np.argwhere(np.isnan(result.estimates["spawning_biomass"])).tolist() == failures
+    assert_allclose(result.advice[2, 11:], fallback(result.advice[2, 10:-1]), rtol=1e-12)
     assert np.isfinite(result.spawning_biomass).all()
+
+
+def test_changing_an_interval_or_a_lag_changes_no_draw():
+    def residuals(**settings):
+        _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": SCHAEFER | settings}, NOISY)
+        conditioned = batch.condition()
+        result = batch.simulate(conditioned)["schaefer"]
+        errors = batch.inputs(conditioned)["schaefer"][0].sources["index.cpue"].errors
+        return result.catch / result.advice, errors.normals, conditioned.truth.process.normals
+
+    assert_allclose(residuals(), residuals(interval=4, lag=3), rtol=1e-12)
 
 
 def test_other_procedures_and_their_order_change_nothing():
@@ -122,10 +183,13 @@ def test_other_procedures_and_their_order_change_nothing():
     assert_allclose(alone.spawning_biomass, among.spawning_biomass, rtol=1e-9)
 
 
-def test_sensitivities_and_rule_settings_compile_nothing_new():
+def test_sensitivities_and_grids_of_settings_compile_nothing_new():
     simulated("RC", PROCEDURES, NOISY)
     programs = simulate._cache_size()
-    simulated("S12a", PROCEDURES | {"schaefer": SCHAEFER | {"multiplier": 0.3, "interval": 5}}, QUIET | AGREED)
+    grid = SCHAEFER | {"multiplier": [0.3, 0.6], "interval": 5, "lag": [1, 2], "max_catch": 150}
+    results = simulated("S12a", PROCEDURES | {"grid": grid}, QUIET | AGREED)[1]
+    low, high = (results[f"grid(multiplier={x}, lag=1)"].advice[0, 3] for x in (0.3, 0.6))
+    assert (len(results), high) == (len(PROCEDURES) + 4, pytest.approx(2 * low))
     assert simulate._cache_size() == programs
 
 
@@ -143,8 +207,10 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
     real, rng = model(), np.random.default_rng(3)
     catch, index = rng.uniform(80, 200, 6), rng.lognormal(0, 0.15, 6)
     estimator = ProductionRefit.of(fitted(real))
-    observations = Observations(np.pad(catch, (0, 4))[:, None], (np.pad(np.log(index), (0, 4))[:, None],), np.array(6))
-    _, estimate = jax.jit(type(estimator).assess)(estimator, estimator.start(1), observations)
+    logs, seen = np.pad(np.log(index), (0, 4))[:, None], {"index.cpue": np.arange(10) < 6}
+    catches, six = np.pad(catch, (0, 4))[:, None], np.array(6)
+    observations = Observations(catches[..., None], {"index.cpue": logs}, seen, six, catches, six, np.ones(1, bool))
+    _, result = jax.jit(type(estimator).assess)(estimator, estimator.start(1), observations, None)
 
     table = write_table(
         tmp_path / "data.csv",
@@ -153,9 +219,9 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
         cpue=[*real.indices["cpue"], *index],
     )
     standalone = fitted(model(**{"catch.file": table, "indices.cpue.file": table})).history
-    assert estimate.converged.all()
-    assert_allclose(estimate.assessment.state, standalone.survivors, rtol=1e-4)
-    assert_allclose(estimate.assessment.stock.r, standalone.stock.r, rtol=1e-4)
+    assert result.converged.all()
+    assert_allclose(result.estimate.state, standalone.survivors, rtol=1e-4)
+    assert_allclose(result.estimate.stock.r, standalone.stock.r, rtol=1e-4)
 
 
 def test_refits_converge_on_a_productive_stock_that_is_fished_hard(tmp_path):
