@@ -1,22 +1,74 @@
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
-from hcr.constraints import Constraints
-from hcr.rules import ConstantCatch, FMsy, OneOf, ReplacementYield
-from operating_models.assessment import Assessment
-from operating_models.production import ProductionStock
+from hcr.constraints import Constraints, Exceptional
+from hcr.empirical import IndexSlope, IndexTarget, MeanLength
+from hcr.rules import ConstantCatch, ConstantF, FMsy, HockeyStick, OneOf, ReplacementYield
+from operating_models.assessment import Assessment, Estimate
+from operating_models.component import Configured
+from operating_models.data import Data, Series
+
+YEARS = jnp.arange(2000.0, 2008)
+INDEX = Series(YEARS, jnp.array([9, 9, 1, np.nan, np.exp(0.2), np.exp(0.3), np.nan, np.nan]))
+LENGTH = Series(YEARS, jnp.array([50, 50, 50, 38, 34, np.nan, np.nan, np.nan]))
+DATA = Data(2007.0, 100.0, INDEX, {"index.cpue": INDEX, "length.trawl": LENGTH})
 
 
-def test_each_rule_on_a_schaefer_stock():
-    stock = ProductionStock(0.4, 1000.0, 1.0, 0.9)
-    assessment = Assessment(stock, jnp.array(300.0), stock.reference_points())
-    rules = (ConstantCatch(jnp.array(7.0)), FMsy(0.5), ReplacementYield(5, 0.9))
-    advice = [OneOf(rules, chosen).advise(assessment) for chosen in range(3)]
-    assert_allclose(advice, [7, 0.5 * 0.2 * 300, 0.9 * 0.4 * 300 * 0.7])
+@pytest.mark.parametrize(
+    ("rule", "advice"),
+    [
+        (ConstantCatch(catch=7.0), 7),
+        (ConstantF(fishing_mortality=0.1), 30),
+        (FMsy(multiplier=0.5), 0.5 * 0.2 * 300),
+        (ReplacementYield(horizon=5, multiplier=0.9), 0.9 * 0.4 * 300 * 0.7),
+        (HockeyStick(trigger=0.5), 0.2 * 300),
+        (HockeyStick(limit=0.2, multiplier=0.5), 0.5 * 0.5 * 0.2 * 300),
+        (HockeyStick(limit=0.7), 0),
+        (IndexSlope(index="cpue", years=3, gain=2, target=0.04), 100 * (1 + 2 * 0.06)),
+        (IndexTarget(index="cpue", years=1, target=np.exp(0.3) / 0.6, limit=0.2, catch=80), 40),
+        (IndexTarget(index="cpue", years=2, target=10, limit=0.2, catch=80), 0),
+        (MeanLength(lengths="trawl", years=2, target=40, gain=0.5), 95),
+    ],
+)
+def test_each_rule_against_a_worked_example(rule, advice):
+    """A Schaefer stock with r = 0.4 and K = 1000, at 300."""
+    assert rule.advise(Assessment(DATA, Estimate.of(300, 500, 0.2))) == pytest.approx(advice)
 
 
-def test_max_change_limits_both_ways_and_lapses_after_a_closure():
-    advice, previous = np.array([200.0, 10, 105, 50]), jnp.array([100.0, 100, 100, 0])
-    assert_allclose(Constraints(0.15).apply(advice, previous), [115, 85, 105, 50])
-    assert_allclose(Constraints(np.inf).apply(advice, previous), advice)
+def test_one_of_several_rules_is_chosen():
+    rules = [
+        Configured.of(ConstantCatch, catch=7.0),
+        Configured.of(FMsy, multiplier=0.5),
+        Configured.of(FMsy, multiplier=1.0),
+    ]
+    assessment = Assessment(DATA, Estimate.of(300, 500, 0.2))
+    assert_allclose([OneOf.among(rule, rules).advise(assessment) for rule in rules], [7, 30, 60])
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({}, [200, 10, 105, 0, 50, 0]),
+        ({"max_increase": 0.1, "max_decrease": 0.3}, [110, 70, 105, 70, 50, 0]),
+        ({"max_decrease": 0.3, "allow_closure": True, "reopen_catch": 20}, [200, 70, 105, 0, 20, 0]),
+        ({"min_catch": 30, "max_catch": 60, "max_decrease": 0.3}, [60, 60, 60, 60, 50, 30]),
+        ({"min_catch": 30, "allow_closure": True}, [200, 30, 105, 0, 50, 0]),
+    ],
+)
+def test_limits_on_change_and_size(settings, advice):
+    wanted, previous = np.array([200.0, 10, 105, 0, 50, 0]), jnp.array([100.0, 100, 100, 100, 0, 0])
+    constraints = Constraints(**settings)
+    assert_allclose(constraints.limit_size(constraints.limit_change(wanted, previous)), advice)
+
+
+def test_a_rule_that_scales_the_previous_advice_can_reopen():
+    previous, last_open = jnp.array([70.0, 0]), jnp.array([70.0, 40])
+    assert_allclose(Constraints().basis(previous, last_open), [70, 40])
+    assert_allclose(Constraints(reopen_catch=5.0).basis(previous, last_open), [70, 5])
+
+
+@pytest.mark.parametrize(("lowest", "highest", "advice"), [(1, 2, 100), (1.4, 2, 50), (1, 1.3, 120)])
+def test_exceptional_circumstances_act_outside_the_range(lowest, highest, advice):
+    assert Exceptional(lowest, highest, 1, 0.5, 1.2, "cpue").apply(100.0, DATA) == (advice, advice != 100)
