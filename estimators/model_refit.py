@@ -18,7 +18,7 @@ from estimators.fit import Fit
 from estimators.model import Model
 from estimators.optimiser import hessian
 from estimators.parameters import Vector, fill
-from estimators.quasi_newton import Box, Matrix, Point, descend
+from estimators.quasi_newton import Box, Matrix, Point, minimise
 from operating_models.assessment import Estimate
 from operating_models.data import Data
 from operating_models.stock import State, Stock
@@ -54,6 +54,7 @@ class ModelRefit(BlockEstimator):
     free: Int[Array, "free"]
     logarithmic: Bool[Array, "free"]
     box: Box
+    rugged: Int[Array, "few"]  # those with more corners than the two of a trapezoid prior, which has one minimum
     first: Memory
     last_rates: Int[Array, "fleet"]  # where each fleet's last real rate is in a point
     last_catches: Float[Array, "fleet"]  # and the catch that it took
@@ -95,6 +96,7 @@ class ModelRefit(BlockEstimator):
             "free": space.index,
             "logarithmic": space.logarithmic,
             "box": Box(*jax.device_get((low, high, corners))),
+            "rugged": np.flatnonzero([kinks.size > 2 for kinks in space.kinks]),
             "first": Memory(
                 *jax.device_get((point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)))
             ),
@@ -138,7 +140,7 @@ class ModelRefit(BlockEstimator):
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
-            found = descend(objective, self._started(memory, new), memory.inverse, self.box)
+            found = minimise(objective, self._started(memory, new), memory.inverse, self.box, self.rugged)
             point, converged, (stock, survivors) = found.point, found.converged, found.outcome
             kept = Memory(point, found.inverse, new.years), replace(memory, inverse=self.first.inverse)
             memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)

@@ -10,7 +10,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from estimators.optimiser import TOLERANCE
 
@@ -22,6 +22,7 @@ _INSET = 1e-11  # keeps a point on one known side of a corner
 
 Point = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
+Objective = Callable[[Point], tuple[Scalar, Any]]  # the value, and an outcome
 
 
 class Box(eqx.Module):
@@ -48,16 +49,53 @@ class Descent(eqx.Module):
     length: Scalar  # the share of the first trial along this line that is being tried
     jumping: Bool[Array, ""]  # the trial is the start, or across a corner, so it is accepted as it is
     crossed_at: Point  # the value when each parameter last crossed the corner that it is on
+    decrement: Scalar  # g' H^-1 g
     steps: Array
     converged: Bool[Array, ""]
 
 
-def descend(objective: Callable[[Point], tuple[Scalar, Any]], start: Point, inverse: Matrix, box: Box) -> Descent:
-    """It has converged when g' H^-1 g < TOLERANCE among the parameters that are not held at a bound or a corner."""
+def minimise(objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]) -> Descent:
+    """Descend, then move to a neighbouring piece of a `rugged` parameter for as long as that is better.
+
+    A ramp's corners part the likelihood into pieces that may each have a minimum, with stocks a fifth apart in size.
+    """
+    if not rugged.size:
+        return descend(objective, start, inverse, box)
+
+    def explore(state: tuple[Descent, Array, Array]) -> tuple[Descent, Array, Array]:
+        """Even `side`s are below a parameter's piece, odd ones above it, and -1 is the first descent."""
+        best, side, came_from = state
+        i, first = rugged[side // 2], side < 0
+        lower, upper = box.piece(best.point)
+        moved = jnp.where(side % 2, upper[i] + 2 * _INSET, lower[i] - 2 * _INSET)
+        point = jnp.where(first, start, best.point.at[i].set(jnp.clip(moved, box.lower[i], box.upper[i])))
+        within = jax.tree.map(
+            lambda whole, piece: jnp.where(first, whole, piece), (box.lower, box.upper), box.piece(point)
+        )
+        exists = first | ((moved > box.lower[i]) & (moved < box.upper[i]) & (side != came_from))
+        found = jax.lax.cond(
+            exists,
+            lambda: descend(objective, point, best.inverse, Box(within[0], within[1], box.corners), best.value),
+            lambda: best,
+        )
+        better = first | (found.converged & (found.value < best.value - 1e-7))
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+        return best, jnp.where(better, 0, side + 1), jnp.where(better & ~first, side ^ 1, came_from)
+
+    unstarted = _unstarted(objective, start, inverse), jnp.array(-1), jnp.array(-1)
+    return jax.lax.while_loop(lambda state: state[1] < 2 * rugged.size, explore, unstarted)[0]
+
+
+def descend(objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf) -> Descent:
+    """It has converged when g' H^-1 g < TOLERANCE among the parameters that are not held at a bound or a corner.
+
+    It gives up once the fall that is still promised is far too small to get below `rival`.
+    """
     evaluate = jax.value_and_grad(objective, has_aux=True)
 
     def unfinished(search: Descent) -> Array:
-        return ~search.converged & (search.steps < MAX_STEPS) & (search.length > _SHORTEST)
+        beaten = (search.steps > 1) & (search.decrement < 0.1 * (search.value - rival))
+        return ~search.converged & ~beaten & (search.steps < MAX_STEPS) & (search.length > _SHORTEST)
 
     def advance(search: Descent) -> Descent:
         (value, outcome), gradient = evaluate(search.trial)
@@ -77,7 +115,11 @@ def descend(objective: Callable[[Point], tuple[Scalar, Any]], start: Point, inve
             usable & (falls | search.jumping), lambda: _accept(search, value, gradient, outcome, box), shorten
         )
 
-    first = Descent(
+    return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse))
+
+
+def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> Descent:
+    return Descent(
         point=start,
         value=jnp.array(jnp.inf, float),
         gradient=jnp.zeros_like(start),
@@ -87,10 +129,10 @@ def descend(objective: Callable[[Point], tuple[Scalar, Any]], start: Point, inve
         length=jnp.ones(()),
         jumping=jnp.array(True),
         crossed_at=jnp.full_like(start, jnp.inf),
+        decrement=jnp.zeros(()),
         steps=jnp.zeros((), int),
         converged=jnp.array(False),
     )
-    return jax.lax.while_loop(unfinished, advance, first)
 
 
 def _accept(search: Descent, value: Scalar, gradient: Point, outcome: Any, box: Box) -> Descent:
@@ -128,6 +170,7 @@ def _accept(search: Descent, value: Scalar, gradient: Point, outcome: Any, box: 
         length=jnp.ones(()),
         jumping=crossing.any(),
         crossed_at=jnp.where(crossing, value, crossed_at),
+        decrement=decrement,
         steps=search.steps + 1,
         converged=settled & ~crossing.any(),
     )

@@ -118,6 +118,10 @@ class OneOf(eqx.Module):
         rules = tuple(kinds[key] for key in sorted(kinds))
         return OneOf(rules, np.asarray([each is rule for each in rules]).argmax())  # type: ignore[arg-type]
 
+    @property
+    def rule(self) -> Configured:
+        return self.rules[int(self.chosen)]
+
     def advise(self, assessment: Assessment) -> Scalar:
         def branch(rule: Configured) -> Scalar:
             return jnp.asarray(rule.make().advise(assessment), float)

@@ -72,7 +72,10 @@ class Batch:
             if self.procedures[name].compiles:
                 found = simulate(conditioned.truth, *inputs)[0]
             else:
-                found = guarded(partial(simulate_stepwise, conditioned.truth, *inputs), name)[0]
+                found = guarded(
+                    partial(simulate_stepwise, conditioned.truth, *inputs),
+                    getattr(inputs[1].rule.rule.kind, "file", name),
+                )[0]
             results[name] = jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], found)
         return results
 

@@ -229,7 +229,7 @@ def simulate_stepwise(
 
     A callback from the compiled loop would not do: the rule may call compiled code itself, which can deadlock there.
     """
-    rule = jax.tree.map(float, procedure.rule.rules[int(procedure.rule.chosen)]).make()
+    rule = jax.tree.map(float, procedure.rule.rule).make()
     loop = jax.jit(_Loop.of)(truth, monitor, replace(procedure, rule=None))  # type: ignore[arg-type]
     carry, by_year, count = jax.jit(_Loop.start)(loop), [], int(truth.wanted.sum())
     for y, advises in enumerate(np.asarray(procedure.timeline.advises)):

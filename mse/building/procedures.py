@@ -142,5 +142,5 @@ def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
         except ValueError as error:
             raise node.error(str(error)) from None
 
-    guarded(check, getattr(kind, "name", ""))
+    guarded(check, getattr(kind, "file", ""))
     return Configured(numbers, kind, tuple(others.items()))

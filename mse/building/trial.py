@@ -79,7 +79,7 @@ def try_out(component: Configured, method: str, truths: list[NamedModel], node: 
         data = Data(inputs[0], inputs[1], inputs[2], noting)
         return getattr(component.make(), method)(Assessment(data, needs) if method == "advise" else data)
 
-    answer = guarded(lambda: call(jax.tree.map(float, component), inputs), str(node.value))
+    answer = guarded(lambda: call(jax.tree.map(float, component), inputs), getattr(component.kind, "file", ""))
     shape, wanted = ((), "one number, the catch") if method == "advise" else ((3,), "biomass, B_MSY and F_MSY")
     try:
         usable = np.asarray(answer).shape == shape and np.asarray(answer).dtype.kind in "fiu"

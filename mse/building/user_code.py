@@ -24,7 +24,7 @@ from operating_models.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _OURS = [ROOT / name for name in ("mse", *PACKAGES)]
-_CLASS_ID = re.compile(rb"[0-9a-f]{32}")  # cloudpickle's, which differs from one process to the next
+_CLASS_ID = re.compile(rb"[0-9a-f]{32}")  # cloudpickle's name for a class, which differs from one process to the next
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class UserCode:
 
     name: str
     digest: str  # changes with the code
+    file: str = field(compare=False)  # for messages: pickled code does not know its own
     pickled: bytes = field(repr=False, compare=False)
 
     @property
@@ -89,15 +90,15 @@ class Library:
             )
         if (path, name) not in self._shipped:
             try:
-                pickled, files = _pickled(found)
+                pickled = _pickled(found)
             except Exception as error:
                 raise node.error(
                     f"'{written}' cannot be sent to workers ({error}). Keep open files and connections out of it."
                 ) from None
-            identity = _CLASS_ID.sub(b"", pickled).replace(str(path).encode(), b"") if files or not path else b""
-            source = read_text(path).encode() if path else b""
-            digest = hashlib.sha256(name.encode() + source + identity).hexdigest()
-            self._shipped[path, name] = UserCode(written, digest, pickled)
+            kind = found if isinstance(found, type) else type(found)
+            home = str(path or getattr(sys.modules.get(kind.__module__), "__file__", None) or written)
+            identity = _CLASS_ID.sub(b"", pickled)
+            self._shipped[path, name] = UserCode(written, hashlib.sha256(identity).hexdigest(), home, pickled)
         return self._shipped[path, name]
 
     def _module(self, path: Path, node: Node) -> ModuleType:
@@ -121,11 +122,13 @@ def _is(value: Any, base: type) -> bool:
 
 
 def _is_users(file: str) -> bool:
-    return not file.startswith("<frozen") and not any(map(Path(file).resolve().is_relative_to, _INSTALLED + _OURS))
+    if file.startswith("<"):
+        return not file.startswith(("<frozen", "<string"))
+    return not any(map(Path(file).resolve().is_relative_to, _INSTALLED + _OURS))
 
 
-def _pickled(value: Any) -> tuple[bytes, list[str]]:
-    """With the contents of each module of the user's that it needs, and the files of those modules."""
+def _pickled(value: Any) -> bytes:
+    """With the contents of each module of the user's that it needs."""
     files = {module: getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())}
     own = {
         module: file
@@ -137,14 +140,13 @@ def _pickled(value: Any) -> tuple[bytes, list[str]]:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        pickled = cloudpickle.dumps(value)
+        return cloudpickle.dumps(value)
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
-    return pickled, [file for file in own.values() if file.encode() in pickled]
 
 
-def guarded(work: Callable[[], Any], name: str) -> Any:
+def guarded(work: Callable[[], Any], file: str) -> Any:
     """Run the user's code, and turn whatever it raises into one message that gives its line."""
     try:
         return work()
@@ -152,7 +154,7 @@ def guarded(work: Callable[[], Any], name: str) -> Any:
         raise
     except (Exception, SystemExit) as error:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
-        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else name
+        place = f"{frames[-1].filename.replace('<dynamic-code>', file)}, line {frames[-1].lineno}" if frames else file
         problem = str(error).strip().partition("\n")[0].rstrip(".")
         if isinstance(error, SyntaxError):
             place, problem = f"{error.filename}, line {error.lineno}", error.msg

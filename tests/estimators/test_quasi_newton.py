@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from estimators.quasi_newton import Box, descend
+from estimators.quasi_newton import Box, descend, minimise
 
 
 def box(size, lower=-9.0, upper=9.0, corners=()):
@@ -42,6 +42,15 @@ def test_corners_are_crossed_or_stopped_on():
     found = descend(objective, jnp.array([-2.0, -2]), jnp.eye(2), box(2, corners=[0, 1]))
     assert found.converged
     assert_allclose(found.point, [1, 2.9], atol=1e-4)
+
+
+def test_the_best_of_neighbouring_pieces_is_found():
+    def scalloped(x):
+        return (4 * (x % 1 - 0.5) ** 2 + 0.01 * (x - 2.5) ** 2).sum(), 0.0
+
+    problem = scalloped, jnp.array([-0.4]), jnp.eye(1) / 8, jax.device_put(box(1, -2, 5, corners=range(-1, 5)))
+    assert descend(*problem).point < 0
+    assert_allclose(minimise(*problem, jnp.array([0])).point, 2.5, atol=1e-4)
 
 
 def test_stopping_is_not_converging():

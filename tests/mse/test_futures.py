@@ -63,7 +63,7 @@ def test_a_stated_cap_on_f_binds_and_is_flagged_but_moves_no_reference_point():
 
 
 def test_hyperstability_and_creep_continue_from_the_last_catch_year():
-    conditioned, _, plain = changed()
+    plain = changed()[2]
     records = changed(observation_error={"cpue": {"sigma": 0, "hyperstability": 0.4, "q_trend": 0.02}})[2]
     last = np.log(comparisons(fitted(load("wreckfish").models["RC"]))["index.cpue"].predicted[-1])
     expected = last + 0.4 * (plain.series["index.cpue"][:, 0] - last) + np.log(1.02) * np.arange(1, 31)
@@ -112,7 +112,7 @@ def test_large_year_classes_keep_the_mean():
 
 
 def test_resampled_residuals_and_misread_ages(tmp_path):
-    recruitment = {"steepness": 0.8, "sigma": 0.4, "curve": "median", "years": [1980, 2012]}
+    recruitment = {"steepness": 0.8, "sigma": 0.4, "curve": "median"}
     future = {"parameter_uncertainty": "none", "recruitment": {"resample": [1990, 1994]}}
     future["observation_error"] = {"age.trawl": {"ageing_cv": 0.1, "sample_size": 50}}
     models = {"m": Fishery().model(tmp_path, seed=1, recruitment=recruitment)}

@@ -171,7 +171,7 @@ def test_changing_an_interval_or_a_lag_changes_no_draw():
         conditioned = batch.condition()
         result = batch.simulate(conditioned)["schaefer"]
         errors = batch.inputs(conditioned)["schaefer"][0].sources["index.cpue"].errors
-        return result.catch / result.advice, errors.normals, conditioned.truth.process.normals
+        return (result.catch / result.advice).T, errors.normals, conditioned.truth.process.normals
 
     assert_allclose(residuals(), residuals(interval=4, lag=3), rtol=1e-12)
 

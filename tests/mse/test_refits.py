@@ -18,7 +18,7 @@ from tests.support import QUIET, fitted, prepare
 
 FUTURE = {"years": 12, "parameter_uncertainty": "none"}
 REFIT = {"rule": "f_msy", "estimator": "m", "multiplier": 0.8}
-RESIDUALS = {"recruitment": {"steepness": 0.8, "sigma": 0.4, "curve": "median", "years": [1980, 2012]}}
+RESIDUALS = {"recruitment": {"steepness": 0.8, "sigma": 0.4, "curve": "median"}}
 
 
 def run(model, procedure, future):
@@ -84,7 +84,6 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(model, tmp_path):
         samples = dict(zip(classes, records.series[f"{kind[:-1]}.trawl"][1:9:2, row].T, strict=True))
         changes = {"fleets.trawl.catch.file": series, "indices.survey.file": series}
         changes[f"fleets.trawl.{kind}.file"] = appended(fleet[kind]["file"], tmp_path, years[1::2], **samples)
-        changes |= {"recruitment.years": [1980, 2021]} if kind == "ages" else {}
         standalone = fitted(load({"models": {"m": model | changes}}).models["m"])
         assert_same_estimates(result, row, 10, standalone, result.advice[row, 9:10])
 
@@ -105,6 +104,7 @@ def test_simulated_data_have_the_spread_of_the_real_residuals(model):
 
 def test_fleets_with_fitted_catches_refit_as_a_standalone_model_does(tmp_path):
     model = Fishery().model(tmp_path, seed=3, natural_mortality=0.25, years=[2000, 2014], initial={"depletion": {}})
+    model["recruitment"] |= {"sigma": 0.3, "years": [2000, 2011], "sum_to_zero": True}  # it stays three years behind
     fleet = model["fleets"]["trawl"]
     table = pd.read_csv(fleet["catch"]["file"])
     table.assign(catch=0.7 * table["catch"], line=0.3 * table["catch"]).to_csv(fleet["catch"]["file"], index=False)
@@ -122,7 +122,11 @@ def test_fleets_with_fitted_catches_refit_as_a_standalone_model_does(tmp_path):
     samples = {str(age): column for age, column in enumerate(records.series["age.trawl"][:6, row].T, 1)}
     changes = dict.fromkeys(("fleets.trawl.catch.file", "fleets.line.catch.file", "indices.survey.file"), series)
     changes["fleets.trawl.ages.file"] = appended(fleet["ages"]["file"], tmp_path / "new", years, **samples)
-    standalone = fitted(load({"models": {"m": model | changes | {"years": [2000, 2020]}}}).models["m"])
+    standalone = fitted(
+        load({"models": {"m": model | changes | {"years": [2000, 2020], "recruitment.years": [2000, 2017]}}}).models[
+            "m"
+        ]
+    )
     standalone = replace(
         standalone,
         history=replace(standalone.history, stock=replace(standalone.history.stock, shares=np.array([0.4, 0.6]))),
@@ -130,7 +134,7 @@ def test_fleets_with_fitted_catches_refit_as_a_standalone_model_does(tmp_path):
     assert_same_estimates(result, row, 6, standalone)
     stock = jax.device_put(standalone.history.stock)
     at_spr = jax.jit(lambda stock, survivors: stock.catch_at(stock.renew(survivors, 1.0), stock.f_at_spr(0.4)))
-    assert result.advice[row, 6] == pytest.approx(at_spr(stock, standalone.history.survivors), rel=1e-3)
+    assert result.advice[row, 6] == pytest.approx(float(at_spr(stock, standalone.history.survivors)), rel=1e-3)
 
 
 def test_a_likelihood_with_corners_refits_on_another_operating_model(stock_folder, tmp_path):
