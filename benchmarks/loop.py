@@ -18,10 +18,11 @@ from benchmarks.measure import cpu_seconds, use_one_core
 from benchmarks.pairing import baseline_replicate
 from benchmarks.workloads import catch_at_age
 from mse.assembly import prepare
-from mse.batches import BATCH_SIZE, batches
+from mse.batches import batches
 from mse.building.scenario import load
 from mse.cluster import Workers
 from mse.errors import ScenarioWarning
+from mse.size import BATCH_SIZE, batch_size
 from mse.status import Status
 from mse.study import plan
 
@@ -52,7 +53,7 @@ def measure(name: str, folder: Path) -> None:
     study = plan(
         load(scenario | {"reference_set": {workload.operating_model: 1}, "procedures": {name: workload.procedure}})
     )
-    work = batches(study, prepare(study, Workers(progress=False)))
+    work = batches(study, prepare(study, Workers(progress=False)), batch_size(study))
     first = work[0].condition()
     first_call, _ = cpu_seconds(partial(work[0].simulate, first))
 

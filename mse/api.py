@@ -1,6 +1,8 @@
 """The public functions. Each command is a thin layer over one of them.
 
 A `scenario` is a bundled name, a YAML file, a folder holding scenario.yaml, or a dict of the same content.
+`workers` is the number of local worker processes, or 0 to work in this one. In its place, `scheduler` is the address
+of a running Dask scheduler, or a `distributed.Client`.
 Modules are imported where they are needed, so that a command loads only what it uses.
 """
 
@@ -10,7 +12,6 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from mse.building.scenario import ScenarioLike
-    from mse.cluster import Workers
+    from mse.cluster import Scheduler, Workers
 
 PathLike = str | os.PathLike[str]
 
@@ -40,20 +41,28 @@ def list_scenarios() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "name", "models", "folder", "variant"])
 
 
-def check(scenario: ScenarioLike) -> pd.DataFrame:
+def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLike | None = None) -> pd.DataFrame:
     """Read a scenario and all its data without fitting anything, and return a row for each model.
 
     Raises `InputError` at the first thing that `fit` or `run` would refuse. A scenario that holds only models is
-    checked only for `fit`.
+    checked only for `fit`. Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments` and `bytes`, which
+    must fit on the disk of `out`.
     """
     from mse.building.scenario import load
+    from mse.output import default_folder
+    from mse.size import check_room, size_of
+    from mse.store.layout import NAME
     from mse.study import plan
 
     loaded = load(scenario)
-    for_run = any(
-        getattr(each, "future", None) for each in loaded.spec.models.values()
-    ) or loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
-    weights = plan(loaded).weights if for_run else {}
+    for_run = loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
+    weights, attributes = {}, {}
+    if for_run or replicates is not None or any(getattr(each, "future", None) for each in loaded.spec.models.values()):
+        study = plan(loaded, replicates)
+        weights, attributes = study.weights, {"size": size_of(study)}
+        folder = default_folder(scenario) if out is None else Path(out)
+        if not (folder / NAME).exists():  # or else only the run can tell how much is still to be written
+            check_room(folder, attributes["size"]["bytes"])
     rows = []
     for name, spec in loaded.spec.models.items():
         model = loaded.models.get(name)
@@ -62,7 +71,9 @@ def check(scenario: ScenarioLike) -> pd.DataFrame:
             (name, spec.type, years.first, years.last, len(model.parameters.free) if model else 0, weights.get(name))
         )
     columns = ["model", "type", "first_year", "last_year", "parameters", "weight"]
-    return pd.DataFrame(rows, columns=columns).astype({"weight": float})
+    table = pd.DataFrame(rows, columns=columns).astype({"weight": float})
+    table.attrs = attributes
+    return table
 
 
 def fit(
@@ -71,6 +82,7 @@ def fit(
     models: str | Sequence[str] | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Fit the named models, or all of them, and return `model`, `quantity`, `value` and `cv`.
@@ -84,7 +96,7 @@ def fit(
     loaded = load(scenario)
     names = loaded.names(models)
     chosen = [loaded.models[name] for name in names if name in loaded.models]
-    with _working(out, workers, len(chosen), progress) as (pool, folder):
+    with _working(out, workers, scheduler, len(chosen), progress) as (pool, folder):
         fits = fit_each(chosen, pool)
         usable = {name: each for name, each in fits.items() if not each.failure}
         note_concerns(usable)
@@ -107,6 +119,7 @@ def posterior(
     models: str | Sequence[str] | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Sample the named models, or the first, and return each quantity's `median`, `p05`, `p95`, `r_hat` and `ess`.
@@ -119,7 +132,7 @@ def posterior(
 
     loaded = load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
-    with _working(out, workers, len(chosen) * spec.chains, progress) as (pool, folder):
+    with _working(out, workers, scheduler, len(chosen) * spec.chains, progress) as (pool, folder):
         fits = fit_all(chosen, pool)
         return _written(posterior_table(chosen, fits, sample_all(chosen, fits, spec, pool), pool), folder, "posterior")
 
@@ -135,6 +148,7 @@ def project(
     posterior: bool = False,
     out: PathLike | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Project models to `year` under constant catches, F or multiples of F_MSY, without noise or feedback.
@@ -150,7 +164,7 @@ def project(
     loaded = load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[: 1 if posterior else None]), loaded.spec.posterior
     plans = [plan_projection(loaded, model, year, catch=catch, f=f, f_msy=f_msy) for model in chosen]
-    with _working(out, workers, len(chosen) * (spec.chains if posterior else 1), progress) as (pool, folder):
+    with _working(out, workers, scheduler, len(chosen) * (spec.chains if posterior else 1), progress) as (pool, folder):
         fits = fit_all(chosen, pool)
         posteriors = sample_all(chosen, fits, spec, pool) if posterior else {}
         return _written(projection_table(chosen, fits, posteriors, plans, pool), folder, "projection")
@@ -165,6 +179,7 @@ def diagnose(
     jitters: int = 10,
     out: PathLike | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> dict[str, pd.DataFrame]:
     """Residuals, profiles, retrospectives, jittered starts and stock-recruit curves for the named models, or the first.
@@ -176,7 +191,7 @@ def diagnose(
 
     loaded = load(scenario)
     plan = plan_diagnosis(loaded, models, [profiles] if isinstance(profiles, str) else profiles, peels, jitters)
-    with _working(out, workers, len(plan.compared) + len(plan.peels) + jitters, progress) as (pool, folder):
+    with _working(out, workers, scheduler, len(plan.compared) + len(plan.peels) + jitters, progress) as (pool, folder):
         tables = {name: _written(table, folder, name) for name, table in diagnose_all(plan, pool).items()}
     if folder:
         from mse.diagnosis.figures import save_figures
@@ -198,7 +213,12 @@ def fit_stock_recruit(
 
 
 def reproduce(
-    stock: str, *, out: PathLike | None = None, workers: int | None = None, progress: bool = True
+    stock: str,
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """Every value published for a bundled stock, beside ours, with a tolerance and a verdict.
 
@@ -213,7 +233,7 @@ def reproduce(
     if stock not in bundled():
         raise InputError(f"'{stock}' is not a bundled stock. {suggest(str(stock), bundled())}")
     loaded = load(bundled()[stock])
-    with _working(out, workers, len(loaded.models), progress) as (pool, folder):
+    with _working(out, workers, scheduler, len(loaded.models), progress) as (pool, folder):
         return _written(compare(loaded, read_published(bundled()[stock].parent), pool), folder, "reproduction")
 
 
@@ -224,54 +244,23 @@ def run(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
+    batch_size: int | None = None,
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
     """Fit, condition and simulate; write results.zarr and risk.csv into `out`; return the store.
 
-    It is held in memory up to 200 MB, and opened lazily above that.
-    `out` defaults to mse-results/<scenario>. `workers` is the number of worker processes, or 0 to work in this one.
-    Earlier results in `out` that this run would not repeat are replaced only with `overwrite`.
+    It is held in memory up to 200 MB, and opened lazily above that. `out` defaults to mse-results/<scenario>.
+    Whatever an earlier run into `out` finished is reused. Results there that this run would not repeat are replaced
+    only with `overwrite`.
     """
-    from mse import store
-    from mse.assembly import prepare
-    from mse.batches import BATCH_SIZE, batches, run_batch
-    from mse.building.scenario import load
-    from mse.cluster import start_workers, worker_count
-    from mse.fitting import note_capped_f_msy, note_drifted_draws
-    from mse.output import default_folder, make_folder, replacing_store
-    from mse.performance.metrics import risk_table
-    from mse.study import plan
+    from mse.running import run_scenario
+    from mse.store.reading import detached
 
-    study = plan(load(scenario), replicates, seed)
-    future, truths = study.spec.future, [study.models[name] for name in study.weights]
-    sampled = future.parameter_uncertainty == "posterior"
-    count = worker_count(
-        workers, len(truths) * max(math.ceil(future.replicates / BATCH_SIZE), sampled * study.spec.posterior.chains)
+    return detached(
+        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, progress)[0]
     )
-    folder = make_folder(Path(out) if out is not None else default_folder(scenario)).resolve()
-    with (
-        replacing_store(folder / store.NAME, store.attributes(study), overwrite) as path,
-        start_workers(count, progress) as pool,
-    ):
-        preparation = prepare(study, pool)
-        work = batches(study, preparation, BATCH_SIZE)
-        store.create(path, study, BATCH_SIZE)
-        capped = pool.map(
-            partial(run_batch, path),
-            [(list(study.weights).index(each.operating_model.name), each) for each in work],
-            "Simulating",
-            lambda job: job[1].kind(),
-        )
-        store.finish(path)
-    note_capped_f_msy(
-        list({batch.operating_model.name: None for batch, found in zip(work, capped, strict=True) if found})
-    )
-    results = store.detached(store.open_results(folder / store.NAME))
-    if future.parameter_uncertainty == "hessian" and future.replicates >= 100:
-        note_drifted_draws(preparation.fits, results["B_last"].median("replicate").to_series().to_dict())
-    _written(risk_table(results), folder, "risk")
-    return results
 
 
 def tune(
@@ -286,6 +275,7 @@ def tune(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Find the setting at which `metric` meets `target` over the reference set, or the several settings that give
@@ -295,16 +285,16 @@ def tune(
     hold the tuned `procedure` and whether it was `confirmed`. With `out`, it is written to tuning.csv, and the
     procedure to tuned.yaml. Raises `TuningError` if the target cannot be met.
     """
-    from mse.batches import BATCH_SIZE
     from mse.building.scenario import load
     from mse.output import write_text
+    from mse.size import batch_size
     from mse.tuning.problem import pose
     from mse.tuning.record import tuned_yaml
     from mse.tuning.search import search
 
     problem = pose(load(scenario), procedure, settings, metric, target, period, replicates, seed)
-    tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / BATCH_SIZE)
-    with _working(out, workers, tasks, progress) as (pool, folder):
+    tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / batch_size(problem.study))
+    with _working(out, workers, scheduler, tasks, progress) as (pool, folder):
         table, failure = search(problem, pool)
     _written(table, folder, "tuning")
     if failure:
@@ -319,29 +309,31 @@ def risk(results: PathLike | xr.Dataset, *, out: PathLike | None = None) -> pd.D
 
     With `out`, the table is also written to risk.csv in that folder.
     """
-    from mse import store
     from mse.output import make_folder
     from mse.performance.metrics import risk_table
+    from mse.store import reading
 
     if isinstance(results, str | os.PathLike):
-        results = store.open_results(store.locate(Path(results)))
+        path = reading.locate(Path(results))
+        results = reading.open_results(path)
+        reading.check_files(path)
     else:
-        store.check_results(results, "results")
-        store.check_unchanged(results)
+        reading.check_results(results, "results")
+        reading.check_unchanged(results)
     return _written(risk_table(results), None if out is None else make_folder(Path(out)), "risk")
 
 
 @contextmanager
 def _working(
-    out: PathLike | None, workers: int | None, tasks: int, progress: bool
+    out: PathLike | None, workers: int | None, scheduler: Scheduler, tasks: int, progress: bool
 ) -> Iterator[tuple[Workers, Path | None]]:
     """Workers and the output folder. A single task is not worth starting a cluster for."""
-    from mse.cluster import start_workers, worker_count
+    from mse.cluster import worker_count, working
     from mse.output import make_folder
 
-    count = worker_count(0 if workers is None and tasks <= 1 else workers, tasks)
+    count = worker_count(0 if workers is None and scheduler is None and tasks <= 1 else workers, scheduler, tasks)
     folder = None if out is None else make_folder(Path(out))
-    with start_workers(count, progress) as pool:
+    with working(count, scheduler, progress) as pool:
         yield pool, folder
 
 

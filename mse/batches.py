@@ -1,15 +1,13 @@
 """Cut a study into batches of replicates, and run each under its procedures."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import jax
 import numpy as np
 
 from estimators.shortcut import Shortcut
-from mse import store
 from mse.assembly import Assembled, Preparation, assemble
 from mse.building.user_code import guarded
 from mse.conditioning import Conditioned, OperatingModel
@@ -17,8 +15,6 @@ from mse.loop import Procedure, Trajectories, simulate, simulate_stepwise
 from mse.monitoring import Monitor
 from mse.observing import monitor
 from mse.study import Study
-
-BATCH_SIZE = 512  # also the size that programs are compiled for; a short batch is padded to it
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Batch:
     operating_model: OperatingModel
     first: int
     count: int
-    size: int
+    size: int  # that programs are compiled for; a short batch is padded to it
     procedures: dict[str, Assembled]
 
     def kind(self) -> Hashable:
@@ -67,20 +63,19 @@ class Batch:
         return found
 
     def simulate(self, conditioned: Conditioned) -> dict[str, Trajectories]:
-        results = {}
+        return dict(self.simulate_each(conditioned))
+
+    def simulate_each(self, conditioned: Conditioned) -> Iterator[tuple[str, Trajectories]]:
         for name, inputs in self.inputs(conditioned).items():
             if self.procedures[name].compiles:
                 found = simulate(conditioned.truth, *inputs)[0]
             else:
-                found = guarded(
-                    partial(simulate_stepwise, conditioned.truth, *inputs),
-                    getattr(inputs[1].rule.rule.kind, "file", name),
-                )[0]
-            results[name] = jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], found)
-        return results
+                file = getattr(inputs[1].rule.rule.kind, "file", name)
+                found = guarded(partial(simulate_stepwise, conditioned.truth, *inputs), file)[0]
+            yield name, jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], found)
 
 
-def batches(study: Study, preparation: Preparation, size: int = BATCH_SIZE) -> list[Batch]:
+def batches(study: Study, preparation: Preparation, size: int) -> list[Batch]:
     replicates, found = study.spec.future.replicates, []
     for name in study.weights:
         truth, procedures = preparation.operating_model(study, name), assemble(study, preparation, name)
@@ -88,16 +83,3 @@ def batches(study: Study, preparation: Preparation, size: int = BATCH_SIZE) -> l
             Batch(truth, first, min(size, replicates - first), size, procedures) for first in range(0, replicates, size)
         ]
     return found
-
-
-def run_batch(path: Path, job: tuple[int, Batch]) -> bool:
-    """Simulate a batch and write its region of the store. The result says whether some F_msy is at the cap on F."""
-    position, batch = job
-    conditioned = batch.condition()
-    trajectories, rows = batch.simulate(conditioned), slice(batch.first, batch.first + batch.count)
-    store.write_batch(path, (position, rows), batch.by_replicate(conditioned))
-    for column, found in enumerate(trajectories.values()):
-        arrays = {name: getattr(found, name) for name in store.TRAJECTORIES}
-        arrays |= {f"estimated_{name}": values for name, values in found.estimates.items()}
-        store.write_batch(path, (position, column, rows), arrays)
-    return bool((conditioned.truth.reference.f_msy >= conditioned.history.stock.max_fishing_mortality).any())

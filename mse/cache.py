@@ -6,16 +6,13 @@ import pickle
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import equinox
 import jax
-import numpy
 import platformdirs
 
-from mse.shadowing import ROOT
+from mse.versions import fitting_identity
 
 Result = TypeVar("Result")
 
@@ -41,17 +38,9 @@ def keep_compiled_programs() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-@cache
-def _code_digest() -> str:
-    """Changes with any code that a fit depends on."""
-    files = sorted(file for package in ("estimators", "operating_models") for file in (ROOT / package).glob("*.py"))
-    versions = repr([library.__version__ for library in (equinox, jax, numpy)]).encode()
-    return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in files)])).hexdigest()
-
-
 def cached(content: tuple, compute: Callable[[], Result]) -> Result:
     """The result of `compute`, which `content` must determine. A damaged or unwritable cache only costs time."""
-    path = cache_folder() / "fits" / hashlib.sha256(repr((content, _code_digest())).encode()).hexdigest()
+    path = cache_folder() / "fits" / hashlib.sha256(repr((content, fitting_identity())).encode()).hexdigest()
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:

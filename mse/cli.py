@@ -24,6 +24,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder
 Models = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Use this model. May be repeated.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="Replicates for each operating model.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The random seed.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler in place of local workers.")
+]
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", help="Worker processes; 0 works in this one. [default: one for each core, up to 8]"),
@@ -45,11 +48,14 @@ def list_command() -> None:
 
 
 @app.command()
-def check(scenario: Scenario) -> None:
-    """Check a scenario and its data, without fitting anything."""
+def check(scenario: Scenario, replicates: Replicates = None, out: Out = None) -> None:
+    """Check a scenario and its data without fitting anything, and give the size of its run."""
     from mse import terminal
 
-    terminal.show_table(mse.check(scenario))
+    table = mse.check(scenario, replicates=replicates, out=out)
+    terminal.show_table(table)
+    if size := table.attrs.get("size"):
+        terminal.show_size(size)
     terminal.say("No errors found.")
 
 
@@ -62,6 +68,7 @@ def fit(
     ] = False,
     out: Out = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit models to their data, and write estimates.csv.
 
@@ -70,10 +77,10 @@ def fit(
     from mse import terminal
 
     out = _folder(out, scenario)
-    terminal.show_estimates(mse.fit(scenario, models=model, out=out, workers=workers))
+    terminal.show_estimates(mse.fit(scenario, models=model, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'estimates.csv'}")
     if posterior:
-        terminal.show_posterior(mse.posterior(scenario, models=model, out=out, workers=workers))
+        terminal.show_posterior(mse.posterior(scenario, models=model, out=out, workers=workers, scheduler=scheduler))
         terminal.say(f"Wrote {out / 'posterior.csv'}")
 
 
@@ -92,6 +99,7 @@ def diagnose(
     jitters: Annotated[int, typer.Option(metavar="N", help="Refits from random starts.")] = 10,
     out: Out = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Write residuals, profiles, retrospectives, jittered starts and AIC, as tables and figures.
 
@@ -101,7 +109,16 @@ def diagnose(
 
     out = _folder(out, scenario)
     terminal.show_diagnosis(
-        mse.diagnose(scenario, models=model, profiles=profile, peels=peels, jitters=jitters, out=out, workers=workers)
+        mse.diagnose(
+            scenario,
+            models=model,
+            profiles=profile,
+            peels=peels,
+            jitters=jitters,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+        )
     )
     terminal.say(f"Wrote tables and figures into {out}")
 
@@ -119,6 +136,7 @@ def project(
     posterior: Annotated[bool, typer.Option("--posterior", help="Also project over the posterior.")] = False,
     out: Out = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Print decision tables, and write projection.csv.
 
@@ -128,7 +146,16 @@ def project(
 
     out = _folder(out, scenario)
     table = mse.project(
-        scenario, models=model, year=year, catch=catch, f=f, f_msy=f_msy, posterior=posterior, out=out, workers=workers
+        scenario,
+        models=model,
+        year=year,
+        catch=catch,
+        f=f,
+        f_msy=f_msy,
+        posterior=posterior,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
     )
     terminal.show_projection(table)
     terminal.say(f"Wrote {out / 'projection.csv'}")
@@ -139,12 +166,13 @@ def reproduce(
     stock: Annotated[str, typer.Argument(metavar="STOCK", help="A bundled name.")],
     out: Out = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Compare every published value with ours, and write reproduction.csv."""
     from mse import terminal
 
     out = _folder(out, stock)
-    terminal.show_reproduction(mse.reproduce(stock, out=out, workers=workers))
+    terminal.show_reproduction(mse.reproduce(stock, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'reproduction.csv'}")
 
 
@@ -155,16 +183,28 @@ def run(
     replicates: Replicates = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    batch_size: Annotated[
+        int | None, typer.Option(metavar="N", help="Replicates in each task. It changes no result.")
+    ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace results from other data or settings.")
     ] = False,
 ) -> None:
-    """Run the closed loop, and write results.zarr and risk.csv."""
+    """Run the closed loop, and write results.zarr and risk.csv.
+
+    Whatever an earlier run into the same folder finished is reused.
+    """
     from mse import terminal
+    from mse.running import run_scenario
 
     out = _folder(out, scenario)
-    results = mse.run(scenario, out=out, replicates=replicates, seed=seed, workers=workers, overwrite=overwrite)
-    terminal.show_risk(mse.risk(results), results)
+    try:
+        results, table = run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite)
+    except KeyboardInterrupt:
+        print("Stopped. Finished batches are kept: repeat the command to go on.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    terminal.show_risk(table, results)
     terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}")
 
 
@@ -183,6 +223,7 @@ def tune(
     replicates: Replicates = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Tune a procedure over the reference set, and write tuned.yaml and tuning.csv.
 
@@ -203,6 +244,7 @@ def tune(
         replicates=replicates,
         seed=seed,
         workers=workers,
+        scheduler=scheduler,
     )
     terminal.show_tuning(table)
     terminal.say(f"Wrote {out / 'tuned.yaml'} and {out / 'tuning.csv'}")
@@ -225,11 +267,12 @@ def risk(
     ] = None,
 ) -> None:
     """Print the risk table and write risk.csv again, from the store alone."""
-    from mse import store, terminal
+    from mse import terminal
+    from mse.store import reading
 
-    path = store.locate(folder)
-    results, out = store.open_results(path), out or path.absolute().parent
-    terminal.show_risk(mse.risk(results, out=out), results)
+    path = reading.locate(folder)
+    results, out = reading.open_results(path), out or path.absolute().parent
+    terminal.show_risk(mse.risk(path, out=out), results)
     terminal.say(f"Wrote {out / 'risk.csv'}")
 
 

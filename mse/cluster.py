@@ -1,37 +1,40 @@
-"""Where work runs: on a local Dask cluster that starts and stops by itself, or in this process."""
+"""Where work runs: in this process, on a local Dask cluster, or on one that the user has started."""
 
-import logging
-import os
+import pickle
 import queue
-import subprocess
 import sys
 import tempfile
+import time
+import warnings
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import dask
 import distributed
 from dask.system import CPU_COUNT
 from distributed.system import MEMORY_LIMIT
+from distributed.versions import VersionMismatchWarning
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from threadpoolctl import threadpool_limits
 
-from mse.cache import keep_compiled_programs
+from mse import worker
 from mse.errors import InputError, RunError
-from mse.shadowing import ROOT
+from mse.local_cluster import LocalWorkers, local_cluster
+from mse.versions import identity
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Scheduler = str | distributed.Client | None
 
-_HOST = "127.0.0.1"
 _WORKER_BYTES = 1 << 30
 _MAX_DEFAULT_WORKERS = 8  # each compiles for itself, so more only slow a small study down
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1")
+_CONNECT_SECONDS = 10
+_AHEAD = 3  # tasks sent for each thread: the rest wait here unpickled, so memory does not grow with the study
+_LOST = "The connection to the scheduler was lost. Start the cluster again and repeat the command."
 
 
 @dataclass
@@ -40,8 +43,7 @@ class Workers:
 
     progress: bool
     client: distributed.Client | None = None
-    processes: list[subprocess.Popen] = field(default_factory=list)
-    log: Path | None = None
+    local: LocalWorkers | None = None
     transient: bool = False  # the progress bar is cleared when its work is done
 
     def map(
@@ -56,42 +58,82 @@ class Workers:
         columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         console = Console(stderr=True)
         hidden = not self.progress or (self.transient and not console.is_terminal)
-        with Progress(*columns, console=console, disable=hidden, transient=self.transient) as bar:
+        with Progress(*columns, console=console, disable=hidden, transient=self.transient, refresh_per_second=2) as bar:
             advance = partial(bar.advance, bar.add_task(description, total=len(items)))
             if self.client is not None:
                 return self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))), advance)
             results = []
             for item in items:
-                results.append(_call(function, item))
+                results.append(worker.call(function, item))
                 advance()
             return results
 
     def _on_cluster(
         self, client: distributed.Client, function: Callable, items: Sequence, order: list[int], advance: Callable
     ) -> list:
-        # Wrapped, so that Dask does not search each item for tasks and rebuild it.
-        futures = {
-            i: client.submit(_call, partial(function, items[i]), pure=False, priority=-rank)
-            for rank, i in enumerate(order)
-        }
-        finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
-        for future in futures.values():
-            future.add_done_callback(finished.put)
-        for _ in futures:
-            if (future := self._next(finished)).status == "error":
-                raise future.exception()
-            advance()
-        return client.gather([futures[i] for i in range(len(items))])
+        def task(pickled: bytes, expected: dict[str, str]) -> Any:
+            """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
+            try:
+                from mse.worker import call_pickled
+            except ImportError as error:
+                return True, f"A worker cannot import fisheries-mse ({error}). Install it wherever workers run."
+            return False, call_pickled(pickled, expected)
 
-    def _next(self, finished: "queue.SimpleQueue[distributed.Future]") -> distributed.Future:
-        while True:
-            with suppress(queue.Empty):
-                return finished.get(timeout=1)
-            if all(process.poll() is not None for process in self.processes):
-                last = self.log.read_text(errors="replace").strip().rpartition("\n")[2] if self.log else ""
-                raise RunError(
-                    f"Every worker has stopped, perhaps for lack of memory. Try fewer with --workers. {last}".strip()
-                )
+        waiting, results = deque(enumerate(order)), [None] * len(items)
+        running: dict[distributed.Future, int] = {}
+        finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
+        threads, checked = 0, -float("inf")
+        try:
+            while waiting or running:
+                if time.monotonic() > checked + 1:
+                    threads, checked = self._threads(client), time.monotonic()
+                while waiting and len(running) < _AHEAD * max(threads, 1):
+                    rank, i = waiting.popleft()
+                    pickled = pickle.dumps((function, items[i]))
+                    future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
+                    running[future] = i
+                    future.add_done_callback(finished.put)
+                with suppress(queue.Empty):
+                    future = finished.get(timeout=1)
+                    results[running.pop(future)] = _result(future)
+                    advance()
+        finally:
+            with suppress(Exception):
+                for future in running:
+                    future.release()
+        return results
+
+    def _threads(self, client: distributed.Client) -> int:
+        if self.local is not None:
+            self.local.replace_lost()
+            return len(self.local.processes)
+        return _thread_count(client)
+
+
+def _thread_count(client: distributed.Client) -> int:
+    try:
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    except OSError:
+        pass
+    raise RunError(_LOST)
+
+
+def _result(future: distributed.Future) -> Any:
+    if future.status == "cancelled":
+        raise RunError(_LOST)
+    try:
+        failed, result = future.result()
+    except distributed.KilledWorker:
+        raise RunError(
+            "One task has stopped several workers in turn, perhaps for lack of memory. Give each worker more, or try "
+            "a smaller --batch-size."
+        ) from None
+    finally:
+        future.release()
+    if failed:
+        raise RunError(result)
+    return result
 
 
 def _first_of_each(kinds: list[Hashable]) -> list[int]:
@@ -99,66 +141,65 @@ def _first_of_each(kinds: list[Hashable]) -> list[int]:
     return sorted(range(len(kinds)), key=lambda i: firsts[kinds[i]] != i)
 
 
-def _call(function: Callable[..., Result], *arguments: Any) -> Result:
-    keep_compiled_programs()
-    with threadpool_limits(1):  # on matrices this small, threads only wait for each other
-        return function(*arguments)
-
-
-def worker_count(asked: int | None, tasks: int) -> int:
+def worker_count(asked: int | None, scheduler: Scheduler, tasks: int) -> int:
+    """How many local workers to start."""
+    if not (scheduler is None or isinstance(scheduler, str | distributed.Client)):
+        raise InputError(f"The argument scheduler: found {scheduler!r}. Give an address or a distributed.Client.")
+    if scheduler is not None and asked is not None:
+        raise InputError("--workers starts a local cluster, and --scheduler uses a running one. Give only one of them.")
     if asked is None:
         return max(1, min(CPU_COUNT, MEMORY_LIMIT // _WORKER_BYTES - 1, tasks, _MAX_DEFAULT_WORKERS))
     if isinstance(asked, bool) or not isinstance(asked, int) or asked < 0:
         raise InputError(
-            f"The argument workers: found {asked!r}. Give a number of processes, or 0 to work in this one."
+            f"The argument workers: found {asked!r}. Give a number of processes, or 0 to work in this one, and any "
+            "client as 'scheduler'."
         )
     return min(asked, tasks)
 
 
 @contextmanager
-def start_workers(count: int, progress: bool) -> Iterator[Workers]:
-    """A scheduler in this process and `count` worker processes, all on loopback.
-
-    Workers are started as programs, not through multiprocessing, which would import the user's script again and so
-    need an `if __name__ == "__main__"` guard in it.
-    """
-    if count == 0:
-        yield Workers(progress)
-        return
+def working(count: int, scheduler: Scheduler, progress: bool, folder: Path | None = None) -> Iterator[Workers]:
+    """The user's cluster, once its workers are known to be fit and to reach `folder`, or else `count` local ones."""
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)))
-        # Hand out one task at a time, so that none waits behind another worker's compiling.
-        stack.enter_context(dask.config.set({"distributed.scheduler.worker-saturation": 1.0}))
-        cluster = stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=0,
-                host=_HOST,
-                protocol="tcp://",
-                dashboard_address=f"{_HOST}:0",
-                scheduler_kwargs={"dashboard": False, "worker_ttl": "24h"},  # compiling can block a worker's heartbeat
-                silence_logs=logging.CRITICAL,
-            )
-        )
-        workers = Workers(progress, log=scratch / "workers.log")
-        log = stack.enter_context((scratch / "workers.log").open("wb"))
-        stack.callback(_stop, workers.processes)
-        logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports closed links after shutdown
-        workers.client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-        # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
-        command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
-        command += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", f"--local-directory={scratch}"]
-        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
-        for _ in range(count):
-            workers.processes.append(
-                subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-            )
-        yield workers
+        if scheduler is not None:
+            client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
+            _check_workers(client, folder, progress)
+            yield Workers(progress, client)
+        else:
+            yield Workers(progress, *stack.enter_context(local_cluster(count))) if count else Workers(progress)
 
 
-def _stop(processes: list[subprocess.Popen]) -> None:
-    for process in processes:
-        process.kill()
-    for process in processes:
-        process.wait()
+def _connect(address: str) -> distributed.Client:
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VersionMismatchWarning)  # those that matter are checked next
+            return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(
+            f"--scheduler {address}: no scheduler answers ({error}). Start one with 'dask scheduler', and give the "
+            "address that it prints, such as tcp://HOST:8786."
+        ) from None
+
+
+def _check_workers(client: distributed.Client, folder: Path | None, progress: bool) -> None:
+    def unfit(expected: dict[str, str], probe: str | None) -> str | None:
+        try:
+            from mse.worker import unfit
+        except ImportError as error:
+            return f"cannot import this version of fisheries-mse ({error}). Install it wherever workers run."
+        return unfit(expected, probe)
+
+    if not _thread_count(client) and progress:
+        print("Waiting for a worker to join the scheduler.", file=sys.stderr)
+    while not _thread_count(client):
+        time.sleep(0.5)
+    with ExitStack() as stack:
+        probe = folder and stack.enter_context(tempfile.TemporaryDirectory(prefix=".probe-", dir=folder))
+        if folder and probe:
+            Path(probe).chmod(folder.stat().st_mode)  # workers may run as another user
+        # A worker that is lost just now is no fault in the cluster.
+        for address, problem in client.run(unfit, identity(), probe, on_error="return").items():
+            if problem and not isinstance(problem, OSError):
+                raise RunError(f"The worker at {address} {problem}")

@@ -107,8 +107,5 @@ def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: 
     found = dict(
         zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
     )
-    stocks = {name: fit.history.stock for name, fit in fits.items()}
-    note_capped_f_msy(
-        [name for name, stock in stocks.items() if found[name]["F_msy"][0] >= stock.max_fishing_mortality]
-    )
+    note_capped_f_msy([name for name in fits if found[name]["F_msy"][0] >= models[name].max_fishing_mortality])
     return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}

@@ -1,5 +1,6 @@
 """A scenario as a closed-loop study: its defaults filled in, and its parts checked against each other."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,17 @@ class Study:
     futures: dict[str, Future]  # of each operating model
     procedures: dict[str, BuiltProcedure]
     years: range
+
+    def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
+        """The study without the models that these operating models and procedures have no need of."""
+        weights = {name: self.weights[name] for name in truths}
+        needed = {*weights, *(self.procedures[name].spec.estimator_name for name in procedures)}
+        return replace(
+            self,
+            weights=weights,
+            models={name: model for name, model in self.models.items() if name in needed},
+            procedures={name: self.procedures[name] for name in procedures},
+        )
 
     def advice_years(self, procedure: str) -> np.ndarray:
         """Whether the procedure sets new advice in each year."""

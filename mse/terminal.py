@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from rich import box
 from rich.console import Console
+from rich.filesize import decimal
 from rich.table import Table
 from rich.text import Text
 
@@ -49,6 +50,13 @@ def show_table(table: pd.DataFrame) -> None:
 
     text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
     _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
+
+
+def show_size(size: dict[str, int]) -> None:
+    say(
+        f"A run has {size['replicate_years']:,} replicate-years and {size['assessments']:,} assessments, and needs "
+        f"about {decimal(size['bytes'])} on disk."
+    )
 
 
 def show_estimates(estimates: pd.DataFrame) -> None:

@@ -52,6 +52,11 @@ class NamedModel:
         return [*(f"index.{name}" for name in self.indices), *self.compositions]
 
     @property
+    def max_fishing_mortality(self) -> float:
+        holder: Any = getattr(self.template, "stock", self.template)
+        return float(holder.max_fishing_mortality)
+
+    @property
     def readable(self) -> list[str]:
         """The series that a rule can read."""
         return [name for name in self.series if not name.startswith("age.")]

@@ -65,10 +65,13 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
 def _chunks(results: xr.Dataset, model: int, procedure: int) -> Iterator[Run]:
     for first in range(0, results.sizes["replicate"], _CHUNK):
         rows = slice(first, first + _CHUNK)
-        run = {key: results[key].variable[model, rows].values[:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
-        run["last_catch"] = results["history_catch"].variable[model, rows, -1:].values
-        for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
-            run[key] = results[key].variable[model, procedure, rows].values
+        try:
+            run = {key: results[key].variable[model, rows].values[:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
+            run["last_catch"] = results["history_catch"].variable[model, rows, -1:].values
+            for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
+                run[key] = results[key].variable[model, procedure, rows].values
+        except (RuntimeError, ValueError):  # a chunk that does not decompress
+            run = {"damaged": np.array(np.nan)}
         if any(np.isnan(values).any() for values in run.values()):
             raise InputError(
                 f"{results.encoding.get('source', 'results')}: results for "

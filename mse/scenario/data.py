@@ -13,6 +13,8 @@ from mse.scenario.tables import Row, Table, read_table
 
 Floats = NDArray[np.float64]
 
+_MOST_YEARS = 1000
+
 
 @dataclass(frozen=True)
 class Years:
@@ -74,6 +76,11 @@ class DataFiles:
         series = [self._entries(node) for node in nodes]
         listed = [year for _, _, entries in series for year, _, _ in entries]
         years = Years(*(chosen or (min(listed), max(listed))), chosen=chosen is not None)
+        if years.last - years.first >= _MOST_YEARS:
+            raise nodes[0].error(
+                f"the years run from {years.first} to {years.last}, and a model can have {_MOST_YEARS}. Correct the "
+                "year that is wrong, or set the model's 'years'."
+            )
         catch = np.zeros((len(years), len(nodes)))
         for fleet, (table, column, entries) in enumerate(series):
             by_year = {year: (value, row) for year, value, row in entries}

@@ -15,6 +15,7 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from mse.errors import InputError
 from mse.scenario.text import read_text
 
+_MAX_DEPTH = 30
 _MAX_VALUES = 200_000  # aliases can make a short file stand for a vast one
 
 
@@ -77,9 +78,14 @@ def to_node(value: Any, file: Path | None) -> Node:
     return _convert(value, Node(None, file), count())
 
 
-def _convert(value: Any, place: Node, counter: Iterator[int]) -> Node:
+def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) -> Node:
     if next(counter) > _MAX_VALUES:
         raise InputError(f"{place.file}: the scenario holds more than {_MAX_VALUES} values. Put data in tables.")
+    if depth > _MAX_DEPTH:
+        raise InputError(
+            f"{place.file or 'scenario'}: the scenario is nested too deeply, past {_MAX_DEPTH} levels. Check its "
+            "brackets, and remove any alias that contains itself."
+        )
     if isinstance(value, Mapping):
         lines = getattr(getattr(value, "lc", None), "data", None) or {}
         value = {
@@ -87,11 +93,12 @@ def _convert(value: Any, place: Node, counter: Iterator[int]) -> Node:
                 item,
                 Node(None, place.file, lines[key][0] + 1 if key in lines else place.line, (*place.keys, str(key))),
                 counter,
+                depth + 1,
             )
             for key, item in value.items()
         }
     elif isinstance(value, list | tuple):
-        value = [_convert(item, place, counter) for item in value]
+        value = [_convert(item, place, counter, depth + 1) for item in value]
     elif isinstance(value, bool | ScalarBoolean):
         value = bool(value)
     elif isinstance(value, int | np.integer):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse.errors import InputError
 
+_MOST_BYTES = 20_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,9 +17,12 @@ _MARKS = [
 def read_text(path: Path, fallback: str | None = None) -> str:
     """The file's text with plain line ends. It may be Unicode of any kind, or else in the `fallback` code page."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path}: the file is over {_MOST_BYTES // 10**6} MB. Give yearly totals, not single records.")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or archive, not text. Save the sheet as CSV.")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")

@@ -86,9 +86,7 @@ def pose(
         raise section.error(f"there is no procedure '{name}'. {suggest(name, section.value)}")
     scenario = with_procedures(scenario, {name: section.value[name]})
     study = plan(scenario, replicates, seed)
-    weights = {key: weight for key, weight in study.weights.items() if weight}
-    needed = {*weights, study.procedures[name].spec.estimator_name}
-    study = replace(study, weights=weights, models={key: each for key, each in study.models.items() if key in needed})
+    study = study.only([key for key, weight in study.weights.items() if weight], [name])
 
     if metric not in METRICS:
         raise InputError(f"The argument metric: there is no metric '{metric}'. {suggest(str(metric), METRICS)}")

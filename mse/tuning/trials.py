@@ -16,6 +16,7 @@ from mse.conditioning import Conditioned
 from mse.errors import InputError
 from mse.performance.metrics import summarise
 from mse.performance.tally import Tally, tally
+from mse.size import batch_size
 from mse.tuning.problem import Problem, Values
 
 Scores = dict[str, tuple[float, float]]  # each metric's value and standard error
@@ -67,7 +68,7 @@ class Trials:
         common = assessed, problem.span, study.spec.risk.limit.model_dump()
         jobs = [
             _Job(each, (self.token, each.operating_model.name, each.first), *common)
-            for each in batches(study, self.preparation)
+            for each in batches(study, self.preparation, batch_size(study))
         ]
         workers = replace(self.workers, transient=True)
         found = workers.map(_score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.kind())

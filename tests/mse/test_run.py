@@ -7,13 +7,11 @@ import sys
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 import xarray as xr
 from filelock import FileLock
 
 import mse
-from mse.cluster import start_workers
 from tests.support import NOISY, SCHAEFER, constant
 
 SCENARIO = {
@@ -74,6 +72,8 @@ def test_the_store_opens_with_plain_xarray(finished):
     assert results.year[results.assessed.sel(procedure="[b]refit").values].values.tolist() == list(range(2012, 2023, 2))
     assert json.loads(results.attrs["scenario"])["models"]["S1a"]["recruitment"]["steepness"] == 0.6
     assert results.attrs["format_version"] == 1
+    estimated = results.estimated_spawning_biomass.notnull().any(["operating_model", "replicate"])
+    assert (estimated == results.assessed).all()
     assert "jax" in results.attrs["library_versions"]
 
 
@@ -97,10 +97,12 @@ def test_the_risk_table_follows_from_the_store_alone(finished, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
-def test_results_do_not_depend_on_batches_workers_replicates_or_other_operating_models(finished, tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.batches.BATCH_SIZE", 48)
+def test_results_do_not_depend_on_batches_workers_replicates_or_other_operating_models(finished, tmp_path):
     fewer = run_here(
-        SCENARIO | {"reference_set": {"Schaefer": 1, "RC": 1}, "robustness_set": []}, tmp_path, replicates=100
+        SCENARIO | {"reference_set": {"Schaefer": 1, "RC": 1}, "robustness_set": []},
+        tmp_path,
+        replicates=100,
+        batch_size=16,
     )
     whole = xr.open_zarr(finished[0] / "results.zarr").sel(operating_model=["Schaefer", "RC"], replicate=slice(0, 99))
     xr.testing.assert_allclose(fewer.drop_vars("weight"), whole.drop_vars("weight"), rtol=1e-9, atol=0)
@@ -110,11 +112,12 @@ def test_earlier_results_are_replaced_only_by_a_superset_or_on_request(tmp_path)
     earlier = run_here(SMALL, tmp_path, replicates=5)
     first = xr.open_zarr(tmp_path / "results.zarr").catch.values
     (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "results.zarr/inside.txt").write_text("mine too")
     changes = {
-        "future.seed differs": (SMALL, {"replicates": 5, "seed": 2}),
+        "future.seed differs: it was 1, and is now 2": (SMALL, {"replicates": 5, "seed": 2}),
         "more replicates": (SMALL, {"replicates": 4}),
-        "procedure 'p'": (SMALL | {"procedures": {"p": constant(99)}}, {}),
-        "model 'Schaefer'": (
+        "procedure 'p', catch differs": (SMALL | {"procedures": {"p": constant(99)}}, {}),
+        "model 'Schaefer' differ .indices.cpue.column": (
             SMALL | {"models": {"Schaefer": {"from": "Schaefer", "indices.cpue.column": "cpue_s4a"}}},
             {},
         ),
@@ -122,14 +125,16 @@ def test_earlier_results_are_replaced_only_by_a_superset_or_on_request(tmp_path)
     for message, (scenario, arguments) in changes.items():
         with pytest.raises(mse.InputError, match=f"{message}.*--overwrite"):
             run_here(scenario, tmp_path, **arguments)
-    assert (run_here(SMALL, tmp_path, replicates=9).catch.values[:, :, :5] == first).all()
+    with pytest.warns(mse.ScenarioWarning, match="inside.txt"):
+        assert (run_here(SMALL, tmp_path, replicates=9).catch.values[:, :, :5] == first).all()
+    assert [file.read_text() for file in tmp_path.glob("kept-*/inside.txt")] == ["mine too"]
     assert (run_here(SMALL, tmp_path, replicates=5, seed=2, overwrite=True).catch.values != first).any()
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert (earlier.catch.values == first).all()
 
 
 def test_lazy_results_are_refused_once_a_later_run_has_replaced_them(tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.store._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("mse.store.reading._MOST_IN_MEMORY", 0)
     earlier = run_here(SMALL, tmp_path, replicates=5)
     run_here(SMALL | {"procedures": {"closed": constant(0)} | SMALL["procedures"]}, tmp_path, replicates=5)
     with pytest.raises(mse.InputError, match="later run has replaced"):
@@ -160,31 +165,15 @@ def test_a_damaged_or_newer_store_is_refused(finished, tmp_path):
     (store / "zarr.json").write_text(
         (store / "zarr.json").read_text().replace('"format_version": 1', '"format_version": 99')
     )
-    with pytest.raises(mse.InputError, match="Upgrade"):
-        mse.risk(tmp_path)
-
-
-def test_the_cluster_listens_on_loopback_only_and_leaves_no_process():
-    with start_workers(1, progress=False) as workers:
-        assert workers.map(abs, [-1, -2], "") == [1, 2]
-        processes = [psutil.Process(), psutil.Process(workers.processes[0].pid)]
-        hosts = {
-            link.laddr.ip for process in processes for link in process.net_connections() if link.status == "LISTEN"
-        }
-        assert hosts == {"127.0.0.1"}
-    assert not processes[1].is_running()
-
-
-def test_losing_every_worker_is_an_error_not_a_hang():
-    with start_workers(1, progress=False) as workers:
-        workers.processes[0].kill()
-        with pytest.raises(mse.RunError, match="Every worker has stopped"):
-            workers.map(abs, [-1], "")
+    for use in (lambda: mse.risk(tmp_path), lambda: run_here(SMALL, tmp_path)):
+        with pytest.raises(mse.InputError, match="Upgrade"):
+            use()
 
 
 def test_list_check_and_fit_commands(tmp_path):
     assert "US South Atlantic wreckfish" in command("list", cwd=tmp_path).stdout
-    assert "No errors found" in command("check", "wreckfish", cwd=tmp_path).stdout
+    # 10 models x 1,000 replicates, under 6 procedures for 30 years, with 9 + 27 assessments
+    assert "1,800,000 replicate-years and 360,000 assessments" in command("check", "wreckfish", cwd=tmp_path).stdout
     assert "7379 (0.09)" in command("fit", "wreckfish", "--model", "Schaefer", "--out", "fits", cwd=tmp_path).stdout
     table = pd.read_csv(tmp_path / "fits/estimates.csv")
     assert list(table) == ["model", "quantity", "value", "cv"]

@@ -1,0 +1,129 @@
+"""The store's arrays, and an empty store for a study."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+
+from mse.status import Status
+
+if TYPE_CHECKING:
+    from mse.study import Study
+
+FORMAT_VERSION = 1
+NAME = "results.zarr"
+
+# name: (description, unit, type). The unit "mass" stands for the scenario's.
+TRAJECTORIES = {
+    "spawning_biomass": ("spawning biomass (total biomass in a production model)", "mass", "f8"),
+    "catch": ("catch taken", "mass", "f8"),
+    "advice": ("catch advised or already agreed", "mass", "f8"),
+    "fishing_mortality": ("fishing mortality at the most heavily fished age", "1/year", "f8"),
+    "status": ("sum of the flags raised", None, "u1"),
+}
+ESTIMATES = {
+    "estimated_spawning_biomass": ("the assessment's estimate of this year's spawning biomass", "mass", "f8"),
+    "estimated_B_msy": ("the assessment's estimate of B_msy", "mass", "f8"),
+    "estimated_F_msy": ("the assessment's estimate of F_msy", "1/year", "f8"),
+}
+BY_REPLICATE = {
+    "K": ("unfished spawning biomass", "mass", "f8"),
+    "B_msy": ("spawning biomass at MSY", "mass", "f8"),
+    "F_msy": ("fishing mortality at MSY", "1/year", "f8"),
+    "msy": ("maximum sustainable yield", "mass", "f8"),
+    "B_last": ("spawning biomass in the last catch year", "mass", "f8"),
+    "redraws": ("parameter draws rejected before this replicate's was accepted", None, "i4"),
+}
+HISTORY = {f"history_{name}": TRAJECTORIES[name] for name in ("spawning_biomass", "fishing_mortality", "catch")}
+_LAYOUT = [
+    (TRAJECTORIES | ESTIMATES, ("operating_model", "procedure", "replicate", "year")),
+    (BY_REPLICATE, ("operating_model", "replicate")),
+    (HISTORY, ("operating_model", "replicate", "history_year")),
+]
+_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year")
+MEMBERS = {
+    *TRAJECTORIES,
+    *ESTIMATES,
+    *BY_REPLICATE,
+    *HISTORY,
+    *_COORDINATES,
+    "weight",
+    "assessed",
+    "progress",
+    "zarr.json",
+}
+
+
+def history_years(study: "Study") -> range:
+    return range(min(study.models[name].years.first for name in study.weights), study.years.start)
+
+
+def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
+    """An empty store, chunked so that no two batches write to the same file."""
+    group = zarr.create_group(path, attributes=attributes | {"complete": False})
+    batch_size = attributes["batch_size"]
+    coordinates = {
+        "operating_model": np.array(list(study.weights), dtype=np.dtypes.StringDType()),
+        "procedure": np.array(list(study.procedures), dtype=np.dtypes.StringDType()),
+        "replicate": np.arange(study.spec.future.replicates),
+        "year": np.array(study.years),
+        "history_year": np.array(history_years(study)),
+    }
+    for name, values in coordinates.items():
+        group.create_array(name, data=values, dimension_names=[name])
+    group.create_array("weight", data=np.array(list(study.weights.values())), dimension_names=["operating_model"])
+    assessed = np.array([study.assessment_years(name) for name in study.procedures])
+    group.create_array("assessed", data=assessed, dimension_names=["procedure", "year"])
+
+    marks = len(study.weights), len(study.procedures) + 1, -(-study.spec.future.replicates // batch_size), 2
+    group.create_group("progress").create_array(
+        "marks", shape=marks, chunks=(1, 1, 1, 2), dtype="<u4", compressors=None
+    )
+
+    sizes = {name: len(values) for name, values in coordinates.items()}
+    chunks = sizes | {"operating_model": 1, "procedure": 1, "replicate": batch_size}
+    for variables, dimensions in _LAYOUT:
+        for name, (description, unit, kind) in variables.items():
+            described: dict[str, Any] = {"long_name": description}
+            if unit:  # not `units`, which xarray would decode if a user's unit looked like a time
+                described["unit"] = study.spec.units.mass if unit == "mass" else unit
+            if name == "status":
+                described |= {
+                    "flag_masks": [flag.value for flag in Status],
+                    "flag_meanings": " ".join(Status.__members__).lower(),
+                }
+            group.create_array(
+                name,
+                shape=[sizes[dimension] for dimension in dimensions],
+                chunks=tuple(chunks[dimension] for dimension in dimensions),
+                dtype=kind,
+                fill_value=np.nan if kind == "f8" else 0,
+                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+                dimension_names=dimensions,
+                attributes=described,
+            )
+
+
+def finish(path: Path) -> None:
+    zarr.open_group(path, mode="r+", use_consolidated=False).attrs["complete"] = True
+    with warnings.catch_warnings():  # without consolidated metadata xarray warns instead, on every opening
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(path)
+
+
+def read_attributes(path: Path) -> dict[str, Any] | None:
+    """None unless there is a store of ours at the path, of any format version."""
+    try:
+        found = json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
+        return found if isinstance(found["format_version"], int) and "scenario" in found else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def aside(path: Path, role: str) -> Path:
+    """Where a store is kept while another has its name."""
+    return path.with_name(f".{path.name}.{role}")

@@ -1,0 +1,105 @@
+"""What a store was made from, and so which of its results another run may reuse or would lose."""
+
+import json
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+from mse.building.scenario import CatchOnly
+from mse.scenario.future_schema import Future
+from mse.scenario.procedure_schema import ProcedureSpec
+from mse.store.layout import FORMAT_VERSION, history_years
+from mse.study import Study
+from mse.versions import code_digest, library_versions
+
+Settings = dict[str, Any]  # by dotted key, as they read back from JSON
+
+_DATA, _CODE = "data", "code"
+
+
+def attributes(study: Study, batch_size: int) -> dict[str, Any]:
+    digests = {name: model.digest() for name, model in study.models.items()}
+    posterior = study.spec.posterior.model_dump()
+    models = [(name, _of_model(study.futures[name], posterior, digests[name])) for name in study.weights]
+    procedures = []
+    for name, built in study.procedures.items():
+        digest = digests.get(built.spec.estimator_name or "")
+        if isinstance(built.estimator, CatchOnly):
+            digest = repr([float(value) for value in vars(built.estimator.dcac).values()])
+        procedures.append((name, _of_procedure(built.spec, digest, [code.digest for code in built.code])))
+    inputs = {"operating_models": models, "procedures": procedures, "replicates": study.spec.future.replicates}
+    return {
+        "format_version": FORMAT_VERSION,
+        "scenario": study.spec.model_dump_json(exclude_none=True),
+        "model_digests": digests,
+        "first_controlled_year": study.years[len(study.spec.future.agreed_catch)],
+        "library_versions": library_versions(),
+        "inputs": json.loads(json.dumps(inputs | {"history_years": len(history_years(study))})),
+        "code_digest": code_digest(),
+        "batch_size": batch_size,
+        "run": uuid.uuid4().hex,
+    }
+
+
+def _of_model(future: Future, posterior: dict, digest: str) -> Settings:
+    found = {_DATA: digest, "future": future.model_dump(mode="json", exclude={"replicates"})}
+    return _flat(found | ({"posterior": posterior} if future.parameter_uncertainty == "posterior" else {}))
+
+
+def _of_procedure(spec: ProcedureSpec, digest: str | None, code: list[str]) -> Settings:
+    return _flat({"settings": spec.model_dump(mode="json"), _DATA: digest, _CODE: code or None})
+
+
+def _flat(value: Any, prefix: str = "") -> Settings:
+    if not isinstance(value, dict):
+        return {} if value is None else {prefix[:-1]: value}
+    return {key: leaf for name, item in value.items() for key, leaf in _flat(item, f"{prefix}{name}.").items()}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    models: dict[str, Settings]
+    procedures: dict[str, Settings]
+    replicates: int
+    written_models: dict[str, Any]  # to name the key that a change of digest is due to
+
+    @staticmethod
+    def of(attributes: dict[str, Any]) -> "Provenance":
+        scenario = json.loads(attributes["scenario"])
+        if inputs := attributes.get("inputs"):
+            models, procedures = dict(inputs["operating_models"]), dict(inputs["procedures"])
+        else:  # from a release in which every operating model had the scenario's future
+            future, digests = Future.model_validate(scenario["future"]), attributes["model_digests"]
+            names = (*scenario["reference_set"], *scenario["robustness_set"])
+            models = {name: _of_model(future, scenario["posterior"], digests[name]) for name in names}
+            procedures = {
+                name: _of_procedure(ProcedureSpec.model_validate(each), digests.get(each.get("estimator")), [])
+                for name, each in scenario["procedures"].items()
+            }
+        return Provenance(models, procedures, scenario["future"]["replicates"], scenario["models"])
+
+    def lost_in(self, new: "Provenance") -> str | None:
+        """The first way in which the new run fails to contain this one."""
+        for kind, was, now in (
+            ("operating model", self.models, new.models),
+            ("procedure", self.procedures, new.procedures),
+        ):
+            for name, settings in was.items():
+                if name not in now:
+                    return f"the {kind} '{name}' is gone"
+                key, difference = _difference(settings, now[name])
+                if key == _DATA:
+                    model = name if was is self.models else settings.get("settings.estimator", "")
+                    key, difference = _difference(*(_flat(each.written_models.get(model)) for each in (self, new)))
+                    return f"the data or settings of the model '{model}' differ" + (f" ({difference})" if key else "")
+                if key:
+                    what = "its code differs" if key == _CODE else difference.removeprefix("settings.")
+                    return f"for the {kind} '{name}', {what}"
+        return f"it has more replicates ({self.replicates})" if self.replicates > new.replicates else None
+
+
+def _difference(was: Settings, now: Settings) -> tuple[str | None, str]:
+    for key in sorted(was | now, key=lambda key: key in (_DATA, _CODE)):
+        if was.get(key) != now.get(key):
+            return key, f"{key} differs: it was {was.get(key, 'not set')}, and is now {now.get(key, 'not set')}"
+    return None, ""

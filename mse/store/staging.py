@@ -1,0 +1,152 @@
+"""Lay out a run's store beside whatever is already there, so that a kill at any moment loses no finished work.
+
+A run makes an empty store and links into it every finished cell that it can reuse. It then fills in the rest: under
+the store's own name, or if a complete store has that name, aside from it until the new one is complete too. Stores
+change places only by renaming, and one that a kill leaves under a temporary name is a source for the next run.
+"""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from mse.errors import InputError, note
+from mse.store import layout
+from mse.store.layout import aside, read_attributes
+from mse.store.progress import Cell, Progress
+from mse.store.provenance import Provenance
+from mse.store.reading import check_format
+from mse.study import Study
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The system releases this lock when its process ends, however that happens."""
+    lock = FileLock(aside(path, "lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"{path.parent}: another run is writing here. Wait for it, or choose another folder with --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path.parent}: cannot be written to ({error.strerror}). Choose another folder with --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Staging:
+    """Nothing on disk changes until `begin`."""
+
+    def __init__(self, path: Path, study: Study, attributes: dict[str, Any], overwrite: bool) -> None:
+        self.path, self.study, self.attributes = path, study, attributes
+        if path.is_symlink() or (path.exists() and read_attributes(path) is None):
+            raise InputError(
+                f"{path}: this is not a store that 'mse run' wrote here. Move it, or choose another folder with --out."
+            )
+        places = (path, aside(path, "partial"), *self._set_aside())
+        stores = {place: found for place in places if (found := read_attributes(place))}
+        sources = [each for place, found in stores.items() if (each := self._source(place, found, overwrite))]
+        if sources:  # chunks can be reused only at their own size
+            self.attributes = attributes | {"batch_size": sources[0].batch_size}
+        self.earlier_is_complete = bool(stores.get(path, {}).get("complete"))
+        inputs, size = attributes["inputs"], self.attributes["batch_size"]
+        self.plan = Progress(
+            aside(path, "new"),
+            attributes["run"],
+            list(study.weights),
+            list(study.procedures),
+            inputs["replicates"],
+            size,
+        )
+        self.stored: dict[Cell, int] = {}  # the count of replicates in each cell that has any
+        self._reused: dict[Cell, tuple[Progress, Cell]] = {}
+        for source in sources:
+            if source.batch_size == size:
+                self._survey(source, stores[source.path]["inputs"])
+
+    def missing(self) -> list[Cell]:
+        return [cell for cell in self.plan.cells() if self.stored.get(cell, 0) < self.plan.wanted(cell)]
+
+    def begin(self) -> Progress:
+        """The store to fill in, with what is reused already there."""
+        shutil.rmtree(self.plan.path, ignore_errors=True)  # it holds only links
+        layout.create(self.plan.path, self.study, self.attributes)
+        for cell, (source, theirs) in self._reused.items():
+            self.plan.adopt(cell, source, theirs)
+        self._target = aside(self.path, "partial") if self.earlier_is_complete else self.path
+        self._move(self.plan.path, self._target)
+        progress = Progress.of(self._target)
+        assert progress is not None
+        return progress
+
+    def finish(self) -> None:
+        layout.finish(self._target)
+        if self._target != self.path:
+            self._move(self._target, self.path)
+
+    def _source(self, place: Path, found: dict[str, Any], overwrite: bool) -> Progress | None:
+        """The store's progress, if some of it may be reusable. It is an error if results would be lost unasked."""
+        if found["format_version"] > layout.FORMAT_VERSION and overwrite:
+            return None
+        check_format(found, str(place))
+        progress, was, now = Progress.of(place), Provenance.of(found), Provenance.of(self.attributes)
+        if not (found.get("complete") or (progress and progress.is_begun())):
+            return None
+        if not overwrite and (lost := was.lost_in(now)):
+            what = "results" if found.get("complete") else "results of an unfinished run"
+            raise InputError(
+                f"{self.path} holds {what} that this run would not repeat: {lost}. Choose another folder with --out, "
+                "or add --overwrite."
+            )
+        if not any(now.models.get(name) == settings for name, settings in was.models.items()):
+            return None
+        if progress is None or found["code_digest"] != self.attributes["code_digest"]:
+            note(f"{self.path} is from another version of fisheries-mse, so its results are simulated again.")
+            return None
+        return progress
+
+    def _survey(self, source: Progress, theirs: dict[str, Any]) -> None:
+        ours = self.attributes["inputs"]
+        models, procedures = (
+            {i: theirs[key].index(entry) for i, entry in enumerate(ours[key]) if entry in theirs[key]}
+            for key in ("operating_models", "procedures")
+        )
+        columns: dict[int | None, int | None] = {**procedures}  # type: ignore[dict-item]
+        if theirs["history_years"] == ours["history_years"]:
+            columns[None] = None
+        for cell in self.plan.cells():
+            if cell.model in models and cell.procedure in columns and self.stored.get(cell, 0) < self.plan.wanted(cell):
+                match = Cell(models[cell.model], columns[cell.procedure], cell.batch)
+                if (count := source.verified(match)) > self.stored.get(cell, 0):
+                    self.stored[cell], self._reused[cell] = count, (source, match)
+
+    def _set_aside(self) -> list[Path]:
+        return [each for each in self.path.parent.iterdir() if each.name.startswith(aside(self.path, "earlier-").name)]
+
+    def _move(self, source: Path, target: Path) -> None:
+        if target.exists():
+            target.rename(aside(self.path, f"earlier-{uuid.uuid4().hex[:8]}"))
+        source.rename(target)
+        spent = [] if target == aside(self.path, "partial") else [aside(self.path, "partial")]
+        for place in filter(Path.exists, [*self._set_aside(), *spent]):
+            self._discard(place)
+
+    def _discard(self, place: Path) -> None:
+        """Anything that the user has put inside a store is kept."""
+        (place / "zarr.json").unlink(missing_ok=True)  # first, so that a half-removed store is no store
+        for entry in place.iterdir():
+            if entry.name not in layout.MEMBERS and entry.suffix != ".partial":
+                kept = self.path.with_name(f"kept-{self.attributes['run'][:8]}")
+                kept.mkdir(exist_ok=True)
+                note(f"'{entry.name}' was in the store but is no part of it. It is now in {kept}.")
+                entry.rename(kept / entry.name)
+        shutil.rmtree(place)

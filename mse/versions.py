@@ -1,0 +1,38 @@
+"""What code is running: results from different code must not be mixed, in a cache, a store or a cluster."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+
+from mse.shadowing import PACKAGES, ROOT
+
+_LIBRARIES = ("fisheries-mse", "jax", "jaxlib", "equinox", "numpy", "scipy", "distributed", "xarray", "zarr")
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    found = {}
+    for library in _LIBRARIES:
+        try:
+            found[library] = version(library)
+        except PackageNotFoundError:
+            found[library] = "unknown"
+    return found
+
+
+@cache
+def code_digest(packages: tuple[str, ...] = ("mse", *PACKAGES)) -> str:
+    """It tells apart two checkouts of one version number, and ignores their line ends."""
+    files = sorted((file for package in packages for file in (ROOT / package).rglob("*.py")), key=lambda f: f.parts)
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()[:16]
+
+
+def identity() -> dict[str, str]:
+    """What a worker must share with its client."""
+    return library_versions() | {"the code of fisheries-mse": code_digest()}
+
+
+def fitting_identity() -> list[str]:
+    """Changes with any code that a fit depends on."""
+    libraries = (library_versions()[name] for name in ("equinox", "jax", "numpy"))
+    return [code_digest(("estimators", "operating_models")), *libraries]
