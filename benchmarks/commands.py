@@ -1,11 +1,17 @@
-"""Whole commands, from an empty cache and then a warm one: python -m benchmarks.commands"""
+"""Whole commands, from an empty cache and then a warm one: python -m benchmarks.commands [COMMAND]..."""
 
+import sys
 import tempfile
 
 from benchmarks.measure import command_cost
 
 COMMANDS = [
     "run wreckfish",
+    "run redfish",
+    "run rock-lobster",
+    "run menhaden",
+    "run wreckfish-full",
+    "run menhaden-full",
     "fit wreckfish",
     "fit wreckfish --model RC --posterior",
     "fit menhaden --model BCII",
@@ -15,7 +21,7 @@ COMMANDS = [
 
 
 def main() -> None:
-    for command in COMMANDS:
+    for command in sys.argv[1:] or COMMANDS:
         with tempfile.TemporaryDirectory() as cache:
             for state in ("cold", "warm"):
                 print(f"mse {command:<38} {state} {command_cost(command.split(), cache)}", flush=True)

@@ -21,6 +21,7 @@ from estimators.parameters import Vector, fill
 from estimators.quasi_newton import Box, Matrix, Point, minimise
 from operating_models.assessment import Estimate
 from operating_models.data import Data
+from operating_models.observation import proportions
 from operating_models.stock import State, Stock
 
 _LEAST_CURVATURE = 0.01  # so that the first step along a direction that the data ignore is not vast
@@ -128,7 +129,8 @@ class ModelRefit(BlockEstimator):
         """The model ends with the catches in hand, so later data of other kinds wait too."""
         arrived = jnp.arange(len(observations.catch)) < observations.years
         series = {name: observations.series[name][:, replicate] for name in self.reads}
-        series |= {name: arrived[:, None] * series[name] @ adding for name, adding in self.reading.classes.items()}
+        for name, adding in self.reading.classes.items():  # the estimator may drop the smallest classes
+            series[name] = proportions(arrived[:, None] * series[name] @ adding)
         available = {name: observations.available[name] & arrived for name in self.reads}
         return NewData(observations.catch[:, replicate] @ self.reading.fleets, series, available, observations.years)
 

@@ -18,8 +18,9 @@ class Shortcut(eqx.Module):
 
     errors: Errors
 
-    def estimate(self, truth: Estimate, states: State, observations: Observations) -> Estimate:
-        """`states` are the true ones at the start of each year so far."""
+    def estimate(self, truth: Estimate, survivors: State, observations: Observations) -> Estimate:
+        """`survivors` are the true ones that entered each year so far, before its recruits or process error."""
         error = self.errors.multipliers()[observations.now]
-        state = jax.tree.map(lambda by_year: (by_year[observations.years].T * error).T, states)
+        seen = jax.tree.map(lambda by_year: (by_year[observations.years].T * error).T, survivors)
+        state = jax.vmap(lambda stock, seen: stock.renew(seen, stock.typical_multiplier()))(truth.stock, seen)
         return Estimate(truth.stock, observations.carried_forward(truth.stock, state), truth.reference)

@@ -24,13 +24,20 @@ class Constraints(eqx.Module):
     min_catch: Setting = 0.0
     max_catch: Setting = jnp.inf
     reopen_catch: Setting = jnp.inf
+    reopen_after: Setting = jnp.inf  # years of closure
     allow_closure: Bool[Array, ""] | bool = False  # an advice of zero overrides `max_decrease` and `min_catch`
 
     def limit_change(self, wanted: Array, previous: Array) -> Array:
-        """No proportion of zero could reopen a fishery, so after a closure the limit is `reopen_catch`."""
-        limited = jnp.clip(wanted, previous * (1 - self.max_decrease), previous * (1 + self.max_increase))
+        """No proportion of zero could reopen a fishery, so a rise as far as `reopen_catch` is always allowed."""
+        unset = jnp.isinf(self.reopen_catch)
+        highest = jnp.maximum(previous * (1 + self.max_increase), jnp.where(unset, 0, self.reopen_catch))
+        limited = jnp.clip(wanted, previous * (1 - self.max_decrease), highest)
         limited = jnp.where(previous > 0, limited, jnp.minimum(wanted, self.reopen_catch))
         return jnp.where(self.allow_closure & (wanted == 0), 0, limited)
+
+    def reopen(self, advice: Array, years_closed: Array) -> Array:
+        """A closed fishery may yield no data to show a recovery by."""
+        return jnp.where((advice == 0) & (years_closed >= self.reopen_after), self.reopen_catch, advice)
 
     def limit_size(self, advice: Array) -> Array:
         return jnp.where(self.allow_closure & (advice == 0), 0, jnp.clip(advice, self.min_catch, self.max_catch))

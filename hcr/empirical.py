@@ -18,7 +18,7 @@ class IndexSlope(BuiltIn):
     index: str
     years: Setting = field(default=5, metadata={"ge": 2, "multiple_of": 1})
     gain: Setting = field(default=1.0, metadata={"ge": 0})
-    target: Setting = 0.0
+    target: Setting = field(default=0.0, metadata={"ge": -1, "le": 1})
 
     def advise(self, assessment: Assessment) -> Scalar:
         data = assessment.data

@@ -91,6 +91,8 @@ class HockeyStick(BuiltIn):
         return assessment.catch_at(ramp * self.multiplier * assessment.f_msy)
 
     def check(self) -> None:
+        if self.trigger > 20:
+            raise ValueError(f"'trigger' ({self.trigger:g}) is a multiple of B_MSY, not a mass. Write it as one.")
         if self.limit >= self.trigger:
             raise ValueError(f"'limit' ({self.limit:g}) must be below 'trigger' ({self.trigger:g}). Change one.")
 

@@ -298,7 +298,8 @@ def tune(
         table, failure = search(problem, pool)
     _written(table, folder, "tuning")
     if failure:
-        raise TuningError(failure)
+        stale = folder is not None and (folder / "tuned.yaml").exists()
+        raise TuningError(failure + (f" The tuned.yaml in {folder} is from an earlier tuning." if stale else ""))
     if folder:
         write_text(tuned_yaml(problem, table, scenario, folder), folder / "tuned.yaml")
     return table

@@ -87,16 +87,20 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
     estimators, found = {}, {}
     agreed = array([study.spec.future.agreed_catch.get(year, np.nan) for year in study.years])
     for name, built in study.procedures.items():
-        spec, key = built.spec, repr(built.spec.estimator)
+        spec, key = built.spec, (repr(built.spec.estimator), bool(built.code))
         if key not in estimators:
             estimators[key] = _estimator(built, study, preparation, study.models[truth])
-        last_catch = (built.estimator if isinstance(built.estimator, NamedModel) else study.models[truth]).catch[-1]
+        catch = (built.estimator if isinstance(built.estimator, NamedModel) else study.models[truth]).catch
         peers = [other.rule for other in study.procedures.values() if _family(other) == _family(built)]
         procedure = Procedure(
             estimators[key],
             OneOf.among(built.rule, peers),
             Timeline(
-                agreed, array(study.advice_years(name), bool), array(last_catch), array(min(spec.lag, 10_000), int)
+                agreed,
+                array(study.advice_years(name), bool),
+                array(catch[-1]),
+                array(catch[catch > 0][-1]),
+                array(spec.lag, int),
             ),
             *_safeguards(spec),
         )
@@ -145,6 +149,7 @@ def _safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional
         min_catch=first_of(spec.min_catch, 0),
         max_catch=first_of(spec.max_catch, np.inf),
         reopen_catch=first_of(spec.reopen_catch, np.inf),
+        reopen_after=first_of(spec.reopen_after, np.inf),
         allow_closure=array(spec.allow_closure, bool),
     )
     multiplier, catch = (spec.fallback.multiplier, spec.fallback.catch) if spec.fallback else (1, 0)
@@ -154,7 +159,7 @@ def _safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional
             lowest=first_of(given.below, 0),
             highest=first_of(given.above, np.inf),
             years=array(given.years),
-            multiplier=array(given.multiplier),
+            multiplier=first_of(given.multiplier, 1),
             multiplier_above=first_of(given.multiplier_above, given.multiplier),
             index=given.index,
         )

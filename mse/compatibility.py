@@ -45,7 +45,7 @@ def check_procedure(procedure: BuiltProcedure, truths: list[NamedModel], node: N
                 cure = f"Give both models {'an index' if kind == 'index' else 'samples'} of that name."
                 raise asker.error(
                     f"{reader} reads {_KINDS[kind]} '{name}', which the operating model '{truth.name}' does not have. "
-                    + (suggest(name, known) if known and reader == "this" else cure)
+                    + (suggest(name, known) if reader == "this" else cure)
                 )
         if isinstance(estimator, NamedModel):
             _check_estimator(estimator, truth, place)
@@ -110,6 +110,11 @@ def check_conditions(given: Conditions, truths: list[NamedModel], years: range, 
         if abs(sum(given.fleet_shares.values()) - 1) > 0.011:
             total = sum(given.fleet_shares.values())
             raise node.at("fleet_shares").error(f"the shares sum to {total:g}. Give proportions that sum to 1.")
+    if (cap := given.max_fishing_mortality) and all(cap >= truth.max_fishing_mortality for truth in truths):
+        raise node.at("max_fishing_mortality").error(
+            f"'{truths[0].name}' has a cap of {truths[0].max_fishing_mortality:g} already. Give a lower one, or raise "
+            "the model's own."
+        )
     for key in ("recruitment_failure", "regime_shift", "mortality_change", "unreported_catch"):
         if (change := getattr(given, key)) is None:
             continue
@@ -136,6 +141,8 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
                 f"'{truth.name}' is a production model, which has no recruits and no M. Set this under the 'future' "
                 "of age-structured models only."
             )
+    elif own is not shared and "biomass" in own.value:
+        raise own.at("biomass").error(f"'{truth.name}' is age-structured, so it varies by 'recruitment'. Set that.")
     elif recruitment.resample:
         residuals = template.recruitment.residuals
         if residuals is None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float
@@ -77,18 +76,17 @@ class OperatingModel:
         if isinstance(stock, AgeStructuredStock):
             stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
         reference = take(in_blocks(reference_points, stock), drawn)
-        cap = np.minimum(stock.max_fishing_mortality, future.max_fishing_mortality or np.inf)
-        stock = take(eqx.tree_at(lambda each: each.max_fishing_mortality, stock, cap), drawn)
         history, first_year = take(history, drawn), self.model.years.last + 1
         block = Block(draws, rows, range(first_year, first_year + future.years))
         truth = Truth(
-            stock=stock,
+            stock=take(stock, drawn),
             survivors=history.survivors,
             reference=reference,
             process=process_errors(self.model, self.fit, future, history, block),
             implementation=block.errors("implementation", future.implementation_error),
             wanted=array(np.arange(rows.size) < count, bool),
             unreported=array(yearly(future.unreported_catch, block.years) - 1),
+            cap=array(future.max_fishing_mortality or np.inf),
             mortality=array(yearly(future.mortality_change, block.years)) if future.mortality_change else None,
         )
         return Conditioned(truth, block, history, values[drawn], redraws[drawn])

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
+from estimators.dcac import Dcac
 from estimators.estimator import BlockEstimator, Result
 from estimators.shortcut import Perfect, Shortcut
 from hcr.constraints import Constraints, Exceptional, Fallback
@@ -44,6 +45,7 @@ class Truth(eqx.Module):
     implementation: Errors
     wanted: Bool[Array, "replicate"]  # false for the padding of a short block
     unreported: Float[Array, "year"]  # caught beyond what is landed, as a proportion of it
+    cap: Scalar  # on F, beside the stock's own. It limits the fishery, and no procedure knows of it
     mortality: Float[Array, "year"] | None = None  # multiplies M
 
 
@@ -51,6 +53,7 @@ class Timeline(eqx.Module):
     agreed_catch: Float[Array, "year"]  # NaN where the procedure decides
     advises: Bool[Array, "year"]
     last_catch: Scalar  # stands in for the previous advice in the first year
+    last_open: Scalar  # the last catch above zero
     lag: Array | int = 1
 
 
@@ -76,6 +79,7 @@ class _Carry(eqx.Module):
     state: State  # the survivors of last year, or once renewed, the stock at the start of this one
     advice: ByReplicate  # before any exceptional circumstances
     last_open: ByReplicate  # the last advice above zero
+    years_closed: ByReplicate
     memory: Any
     records: Records | None
 
@@ -110,13 +114,14 @@ class _Loop(eqx.Module):
         fleets = truth.stock.shares.shape[1] if isinstance(truth.stock, AgeStructuredStock) else 1
         advice = jnp.full(replicates, self.procedure.timeline.last_catch)
         records = None if self.monitor is None else self.monitor.start(fleets)
-        return _Carry(truth.survivors, advice, advice, memory, records)
+        last_open = jnp.full(replicates, self.procedure.timeline.last_open)
+        return _Carry(truth.survivors, advice, last_open, jnp.zeros(replicates), memory, records)
 
     def renew(self, carry: _Carry, y: Array) -> _Carry:
         stock = self._stock(y)
         state, memory = jax.vmap(type(stock).renew)(stock, carry.state, self.process[y]), carry.memory
         if isinstance(self.procedure.estimator, Shortcut):
-            memory = jax.tree.map(lambda past, new: past.at[y].set(new), memory, state)
+            memory = jax.tree.map(lambda past, new: past.at[y].set(new), memory, carry.state)
         return replace(carry, state=state, memory=memory)
 
     def assess(self, carry: _Carry, y: Array) -> tuple[Any, Assessment, Result]:
@@ -137,7 +142,7 @@ class _Loop(eqx.Module):
         constraints = self.procedure.constraints
         failed = ~(result.converged & jnp.isfinite(wanted))
         wanted = jnp.where(failed, self.procedure.fallback.advise(carry.advice), jnp.maximum(wanted, 0))
-        steadied = constraints.limit_change(wanted, carry.advice)
+        steadied = constraints.reopen(constraints.limit_change(wanted, carry.advice), carry.years_closed)
         advice = constraints.limit_size(steadied)
         flags = {
             Status.FIT_FAILED: failed,
@@ -167,22 +172,27 @@ class _Loop(eqx.Module):
         if self.procedure.exceptional is not None:
             scaled, outside = jax.vmap(self.procedure.exceptional.apply)(advice, self._in_hand(carry, y)[1])
             advice = jnp.where(agreed, advice, jnp.minimum(scaled, self.procedure.constraints.max_catch))
-            status += (outside & ~agreed) * Status.EXCEPTIONAL.value
+            status |= (outside & ~agreed) * Status.EXCEPTIONAL.value
+            status |= ((advice < scaled) & ~agreed) * Status.SIZE_LIMITED.value
         hidden = 1 + self.truth.unreported[y]
         intended = jnp.where(agreed, advice, advice * self.implementation[y]) * hidden
-        year, short = jax.vmap(_harvest)(stock, carry.state, intended)
+        cap = jnp.minimum(stock.max_fishing_mortality, self.truth.cap)
+        capped = eqx.tree_at(lambda each: each.max_fishing_mortality, stock, cap)
+        year, short = jax.vmap(_harvest)(capped, carry.state, intended)
         records = carry.records
         if self.monitor is not None and records is not None:
             records = self.monitor.record(records, stock, year, year.catch / hidden, advice, y, self.noise)
         status = (status + short * Status.CATCH_SHORT.value).astype(jnp.uint8)
         last_open = jnp.where(decision.advice > 0, decision.advice, carry.last_open)
-        return _Carry(year.survivors, decision.advice, last_open, decision.memory, records), Trajectories(
+        years_closed = jnp.where(decision.advice > 0, 0, carry.years_closed + 1)
+        return _Carry(year.survivors, decision.advice, last_open, years_closed, decision.memory, records), Trajectories(
             year.spawning_biomass, year.catch.sum(axis=1), advice, year.fishing_mortality, status, decision.estimates
         )
 
     @property
     def _estimates(self) -> tuple[str, ...]:
-        estimated = isinstance(self.procedure.estimator, BlockEstimator | Shortcut)
+        estimator = self.procedure.estimator
+        estimated = isinstance(estimator, BlockEstimator | Shortcut) and not isinstance(estimator, Dcac)
         return ("spawning_biomass", "B_msy", "F_msy") if estimated else ()
 
     def _stock(self, y: Array) -> Stock:

@@ -32,7 +32,9 @@ def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[st
     for name in series:
         spec, real = future.series_error(name), model.real(name)
         since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]
-        common = array(real), array(since % min(spec.interval, 10_000) == 0, bool), array(min(spec.lag, 10_000), int)
+        # A real sample that pools several years carries the weight of one, so it must not come every year.
+        interval = spec.interval or (model.compositions[name].pooled_years if name in model.compositions else 1)
+        common = array(real), array(since % min(interval, 10_000) == 0, bool), array(min(spec.lag, 10_000), int)
         if name in model.compositions:
             sources[name] = _composition(truth, conditioned, name, sampling[name], spec, common)
         else:
@@ -65,7 +67,7 @@ def _composition(
     if spec.ageing_cv:
         ages = truth.model.template.biology.ages  # type: ignore[attr-defined]
         process = replace(process, grouping=array(_misreading(ages, spec.ageing_cv) @ process.grouping))
-    size = np.inf if truth.future.observation_error == "none" else spec.sample_size or truth.sample_sizes[name]
+    size = spec.sample_size or truth.sample_sizes[name]
     block, middles = conditioned.block, truth.model.compositions[name].middles
     normals, uniforms = (
         array(np.stack([draw(f"{name} {kind} {number}") for number in range(middles.size)], axis=-1))

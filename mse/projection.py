@@ -72,13 +72,13 @@ def project_histories(history: History, plan: Plan) -> tuple[ReferencePoints, di
     if isinstance(stock, AgeStructuredStock):
         stock = replace(stock, recruitment_level=stock.recruitment_level * stock.typical_recruitment)
     agreed = array([plan.agreed_catch.get(year, np.nan) for year in plan.years])
-    timeline, kinds = Timeline(agreed, np.isnan(agreed), array(0)), list(plan.options.values())
+    timeline, kinds = Timeline(agreed, np.isnan(agreed), array(0), array(0)), list(plan.options.values())
 
     def block(rows: tuple[Any, Any]) -> tuple[ReferencePoints, list[Trajectories]]:
         reference = reference_points(rows[0])
         zeros = array(np.zeros(reference.msy.shape))
         quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))), array([[1]]))
-        truth = Truth(*rows, reference, quiet, quiet, zeros == 0, array(np.zeros(len(plan.years))))
+        truth = Truth(*rows, reference, quiet, quiet, zeros == 0, array(np.zeros(len(plan.years))), array(np.inf))
         rules = [OneOf.among(rule, kinds) for rule in kinds]
         return reference, [simulate(truth, None, Procedure(Perfect(), rule, timeline))[0] for rule in rules]
 

@@ -9,6 +9,7 @@ from mse.building.builder import NamedModel
 from mse.building.procedures import PERFECT, BuiltProcedure, build_procedure
 from mse.building.scenario import CatchOnly, Scenario
 from mse.compatibility import check_conditions, check_future, check_procedure, note_steady
+from mse.errors import note
 from mse.scenario.future_schema import Future
 from mse.scenario.schema import REFERENCE_SET, Periods, ScenarioSpec
 from mse.scenario.sections import validated, with_arguments
@@ -89,6 +90,11 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
 
     future = with_arguments(spec.future, replicates=replicates, seed=seed)
     years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
+    for name, built in procedures.items():
+        if built.spec.lag > len(years):
+            raise node.at("procedures", name, "lag").error(
+                f"the future has {len(years)} years, so no new data would ever arrive. Shorten the lag."
+            )
     futures = _futures(future, years, truths, scenario)
     periods = _periods(spec.risk.periods, years[len(future.agreed_catch) :], node.at("risk", "periods"))
     update = {
@@ -137,6 +143,10 @@ def _futures(future: Future, years: range, truths: list[NamedModel], scenario: S
             check_conditions(own, [truth], years, place)
         futures[truth.name] = future.under(own)
         check_future(futures[truth.name], truth, place, node)
+    for name, model in scenario.spec.models.items():
+        written = scenario.node.at("models", name, "future")
+        if getattr(model, "future", None) and name not in futures and written.file == scenario.node.file:
+            note(f"'{name}' has its own future but is not run. Add it to 'robustness_set' or 'reference_set'.")
     note_steady(futures, truths)
     return futures
 

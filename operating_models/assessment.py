@@ -71,7 +71,7 @@ class Assessment(eqx.Module):
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawners per recruit."""
         if not isinstance(self._known.stock, AgeStructuredStock):
-            raise Unavailable("ages")
+            raise Unavailable("an age structure")
         return self._known.stock.f_at_spr(ratio)
 
     @jax.jit

@@ -1,7 +1,10 @@
 """Rules and simple estimators are plain classes whose fields are their settings, built in or a user's own."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import Any, dataclass_transform
 
 import equinox as eqx
@@ -13,7 +16,20 @@ Setting = Scalar | float
 @dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field,))
 class Component:
     def __init_subclass__(cls) -> None:
+        """A plain number or name is a setting even without an annotation, and a list or array may be a default."""
+        annotations = dict(inspect.get_annotations(cls))
+        for name, value in list(vars(cls).items()):
+            if name not in annotations and not name.startswith("_") and isinstance(value, float | int | str):
+                annotations[name] = float if type(value) is int and name in _floats(cls) else type(value)
+            elif name in annotations and type(value).__hash__ is None:
+                setattr(cls, name, dataclasses.field(default_factory=partial(copy, value)))
+        cls.__annotations__ = annotations
         dataclasses.dataclass(cls, kw_only=True, eq=False)
+
+
+def _floats(cls: type) -> set[str]:
+    """The inherited settings that are not whole numbers."""
+    return {name for name, field in getattr(cls, "__dataclass_fields__", {}).items() if field.type not in (int, "int")}
 
 
 class Configured(eqx.Module):

@@ -73,7 +73,7 @@ class CompositionProcess(eqx.Module):
         else:
             share = stock.mortality.exposure(fishing) * year.rates[self.fleet]
         by_cell = ((year.start.numbers * share)[:, None] * self.selected).sum(axis=0)
-        return _proportions((by_cell[:, None] * self.grouping).sum(axis=0))
+        return proportions((by_cell[:, None] * self.grouping).sum(axis=0))
 
 
 def sampled(expected: Float[Array, "*sample class"], size: Array, normals: Array, uniforms: Array) -> Array:
@@ -84,10 +84,11 @@ def sampled(expected: Float[Array, "*sample class"], size: Array, normals: Array
     shape = (size - 1) * expected
     spread = 1 / (9 * (shape + 1))
     cube = jnp.maximum(1 - spread + jnp.sqrt(spread) * normals, 0) ** 3
-    drawn = _proportions((shape + 1) * cube * jnp.exp(jnp.log(uniforms) / shape))
+    drawn = proportions((shape + 1) * cube * jnp.exp(jnp.log(uniforms) / shape))
     return jnp.where(jnp.isinf(size), expected, jnp.where(drawn < _LEAST_PROPORTION, 0, drawn))
 
 
-def _proportions(numbers: Array) -> Array:
+def proportions(numbers: Array) -> Array:
+    """An empty sample stays all zeros."""
     total = numbers.sum(axis=-1, keepdims=True)
     return numbers / jnp.where(total > 0, total, 1)

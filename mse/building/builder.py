@@ -25,6 +25,7 @@ class Classes:
     """What a composition's samples and classes stand for."""
 
     years: Floats  # the first of each sample
+    pooled_years: int  # in a typical sample
     labels: Floats
     starts: Floats  # the size or age at which each class begins; minus infinity for a minus group
     middles: Floats  # the end classes count as wide as the data's other classes

@@ -65,6 +65,7 @@ def build_composition(
     means[pooling.cumsum(axis=1).argmax(axis=1)] = proportions @ middles
     builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = Classes(
         years=builder.years.first + pooling.argmax(axis=1),
+        pooled_years=round(float(np.median(pooling.sum(axis=1)))),
         labels=labels[first : last + 1],
         starts=np.append(-np.inf if spec.drop_below is None else bounds[dropped], between[first:last]),
         middles=middles,

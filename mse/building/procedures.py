@@ -119,6 +119,8 @@ def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:
         if isinstance(default, str | bool) or annotated in _COMPILED_IN:
             name = type(default).__name__ if isinstance(default, str | bool) else annotated
             found[field.name] = _COMPILED_IN[name], default
+        elif default is None:
+            found[field.name] = Number | None, None
         elif default is ... or (np.ndim(default) == 0 and np.asarray(default).dtype.kind in "fiu"):
             found[field.name] = Annotated[Number, Field(**limits)], default
     return found
@@ -132,7 +134,9 @@ def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
     public = {name: each for name, each in settings.items() if not name.startswith("_")}
     given = validated(create_model("Settings", __base__=Section, **common, **public), node)
     values = {name: getattr(given, name) for name in public}
-    others = {name: value for name, value in values.items() if settings[name][0] in _COMPILED_IN.values()}
+    others = {
+        name: value for name, value in values.items() if value is None or settings[name][0] in _COMPILED_IN.values()
+    }
     numbers = {name: array(value) for name, value in values.items() if name not in others}
 
     def check() -> None:

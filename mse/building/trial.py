@@ -6,9 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from estimators.simple import Estimator
+from hcr.rules import Rule
 from mse.building.builder import NamedModel
 from mse.building.user_code import guarded
-from mse.errors import InputError, suggest
+from mse.errors import InputError, note, suggest
 from mse.scenario.source import Node
 from operating_models.component import Configured
 from operating_models.data import Data, Series
@@ -79,14 +81,25 @@ def try_out(component: Configured, method: str, truths: list[NamedModel], node: 
         data = Data(inputs[0], inputs[1], inputs[2], noting)
         return getattr(component.make(), method)(Assessment(data, needs) if method == "advise" else data)
 
-    answer = guarded(lambda: call(jax.tree.map(float, component), inputs), getattr(component.kind, "file", ""))
+    plain, file = jax.tree.map(float, component), getattr(component.kind, "file", "")
+    if getattr(type(guarded(plain.make, file)), method) in (Rule.advise, Estimator.assess):
+        raise node.error(f"the class has no method '{method}'. Add it, or check its spelling.")
+    answer, again = (guarded(lambda: call(plain, inputs), file) for _ in range(2))
     shape, wanted = ((), "one number, the catch") if method == "advise" else ((3,), "biomass, B_MSY and F_MSY")
     try:
         usable = np.asarray(answer).shape == shape and np.asarray(answer).dtype.kind in "fiu"
     except ValueError:
         usable = False
     if not usable:
-        raise node.error(f"'{method}' returned {' '.join(repr(answer).split())[:60]}. Make it return {wanted}.")
+        shown = "several values" if hasattr(answer, "__len__") and not isinstance(answer, str) else repr(answer)
+        raise node.error(f"'{method}' returned {shown}. Make it return {wanted}.")
+    if not np.array_equal(answer, again, equal_nan=True):
+        raise node.error(f"'{method}' gives two answers to the same data. Remove its random numbers or stored state.")
+    if not np.isfinite(answer).all():
+        note(
+            f"'{node.value}' gives no finite number on the real data, and then the fallback is used. A series "
+            "ends in NaN: use mean(1) for its last value."
+        )
     try:
         jax.eval_shape(call, component, inputs)
     except InputError:

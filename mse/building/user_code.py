@@ -1,7 +1,8 @@
 """Users' own rules and estimators: finding them, trying them out, and carrying them to workers."""
 
-import dataclasses
+import copy
 import hashlib
+import io
 import pickle
 import re
 import sys
@@ -20,11 +21,12 @@ from mse.errors import InputError, suggest
 from mse.scenario.source import Node
 from mse.scenario.text import read_text
 from mse.shadowing import PACKAGES, ROOT
+from operating_models.assessment import Unavailable
 from operating_models.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _OURS = [ROOT / name for name in ("mse", *PACKAGES)]
-_CLASS_ID = re.compile(rb"[0-9a-f]{32}")  # cloudpickle's name for a class, which differs from one process to the next
+_CLASS_ID = re.compile("[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,11 @@ class UserCode:
 
     def __call__(self, **settings: Any) -> Any:
         original = self.original
-        return original(**settings) if isinstance(original, type) else dataclasses.replace(original, **settings)
+        if isinstance(original, type):
+            return original(**settings)
+        made = copy.copy(original)
+        vars(made).update(settings)
+        return made
 
 
 @lru_cache(maxsize=64)
@@ -62,7 +68,7 @@ class Library:
         """A scenario given in Python, with a name in place of each rule or estimator that it holds as an object."""
         if isinstance(value, Mapping):
             return {key: self.named(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1:
             return [self.named(item) for item in value]
         if not (isinstance(value, type | Component) or (callable(value) and hasattr(value, "__name__"))):
             return value
@@ -97,8 +103,7 @@ class Library:
                 ) from None
             kind = found if isinstance(found, type) else type(found)
             home = str(path or getattr(sys.modules.get(kind.__module__), "__file__", None) or written)
-            identity = _CLASS_ID.sub(b"", pickled)
-            self._shipped[path, name] = UserCode(written, hashlib.sha256(identity).hexdigest(), home, pickled)
+            self._shipped[path, name] = UserCode(written, hashlib.sha256(pickled).hexdigest(), home, pickled)
         return self._shipped[path, name]
 
     def _module(self, path: Path, node: Node) -> ModuleType:
@@ -127,6 +132,31 @@ def _is_users(file: str) -> bool:
     return not any(map(Path(file).resolve().is_relative_to, _INSTALLED + _OURS))
 
 
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle gives each class a random name, and unpickles into any living class of that name, which would freeze
+    the user's own at the globals that it had then. Here the names follow from the content instead."""
+
+    names: list[bytes]
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and isinstance(reduced, tuple):
+            self.names += [each.encode() for each in reduced[1] if isinstance(each, str) and _CLASS_ID.fullmatch(each)]
+        return reduced
+
+    @staticmethod
+    def dumps(value: Any) -> bytes:
+        pickler = _Pickler(file := io.BytesIO())
+        pickler.names = []
+        pickler.dump(value)
+        pickled = content = file.getvalue()
+        for name in pickler.names:
+            content = content.replace(name, b"")
+        for number, name in enumerate(pickler.names):
+            pickled = pickled.replace(name, hashlib.sha256(content + bytes(number)).hexdigest()[:32].encode())
+        return pickled
+
+
 def _pickled(value: Any) -> bytes:
     """With the contents of each module of the user's that it needs."""
     files = {module: getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())}
@@ -140,7 +170,7 @@ def _pickled(value: Any) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _Pickler.dumps(value)
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
@@ -158,4 +188,6 @@ def guarded(work: Callable[[], Any], file: str) -> Any:
         problem = str(error).strip().partition("\n")[0].rstrip(".")
         if isinstance(error, SyntaxError):
             place, problem = f"{error.filename}, line {error.lineno}", error.msg
+        if isinstance(error, Unavailable):
+            raise InputError(f"{place}: this needs {error}. Give the procedure an 'estimator' that has it.") from error
         raise InputError(f"{place}: {type(error).__name__}: {problem}. Correct the code there.") from error

@@ -45,12 +45,12 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
 
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in groups}
     for position, procedure in enumerate(results["procedure"].values.tolist()):
-        assessed = results["assessed"].values[position]
+        advised = results["advised" if "advised" in results else "assessed"].values[position]
         tallies: dict[tuple[int, str], Tally] = {}
         for i in range(len(names)):
             for run in _chunks(results, i, position):
                 for period, span in spans.items():
-                    found = tally(run, assessed, span, scenario["risk"]["limit"])
+                    found = tally(run, advised, span, scenario["risk"]["limit"])
                     tallies[i, period] = tallies[i, period] + found if (i, period) in tallies else found
         for name, (members, shares) in groups.items():
             for period in spans:

@@ -50,7 +50,7 @@ class Tally:
         )
 
 
-def tally(run: Run, assessed: np.ndarray, span: slice, limit: dict) -> Tally:
+def tally(run: Run, advised: np.ndarray, span: slice, limit: dict) -> Tally:
     """`span` picks the period's years, and `limit` is the scenario's."""
     biomass, catch, status = run["spawning_biomass"][:, span], run["catch"][:, span], run["status"][:, span]
     above, below = biomass >= run["B_msy"], biomass < limit["fraction"] * run[limit["of"]]
@@ -66,7 +66,7 @@ def tally(run: Run, assessed: np.ndarray, span: slice, limit: dict) -> Tally:
         "p_green": (above & ~overfishing).mean(axis=1),
         "mean_catch": catch.mean(axis=1),
         "p_closure": (run["advice"][:, span] == 0).mean(axis=1),
-        "p_fit_failed": (status & Status.FIT_FAILED.value > 0).sum(axis=1) / max(assessed[span].sum(), 1),
+        "p_fit_failed": (status & Status.FIT_FAILED.value > 0).sum(axis=1) / max(advised[span].sum(), 1),
         "p_catch_short": (status & Status.CATCH_SHORT.value > 0).mean(axis=1),
         "p_exceptional": (status & Status.EXCEPTIONAL.value > 0).mean(axis=1),
     }

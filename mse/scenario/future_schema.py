@@ -1,5 +1,6 @@
 """The keys of a scenario's `future`, and of a model's own."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -63,9 +64,12 @@ class SeriesError(BiasedNoise):
     q_trend: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0.0
     sample_size: Annotated[Number, Field(ge=2)] | None = None
     ageing_cv: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    interval: YearCount = 1
+    interval: YearCount | None = None
     lag: YearCount = 1
 
+
+_EXACT = SeriesError.model_construct(sigma=0.0, sample_size=math.inf)
+_OTHERS = ""  # stands for every series in `observation_error`; no scenario can write it
 
 SERIES_KEYS = {
     "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "lag"),
@@ -113,8 +117,9 @@ class Conditions(Section):
     def series_error(self, series: str) -> SeriesError:
         """For "catch", "index.cpue" or "age.trawl". In a scenario an index goes by its name alone."""
         if not isinstance(self.observation_error, dict):
-            return SeriesError(sigma=0.0 if self.observation_error == "none" else None)
-        return self.observation_error.get(series.removeprefix("index."), SeriesError())
+            return _EXACT if self.observation_error == "none" else SeriesError()
+        own = self.observation_error.get(series.removeprefix("index."), SeriesError())
+        return _amended(self.observation_error.get(_OTHERS), own)
 
 
 class Future(Conditions):
@@ -135,6 +140,8 @@ class Future(Conditions):
 
 
 def _amended(base: Any, own: Any) -> Any:
+    if base == "none" and isinstance(own, dict):
+        return {_OTHERS: _EXACT} | own
     if isinstance(base, dict) and isinstance(own, dict):
         return base | {key: _amended(base.get(key), value) for key, value in own.items()}
     if isinstance(base, Section) and isinstance(own, Section):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
 from mse.scenario.parameter_schema import Flag
@@ -56,13 +56,15 @@ class ExceptionalSpec(Section):
     below: Positive | None = None
     above: Positive | None = None
     years: YearCount = 1
-    multiplier: NonNegative
+    multiplier: NonNegative | None = None
     multiplier_above: NonNegative | None = None
 
     @model_validator(mode="after")
     def _a_range(self) -> "ExceptionalSpec":
         if self.below is None and self.above is None:
             raise refuse("below", "the index has no range. Add 'below', 'above' or both.")
+        if self.multiplier is None and (self.below is not None or self.multiplier_above is None):
+            raise refuse("multiplier", "'multiplier' is missing. Add it: 0.5 halves the advice.")
         if self.below and self.above and self.below >= self.above:
             raise refuse("above", "the index would always be outside its range. Make 'above' greater than 'below'.")
         if self.above is None and self.multiplier_above is not None:
@@ -80,12 +82,13 @@ class ProcedureSpec(Section):
     interval: YearCount = 1
     lag: YearCount = 1
     max_change: Proportion | None = None
-    max_increase: NonNegative | None = None
+    max_increase: Annotated[NonNegative, Field(le=9)] | None = None
     max_decrease: Proportion | None = None
     min_catch: NonNegative | None = None
     max_catch: NonNegative | None = None
     allow_closure: Flag = False
     reopen_catch: Positive | None = None
+    reopen_after: YearCount | None = None
     fallback: FallbackSpec | None = None
     exceptional: ExceptionalSpec | None = None
 
@@ -97,6 +100,8 @@ class ProcedureSpec(Section):
     def _consistent(self) -> "ProcedureSpec":
         if self.max_catch is not None and (self.min_catch or 0) > self.max_catch:
             raise refuse("min_catch", "this is above 'max_catch'. Swap them.")
+        if self.reopen_after and self.reopen_catch is None:
+            raise refuse("reopen_after", "there is no catch to reopen with. Add 'reopen_catch'.")
         if self.reopen_catch is not None and (self.min_catch or 0) > self.reopen_catch:
             raise refuse("reopen_catch", "this is below 'min_catch', so it could never apply. Raise it.")
         return self

@@ -53,6 +53,7 @@ MEMBERS = {
     *_COORDINATES,
     "weight",
     "assessed",
+    "advised",
     "progress",
     "zarr.json",
 }
@@ -76,8 +77,9 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
     for name, values in coordinates.items():
         group.create_array(name, data=values, dimension_names=[name])
     group.create_array("weight", data=np.array(list(study.weights.values())), dimension_names=["operating_model"])
-    assessed = np.array([study.assessment_years(name) for name in study.procedures])
-    group.create_array("assessed", data=assessed, dimension_names=["procedure", "year"])
+    for name, years_of in (("assessed", study.assessment_years), ("advised", study.advice_years)):
+        by_procedure = np.array([years_of(procedure) for procedure in study.procedures])
+        group.create_array(name, data=by_procedure, dimension_names=["procedure", "year"])
 
     marks = len(study.weights), len(study.procedures) + 1, -(-study.spec.future.replicates // batch_size), 2
     group.create_group("progress").create_array(

@@ -12,7 +12,8 @@ from mse.store.layout import FORMAT_VERSION, history_years
 from mse.study import Study
 from mse.versions import code_digest, library_versions
 
-Settings = dict[str, Any]  # by dotted key, as they read back from JSON
+# By dotted key, as they read back from JSON. Defaults are left out, so a key from a later release changes nothing.
+Settings = dict[str, Any]
 
 _DATA, _CODE = "data", "code"
 
@@ -42,12 +43,12 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
 
 
 def _of_model(future: Future, posterior: dict, digest: str) -> Settings:
-    found = {_DATA: digest, "future": future.model_dump(mode="json", exclude={"replicates"})}
+    found = {_DATA: digest, "future": future.model_dump(mode="json", exclude={"replicates"}, exclude_defaults=True)}
     return _flat(found | ({"posterior": posterior} if future.parameter_uncertainty == "posterior" else {}))
 
 
 def _of_procedure(spec: ProcedureSpec, digest: str | None, code: list[str]) -> Settings:
-    return _flat({"settings": spec.model_dump(mode="json"), _DATA: digest, _CODE: code or None})
+    return _flat({"settings": spec.model_dump(mode="json", exclude_defaults=True), _DATA: digest, _CODE: code or None})
 
 
 def _flat(value: Any, prefix: str = "") -> Settings:
@@ -101,5 +102,5 @@ class Provenance:
 def _difference(was: Settings, now: Settings) -> tuple[str | None, str]:
     for key in sorted(was | now, key=lambda key: key in (_DATA, _CODE)):
         if was.get(key) != now.get(key):
-            return key, f"{key} differs: it was {was.get(key, 'not set')}, and is now {now.get(key, 'not set')}"
+            return key, f"{key} differs: it was {was.get(key, 'the default')}, and is now {now.get(key, 'the default')}"
     return None, ""

@@ -35,11 +35,14 @@ def tuned_yaml(problem: Problem, table: pd.DataFrame, scenario: ScenarioLike, fo
             } | content
     tuned, fresh = (table.iloc[row] for row in (-2, -1))
     text = io.StringIO()
+    replicates = problem.study.spec.future.replicates
     text.write(
-        f"# Tuned to {problem.metric} = {problem.target:g}, with {problem.study.spec.future.replicates} replicates of "
-        f"each operating model.\n# It gave {tuned[problem.metric]:.4g} with seed {tuned['seed']}, and "
-        f"{fresh[problem.metric]:.4g} with seed {fresh['seed']}.\n"
+        f"# Tuned to {problem.metric} = {problem.target:g}. With --replicates {replicates} it gives "
+        f"{tuned[problem.metric]:.4g} at --seed {tuned['seed']}, and {fresh[problem.metric]:.4g} at --seed "
+        f"{fresh['seed']}.\n"
     )
+    if isinstance(scenario, Mapping):
+        text.write("# Copy this into a scenario file, with FILE.py:CLASS in place of any name that starts 'python:'.\n")
     YAML().dump(content, text)
     return text.getvalue()
 

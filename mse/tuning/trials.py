@@ -29,7 +29,7 @@ _conditioned: OrderedDict[tuple, Conditioned] = OrderedDict()  # a worker's batc
 class _Job:
     batch: Batch
     key: tuple
-    assessed: dict[str, np.ndarray]
+    advised: dict[str, np.ndarray]
     span: slice
     limit: dict
 
@@ -43,7 +43,7 @@ def _score(job: _Job) -> list[Tally]:
     run = {key: fixed[key][:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
     run["last_catch"] = fixed["history_catch"][:, -1:]
     found = batch.simulate(conditioned)
-    return [tally(run | vars(each), job.assessed[name], job.span, job.limit) for name, each in found.items()]
+    return [tally(run | vars(each), job.advised[name], job.span, job.limit) for name, each in found.items()]
 
 
 @dataclass
@@ -64,8 +64,8 @@ class Trials:
         if not (new := [values for values in new if self._valid(values)]):
             return
         problem, study = self.problem, self.problem.study_of(new, self.seed)
-        assessed = {name: study.assessment_years(name) for name in study.procedures}
-        common = assessed, problem.span, study.spec.risk.limit.model_dump()
+        advised = {name: study.advice_years(name) for name in study.procedures}
+        common = advised, problem.span, study.spec.risk.limit.model_dump()
         jobs = [
             _Job(each, (self.token, each.operating_model.name, each.first), *common)
             for each in batches(study, self.preparation, batch_size(study))

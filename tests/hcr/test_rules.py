@@ -53,6 +53,7 @@ def test_one_of_several_rules_is_chosen():
         ({}, [200, 10, 105, 0, 50, 0]),
         ({"max_increase": 0.1, "max_decrease": 0.3}, [110, 70, 105, 70, 50, 0]),
         ({"max_decrease": 0.3, "allow_closure": True, "reopen_catch": 20}, [200, 70, 105, 0, 20, 0]),
+        ({"max_increase": 0.1, "reopen_catch": 150}, [150, 10, 105, 0, 50, 0]),
         ({"min_catch": 30, "max_catch": 60, "max_decrease": 0.3}, [60, 60, 60, 60, 50, 30]),
         ({"min_catch": 30, "allow_closure": True}, [200, 30, 105, 0, 50, 0]),
     ],

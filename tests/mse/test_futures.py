@@ -13,7 +13,7 @@ from mse.observing import monitor
 from mse.status import Status
 from operating_models.observation import sampled
 from tests.simulator import Fishery
-from tests.support import QUIET, constant, fitted, prepare, simulated
+from tests.support import PERFECT, QUIET, constant, fitted, prepare, simulated
 
 READS = {"rule": "mean_length", "lengths": "commercial", "target": 40, "min_catch": 100, "max_catch": 100}
 READS |= {"exceptional": {"index": "cpue", "below": 1e-9, "multiplier": 1}}
@@ -58,13 +58,15 @@ def test_unreported_catch_is_taken_but_not_seen_and_misreporting_is_seen_but_not
 def test_a_stated_cap_on_f_binds_and_is_flagged_but_moves_no_reference_point():
     conditioned, result, _ = changed(max_fishing_mortality=0.01)
     assert_allclose(result.fishing_mortality, 0.01)
+    perfect = simulated("RC", {"p": PERFECT}, QUIET | {"max_fishing_mortality": 0.01})[1]["p"]
+    assert (perfect.status == Status.CATCH_SHORT).all()
     assert (result.status & Status.CATCH_SHORT).all()
     assert_allclose(conditioned.truth.reference.f_msy, changed()[0].truth.reference.f_msy)
 
 
 def test_hyperstability_and_creep_continue_from_the_last_catch_year():
     plain = changed()[2]
-    records = changed(observation_error={"cpue": {"sigma": 0, "hyperstability": 0.4, "q_trend": 0.02}})[2]
+    records = changed(observation_error={"cpue": {"hyperstability": 0.4, "q_trend": 0.02}})[2]
     last = np.log(comparisons(fitted(load("wreckfish").models["RC"]))["index.cpue"].predicted[-1])
     expected = last + 0.4 * (plain.series["index.cpue"][:, 0] - last) + np.log(1.02) * np.arange(1, 31)
     assert_allclose(records.series["index.cpue"][:, 0], expected, atol=1e-9)
@@ -72,7 +74,7 @@ def test_hyperstability_and_creep_continue_from_the_last_catch_year():
 
 def test_simulated_lengths_have_the_real_spread_and_the_mean_length_rule_reads_them():
     _, (batch,) = prepare("RC", {"p": READS}, QUIET)
-    exact = changed()[2].series["length.commercial"]
+    exact = changed(observation_error={"length.commercial": {"lag": 2}})[2].series["length.commercial"]
     noisy = changed(observation_error="fitted")[2].series["length.commercial"]
     errors = np.sqrt(noisy) * np.log(np.where(noisy > 0, noisy, 1) / exact)
     real = comparisons(batch.operating_model.fit)["length.commercial"]
@@ -83,7 +85,10 @@ def test_simulated_lengths_have_the_real_spread_and_the_mean_length_rule_reads_t
     conditioned = batch.condition()
     result, records = simulate(conditioned.truth, *batch.inputs(conditioned)["p"])
     middles = np.arange(29.5, 50, 2)  # the class labelled 32 holds the cells of 31 and 32 inches
-    means = np.append(real.observed[-1] @ middles, records.series["length.commercial"][:-1, 0] @ middles)
+    # The real samples pool four years each and end in 2010, so new ones come in 2014, 2018 and so on.
+    means = np.append(real.observed[-1] @ middles, records.series["length.commercial"][3::4, 0] @ middles).repeat(4)[
+        :30
+    ]
     assert_allclose(result.advice[0], batch.operating_model.model.catch[-1] * np.cumprod(means / 40), rtol=1e-9)
 
 
@@ -98,6 +103,11 @@ def test_exceptional_circumstances_act_between_assessments_and_do_not_compound()
     assert 0.1 < low.mean() < 0.9
     assert_allclose(result.advice, np.column_stack([np.full(16, 90), np.where(low, 75, 150)]))
     assert (result.status[:, 1:] == low * Status.EXCEPTIONAL).all()
+
+
+def test_a_fishery_that_its_rule_keeps_closed_reopens_after_the_years_set():
+    procedure = constant(0) | {"reopen_after": 3, "reopen_catch": 20}
+    assert_allclose(simulated("Schaefer", {"p": procedure}, QUIET)[1]["p"].advice[0, :8], [0, 0, 0, 20] * 2)
 
 
 def test_large_year_classes_keep_the_mean():

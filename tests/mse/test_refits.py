@@ -138,9 +138,14 @@ def test_fleets_with_fitted_catches_refit_as_a_standalone_model_does(tmp_path):
 
 
 def test_a_likelihood_with_corners_refits_on_another_operating_model(stock_folder, tmp_path):
-    """The wreckfish Reference Case, with wider classes than those of a truth whose steepness and M are not its own."""
-    wide = {"from": "RC", "fleets.commercial.lengths.plus": 46, "fitting.starts": 1}
-    future = FUTURE | {"recruitment": {"sigma": 0.4}}
+    """The wreckfish Reference Case, with fewer classes than those of a truth whose steepness and M are not its own."""
+    wide = {
+        "from": "RC",
+        "fleets.commercial.lengths.plus": 46,
+        "fleets.commercial.lengths.drop_below": 32,
+        "fitting.starts": 1,
+    }
+    future = FUTURE | {"recruitment": {"sigma": 0.4}, "observation_error": {"length.commercial": {"interval": 1}}}
     _, (batch,) = prepare("S12b", {"p": REFIT}, future, models={"m": wide})
     conditioned = batch.condition()
     result, records = jax.device_get(simulate(conditioned.truth, *batch.inputs(conditioned)["p"]))

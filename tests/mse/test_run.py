@@ -114,7 +114,7 @@ def test_earlier_results_are_replaced_only_by_a_superset_or_on_request(tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     (tmp_path / "results.zarr/inside.txt").write_text("mine too")
     changes = {
-        "future.seed differs: it was 1, and is now 2": (SMALL, {"replicates": 5, "seed": 2}),
+        "future.seed differs: it was the default, and is now 2": (SMALL, {"replicates": 5, "seed": 2}),
         "more replicates": (SMALL, {"replicates": 4}),
         "procedure 'p', catch differs": (SMALL | {"procedures": {"p": constant(99)}}, {}),
         "model 'Schaefer' differ .indices.cpue.column": (

@@ -66,6 +66,40 @@ def test_own_rules_in_jax_or_numpy_equal_the_built_in_ones(tmp_path):
         assert (results[own].status == results[built_in].status).all()
 
 
+class Loose(mse.Rule):
+    catch = 90.0
+    weights: list = [0.5, 0.5]  # noqa: RUF012
+
+    def advise(self, assessment):
+        return self.catch * sum(self.weights) * LEVEL["now"]
+
+
+class Initialised(mse.Rule):
+    def __init__(self, catch):
+        self.catch = catch
+
+    def advise(self, assessment):
+        return self.catch if assessment.data.year < 2013 else np.nan
+
+
+LEVEL = {}
+
+
+@pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
+def test_rules_given_as_objects_keep_their_values_and_see_changed_globals(tmp_path):
+    procedures = {"class": {"rule": Loose, "catch": 30}, "instance": {"rule": Initialised(7), "interval": 2}}
+    procedures |= {
+        "fixed": {"rule": "constant_catch", "catch": 5},
+        "perfect": {"rule": "f_msy", "estimator": "perfect"},
+    }
+    for LEVEL["now"] in (1, 2):
+        here = {"out": tmp_path, "overwrite": True, "workers": 0, "progress": False, "batch_size": 16}
+        results = mse.run(SMALL | {"procedures": procedures}, **here)
+        assert results.advice[0, :3, 0, 0].values.tolist() == [30 * LEVEL["now"], 7, 5]
+    failed = mse.risk(results).query("procedure == 'instance' and period == 'all' and metric == 'p_fit_failed'")
+    assert_allclose(failed.value, 5 / 6)
+
+
 def test_a_script_beside_a_file_called_hcr_runs_its_code_on_workers(tmp_path):
     (tmp_path / "hcr.py").write_text(RULES)
     swept = {"estimator": {"name": "hcr.py:Swept", "q": 0.0003}}
@@ -98,6 +132,7 @@ mse.run({SMALL} | {{"procedures": procedures}}, out="script", workers=1)
     [
         ("return 1 +", {}, r"r.py, line 5: SyntaxError"),
         ("return 1 / 0", {}, r"r.py, line 5: ZeroDivisionError"),
+        ("import random; return random.random()", {}, "two answers"),
         ("pass", {}, "returned None. Make it return one number"),
         ("return a.bmsy", {}, r"line 5: .*Did you mean 'b_msy'"),
         ("return a.b_msy", {}, "needs an assessment"),

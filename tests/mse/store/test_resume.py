@@ -1,7 +1,6 @@
 """Whatever happens to a run, repeating it does only what is missing and gives the results of an undisturbed one."""
 
 import errno
-import json
 import shutil
 from itertools import count
 from pathlib import Path
@@ -182,7 +181,7 @@ def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     metadata = (tmp_path / "results.zarr/zarr.json").read_text()
     for model, digest in stored.attrs["model_digests"].items():
         metadata = metadata.replace(digest, fresh.attrs["model_digests"][model])
-    (tmp_path / "results.zarr/zarr.json").write_text(json.dumps(json.loads(metadata)))
+    (tmp_path / "results.zarr/zarr.json").write_text(metadata.replace(fresh.attrs["code_digest"], "earlier"))
     with pytest.raises(mse.InputError, match="seed differs"):
         run(tmp_path / "scenario.yaml", tmp_path, seed=9)
     with pytest.warns(mse.ScenarioWarning, match="another version"):
