@@ -9,6 +9,7 @@ from mse.shadowing import import_own_packages
 if TYPE_CHECKING:
     from estimators.simple import Estimator
     from hcr.rules import Rule
+    from mse import plot
     from mse.api import (
         check,
         diagnose,
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
         list_scenarios,
         posterior,
         project,
+        report,
         reproduce,
         risk,
         run,
+        summary,
         tune,
     )
 
@@ -36,11 +39,14 @@ __all__ = [
     "fit",
     "fit_stock_recruit",
     "list_scenarios",
+    "plot",
     "posterior",
     "project",
+    "report",
     "reproduce",
     "risk",
     "run",
+    "summary",
     "tune",
 ]
 _HOMES = {"Estimator": "estimators.simple", "Rule": "hcr.rules"}
@@ -51,6 +57,8 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
     import_own_packages()
+    if name == "plot":
+        return import_module("mse.plot")
     return getattr(import_module(_HOMES.get(name, "mse.api")), name)
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
     from mse.building.scenario import ScenarioLike
     from mse.cluster import Scheduler, Workers
+    from mse.reporting.results import ResultsLike
 
 PathLike = str | os.PathLike[str]
 
@@ -55,7 +56,14 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     from mse.study import plan
 
     loaded = load(scenario)
-    for_run = loaded.spec.model_fields_set & {"reference_set", "robustness_set", "future", "procedures", "risk"}
+    for_run = loaded.spec.model_fields_set & {
+        "reference_set",
+        "robustness_set",
+        "future",
+        "procedures",
+        "risk",
+        "objectives",
+    }
     weights, attributes = {}, {}
     if for_run or replicates is not None or any(getattr(each, "future", None) for each in loaded.spec.models.values()):
         study = plan(loaded, replicates)
@@ -247,9 +255,10 @@ def run(
     scheduler: Scheduler = None,
     batch_size: int | None = None,
     overwrite: bool = False,
+    report: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Fit, condition and simulate; write results.zarr and risk.csv into `out`; return the store.
+    """Fit, condition and simulate; write results.zarr, the risk tables and report.html into `out`; return the store.
 
     It is held in memory up to 200 MB, and opened lazily above that. `out` defaults to mse-results/<scenario>.
     Whatever an earlier run into `out` finished is reused. Results there that this run would not repeat are replaced
@@ -259,7 +268,7 @@ def run(
     from mse.store.reading import detached
 
     return detached(
-        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, progress)[0]
+        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report, progress).data
     )
 
 
@@ -305,23 +314,40 @@ def tune(
     return table
 
 
-def risk(results: PathLike | xr.Dataset, *, out: PathLike | None = None) -> pd.DataFrame:
-    """The risk table of a run's folder, its store, or the dataset that `run` returned.
+def risk(results: ResultsLike, *, out: PathLike | None = None) -> pd.DataFrame:
+    """The tidy risk table of a run's folder, its store, or the dataset that `run` returned.
 
-    With `out`, the table is also written to risk.csv in that folder.
+    With `out`, it is also written to risk.csv, risk.xlsx and risk.md in that folder.
     """
     from mse.output import make_folder
-    from mse.performance.metrics import risk_table
-    from mse.store import reading
+    from mse.reporting.results import Results
+    from mse.reporting.tables import write_tables
 
-    if isinstance(results, str | os.PathLike):
-        path = reading.locate(Path(results))
-        results = reading.open_results(path)
-        reading.check_files(path)
-    else:
-        reading.check_results(results, "results")
-        reading.check_unchanged(results)
-    return _written(risk_table(results), None if out is None else make_folder(Path(out)), "risk")
+    found = Results.of(results)
+    if out is not None:
+        write_tables(found, make_folder(Path(out)))
+    return found.risk
+
+
+def summary(results: ResultsLike, *, operating_model: str = "reference_set", period: str = "all") -> pd.DataFrame:
+    """The risk table for reading: a row for each procedure, with its verdict on the objectives and each metric."""
+    from mse.reporting import tables
+    from mse.reporting.results import Results
+
+    return tables.summary(Results.of(results), operating_model, period)
+
+
+def report(results: ResultsLike, *, out: PathLike | None = None) -> Path:
+    """Write report.html from the store alone, and return its path. `out` defaults to the store's folder."""
+    from mse.output import make_folder
+    from mse.reporting.page import write_report
+    from mse.reporting.results import Results
+    from mse.store.reading import locate
+
+    found = Results.of(results)
+    if out is None and not isinstance(results, str | os.PathLike):
+        raise InputError("The argument out: a dataset has no folder of its own. Say where to write the report.")
+    return write_report(found, make_folder(locate(Path(results)).absolute().parent if out is None else Path(out)))
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """From a study's settings and fits to the operating models and procedures that the loop runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 import numpy as np
 
 from estimators.dcac import Dcac
+from estimators.diagnostics import comparisons
 from estimators.fit import Fit
 from estimators.model_refit import ModelRefit, Reading, inverse_hessian
 from estimators.parameters import Vector
@@ -24,6 +25,7 @@ from mse.cache import cached
 from mse.cluster import Workers
 from mse.compatibility import class_sums, fleet_sums
 from mse.conditioning import OperatingModel
+from mse.fit_record import record
 from mse.fitting import fit_all
 from mse.futures import fleet_shares
 from mse.loop import Procedure, Timeline
@@ -75,6 +77,17 @@ def prepare(study: Study, workers: Workers) -> Preparation:
         for kind in (effective_sizes, inverse_hessian)
     )
     return Preparation(fits, posteriors, sizes, inverses)
+
+
+def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
+    work = [(comparisons, study.models[name].digest(), preparation.fits[name]) for name in study.weights]
+    found = replace(workers, transient=True).map(
+        _from_fit, work, "Preparing", lambda job: jax.tree.structure(job[2].template)
+    )
+    return {
+        name: record(preparation.operating_model(study, name), each)
+        for name, each in zip(study.weights, found, strict=True)
+    }
 
 
 def _from_fit(job: tuple[Any, str, Fit]) -> Any:

@@ -22,6 +22,8 @@ Scenario = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. [default: mse-results/SCENARIO]")]
 Models = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Use this model. May be repeated.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that 'mse run' wrote to.")]
+Beside = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. [default: beside the store]")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="Replicates for each operating model.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The random seed.")]
 Scheduler = Annotated[
@@ -190,8 +192,9 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace results from other data or settings.")
     ] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
 ) -> None:
-    """Run the closed loop, and write results.zarr and risk.csv.
+    """Run the closed loop, and write results.zarr, the risk tables and report.html.
 
     Whatever an earlier run into the same folder finished is reused.
     """
@@ -200,12 +203,12 @@ def run(
 
     out = _folder(out, scenario)
     try:
-        results, table = run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite)
+        results = run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report)
     except KeyboardInterrupt:
         print("Stopped. Finished batches are kept: repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.show_risk(table, results)
-    terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}")
+    terminal.show_risk(results.risk, results.data)
+    terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}" + (f". Open {out / 'report.html'}" * report))
 
 
 @app.command()
@@ -260,20 +263,23 @@ def _range(setting: str) -> tuple[str, tuple[float, float] | None]:
 
 
 @app.command()
-def risk(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that 'mse run' wrote to.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The output folder. [default: beside the store]")
-    ] = None,
-) -> None:
-    """Print the risk table and write risk.csv again, from the store alone."""
+def risk(folder: Folder, out: Beside = None) -> None:
+    """Print the risk table, and write risk.csv, risk.xlsx and risk.md again, from the store alone."""
     from mse import terminal
     from mse.store import reading
 
     path = reading.locate(folder)
     results, out = reading.open_results(path), out or path.absolute().parent
     terminal.show_risk(mse.risk(path, out=out), results)
-    terminal.say(f"Wrote {out / 'risk.csv'}")
+    terminal.say(f"Wrote {out / 'risk.csv'}, risk.xlsx and risk.md")
+
+
+@app.command()
+def report(folder: Folder, out: Beside = None) -> None:
+    """Write report.html again, from the store alone."""
+    from mse import terminal
+
+    terminal.say(f"Wrote {mse.report(folder, out=out)}")
 
 
 def _show_note(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -18,7 +18,7 @@ from mse.draws import Draws
 from mse.errors import FitError
 from mse.futures import Block, fleet_shares, process_errors, yearly
 from mse.loop import Truth
-from mse.scenario.future_schema import Future
+from mse.scenario.future_schema import Future, SeriesError
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.stock import ReferencePoints, Stock
 
@@ -55,6 +55,14 @@ class OperatingModel:
     @property
     def name(self) -> str:
         return self.model.name
+
+    def series_error(self, series: str) -> SeriesError:
+        """With its interval filled in."""
+        if series == "catch" and series in self.model.indices:  # the scenario's settings then mean that index
+            return SeriesError()
+        spec, classes = self.future.series_error(series), self.model.compositions.get(series)
+        # A real sample that pools several years carries the weight of one, so it must not come every year.
+        return spec.model_copy(update={"interval": spec.interval or (classes.pooled_years if classes else 1)})
 
     def __post_init__(self) -> None:
         if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:

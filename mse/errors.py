@@ -29,6 +29,13 @@ def note(message: str) -> None:
     warnings.warn(message, ScenarioWarning, stacklevel=2)
 
 
+def capped_f_msy(models: list[str]) -> str:
+    return (
+        f"{', '.join(models)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and overfishing "
+        "cannot occur. Judge by biomass, or check selectivity and steepness."
+    )
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence giving the nearest choice, or else all of them."""
     by_case = {choice.casefold(): choice for choice in choices}

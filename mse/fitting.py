@@ -8,9 +8,8 @@ from estimators.quantities import estimates
 from mse.building.builder import NamedModel
 from mse.cache import cached
 from mse.cluster import Workers
-from mse.errors import FitError, note
+from mse.errors import FitError, capped_f_msy, note
 
-_MOST_DRIFT = 1.3
 _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 
@@ -72,25 +71,6 @@ def note_concerns(fits: dict[str, Fit]) -> None:
             )
 
 
-def note_capped_f_msy(names: list[str]) -> None:
-    if names:
-        note(
-            f"{', '.join(names)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and "
-            "overfishing cannot occur. Judge by biomass, or check selectivity and steepness."
-        )
-
-
-def note_drifted_draws(fits: dict[str, Fit], drawn: dict[str, float]) -> None:
-    """`drawn` is the median B_last of each model's draws from its Hessian."""
-    for name, median in drawn.items():
-        fitted = float(fits[name].history.spawning_biomass[-1])
-        if abs(np.log(median / fitted)) > np.log(_MOST_DRIFT):
-            note(
-                f"{name}: draws from the Hessian have a median B_last of {median:.4g}, against {fitted:.4g} in the "
-                "fit, so they do not represent it. Set 'parameter_uncertainty' to 'posterior' or 'none'."
-            )
-
-
 def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
     model, fit = job
     found = cached(("estimates", model.digest(), model.spr), lambda: estimates(fit, model.spr))
@@ -107,5 +87,6 @@ def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: 
     found = dict(
         zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
     )
-    note_capped_f_msy([name for name in fits if found[name]["F_msy"][0] >= models[name].max_fishing_mortality])
+    if capped := [name for name in fits if found[name]["F_msy"][0] >= models[name].max_fishing_mortality]:
+        note(capped_f_msy(capped))
     return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}

@@ -55,21 +55,29 @@ def fleet_shares(model: NamedModel, future: Future) -> Floats:
     return shares / shares.sum()
 
 
+def process_spec(model: NamedModel, fit: Fit, future: Future) -> tuple[NoiseSpec, float]:
+    """The settings of the process error, and its sigma."""
+    spec: NoiseSpec = future.recruitment
+    default = float(fit.history.process.sigma)
+    if not isinstance(model.template, AgeStructuredModel):
+        # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
+        stock: Any = fit.history.stock
+        default = (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
+        spec = future.biomass or NoiseSpec(autocorrelation=spec.autocorrelation)
+    return spec, default if spec.sigma is None else spec.sigma
+
+
 def process_errors(model: NamedModel, fit: Fit, future: Future, history: History, block: Block) -> Errors:
     """Of recruitment, or of biomass in a production model. `history` has a row for each replicate."""
     spec, fitted = future.recruitment, history.process
     scale = (yearly(future.recruitment_failure, block.years) * yearly(future.regime_shift, block.years))[:, None]
     scale = np.repeat(scale, block.rows.size, axis=1)
-    if not isinstance(model.template, AgeStructuredModel):
-        # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
-        stock: Any = fit.history.stock
-        sigma = (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
-        errors = block.errors("process", future.biomass or NoiseSpec(autocorrelation=spec.autocorrelation), sigma)
-    elif spec.resample:
+    noise, sigma = process_spec(model, fit, future)
+    if spec.resample:
         errors = block.errors("process", NoiseSpec())
         scale *= _resampled(model, spec.resample, history, block)
     else:
-        errors = block.errors("process", spec, float(fit.history.process.sigma), fitted.previous, fitted.correction)
+        errors = block.errors("process", noise, sigma, fitted.previous, fitted.correction)
     if large := spec.large_classes:
         sizes = np.where(block.uniforms("large classes") < large.probability, large.size, 1)
         scale *= sizes / (1 + large.probability * (large.size - 1))

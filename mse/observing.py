@@ -27,19 +27,21 @@ def _sampling(values: Float[Array, "replicate parameter"], template: Any) -> dic
 
 def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[str]) -> Monitor:
     """One that collects the catch and the named series."""
-    model, future, block, sources = truth.model, truth.future, conditioned.block, {}
+    model, block, sources = truth.model, conditioned.block, {}
     sampling = in_blocks(_sampling, conditioned.values, model.template) if model.compositions.keys() & series else {}
     for name in series:
-        spec, real = future.series_error(name), model.real(name)
+        spec, real = truth.series_error(name), model.real(name)
         since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]
-        # A real sample that pools several years carries the weight of one, so it must not come every year.
-        interval = spec.interval or (model.compositions[name].pooled_years if name in model.compositions else 1)
-        common = array(real), array(since % min(interval, 10_000) == 0, bool), array(min(spec.lag, 10_000), int)
+        common = (
+            array(real),
+            array(since % min(spec.interval or 1, 10_000) == 0, bool),
+            array(min(spec.lag, 10_000), int),
+        )
         if name in model.compositions:
             sources[name] = _composition(truth, conditioned, name, sampling[name], spec, common)
         else:
             sources[name] = _index(truth, conditioned, name.removeprefix("index."), spec, common)
-    spec = SeriesError() if "catch" in model.indices else future.series_error("catch")
+    spec = truth.series_error("catch")
     lag = array(min(spec.lag, 10_000), int)
     return Monitor(sources, block.errors("reported catch", spec), lag, array(model.catch), array(block.years[0]))
 

@@ -2,30 +2,28 @@
 
 import errno
 import os
+import re
 import sys
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-import pandas as pd
-import xarray as xr
-
 from mse import size
-from mse.assembly import Preparation, assemble, prepare
+from mse.assembly import assemble, fit_records, prepare
 from mse.batches import Batch
 from mse.building.scenario import ScenarioLike, load
 from mse.cluster import Scheduler, worker_count, working
-from mse.errors import InputError, RunError
-from mse.fitting import note_capped_f_msy, note_drifted_draws
-from mse.output import default_folder, make_folder, write_csv
-from mse.performance.metrics import risk_table
+from mse.errors import InputError, RunError, note
+from mse.output import default_folder, make_folder
+from mse.reporting.appendix import cautions
+from mse.reporting.page import remove_report, write_report
+from mse.reporting.results import Results
+from mse.reporting.tables import write_tables
 from mse.store import layout, provenance
 from mse.store.progress import Cell, Progress
 from mse.store.reading import open_results
 from mse.store.staging import Staging, locked
 from mse.study import Study, plan
-
-_LEAST_FOR_DRIFT = 100  # replicates, for their median to be compared with the fit
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,9 @@ def run_scenario(
     scheduler: Scheduler,
     batch_size: int | None,
     overwrite: bool,
+    report: bool,
     progress: bool = True,
-) -> tuple[xr.Dataset, pd.DataFrame]:
-    """The store, opened lazily, and its risk table."""
+) -> Results:
     study = plan(load(scenario), replicates, seed)
     worker_count(workers, scheduler, 1)
     if batch_size is not None and not (type(batch_size) is int and 1 <= batch_size <= size.MAX_BATCH_SIZE):
@@ -70,14 +68,15 @@ def run_scenario(
     if not path.exists():
         size.check_room(path.parent, needed)
     with locked(path):
-        staging = Staging(path, study, provenance.attributes(study, batch_size or size.batch_size(study)), overwrite)
+        attributes = provenance.attributes(study, batch_size or size.batch_size(study))
+        staging = Staging(path, study, attributes | {"command": _command(scenario, study)}, overwrite)
         stored = sum(min(count, staging.plan.wanted(cell)) for cell, count in staging.stored.items())
         share = stored / (len(study.weights) * (len(study.procedures) + 1) * study.spec.future.replicates)
         size.check_room(path.parent, (1 - share) * needed)
         if stored and progress:
             print(f"Reusing stored results: {int(100 * share)}% of this run.", file=sys.stderr)
         try:
-            preparation = _fill(staging, workers, scheduler, progress)
+            _fill(staging, workers, scheduler, progress)
             staging.finish()
         except OSError as error:
             cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Put that right"
@@ -85,18 +84,21 @@ def run_scenario(
                 f"{path}: cannot be written ({error.strerror or error}). {cure} and repeat the command: finished "
                 "batches are kept."
             ) from error
-        results = open_results(path)
-        _note_concerns(study, preparation, results)
-        table = risk_table(results)
-        write_csv(table, path.with_name("risk.csv"))
-    return results, table
+        results = Results(open_results(path))
+        for caution in cautions(results):
+            note(caution)
+        remove_report(path.parent)  # it is of earlier results
+        write_tables(results, path.parent)
+        if report:
+            write_report(results, path.parent)
+    return results
 
 
-def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool) -> Preparation:
+def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool) -> None:
     missing, store = staging.missing(), staging.plan
     if not missing:
-        staging.begin()
-        return Preparation({})
+        staging.begin({})
+        return
     truths = {store.models[cell.model]: None for cell in missing}
     procedures = sorted({cell.procedure for cell in missing if cell.procedure is not None})
     study = staging.study.only(truths, [store.procedures[number] for number in procedures])
@@ -104,7 +106,8 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
     chains = study.spec.posterior.chains * (study.spec.future.parameter_uncertainty == "posterior")
     count = worker_count(workers, scheduler, max(len(batches), chains * len(truths)))
     with working(count, scheduler, progress, staging.path.parent) as pool:
-        preparation, store = prepare(study, pool), staging.begin()
+        preparation = prepare(study, pool)
+        store = staging.begin(fit_records(study, preparation, pool))
         whole = {
             name: Batch(
                 preparation.operating_model(study, name), 0, 0, store.batch_size, assemble(study, preparation, name)
@@ -114,7 +117,6 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
         tasks = [_task(whole[store.models[cells[0].model]], cells, store, staging.stored) for cells in batches]
         kinds = {name: batch.kind() for name, batch in whole.items()}
         pool.map(_simulate, tasks, "Simulating", lambda task: kinds[task.parts[0][0].operating_model.name])
-    return preparation
 
 
 def _task(whole: Batch, cells: list[Cell], store: Progress, stored: dict[Cell, int]) -> _Task:
@@ -128,12 +130,10 @@ def _task(whole: Batch, cells: list[Cell], store: Progress, stored: dict[Cell, i
     return _Task(store, parts)
 
 
-def _note_concerns(study: Study, preparation: Preparation, results: xr.Dataset) -> None:
-    highest = results["F_msy"].max("replicate").to_series()
-    note_capped_f_msy([name for name in study.weights if highest[name] >= study.models[name].max_fishing_mortality])
+def _command(scenario: ScenarioLike, study: Study) -> str:
     future = study.spec.future
-    if future.parameter_uncertainty == "hessian" and future.replicates >= _LEAST_FOR_DRIFT:
-        medians = results["B_last"].median("replicate").to_series()
-        note_drifted_draws(
-            preparation.fits, {name: medians[name] for name in study.weights if name in preparation.fits}
-        )
+    if not isinstance(scenario, str | os.PathLike):
+        return f"mse.run(scenario, replicates={future.replicates}, seed={future.seed})"
+    name = os.fspath(scenario)
+    quoted = name if re.fullmatch(r"[\w./:-]+", name) else f'"{name}"'
+    return f"mse run {quoted} --replicates {future.replicates} --seed {future.seed}"

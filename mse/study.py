@@ -97,6 +97,11 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
             )
     futures = _futures(future, years, truths, scenario)
     periods = _periods(spec.risk.periods, years[len(future.agreed_catch) :], node.at("risk", "periods"))
+    for number, objective in enumerate(spec.objectives):
+        if objective.period != "all" and getattr(periods, objective.period) is None:
+            raise node.at("objectives", number, "period").error(
+                f"there is no period '{objective.period}'. Add it under risk.periods, or use 'all'."
+            )
     update = {
         "future": future,
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},

@@ -1,7 +1,6 @@
 """Tables in the terminal. Users' names are printed as plain text, never as markup."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,8 @@ from rich.console import Console
 from rich.filesize import decimal
 from rich.table import Table
 from rich.text import Text
+
+from mse.performance.catalogue import figure, percent
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,20 +34,9 @@ def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
     Console(width=10_000).print(table)  # a narrow window may wrap a line, but no figure is cut short
 
 
-def _figure(value: float, digits: int = 3) -> str:
-    if abs(value) < 1e-4 or not math.isfinite(value):
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
-
-
-def _percent(share: float) -> str:
-    """Only what never happened shows as 0, and only what always did as 100."""
-    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{100 * share:.1f}%"
-
-
 def show_table(table: pd.DataFrame) -> None:
     def cell(value: Any) -> str:
-        return "" if pd.isna(value) else _figure(value, 4) if isinstance(value, float) else str(value)
+        return "" if pd.isna(value) else figure(value, 4) if isinstance(value, float) else str(value)
 
     text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
     _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
@@ -63,7 +53,7 @@ def show_estimates(estimates: pd.DataFrame) -> None:
     rows, catch_only = [], estimates["quantity"] == "sustainable_yield"
     for model, found in estimates[~catch_only].groupby("model", sort=False):
         value, cv = (found.set_index("quantity")[column] for column in ("value", "cv"))
-        cells = [_figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") for name in _HEADLINES]
+        cells = [figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") for name in _HEADLINES]
         rows.append([str(model), f"{value['nll_total']:.2f}", *cells])
     if rows:
         _show(["model", "-lnL", *(f"{name} (CV)" for name in _HEADLINES)], rows)
@@ -151,18 +141,18 @@ def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
             }
             worst = max(values[member, procedure, "prob3"] for member in members)
             cells = [
-                _percent(of["prob3"]),
-                _percent(worst),
-                _percent(of["p_green"]),
-                _figure(of["mean_catch"]),
-                _percent(of["aav"]),
+                percent(of["prob3"]),
+                percent(worst),
+                percent(of["p_green"]),
+                figure(of["mean_catch"]),
+                percent(of["aav"]),
             ]
             rows.append(
                 [
                     procedure,
                     *cells,
                     f"{of['final_depletion']:.2f} ({of['final_depletion_p05']:.2f})",
-                    _percent(of["p_fit_failed"]),
+                    percent(of["p_fit_failed"]),
                 ]
             )
         mass = scenario["units"]["mass"]
@@ -198,5 +188,5 @@ def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
         shares = (redraws / (redraws + results.sizes["replicate"]))[redraws > 0]
         say(
             f"Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} "
-            f"({_percent(shares.max())})."
+            f"({percent(shares.max())})."
         )

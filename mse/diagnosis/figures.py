@@ -10,23 +10,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"]  # Okabe and Ito's
-_STYLE: dict = {
-    "text.parse_math": False,  # names are text, whatever signs they hold
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": "medium",
-    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=_COLOURS),
-    "legend.frameon": False,
-    "legend.fontsize": "small",
-}
+from mse.drawing import COLOURS, STYLE, by_year
 
 
 def save_figures(tables: dict[str, pd.DataFrame], models: list[str], mass: str, folder: Path) -> None:
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         if len(tables["aic"]) > 1:
             _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)
         stems = [re.sub(r"[^\w.-]", "_", model)[:80] for model in models]
@@ -60,8 +50,8 @@ def _panels(count: int, columns: int, height: float = 3.2) -> tuple[Figure, list
 
 
 def _by_year(axes: Axes, label: str, title: str) -> None:
-    axes.set(xlabel="Year", ylabel=label, title=title)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    by_year(axes, label)
+    axes.set_title(title)
 
 
 def _residuals(table: pd.DataFrame, mass: str) -> Figure:
@@ -87,7 +77,7 @@ def _residuals(table: pd.DataFrame, mass: str) -> Figure:
                 rows["year"],
                 rows["class"],
                 area,
-                np.where(rows["residual"] > 0, *_COLOURS[:2]),
+                np.where(rows["residual"] > 0, *COLOURS[:2]),
                 alpha=0.7,
                 linewidths=0,
             )
@@ -102,7 +92,7 @@ def _residuals(table: pd.DataFrame, mass: str) -> Figure:
             axes.set_ylim(bottom=0)
             axes.legend()
         axes = next(free)
-        axes.bar(rows["year"], rows["residual"], color=np.where(rows["residual"] > 0, *_COLOURS[:2]))
+        axes.bar(rows["year"], rows["residual"], color=np.where(rows["residual"] > 0, *COLOURS[:2]))
         axes.axhline(0, color="black", linewidth=0.6)
         _by_year(axes, "Standardised residual", title)
     return figure
@@ -158,7 +148,7 @@ def _jitter(table: pd.DataFrame, mass: str) -> Figure:
         panels, ("nll_change", "B_last"), ("Change in -lnL", f"B_last ({mass})"), strict=True
     ):
         for converged, rows in table.groupby("converged"):
-            style = ("o", _COLOURS[0], "converged") if converged else ("x", _COLOURS[1], "failed")
+            style = ("o", COLOURS[0], "converged") if converged else ("x", COLOURS[1], "failed")
             axes.plot(rows["start"], rows[column], style[0], color=style[1], label=style[2])
         axes.set(xlabel="Start", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -197,7 +187,7 @@ def _stock_recruit(points: pd.DataFrame, curves: pd.DataFrame) -> Figure:
 def _aic(table: pd.DataFrame) -> Figure:
     figure, (axes,) = _panels(1, 1, 1.2 + 0.3 * len(table))
     bars = axes.barh(
-        range(len(table)), table["delta_aic"], color=[_COLOURS[(group - 1) % len(_COLOURS)] for group in table["group"]]
+        range(len(table)), table["delta_aic"], color=[COLOURS[(group - 1) % len(COLOURS)] for group in table["group"]]
     )
     axes.bar_label(bars, fmt="%.1f", padding=3)
     axes.set_yticks(range(len(table)), [f"{row.model} (group {row.group})" for row in table.itertuples()])

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
+from mse.performance.catalogue import METRICS
 from mse.performance.statistics import Floats, weighted_quantiles
 from mse.performance.tally import Run, Tally, tally
 from mse.scenario.schema import REFERENCE_SET
@@ -18,12 +19,6 @@ _MEANS = ("p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
 _DISTRIBUTIONS = ("final_depletion", "lowest_depletion", "final_over_current")
 _LEVELS = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 _FLAGS = ("p_fit_failed", "p_catch_short", "p_exceptional")
-LOWER_IS_SAFER = ("prob1", "prob2", "prob3", "p_overfishing", "p_closure", "aav", *_FLAGS)
-METRICS = (
-    *("prob1", "prob2", "prob3", *_MEANS, "aav"),
-    *(name + suffix for name in _DISTRIBUTIONS for suffix in _LEVELS),
-    *_FLAGS,
-)
 
 
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
@@ -34,6 +29,7 @@ def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
 def risk_table(results: xr.Dataset) -> pd.DataFrame:
     scenario = json.loads(results.attrs["scenario"])
     exceptional = any("exceptional" in each for each in scenario.get("procedures", {}).values())
+    exceptional |= any(each["metric"] == "p_exceptional" for each in scenario.get("objectives", []))
     names, weights = results["operating_model"].values.tolist(), results["weight"].values
     groups = {name: ([i], np.ones(1)) for i, name in enumerate(names)}
     if weights.any():
@@ -48,7 +44,7 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
         advised = results["advised" if "advised" in results else "assessed"].values[position]
         tallies: dict[tuple[int, str], Tally] = {}
         for i in range(len(names)):
-            for run in _chunks(results, i, position):
+            for run in chunks(results, i, position):
                 for period, span in spans.items():
                     found = tally(run, advised, span, scenario["risk"]["limit"])
                     tallies[i, period] = tallies[i, period] + found if (i, period) in tallies else found
@@ -62,7 +58,7 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame([row for group in rows.values() for row in group], columns=columns)
 
 
-def _chunks(results: xr.Dataset, model: int, procedure: int) -> Iterator[Run]:
+def chunks(results: xr.Dataset, model: int, procedure: int) -> Iterator[Run]:
     for first in range(0, results.sizes["replicate"], _CHUNK):
         rows = slice(first, first + _CHUNK)
         try:

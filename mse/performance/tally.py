@@ -50,11 +50,20 @@ class Tally:
         )
 
 
+def status_of(run: Run, span: slice, limit: dict) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By replicate and year: whether the stock is below the limit, at or above B_MSY, and fished too hard."""
+    biomass, fishing = run["spawning_biomass"][:, span], run["fishing_mortality"][:, span]
+    return (
+        biomass < limit["fraction"] * run[limit["of"]],
+        biomass >= run["B_msy"],
+        fishing > run["F_msy"] * (1 + _ROUNDING),
+    )
+
+
 def tally(run: Run, advised: np.ndarray, span: slice, limit: dict) -> Tally:
     """`span` picks the period's years, and `limit` is the scenario's."""
     biomass, catch, status = run["spawning_biomass"][:, span], run["catch"][:, span], run["status"][:, span]
-    above, below = biomass >= run["B_msy"], biomass < limit["fraction"] * run[limit["of"]]
-    overfishing = run["fishing_mortality"][:, span] > run["F_msy"] * (1 + _ROUNDING)
+    below, above, overfishing = status_of(run, span, limit)
     before = run["catch"][:, span.start - 1, None] if span.start else run["last_catch"]
     changes, total = np.abs(np.diff(catch, axis=1, prepend=before)).sum(axis=1), catch.sum(axis=1)
     scores = {

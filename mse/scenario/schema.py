@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
+from mse.errors import suggest
+from mse.performance.catalogue import METRICS
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.model_schema import ModelSpec
 from mse.scenario.procedure_schema import ProcedureSpec
@@ -48,6 +50,22 @@ class Risk(Section):
     periods: Periods | None = None
 
 
+class Objective(Section):
+    metric: Name
+    threshold: NonNegative
+    period: Literal["all", "short", "medium", "long"] = "all"
+    direction: Literal["at_most", "at_least"] | None = None
+    name: Name | None = None
+
+    @model_validator(mode="after")
+    def _measurable(self) -> "Objective":
+        if self.metric not in METRICS:
+            raise refuse("metric", f"there is no metric '{self.metric}'. {suggest(self.metric, METRICS)}")
+        if self.threshold > 1 and METRICS[self.metric].kind == "share":
+            raise refuse("threshold", f"found {self.threshold:g}. Write a proportion: 0.05 for 5%.")
+        return self
+
+
 class Projection(Section):
     year: Whole | None = None
     catch: list[NonNegative] = Field(default_factory=list)
@@ -73,5 +91,6 @@ class ScenarioSpec(Section):
     future: Future = Future()
     procedures: Annotated[dict[Name, ProcedureSpec], Field(min_length=1)] | None = None
     risk: Risk = Risk()
+    objectives: list[Objective] = Field(default_factory=list)
     projection: Projection = Projection()
     posterior: PosteriorSpec = PosteriorSpec()

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -98,7 +98,11 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
             for key, item in value.items()
         }
     elif isinstance(value, list | tuple):
-        value = [_convert(item, place, counter, depth + 1) for item in value]
+        lines = getattr(getattr(value, "lc", None), "data", None) or {}
+        value = [
+            _convert(item, replace(place, line=lines[i][0] + 1) if i in lines else place, counter, depth + 1)
+            for i, item in enumerate(value)
+        ]
     elif isinstance(value, bool | ScalarBoolean):
         value = bool(value)
     elif isinstance(value, int | np.integer):

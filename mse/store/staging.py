@@ -5,6 +5,7 @@ the store's own name, or if a complete store has that name, aside from it until 
 change places only by renaming, and one that a kill leaves under a temporary name is a source for the next run.
 """
 
+import json
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -69,17 +70,19 @@ class Staging:
         )
         self.stored: dict[Cell, int] = {}  # the count of replicates in each cell that has any
         self._reused: dict[Cell, tuple[Progress, Cell]] = {}
+        self._fits: dict[str, Any] = {}
         for source in sources:
             if source.batch_size == size:
-                self._survey(source, stores[source.path]["inputs"])
+                self._survey(source, stores[source.path])
 
     def missing(self) -> list[Cell]:
         return [cell for cell in self.plan.cells() if self.stored.get(cell, 0) < self.plan.wanted(cell)]
 
-    def begin(self) -> Progress:
-        """The store to fill in, with what is reused already there."""
+    def begin(self, fits: dict[str, Any]) -> Progress:
+        """The store to fill in, with what is reused already there. `fits` has a record of each model just fitted."""
+        fits = {name: fits.get(name) or self._fits[name] for name in self.plan.models}
         shutil.rmtree(self.plan.path, ignore_errors=True)  # it holds only links
-        layout.create(self.plan.path, self.study, self.attributes)
+        layout.create(self.plan.path, self.study, self.attributes | {"fits": json.dumps(fits)})
         for cell, (source, theirs) in self._reused.items():
             self.plan.adopt(cell, source, theirs)
         self._target = aside(self.path, "partial") if self.earlier_is_complete else self.path
@@ -114,12 +117,14 @@ class Staging:
             return None
         return progress
 
-    def _survey(self, source: Progress, theirs: dict[str, Any]) -> None:
-        ours = self.attributes["inputs"]
+    def _survey(self, source: Progress, attributes: dict[str, Any]) -> None:
+        ours, theirs = self.attributes["inputs"], attributes["inputs"]
         models, procedures = (
             {i: theirs[key].index(entry) for i, entry in enumerate(ours[key]) if entry in theirs[key]}
             for key in ("operating_models", "procedures")
         )
+        fits = json.loads(attributes["fits"])
+        self._fits |= {self.plan.models[i]: fits[self.plan.models[i]] for i in models}
         columns: dict[int | None, int | None] = {**procedures}  # type: ignore[dict-item]
         if theirs["history_years"] == ours["history_years"]:
             columns[None] = None

@@ -11,7 +11,7 @@ from mse.building.procedures import BuiltProcedure
 from mse.building.scenario import Scenario
 from mse.building.user_code import UserCode
 from mse.errors import InputError, ScenarioWarning, suggest
-from mse.performance.metrics import LOWER_IS_SAFER, METRICS
+from mse.performance.catalogue import METRICS
 from mse.scenario.procedure_schema import with_setting
 from mse.scenario.source import Node
 from mse.study import Study, plan, with_default_procedures, with_procedures
@@ -49,7 +49,7 @@ class Problem:
 
     def excess(self, value: float) -> float:
         """How far a value of the metric is on the unsafe side of the target."""
-        return value - self.target if self.metric in LOWER_IS_SAFER else self.target - value
+        return value - self.target if METRICS[self.metric].lower_is_better else self.target - value
 
     def written(self, values: Values) -> Node:
         procedure = self.scenario.node.at("procedures", self.name)

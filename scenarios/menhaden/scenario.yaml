@@ -132,3 +132,6 @@ procedures:
   # F_MSY is at the cap on F in these fits, so the rules use spawners per recruit.
   perfect_f40: {rule: f_spr, spr: 0.4, estimator: perfect}
   shortcut_f40: {rule: f_spr, spr: 0.4, estimator: {name: shortcut, sigma: 0.3}, interval: 3, lag: 2, max_change: 0.25}
+objectives:  # BCII starts below the limit, so prob3 is the same under every procedure
+  - {metric: prob1, threshold: 0.1}
+  - {metric: aav, threshold: 0.15}

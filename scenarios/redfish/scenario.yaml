@@ -80,3 +80,6 @@ procedures:
   perfect_ry: {rule: replacement_yield, estimator: perfect}
   assessed_ry: {rule: replacement_yield, estimator: run12a, interval: 5, lag: 2, max_change: 0.25}
   survey_slope: {rule: index_slope, index: survey, years: 10, max_change: 0.1}
+objectives:
+  - {metric: prob3, threshold: 0.05}
+  - {metric: aav, threshold: 0.15}

@@ -54,3 +54,6 @@ procedures:
   catch_450: {rule: constant_catch, catch: 450}
   cpue_slope: {rule: index_slope, index: cpue, gain: 2, max_change: 0.05}
   assessed: {rule: hockey_stick, estimator: RC, multiplier: 0.75, interval: 5, max_change: 0.25}
+objectives:
+  - {metric: prob3, threshold: 0.05}
+  - {metric: aav, threshold: 0.15}

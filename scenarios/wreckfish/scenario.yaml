@@ -114,3 +114,8 @@ procedures:
 
 risk:
   limit: {fraction: 0.2, of: K}
+
+objectives:
+  - {metric: prob3, threshold: 0.05}
+  - {metric: p_green, threshold: 0.6}
+  - {metric: aav, threshold: 0.15}

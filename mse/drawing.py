@@ -1,0 +1,40 @@
+"""The look that every figure shares."""
+
+import io
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]  # Okabe and Ito's, and grey
+STYLE: Any = {
+    "text.parse_math": False,  # names are text, whatever signs they hold
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+}
+_MARKERS = dict(zip("osD^vP", "●■◆▲▼✚", strict=True))
+
+
+class ShownFigure(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
+def look(position: int) -> tuple[str, str, str]:
+    """A procedure's colour, marker, and that marker as a character. Shapes tell apart those that share a colour."""
+    marker = list(_MARKERS)[position // len(COLOURS) % len(_MARKERS)]
+    return COLOURS[position % len(COLOURS)], marker, _MARKERS[marker]
+
+
+def by_year(axes: Axes, label: str, ticks: int = 6) -> None:
+    axes.set(xlabel="Year", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

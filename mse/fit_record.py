@@ -1,0 +1,114 @@
+"""What a store keeps about each operating model for reviewers: its fit, and its future's assumptions in words."""
+
+from typing import Any
+
+import numpy as np
+
+from estimators.age_structured import AgeStructuredModel
+from estimators.fit import Fit
+from estimators.model import Comparison
+from mse.conditioning import OperatingModel
+from mse.futures import fleet_shares, process_spec
+from mse.performance.catalogue import figure
+from mse.scenario.future_schema import Change, Failure
+
+_EVENTS = {
+    "recruitment_failure": "Recruitment failure",
+    "regime_shift": "Regime shift in recruitment",
+    "mortality_change": "Change in natural mortality",
+    "unreported_catch": "True over reported catch",
+}
+_UNCERTAINTY = {
+    "none": "fixed at the estimates",
+    "hessian": "drawn from the Hessian",
+    "posterior": "drawn from the posterior",
+}
+
+
+def record(truth: OperatingModel, compared: dict[str, Comparison]) -> dict[str, Any]:
+    """It can be written as JSON."""
+    series = {}
+    for name in truth.model.series:
+        found, classes = compared[name], truth.model.compositions.get(name)
+        values = (
+            (classes.labels, found.observed.mean(axis=0), found.predicted.mean(axis=0))
+            if classes
+            else (truth.model.years.all, found.observed, found.predicted)
+        )
+        series[name] = [[float(x) if np.isfinite(x) else None for x in each] for each in values]
+    return {
+        "series": series,
+        "nll": float(truth.fit.optimum.value),
+        "parameters": _parameters(truth.fit),
+        "rivals": [[rival.last_biomass, rival.nll] for rival in truth.fit.rivals],
+        "B_last": float(truth.fit.history.spawning_biomass[-1]),
+        "max_fishing_mortality": truth.model.max_fishing_mortality,
+        "assumptions": _assumptions(truth),
+    }
+
+
+def _parameters(fit: Fit) -> list[tuple[str, float, float | None]]:
+    """The name, estimate and CV of each that is free and not one of a yearly series. A held one has no CV."""
+    found = []
+    for i, (item, value) in enumerate(zip(fit.parameters.free, fit.values[fit.parameters.space().index], strict=True)):
+        error = 0.0 if fit.covariance is None else float(np.sqrt(fit.covariance[i, i]))
+        if not item.yearly:
+            cv = error if item.logarithmic else error / abs(value) if value else 0.0
+            found.append((item.name, float(value), float(cv) or None))
+    return found
+
+
+def _noise(sigma: float, spec: Any) -> str:
+    parts = [f"sigma {sigma:.3g}" if sigma else "no random error"]
+    parts += [f"autocorrelation {spec.autocorrelation:g}"] if sigma and spec.autocorrelation else []
+    return ", ".join(parts + ([f"bias {spec.bias:+.0%}"] if getattr(spec, "bias", 0) else []))
+
+
+def _event(change: Change | Failure) -> str:
+    year = getattr(change, "year", None)
+    when = f"in {change.years[0]}-{change.years[1]}" if change.years else f"from {year}" if year else "throughout"
+    return f"times {change.multiplier:g} {when}"
+
+
+def _assumptions(truth: OperatingModel) -> dict[str, str]:
+    model, future = truth.model, truth.future
+    recruitment, (spec, sigma) = future.recruitment, process_spec(model, truth.fit, future)
+    process = _noise(sigma, spec)
+    if resample := recruitment.resample:
+        process = "fitted residuals resampled" + ("" if resample is True else f" from {resample[0]}-{resample[1]}")
+    if large := recruitment.large_classes:
+        process += f"; {large.probability:.1%} of year classes are {large.size:g} times the rest"
+    found = {
+        "Parameters": _UNCERTAINTY[future.parameter_uncertainty],
+        "Recruitment" if isinstance(model.template, AgeStructuredModel) else "Biomass variability": process,
+        "Catch against advice": _noise(future.implementation_error.sigma or 0, future.implementation_error),
+        "Cap on F": f"{min(model.max_fishing_mortality, future.max_fishing_mortality or np.inf):g}",
+    }
+    found |= {label: _event(change) for key, label in _EVENTS.items() if (change := getattr(future, key))}
+    if len(model.fleets) > 1:
+        shares = zip(model.fleets, fleet_shares(model, future), strict=True)
+        found["Fleets' shares"] = ", ".join(f"{name} {share:.1%}" for name, share in shares)
+    error = truth.series_error("catch")
+    found["Reported catch"] = f"{_noise(error.sigma or 0, error)}; lag {error.lag}"
+    for name in model.series:
+        kind, _, source = name.partition(".")
+        error = truth.series_error(name)
+        if kind == "index":
+            fitted = float(truth.fit.history.indices[source].sigma)
+            parts = [_noise(fitted if error.sigma is None else error.sigma, error)]
+            parts += [f"hyperstability {error.hyperstability:g}"] if error.hyperstability != 1 else []
+            parts += [f"q changes by a further {error.q_trend:+.1%} a year"] if error.q_trend else []
+        else:
+            size = error.sample_size or truth.sample_sizes.get(name)
+            parts = [
+                "no sampling error"
+                if size == np.inf
+                else f"effective sample size {figure(size)}"
+                if size
+                else "error matched to the fit"
+            ]
+            parts += [f"ageing CV {error.ageing_cv:g}"] if error.ageing_cv else []
+        every = "yearly" if error.interval == 1 else f"every {error.interval} years"
+        label = {"index": "Index", "age": "Ages of", "length": "Lengths of"}[kind]
+        found[f"{label} {source}"] = f"{', '.join(parts)}; {every}, lag {error.lag}"
+    return found

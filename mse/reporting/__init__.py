@@ -1,0 +1,1 @@
+"""What managers read: objectives, tables, figures and the page, all made from the store alone."""

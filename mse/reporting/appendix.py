@@ -1,0 +1,87 @@
+"""What a reviewer needs to check a run, gathered for the page."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.errors import capped_f_msy
+from mse.performance.catalogue import figure, percent
+from mse.reporting.results import Results
+from mse.reporting.series import series
+from mse.scenario.schema import REFERENCE_SET
+from mse.status import Status
+
+_AT_DECISIONS = {
+    Status.FIT_FAILED: "Fallback used",
+    Status.FIT_AT_BOUND: "A parameter at a bound",
+    Status.CHANGE_LIMITED: "Change limited",
+}
+_IN_ANY_YEAR = {
+    Status.SIZE_LIMITED: "Minimum or maximum catch applied",
+    Status.CATCH_SHORT: "Cap on fishing cut the catch",
+    Status.EXCEPTIONAL: "Exceptional circumstances",
+}
+FLAG_HEADINGS = [*_AT_DECISIONS.values(), *_IN_ANY_YEAR.values()]
+_MOST_REPLICATES = 20_000  # read for the spread of the reference points
+_MOST_DRIFT = 1.3
+
+
+def flag_shares(results: Results, procedure: str) -> list[str]:
+    """Over the reference set: the first three as shares of decisions, and the rest of years."""
+    data, flags = results.data, series(results, procedure, REFERENCE_SET).flags
+    controlled = data["year"].values >= results.periods["all"][0]
+    advised = data["advised" if "advised" in data else "assessed"].sel(procedure=procedure).values
+    shares = [flags[flag].sum() / (advised.sum() or controlled.sum()) for flag in _AT_DECISIONS]
+    return [percent(min(share, 1)) for share in (*shares, *(flags[flag][controlled].mean() for flag in _IN_ANY_YEAR))]
+
+
+def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]:
+    """Each one's name, median and 90% range over the replicates."""
+    data = results.data.sel(operating_model=model).isel(replicate=slice(_MOST_REPLICATES))
+    mass, last = results.mass, int(data["history_year"][-1])
+    values = {
+        f"Unfished biomass ({mass})": data["K"],
+        f"Biomass in {last} ({mass})": data["B_last"],
+        f"B_MSY ({mass})": data["B_msy"],
+        "F_MSY (per year)": data["F_msy"],
+        f"MSY ({mass})": data["msy"],
+    }
+    found = []
+    for name, each in values.items():
+        low, median, high = map(figure, np.quantile(each.values, [0.05, 0.5, 0.95]))
+        found.append((name, median, "" if low == high else f"{low} to {high}"))
+    return found
+
+
+def cautions(results: Results) -> list[str]:
+    """What may make the results mislead."""
+    data, found = results.data.isel(replicate=slice(_MOST_REPLICATES)), []
+    highest, medians = data["F_msy"].max("replicate").to_series(), data["B_last"].median("replicate").to_series()
+    if capped := [name for name, fit in results.fits.items() if highest[name] >= fit["max_fishing_mortality"]]:
+        found.append(capped_f_msy(capped))
+    if results.scenario["future"]["parameter_uncertainty"] == "hessian" and data.sizes["replicate"] >= 100:
+        for name, fit in results.fits.items():
+            if abs(np.log(medians[name] / fit["B_last"])) > np.log(_MOST_DRIFT):
+                found.append(
+                    f"{name}: draws from the Hessian have a median B_last of {medians[name]:.4g}, against "
+                    f"{fit['B_last']:.4g} in the fit, so they do not represent it. Set 'parameter_uncertainty' to "
+                    "'posterior' or 'none'."
+                )
+    return found
+
+
+def rejected_draws(results: Results, model: str) -> str:
+    redraws = int(results.data["redraws"].sel(operating_model=model).sum())
+    return percent(redraws / (redraws + results.data.sizes["replicate"])) if redraws else ""
+
+
+def settings(procedure: dict[str, Any]) -> str:
+    """A procedure's settings on one line, without those that do nothing."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return "(" + ", ".join(f"{key} {written(each)}" for key, each in value.items()) + ")"
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    idle = {"allow_closure": False} | ({"interval": 1, "lag": 1} if procedure["rule"] == "constant_catch" else {})
+    return written({key: value for key, value in procedure.items() if idle.get(key) != value})[1:-1]

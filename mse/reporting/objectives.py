@@ -1,0 +1,158 @@
+"""Which procedures meet the scenario's objectives, as verdicts and in plain sentences."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.performance.catalogue import METRICS, figure
+from mse.reporting.results import Results
+from mse.scenario.future_schema import MAX_REPLICATES
+from mse.scenario.schema import REFERENCE_SET
+
+MET, CLOSE, MISSED = "met", "too close to call", "missed"
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    value: float
+    verdict: str
+    replicates: int | None  # that would settle it, if it is too close to call and any number could
+
+
+@dataclass(frozen=True)
+class Objective:
+    metric: str
+    period: str
+    threshold: float
+    at_most: bool
+    name: str | None
+    verdicts: dict[str, Verdict]
+
+    @property
+    def bound(self) -> str:
+        share = METRICS[self.metric].kind == "share"
+        return f"{'at most' if self.at_most else 'at least'} " + (
+            f"{100 * self.threshold:g}%" if share else f"{self.threshold:g}"
+        )
+
+    def title(self, results: Results) -> str:
+        unit = f" {results.mass}" if METRICS[self.metric].kind == "mass" else ""
+        return f"{METRICS[self.metric].label} {self.bound}{unit}, {results.years(self.period)}"
+
+
+def judged(results: Results) -> list[Objective]:
+    found = []
+    for each in results.scenario.get("objectives", []) if results.reference_set else ():
+        metric, threshold = each["metric"], each["threshold"]
+        at_most = each["direction"] == "at_most" if "direction" in each else METRICS[metric].lower_is_better
+        scores = zip(results.procedures, *results.scores(REFERENCE_SET, each["period"], metric), strict=True)
+        verdicts = {name: _verdict(results, metric, value, se, threshold, at_most) for name, value, se in scores}
+        found.append(Objective(metric, each["period"], threshold, at_most, each.get("name"), verdicts))
+    return found
+
+
+def _verdict(results: Results, metric: str, value: float, se: float, threshold: float, at_most: bool) -> Verdict:
+    replicates, gap = results.data.sizes["replicate"], abs(value - threshold)
+    if se == 0 and metric.startswith(
+        "prob"
+    ):  # a few replicates may all agree by chance: take the threshold's own error
+        squares = sum(weight**2 for weight in results.members(REFERENCE_SET).values())
+        se = math.sqrt(threshold * (1 - threshold) * squares / replicates)
+    if gap >= 2 * se:
+        return Verdict(value, MET if value == threshold or (value < threshold) == at_most else MISSED, None)
+    needed = replicates * (2 * se / gap) ** 2 if gap > 1e-9 * se else math.inf
+    if needed > MAX_REPLICATES:
+        return Verdict(value, CLOSE, None)
+    step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
+    return Verdict(value, CLOSE, math.ceil(needed / step) * step)
+
+
+def overall(objectives: list[Objective], procedure: str) -> str:
+    verdicts = {each.verdicts[procedure].verdict for each in objectives}
+    return MISSED if MISSED in verdicts else CLOSE if CLOSE in verdicts else MET
+
+
+def catches(results: Results) -> dict[str, float]:
+    return dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "mean_catch")[0], strict=True))
+
+
+def sentences(results: Results, objectives: list[Objective]) -> list[str]:
+    catch, mass = catches(results), results.mass
+    real = [name for name in results.procedures if not results.is_benchmark(name)] or results.procedures
+    richest = max(real, key=catch.__getitem__)
+    found = _against(results, objectives, real, richest) if objectives else _without(results, real, richest)
+    if benchmarks := [name for name in results.procedures if results.is_benchmark(name)]:
+        one = len(benchmarks) == 1
+        found.append(
+            f"{_listed(benchmarks)} {'assumes' if one else 'assume'} that the stock is known exactly, so "
+            f"{'it is a benchmark' if one else 'they are benchmarks'} that no manager could use"
+            + (f", with a catch of {figure(catch[benchmarks[0]])} {mass} a year." if one else ".")
+        )
+    return found
+
+
+def _without(results: Results, real: list[str], richest: str) -> list[str]:
+    catch = catches(results)
+    risk = dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "prob3")[0], strict=True))
+    safest = min(real, key=lambda name: (risk[name], -catch[name]))
+
+    def outcome(name: str) -> str:
+        return f"{figure(catch[name])} {results.mass} a year, at a risk of {METRICS['prob3'].written(risk[name])}"
+
+    found = ["No objectives were set, so no procedure passes or fails."]
+    found.append(f"{richest} gives {'the most catch: ' if len(real) > 1 else ''}{outcome(richest)}.")
+    if safest != richest:
+        found.append(f"{safest} is the safest, and gives {outcome(safest)}.")
+    return [*found, f"Risk is {results.meaning('prob3')}."]
+
+
+def _against(results: Results, objectives: list[Objective], real: list[str], richest: str) -> list[str]:
+    catch, mass = catches(results), results.mass
+    by_catch = sorted(real, key=lambda name: -catch[name])
+    passing, close = ([name for name in by_catch if overall(objectives, name) == kind] for kind in (MET, CLOSE))
+    aim = {1: "the objective", 2: "both objectives"}.get(len(objectives), f"all {len(objectives)} objectives")
+    if not passing:
+        found = [f"No procedure {'clearly ' if close else ''}meets {aim}."]
+    elif len(real) == 1:
+        found = [f"{passing[0]} meets {aim}."]
+    else:
+        verb = "meets" if len(passing) == 1 else "meet"
+        found = [f"{len(passing)} of the {len(real)} usable procedures {verb} {aim}: {_listed(passing)}."]
+    for name in passing[:_MOST_NAMED]:
+        lost = catch[richest] - catch[name]
+        cost = (
+            f"which is {figure(lost)} {mass} ({lost / catch[richest]:.0%}) less than {richest}"
+            if lost > 0
+            else "and no usable procedure gives more"
+        )
+        found.append(f"{name} gives {figure(catch[name])} {mass} a year on average, {cost}.")
+    for name in close[:_MOST_NAMED]:
+        needed = [each.verdicts[name].replicates for each in objectives if each.verdicts[name].verdict == CLOSE]
+        settle = "No practical number of replicates would settle it."
+        if all(needed):
+            settle = f"About {max(filter(None, needed)):,} replicates of each operating model would settle it."
+        found.append(f"{name}, at {figure(catch[name])} {mass} a year, is too close to call. {settle}")
+    if len(close) > _MOST_NAMED:
+        found.append(f"{len(close) - _MOST_NAMED} more are too close to call.")
+    if missed := [each for each in objectives if each.verdicts[richest].verdict == MISSED]:
+        first = missed[0]
+        value = METRICS[first.metric].written(first.verdicts[richest].value)
+        found.append(
+            f"{richest} gives {'the most, ' if len(real) > 1 else ''}{figure(catch[richest])} {mass} a year, but "
+            "misses "
+            f"'{first.title(results)}', with {value}."
+        )
+    return found
+
+
+def _listed(names: list[str]) -> str:
+    shown = names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def efficient(catch: np.ndarray, harm: np.ndarray, eligible: np.ndarray) -> np.ndarray:
+    """Whether no other eligible procedure gives as much catch for as little harm, and is better in one of the two."""
+    as_good = (catch >= catch[:, None]) & (harm <= harm[:, None]) & eligible
+    return eligible & ~(as_good & ((catch > catch[:, None]) | (harm < harm[:, None]))).any(axis=1)

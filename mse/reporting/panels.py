@@ -1,0 +1,203 @@
+"""The figures that have a panel for each procedure. Panels of one kind share their scales."""
+
+import math
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from mse.drawing import ShownFigure, by_year, look
+from mse.reporting.results import Results
+from mse.reporting.series import Band, Series, series
+
+KOBE = {"Healthy": "#009E73", "Overfishing": "#E69F00", "Overfished": "#F0E442", "Both": "#B2400A"}
+_SIZE = 3.3, 2.5  # inches
+_MARGINS = 0.72, 0.12, 0.48, 0.1  # left, right, bottom and top
+_TITLE, _LEGEND = 0.42, 0.3
+_RULE: dict = {"color": "0.15", "linewidth": 0.9, "linestyle": "--"}
+
+
+@dataclass(frozen=True)
+class Panel:
+    axes: Axes
+    results: Results
+    own: Series
+    everyone: list[Series]
+    colour: str
+
+    def top(self, name: str, least: float, most: float = np.inf, level: int = -1) -> float:
+        highest = max(each.bands[name].quantiles[level].max() for each in self.everyone if name in each.bands)
+        return min(max(1.08 * highest, least), most)
+
+    def band(self, band: Band, label: str, top: float, history: bool = True) -> None:
+        first = self.results.periods["all"][0]
+        parts = [(band.years >= first - 1, self.colour)]
+        if history:
+            parts.insert(0, (band.years < first, "0.3"))
+            self.axes.axvline(first - 1, color="0.6", linewidth=0.6)
+        for chosen, colour in parts:
+            years, (lowest, low, median, high, highest) = band.years[chosen], band.quantiles[:, chosen]
+            if len(years) == 1:
+                years, lowest, low, median, high, highest = (
+                    years[0] + np.array([-0.3, 0.3]),
+                    *band.quantiles[:, chosen].repeat(2, axis=1),
+                )
+            self.axes.fill_between(years, lowest, highest, color=colour, alpha=0.18, linewidth=0)
+            self.axes.fill_between(years, low, high, color=colour, alpha=0.28, linewidth=0)
+            self.axes.plot(years, median, "-", color=colour, linewidth=2)
+        future = parts[-1][0]
+        self.axes.plot(band.years[future], band.singles[:, future].T, "-", color="0.1", linewidth=0.5, alpha=0.7)
+        self.over_years(band.years if history else self.results.data["year"].values, label, top)
+
+    def over_years(self, years: np.ndarray, label: str, top: float) -> None:
+        by_year(self.axes, label, 4)
+        margin = 0.5 * (len(years) == 1)
+        self.axes.set(xlim=(years[0] - margin, years[-1] + margin), ylim=(-0.02 * top, top))
+        self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+    def controlled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The years that procedures control, and their positions. A single year is widened so that it shows."""
+        years = self.results.data["year"].values
+        (chosen,) = np.nonzero(years >= self.results.periods["all"][0])
+        return (years[chosen], chosen) if len(chosen) > 1 else (years[-1] + np.array([-0.5, 0.5]), chosen.repeat(2))
+
+
+def _biomass(panel: Panel) -> None:
+    limit = panel.results.scenario["risk"]["limit"]
+    label = "Biomass / unfished" if limit["of"] == "K" else "Biomass / B_MSY"
+    panel.band(panel.own.bands["biomass"], label, panel.top("biomass", max(1.05, 1.1 * limit["fraction"])))
+    panel.axes.axhline(limit["fraction"], **_RULE)
+
+
+def _catch(panel: Panel) -> None:
+    panel.band(panel.own.bands["catch"], f"Catch ({panel.results.mass})", panel.top("catch", 1e-9))
+
+
+def _fishing_mortality(panel: Panel) -> None:
+    history = panel.own.bands["fishing"].quantiles[2, : -panel.results.data.sizes["year"]].max()
+    panel.band(panel.own.bands["fishing"], "Fishing rate / F_MSY", panel.top("fishing", 1.2, max(4, 1.1 * history)))
+    panel.axes.axhline(1, **_RULE)
+
+
+def _estimates(panel: Panel) -> None:
+    top = panel.top("estimates", 2, max(4, panel.top("estimates", 0, level=2)))
+    panel.band(panel.own.bands["estimates"], "Estimated / true biomass", top, history=False)
+    panel.axes.axhline(1, **_RULE)
+
+
+def _risk_by_year(panel: Panel) -> None:
+    (years, chosen), axes = panel.controlled(), panel.axes
+    objectives = panel.results.scenario.get("objectives", [])
+    thresholds = [each["threshold"] for each in objectives if each["metric"] == "prob3" and each["period"] == "all"]
+    highest = max(0.05, *thresholds, *(each.below[chosen].max() for each in panel.everyone))
+    axes.fill_between(years, panel.own.below[chosen], color=panel.colour, alpha=0.25, linewidth=0)
+    axes.plot(years, panel.own.below[chosen], "-", color=panel.colour, linewidth=2)
+    for threshold in thresholds:
+        axes.axhline(threshold, **_RULE)
+    panel.over_years(years, "Chance below the limit", min(1.15 * highest, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _kobe_by_year(panel: Panel) -> None:
+    years, chosen = panel.controlled()
+    shares = panel.own.kobe[:, chosen]
+    panel.axes.stackplot(years, shares, colors=list(KOBE.values()), labels=list(KOBE), edgecolor="white", linewidth=0.4)
+    panel.over_years(years, "Share of futures", 1)
+    panel.axes.set_ylim(0, 1)
+    panel.axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _kobe(panel: Panel) -> None:
+    axes, bands = panel.axes, panel.own.bands
+    right = max(2, panel.top("over_b_msy", 0, level=2))
+    top = panel.top("fishing", 2, 5, level=2)
+    corners = ((1, right, 0, 1), (1, right, 1, top), (0, 1, 0, 1), (0, 1, 1, top))
+    for (left, far, bottom, high), (label, colour) in zip(corners, KOBE.items(), strict=True):
+        axes.fill_between([left, far], bottom, high, color=colour, alpha=0.22, linewidth=0, label=label)
+    x, y = np.minimum(bands["over_b_msy"].quantiles[2], right), np.minimum(bands["fishing"].quantiles[2], top)
+    now = -panel.results.data.sizes["year"] - 1
+    cloud = np.minimum(panel.own.cloud.T, [right, top]).T
+    axes.plot(*cloud, ".", color=panel.colour, markersize=3, alpha=0.55, markeredgewidth=0, clip_on=False)
+    axes.plot(x[: now + 1], y[: now + 1], "-", color="0.45", linewidth=0.8)
+    axes.plot(x[now:], y[now:], "-", color=panel.colour, linewidth=2, clip_on=False)
+    axes.plot(x[now], y[now], "s", color="white", markeredgecolor="black", markersize=6, clip_on=False, zorder=4)
+    axes.plot(x[-1], y[-1], "o", color=panel.colour, markeredgecolor="black", markersize=7, clip_on=False, zorder=4)
+    axes.set(xlabel="Biomass / B_MSY", ylabel="Fishing rate / F_MSY", xlim=(0, right), ylim=(0, top))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+KINDS: dict[str, Callable[[Panel], None]] = {
+    "biomass": _biomass,
+    "catch": _catch,
+    "fishing_mortality": _fishing_mortality,
+    "risk_by_year": _risk_by_year,
+    "kobe": _kobe,
+    "kobe_by_year": _kobe_by_year,
+    "estimates": _estimates,
+}
+
+
+def having(kind: str, results: Results, procedures: list[str], model: str) -> list[str]:
+    """Those of the procedures that have something to show."""
+    return [name for name in procedures if kind != "estimates" or kind in series(results, name, model).bands]
+
+
+def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[Axes]]:
+    """Panels of a fixed size, which are far quicker to draw than those that a layout engine fits."""
+    columns = min(len(titles), 3 if len(titles) < 13 else 5)
+    left, right, bottom, top = _MARGINS
+    rows, height = math.ceil(len(titles) / columns), _SIZE[1] + _TITLE * any(titles)
+    whole = np.array([max(columns * _SIZE[0], 4.6 * legend), rows * height + _LEGEND * legend])
+    figure, panels = ShownFigure(figsize=tuple(whole)), []
+    for number, title in enumerate(titles):
+        row, column = divmod(number, columns)
+        corner = np.array([column * _SIZE[0] + left, (rows - 1 - row) * height + bottom])
+        size = np.array([_SIZE[0] - left - right, _SIZE[1] - bottom - top])
+        panels.append(figure.add_axes((*(corner / whole), *(size / whole))))
+        if title:
+            panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9)
+    return figure, panels
+
+
+def draw(kind: str, results: Results, shown: list[str], among: list[str], model: str, titled: bool = True) -> Figure:
+    """A panel for each procedure `shown`, on scales that suit all those `among` which they are compared."""
+    everyone, legend = [series(results, name, model) for name in among], titled and kind.startswith("kobe")
+    figure, panels = grid([name if titled else None for name in shown], legend)
+    for axes, name in zip(panels, shown, strict=True):
+        colour = look(results.procedures.index(name))[0]
+        KINDS[kind](Panel(axes, results, series(results, name, model), everyone, colour))
+    if legend:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=4, columnspacing=1)
+    return figure
+
+
+def draw_fit(results: Results, model: str, names: list[str], titled: bool = True) -> Figure:
+    """An operating model's indices, and its compositions averaged over the samples."""
+    figure, panels = grid([series_title(name) if titled else None for name in names])
+    for axes, name in zip(panels, names, strict=True):
+        x, observed, predicted = np.array(results.fits[model]["series"][name], float)
+        kind = name.partition(".")[0]
+        if kind == "index":
+            scale = np.nanmean(observed)
+            axes.plot(x, observed / scale, "o", color="0.45", markersize=3.5)
+            axes.plot(x, predicted / scale, "-", color="black")
+            by_year(axes, "Index / its mean", 4)
+        else:
+            axes.bar(x, observed, 0.8 * np.diff(x).min(), color="0.72")
+            axes.plot(x, predicted, "-", color="black")
+            axes.set(
+                xlabel="Age (years)" if kind == "age" else "Length class, as in the data", ylabel="Mean proportion"
+            )
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.set_ylim(bottom=0)
+    return figure
+
+
+def series_title(name: str) -> str:
+    kind, _, source = name.partition(".")
+    return f"{source}: {kind}{'s' * (kind != 'index')}"

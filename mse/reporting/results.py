@@ -1,0 +1,131 @@
+"""A store as a reader of its report sees it."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.errors import InputError, suggest
+from mse.performance.catalogue import METRICS
+from mse.performance.metrics import periods, risk_table
+from mse.scenario.schema import REFERENCE_SET
+from mse.store import reading
+
+ResultsLike = str | os.PathLike[str] | xr.Dataset
+WORST = None  # stands for the worst of the reference set's operating models, since no name can
+
+
+@dataclass
+class Results:
+    data: xr.Dataset
+    kept: dict[Any, Any] = field(default_factory=dict)  # what figures have worked out
+
+    @staticmethod
+    def of(source: ResultsLike) -> "Results":
+        """From a run's folder, its store, or the dataset that `run` returned."""
+        if isinstance(source, xr.Dataset):
+            reading.check_results(source, "results")
+            reading.check_unchanged(source)
+            return Results(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"The argument results: found a {type(source).__name__}. Give a run's folder, or what 'run' returned."
+            )
+        path = reading.locate(Path(source))
+        data = reading.open_results(path)
+        reading.check_files(path)
+        return Results(data)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        return risk_table(self.data)
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        return json.loads(self.data.attrs["scenario"])
+
+    @cached_property
+    def fits(self) -> dict[str, Any]:
+        """Empty for a store from the first release."""
+        return json.loads(self.data.attrs.get("fits", "{}"))
+
+    @cached_property
+    def procedures(self) -> list[str]:
+        return self.data["procedure"].values.tolist()
+
+    @cached_property
+    def weights(self) -> dict[str, float]:
+        return self.data["weight"].to_series().to_dict()
+
+    @property
+    def reference_set(self) -> list[str]:
+        return [name for name, weight in self.weights.items() if weight]
+
+    @property
+    def robustness_set(self) -> list[str]:
+        return [name for name, weight in self.weights.items() if not weight]
+
+    @property
+    def periods(self) -> dict[str, tuple[int, int]]:
+        return periods(self.data)
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        return self.risk["metric"].unique().tolist()
+
+    @property
+    def mass(self) -> str:
+        return self.scenario["units"]["mass"]
+
+    @property
+    def limit(self) -> str:
+        limit = self.scenario["risk"]["limit"]
+        level = "its unfished level" if limit["of"] == "K" else "the level of highest yield"
+        return f"{100 * limit['fraction']:g}% of {level}"
+
+    def label(self, metric: str) -> str:
+        return METRICS[metric].label + (f" ({self.mass})" if METRICS[metric].kind == "mass" else "")
+
+    def meaning(self, metric: str) -> str:
+        return METRICS[metric].meaning.format(limit=self.limit)
+
+    def years(self, period: str) -> str:
+        first, last = self.periods[period]
+        return str(first) if first == last else f"{first}-{last}"
+
+    def is_benchmark(self, procedure: str) -> bool:
+        """Whether it is given the true stock, which no real procedure can be."""
+        estimator = self.scenario["procedures"][procedure].get("estimator")
+        return (estimator["name"] if isinstance(estimator, dict) else estimator) == "perfect"
+
+    @cached_property
+    def _scores(self) -> dict[tuple, np.ndarray]:
+        groups = self.risk.groupby(["operating_model", "period", "metric"], sort=False).indices
+        pairs = self.risk[["value", "se"]].to_numpy()
+        return {key: pairs[rows].T for key, rows in groups.items()}
+
+    def scores(self, model: str | None, period: str, metric: str) -> np.ndarray:
+        """The values and their standard errors, each by procedure."""
+        if model is not WORST:
+            return self._scores[model, period, metric]
+        each = np.array([self._scores[name, period, metric] for name in self.reference_set])
+        worst = (np.argmax if METRICS[metric].lower_is_better else np.argmin)(each[:, 0], axis=0)
+        return each[worst, :, np.arange(worst.size)].T
+
+    def members(self, model: str) -> dict[int, float]:
+        """The position and weight of each operating model that `model` stands for."""
+        names = [*([REFERENCE_SET] if self.reference_set else []), *self.weights]
+        weights = self.weights if self.chosen("operating_model", model, names) == REFERENCE_SET else {model: 1.0}
+        return {i: weights[name] / sum(weights.values()) for i, name in enumerate(self.weights) if weights.get(name)}
+
+    @staticmethod
+    def chosen(argument: str, name: str, choices: Any) -> str:
+        if name not in choices:
+            raise InputError(f"The argument {argument}: the results have no '{name}'. {suggest(str(name), choices)}")
+        return name
