@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Cost, command_cost
 
-REPLICATES = 150_000
+REPLICATES = 250_000
 FUTURE = {"years": 30, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}}
 REFITS = {"refit": {"rule": "f_msy", "estimator": "Schaefer"}}
 QUOTAS = {"quota": {"rule": "constant_catch", "catch": list(range(20, 220, 20))}}

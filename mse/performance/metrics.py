@@ -1,7 +1,11 @@
 """The performance metrics. docs/metrics.md defines each in words."""
 
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +19,7 @@ from mse.performance.tally import Run, Tally, tally
 from mse.scenario.schema import REFERENCE_SET
 
 _CHUNK = 8192  # replicates read at once
+_MOST_THREADS = 4
 _MEANS = ("p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
 _DISTRIBUTIONS = ("final_depletion", "lowest_depletion", "final_over_current")
 _LEVELS = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
@@ -41,13 +46,7 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
 
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in groups}
     for position, procedure in enumerate(results["procedure"].values.tolist()):
-        advised = results["advised" if "advised" in results else "assessed"].values[position]
-        tallies: dict[tuple[int, str], Tally] = {}
-        for i in range(len(names)):
-            for run in chunks(results, i, position):
-                for period, span in spans.items():
-                    found = tally(run, advised, span, scenario["risk"]["limit"])
-                    tallies[i, period] = tallies[i, period] + found if (i, period) in tallies else found
+        tallies = _tallies(results, position, spans, scenario["risk"]["limit"])
         for name, (members, shares) in groups.items():
             for period in spans:
                 metrics = summarise([tallies[i, period] for i in members], shares)
@@ -58,24 +57,42 @@ def risk_table(results: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame([row for group in rows.values() for row in group], columns=columns)
 
 
-def chunks(results: xr.Dataset, model: int, procedure: int) -> Iterator[Run]:
-    for first in range(0, results.sizes["replicate"], _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        try:
-            run = {key: results[key].variable[model, rows].values[:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
-            run["last_catch"] = results["history_catch"].variable[model, rows, -1:].values
-            for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
-                run[key] = results[key].variable[model, procedure, rows].values
-        except (RuntimeError, ValueError):  # a chunk that does not decompress
-            run = {"damaged": np.array(np.nan)}
-        if any(np.isnan(values).any() for values in run.values()):
-            raise InputError(
-                f"{results.encoding.get('source', 'results')}: results for "
-                f"'{results['operating_model'].values[model]}' "
-                f"under '{results['procedure'].values[procedure]}' are missing. Copy the store again, or repeat "
-                "'mse run'."
-            )
-        yield run
+def _tallies(results: xr.Dataset, procedure: int, spans: dict[str, slice], limit: dict) -> dict[tuple[int, str], Tally]:
+    """By operating model and period."""
+    advised = results["advised" if "advised" in results else "assessed"].values[procedure]
+
+    def of_chunk(model: int, run: Run) -> dict[tuple[int, str], Tally]:
+        return {(model, period): tally(run, advised, span, limit) for period, span in spans.items()}
+
+    tallies: dict[tuple[int, str], Tally] = {}
+    for found in over_chunks(of_chunk, results, range(results.sizes["operating_model"]), procedure):
+        tallies |= {key: tallies[key] + each if key in tallies else each for key, each in found.items()}
+    return tallies
+
+
+def over_chunks(
+    function: Callable[[int, Run], Any], results: xr.Dataset, models: Iterable[int], procedure: int
+) -> Iterator[Any]:
+    """`function` of an operating model's position and each chunk of its replicates, in order."""
+    places = product(models, range(0, results.sizes["replicate"], _CHUNK))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        yield from threads.map(lambda place: function(place[0], _chunk(results, *place, procedure)), places)
+
+
+def _chunk(results: xr.Dataset, model: int, first: int, procedure: int) -> Run:
+    rows = slice(first, first + _CHUNK)
+    with suppress(RuntimeError, ValueError):  # a chunk that does not decompress
+        run = {key: results[key].variable[model, rows].values[:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
+        run["last_catch"] = results["history_catch"].variable[model, rows, -1:].values
+        for key in ("spawning_biomass", "catch", "advice", "fishing_mortality", "status"):
+            run[key] = results[key].variable[model, procedure, rows].values
+        if not any(np.isnan(values).any() for values in run.values()):
+            return run
+    names = results["operating_model"].values[model], results["procedure"].values[procedure]
+    raise InputError(
+        f"{results.encoding.get('source', 'results')}: results for '{names[0]}' under '{names[1]}' are missing. "
+        "Copy the store again, or repeat 'mse run'."
+    )
 
 
 def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:

@@ -106,11 +106,13 @@ def _page(results: Results) -> str:
 
 
 def _cells(results: Results, models: list[str | None], period: str, metric: str) -> list[list[Cell]]:
-    """By operating model and procedure. They share one scale of shades, so that models can be compared."""
+    """By operating model and procedure. Harms share one scale of shades; the rest have one for each model."""
     entry, scores = METRICS[metric], np.array([results.scores(model, period, metric) for model in models])
     harm = scores[:, 0] if entry.lower_is_better else -scores[:, 0]
     least_range = {"share": 0.05, "ratio": 0.1, "mass": 0.05 * np.abs(harm).max() + 1e-300}[entry.kind]
-    shades = np.round(_SHADES * (harm - harm.min()) / max(np.ptp(harm), least_range)).astype(int)
+    axis = None if entry.lower_is_better else 1
+    spread = np.maximum(np.ptp(harm, axis, keepdims=True), least_range)
+    shades = np.round(_SHADES * (harm - harm.min(axis, keepdims=True)) / spread).astype(int)
     return [
         [
             (entry.written(value), float(f"{value:.6g}"), entry.written(se), int(shade))

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.drawing import ShownFigure, by_year, look
+from mse.performance.catalogue import figure
 from mse.reporting.results import Results
 from mse.reporting.series import Band, Series, series
 
 KOBE = {"Healthy": "#009E73", "Overfishing": "#E69F00", "Overfished": "#F0E442", "Both": "#B2400A"}
 _SIZE = 3.3, 2.5  # inches
-_MARGINS = 0.72, 0.12, 0.48, 0.1  # left, right, bottom and top
+_MARGINS = 0.72, 0.22, 0.48, 0.16  # left, right, bottom and top
 _TITLE, _LEGEND = 0.42, 0.3
 _RULE: dict = {"color": "0.15", "linewidth": 0.9, "linestyle": "--"}
 
@@ -74,7 +75,13 @@ def _biomass(panel: Panel) -> None:
 
 
 def _catch(panel: Panel) -> None:
-    panel.band(panel.own.bands["catch"], f"Catch ({panel.results.mass})", panel.top("catch", 1e-9))
+    """A fishery's first years may dwarf anything that it could give again, so the scale may cut them off."""
+    band, mass, years = panel.own.bands["catch"], panel.results.mass, panel.results.data.sizes["year"]
+    coming = max(each.bands["catch"].quantiles[-1, -years - 1 :].max() for each in panel.everyone)
+    top, peak = panel.top("catch", 1e-9, 1.5 * coming or np.inf), band.quantiles[2].max()
+    panel.band(band, f"Catch ({mass})", top)
+    if peak > top:
+        panel.axes.set_title(f"past peak {figure(peak)} {mass}", loc="left", fontsize=7, color="0.3", pad=2)
 
 
 def _fishing_mortality(panel: Panel) -> None:
@@ -153,32 +160,32 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
     left, right, bottom, top = _MARGINS
     rows, height = math.ceil(len(titles) / columns), _SIZE[1] + _TITLE * any(titles)
     whole = np.array([max(columns * _SIZE[0], 4.6 * legend), rows * height + _LEGEND * legend])
-    figure, panels = ShownFigure(figsize=tuple(whole)), []
+    drawn, panels = ShownFigure(figsize=tuple(whole)), []
     for number, title in enumerate(titles):
         row, column = divmod(number, columns)
         corner = np.array([column * _SIZE[0] + left, (rows - 1 - row) * height + bottom])
         size = np.array([_SIZE[0] - left - right, _SIZE[1] - bottom - top])
-        panels.append(figure.add_axes((*(corner / whole), *(size / whole))))
+        panels.append(drawn.add_axes((*(corner / whole), *(size / whole))))
         if title:
-            panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9)
-    return figure, panels
+            panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9, y=1.06)
+    return drawn, panels
 
 
 def draw(kind: str, results: Results, shown: list[str], among: list[str], model: str, titled: bool = True) -> Figure:
     """A panel for each procedure `shown`, on scales that suit all those `among` which they are compared."""
     everyone, legend = [series(results, name, model) for name in among], titled and kind.startswith("kobe")
-    figure, panels = grid([name if titled else None for name in shown], legend)
+    drawn, panels = grid([name if titled else None for name in shown], legend)
     for axes, name in zip(panels, shown, strict=True):
         colour = look(results.procedures.index(name))[0]
         KINDS[kind](Panel(axes, results, series(results, name, model), everyone, colour))
     if legend:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=4, columnspacing=1)
-    return figure
+        drawn.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=4, columnspacing=1)
+    return drawn
 
 
 def draw_fit(results: Results, model: str, names: list[str], titled: bool = True) -> Figure:
     """An operating model's indices, and its compositions averaged over the samples."""
-    figure, panels = grid([series_title(name) if titled else None for name in names])
+    drawn, panels = grid([series_title(name) if titled else None for name in names])
     for axes, name in zip(panels, names, strict=True):
         x, observed, predicted = np.array(results.fits[model]["series"][name], float)
         kind = name.partition(".")[0]
@@ -195,7 +202,7 @@ def draw_fit(results: Results, model: str, names: list[str], titled: bool = True
             )
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.set_ylim(bottom=0)
-    return figure
+    return drawn
 
 
 def series_title(name: str) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.performance.metrics import chunks
+from mse.performance.metrics import over_chunks
 from mse.performance.statistics import Floats
-from mse.performance.tally import status_of
+from mse.performance.tally import Run, status_of
 from mse.reporting.results import Results
 from mse.status import Status
 
@@ -43,13 +43,14 @@ def series(results: Results, procedure: str, model: str) -> Series:
 def _counted(
     results: Results, procedure: int, members: dict[int, float]
 ) -> tuple[Floats, Floats, dict[Status, Floats]]:
-    total = np.zeros((5 + len(Status), results.data.sizes["year"]))
-    for model, weight in members.items():
-        for run in chunks(results.data, model, procedure):
-            below, above, over = status_of(run, slice(None), results.scenario["risk"]["limit"])
-            cases = [below, above & ~over, above & over, ~above & ~over, ~above & over]
-            cases += [run["status"] & flag.value > 0 for flag in Status]
-            total += weight / results.data.sizes["replicate"] * np.sum(cases, axis=1)
+    def shares(model: int, run: Run) -> Floats:
+        below, above, over = status_of(run, slice(None), limit)
+        cases = [below, above & ~over, above & over, ~above & ~over, ~above & over]
+        cases += [run["status"] & flag.value > 0 for flag in Status]
+        return members[model] / results.data.sizes["replicate"] * np.sum(cases, axis=1)
+
+    limit = results.scenario["risk"]["limit"]
+    total = np.sum(list(over_chunks(shares, results.data, members, procedure)), axis=0)
     return total[0], total[1:5], dict(zip(Status, total[5:], strict=True))
 
 

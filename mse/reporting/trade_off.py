@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from mse.drawing import ShownFigure, look
 from mse.performance.catalogue import METRICS
@@ -52,8 +52,9 @@ def draw(results: Results, metric: str, procedures: list[str], model: str, perio
     axes.set(
         xlabel=f"{results.label(metric)}, {results.years(period)}", ylabel=f"Average yearly catch ({results.mass})"
     )
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if METRICS[metric].kind == "share":
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     labels = [str(position + 1) for position in positions] if is_numbered(procedures) else procedures
     _label(axes, np.column_stack([x, catch]), labels)
     return figure

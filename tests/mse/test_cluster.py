@@ -50,7 +50,7 @@ def start(stack, *arguments, cwd, **settings):
 
 
 def client(stack, folder, out, *arguments):
-    arguments = "run", "study.yaml", "--out", out, "--batch-size", "16", *arguments
+    arguments = "run", "study.yaml", "--out", out, "--batch-size", "16", "--no-report", *arguments
     return start(stack, "mse", *arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
@@ -59,7 +59,7 @@ def study(tmp_path):
     """The scenario's folder, and its results when run in this process in other batches."""
     (tmp_path / "rule.py").write_text(RULE)
     (tmp_path / "study.yaml").write_text(json.dumps(STUDY))
-    return tmp_path, mse.run(tmp_path / "study.yaml", out=tmp_path / "here", workers=0, progress=False)
+    return tmp_path, mse.run(tmp_path / "study.yaml", out=tmp_path / "here", workers=0, report=False, progress=False)
 
 
 def assert_same(out, expected):

@@ -33,7 +33,7 @@ def command(*arguments, cwd):
 
 
 def run_here(scenario, out, **arguments):
-    return mse.run(scenario, out=out, workers=0, progress=False, **arguments)
+    return mse.run(scenario, out=out, workers=0, progress=False, report=False, **arguments)
 
 
 @pytest.fixture(scope="module")

@@ -50,7 +50,9 @@ def test_the_command_writes_a_scenario_that_gives_the_tuned_and_confirmed_risks(
     tuned, fresh = table.iloc[-2], table.iloc[-1]
     assert 0.049 < tuned.prob3 <= 0.05
     for row in (tuned, fresh):
-        results = mse.run(tmp_path / "out/tuned.yaml", seed=int(row.seed), out=tmp_path / row.stage, **HERE)
+        results = mse.run(
+            tmp_path / "out/tuned.yaml", seed=int(row.seed), out=tmp_path / row.stage, report=False, **HERE
+        )
         assert pooled(results, "prob3") == pytest.approx(row.prob3)
     assert fresh.prob3 != tuned.prob3
 
@@ -62,7 +64,7 @@ def test_several_settings_give_as_much_catch_as_the_best_of_a_grid(tmp_path):
     ranges = {"multiplier": (0.5, 4), "limit": (0, 1)}  # in part above the trigger, which is passed over
     tuned = mse.tune(study, settings=ranges, target=0.1, replicates=300, **HERE).iloc[-2]
     grid = rule | {"multiplier": np.linspace(0.5, 4, 8).tolist(), "limit": [0, 0.2, 0.4, 0.6, 0.75]}
-    table = mse.risk(mse.run(study | {"procedures": {"p": grid}}, replicates=300, out=tmp_path, **HERE))
+    table = mse.risk(mse.run(study | {"procedures": {"p": grid}}, replicates=300, out=tmp_path, report=False, **HERE))
     wide = table.query("operating_model == 'Schaefer' and period == 'all'").pivot(
         index="procedure", columns="metric", values="value"
     )

@@ -93,7 +93,7 @@ def test_rules_given_as_objects_keep_their_values_and_see_changed_globals(tmp_pa
         "perfect": {"rule": "f_msy", "estimator": "perfect"},
     }
     for LEVEL["now"] in (1, 2):
-        here = {"out": tmp_path, "overwrite": True, "workers": 0, "progress": False, "batch_size": 16}
+        here = {"out": tmp_path, "overwrite": True, "workers": 0, "progress": False, "batch_size": 16, "report": False}
         results = mse.run(SMALL | {"procedures": procedures}, **here)
         assert results.advice[0, :3, 0, 0].values.tolist() == [30 * LEVEL["now"], 7, 5]
     failed = mse.risk(results).query("procedure == 'instance' and period == 'all' and metric == 'p_fit_failed'")
@@ -115,10 +115,13 @@ class Half(Stick):
         return super().advise(assessment) / 2
 
 procedures = {{"p": {{"rule": Half(multiplier=2), "trigger": 1.5, "estimator": Swept(q=0.0003)}}}}
-mse.run({SMALL} | {{"procedures": procedures}}, out="script", workers=1)
+mse.run({SMALL} | {{"procedures": procedures}}, out="script", report=False, workers=1)
 """
     (tmp_path / "script.py").write_text(script)
-    for arguments in (["script.py"], ["-m", "mse", "run", "study.yaml", "--out", "command", "--workers", "1"]):
+    for arguments in (
+        ["script.py"],
+        ["-m", "mse", "run", "study.yaml", "--out", "command", "--workers=1", "--no-report"],
+    ):
         outcome = subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
         assert outcome.returncode == 0, outcome.stderr
     script, command = (xr.open_zarr(tmp_path / name / "results.zarr").load() for name in ("script", "command"))

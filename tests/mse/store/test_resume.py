@@ -29,7 +29,7 @@ GROWN = STUDY | {
 
 
 def run(scenario, out, **arguments):
-    return mse.run(scenario, out=out, workers=0, progress=False, batch_size=16, **arguments)
+    return mse.run(scenario, out=out, workers=0, progress=False, batch_size=16, report=False, **arguments)
 
 
 @pytest.fixture
@@ -173,6 +173,7 @@ def test_the_risk_table_does_not_depend_on_how_the_store_is_chunked(tmp_path, mo
 def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     shutil.unpack_archive(Path(__file__).with_name(f"{name}.zip"), tmp_path)
     pd.testing.assert_frame_equal(mse.risk(tmp_path), pd.read_csv(tmp_path / "risk.csv"), rtol=1e-9, atol=1e-12)
+    assert "Operating models" in mse.report(tmp_path).read_text(encoding="utf-8")
     stored = xr.open_zarr(tmp_path / "results.zarr").load()
     fresh = run(tmp_path / "scenario.yaml", tmp_path / "fresh")
     xr.testing.assert_allclose(fresh[list(stored.data_vars)], stored, rtol=1e-4)
