@@ -76,7 +76,7 @@ def over_chunks(
     """`function` of an operating model's position and each chunk of its replicates, in order."""
     places = product(models, range(0, results.sizes["replicate"], _CHUNK))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-        yield from threads.map(lambda place: function(place[0], _chunk(results, *place, procedure)), places)
+        yield from threads.map(lambda place: function(place[0], _chunk(results, place[0], place[1], procedure)), places)
 
 
 def _chunk(results: xr.Dataset, model: int, first: int, procedure: int) -> Run:

@@ -3,7 +3,7 @@
 import base64
 import re
 import shutil
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import openpyxl
@@ -115,7 +115,7 @@ def test_names_stay_text_in_the_workbook_the_markdown_and_the_figures(folder):
     assert [row[1].value for row in book["Summary"]][1:5] == NAMES
 
     tokens = MarkdownIt().enable("table").parse((folder / "risk.md").read_text(encoding="utf-8"))
-    cells = [token.children for before, token in zip(tokens, tokens[1:], strict=False) if before.type == "td_open"]
+    cells = [token.children for before, token in pairwise(tokens) if before.type == "td_open"]
     assert {child.type for cell in cells for child in cell} == {"text"}
     assert set(NAMES) <= {cell[0].content for cell in cells}
 
@@ -130,7 +130,7 @@ def test_names_stay_text_in_the_workbook_the_markdown_and_the_figures(folder):
 
 def test_figures_show_the_stores_numbers(folder):
     results, table = xr.open_zarr(folder / "results.zarr").load(), mse.summary(folder)
-    assert table.objectives.tolist()[:2] == ["too close to call", "missed"]
+    assert set(table.objectives[table.prob3 > 0.2]) == {"missed"}
     for axes, (_, row) in zip(mse.plot.risk_by_year(results).axes, table.iterrows(), strict=True):
         assert axes.lines[0].get_ydata().max() == pytest.approx(row.prob3)
     one = results.sel(operating_model=ODD, procedure="$x_1$")
@@ -155,6 +155,7 @@ def test_forty_procedures_get_forty_labels_that_do_not_overlap(tmp_path):
     study = STUDY | {
         "reference_set": {"Schaefer": 1},
         "robustness_set": [],
+        "models": {},
         "procedures": {"p": constant(list(range(0, 200, 5)))},
     }
     results = mse.run(study, out=tmp_path, replicates=16, report=False, **HERE)
