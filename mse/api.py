@@ -51,7 +51,7 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     """
     from mse.building.scenario import load
     from mse.output import default_folder
-    from mse.size import check_room, size_of
+    from mse.size import check_memory, check_room, size_of
     from mse.store.layout import NAME
     from mse.study import plan
 
@@ -68,6 +68,7 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     if for_run or replicates is not None or any(getattr(each, "future", None) for each in loaded.spec.models.values()):
         study = plan(loaded, replicates)
         weights, attributes = study.weights, {"size": size_of(study)}
+        check_memory(study)
         folder = default_folder(scenario) if out is None else Path(out)
         if not (folder / NAME).exists():  # or else only the run can tell how much is still to be written
             check_room(folder, attributes["size"]["bytes"])

@@ -33,18 +33,17 @@ class LocalWorkers:
 
     def start_one(self) -> subprocess.Popen:
         # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
-        command = [sys.executable, "-P", "-m", "mse.worker", self.address]
+        command = [sys.executable, "-P", "-m", "mse.worker", str(os.getpid()), self.address]
         command += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
         command += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", f"--local-directory={self.scratch}"]
         path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
         environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
         with (self.scratch / "workers.log").open("ab") as log:
-            return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
+            return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def replace_lost(self) -> None:
         for position, process in enumerate(self.processes):
             if process.poll() is not None and self.restarts:
-                process.communicate()
                 self.processes[position], self.restarts = self.start_one(), self.restarts - 1
         if all(process.poll() is not None for process in self.processes):
             last = (self.scratch / "workers.log").read_text(errors="replace").strip().rpartition("\n")[2]
@@ -56,7 +55,7 @@ class LocalWorkers:
         for process in self.processes:
             process.kill()
         for process in self.processes:
-            process.communicate()
+            process.wait()
 
 
 @contextmanager

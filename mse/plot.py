@@ -95,8 +95,8 @@ def fit(results: ResultsLike, *, operating_model: str | None = None) -> Figure:
 
 
 def _names(results: Results, procedures: Names) -> list[str]:
-    names = [procedures] if isinstance(procedures, str) else procedures or results.procedures
-    return [results.chosen("procedures", name, results.procedures) for name in names]
+    names = [procedures] if isinstance(procedures, str) else [] if procedures is None else list(procedures)
+    return [results.chosen("procedures", name, results.procedures) for name in names or results.procedures]
 
 
 @matplotlib.rc_context(STYLE)

@@ -65,11 +65,17 @@ def run_scenario(
         )
     path = make_folder(Path(out) if out is not None else default_folder(scenario)).resolve() / layout.NAME
     needed = size.size_of(study)["bytes"]
+    size.check_memory(study)
     if not path.exists():
         size.check_room(path.parent, needed)
     with locked(path):
         attributes = provenance.attributes(study, batch_size or size.batch_size(study))
         staging = Staging(path, study, attributes | {"command": _command(scenario, study)}, overwrite)
+        if batch_size not in (None, staging.plan.batch_size):
+            note(
+                f"The results in {path} are reused, so their batch size of {staging.plan.batch_size} is kept. To "
+                "change it, use another folder."
+            )
         stored = sum(min(count, staging.plan.wanted(cell)) for cell, count in staging.stored.items())
         share = stored / (len(study.weights) * (len(study.procedures) + 1) * study.spec.future.replicates)
         size.check_room(path.parent, (1 - share) * needed)

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import psutil
 from rich.filesize import decimal
 
 from estimators.age_structured import AgeStructuredModel
@@ -15,6 +16,7 @@ BATCH_SIZE = 512
 MAX_BATCH_SIZE = 16_384
 _REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
 _MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
+_SCORE_BYTES = 200  # for each replicate: four scores in four periods, and room to sort one of them
 _VALUE_BYTES = 7  # a random double compresses to about this
 
 
@@ -36,6 +38,15 @@ def size_of(study: Study) -> dict[str, int]:
     values = 3 * replicate_years + len(ESTIMATES) * assessments
     values += replicates * (len(BY_REPLICATE) + 2 * len(history_years(study)))
     return {"replicate_years": replicate_years, "assessments": assessments, "bytes": _VALUE_BYTES * values}
+
+
+def check_memory(study: Study) -> None:
+    needed, total = _SCORE_BYTES * len(study.weights) * study.spec.future.replicates, psutil.virtual_memory().total
+    if needed > total:
+        raise InputError(
+            f"future.replicates: the risk table needs about {decimal(needed)} of memory, and this machine has "
+            f"{decimal(total)}. Use fewer replicates or operating models."
+        )
 
 
 def check_room(folder: Path, needed: float) -> None:

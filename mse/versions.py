@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from mse.shadowing import PACKAGES, ROOT
 
 _LIBRARIES = ("fisheries-mse", "jax", "jaxlib", "equinox", "numpy", "scipy", "distributed", "xarray", "zarr")
+_PRESENTING = ("cli.py", "terminal.py", "plot.py", "drawing.py", "reporting", "performance", "diagnosis", "tuning")
 
 
 @cache
@@ -21,10 +22,16 @@ def library_versions() -> dict[str, str]:
 
 
 @cache
-def code_digest(packages: tuple[str, ...] = ("mse", *PACKAGES)) -> str:
+def code_digest(packages: tuple[str, ...] = ("mse", *PACKAGES), but: tuple[str, ...] = ()) -> str:
     """It tells apart two checkouts of one version number, and ignores their line ends."""
     files = sorted((file for package in packages for file in (ROOT / package).rglob("*.py")), key=lambda f: f.parts)
-    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()[:16]
+    texts = (file.read_bytes().replace(b"\r", b"") for file in files if file.relative_to(ROOT).parts[1] not in but)
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+
+
+def simulation_digest() -> str:
+    """Changes with any code that a stored result may depend on, but not with that which only presents results."""
+    return code_digest(but=_PRESENTING)
 
 
 def identity() -> dict[str, str]:

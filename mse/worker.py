@@ -4,10 +4,13 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from threadpoolctl import ThreadpoolController
 
 from mse.cache import keep_compiled_programs
@@ -53,14 +56,16 @@ def unfit(expected: dict[str, str], probe: str | None) -> str | None:
     return None
 
 
-def _end_with_parent() -> None:
-    """Standard input is a pipe from the parent, which closes even if the parent is killed."""
-    os.read(sys.stdin.fileno(), 1)
+def _end_with_parent(parent: psutil.Process) -> None:
+    """Even if it is killed. It is polled, because on Windows a thread that waits on a pipe can deadlock an import."""
+    with suppress(psutil.Error):
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(0)
 
 
 if __name__ == "__main__":
     from distributed.cli.dask_worker import main
 
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[psutil.Process(int(sys.argv.pop(1)))], daemon=True).start()
     main()

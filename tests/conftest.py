@@ -1,8 +1,10 @@
 import os
 import shutil
 import tempfile
+from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 os.environ.setdefault("PJRT_NPROC", "1")  # two test processes share the cores
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,6 +18,21 @@ def pytest_configure(config):
     from mse.cache import keep_compiled_programs
 
     keep_compiled_programs()
+
+
+@pytest.fixture(scope="session")
+def once():
+    """Make a folder of results once, for every test process that wants it."""
+
+    def made(name, make):
+        folder = Path(os.environ["MSE_CACHE_DIR"], name)
+        with FileLock(f"{folder}.lock"):
+            if not folder.exists():
+                folder.mkdir()
+                make(folder)
+        return folder
+
+    return made
 
 
 @pytest.fixture

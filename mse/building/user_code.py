@@ -8,11 +8,12 @@ import re
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -26,6 +27,7 @@ from operating_models.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _OURS = [ROOT / name for name in ("mse", *PACKAGES)]
+_PLACES = {"__file__", "__firstlineno__"}
 _CLASS_ID = re.compile("[0-9a-f]{32}")
 
 
@@ -96,14 +98,15 @@ class Library:
             )
         if (path, name) not in self._shipped:
             try:
-                pickled = _pickled(found)
+                with _own_modules_by_value():
+                    pickled, digest = _Pickler.dumps(found), _Fingerprinter.digest(found)
             except Exception as error:
                 raise node.error(
                     f"'{written}' cannot be sent to workers ({error}). Keep open files and connections out of it."
                 ) from None
             kind = found if isinstance(found, type) else type(found)
             home = str(path or getattr(sys.modules.get(kind.__module__), "__file__", None) or written)
-            self._shipped[path, name] = UserCode(written, hashlib.sha256(pickled).hexdigest(), home, pickled)
+            self._shipped[path, name] = UserCode(written, digest, home, pickled)
         return self._shipped[path, name]
 
     def _module(self, path: Path, node: Node) -> ModuleType:
@@ -144,9 +147,9 @@ class _Pickler(cloudpickle.Pickler):
             self.names += [each.encode() for each in reduced[1] if isinstance(each, str) and _CLASS_ID.fullmatch(each)]
         return reduced
 
-    @staticmethod
-    def dumps(value: Any) -> bytes:
-        pickler = _Pickler(file := io.BytesIO())
+    @classmethod
+    def dumps(cls, value: Any) -> bytes:
+        pickler = cls(file := io.BytesIO())
         pickler.names = []
         pickler.dump(value)
         pickled = content = file.getvalue()
@@ -157,8 +160,27 @@ class _Pickler(cloudpickle.Pickler):
         return pickled
 
 
-def _pickled(value: Any) -> bytes:
-    """With the contents of each module of the user's that it needs."""
+class _Fingerprinter(_Pickler):
+    """Pickles for a digest, without what changes no result: files' places, line numbers, and the order of sets."""
+
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            parts = value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_freevars
+            return [*parts, value.co_argcount, value.co_exceptiontable]
+        if isinstance(value, set | frozenset):
+            return sorted(map(repr, value))
+        if isinstance(value, dict) and value.keys() & _PLACES:
+            return {key: item for key, item in value.items() if key not in _PLACES}
+        return None
+
+    @classmethod
+    def digest(cls, value: Any) -> str:
+        return hashlib.sha256(cls.dumps(value)).hexdigest()
+
+
+@contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """Workers cannot import the user's modules, so what is needed of them is pickled too."""
     files = {module: getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())}
     own = {
         module: file
@@ -170,7 +192,7 @@ def _pickled(value: Any) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return _Pickler.dumps(value)
+        yield
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)

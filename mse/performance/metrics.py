@@ -28,7 +28,10 @@ _FLAGS = ("p_fit_failed", "p_catch_short", "p_exceptional")
 
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
     named = json.loads(results.attrs["scenario"])["risk"].get("periods", {})
-    return {"all": (results.attrs["first_controlled_year"], int(results["year"][-1]))} | named
+    first, last = max(results.attrs["first_controlled_year"], int(results["year"][0])), int(results["year"][-1])
+    # A dataset may have been cut to fewer years.
+    within = {name: (max(start, first), min(end, last)) for name, (start, end) in named.items()}
+    return {"all": (first, last)} | {name: span for name, span in within.items() if span[0] <= span[1]}
 
 
 def risk_table(results: xr.Dataset) -> pd.DataFrame:

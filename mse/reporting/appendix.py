@@ -59,6 +59,10 @@ def cautions(results: Results) -> list[str]:
     highest, medians = data["F_msy"].max("replicate").to_series(), data["B_last"].median("replicate").to_series()
     if capped := [name for name, fit in results.fits.items() if highest[name] >= fit["max_fishing_mortality"]]:
         found.append(capped_f_msy(capped))
+    if loose := [name for name, fit in results.fits.items() if not fit["determined"]]:
+        found.append(
+            f"{', '.join(loose)}: the data do not determine every parameter, so the estimates may be arbitrary."
+        )
     if results.scenario["future"]["parameter_uncertainty"] == "hessian" and data.sizes["replicate"] >= 100:
         for name, fit in results.fits.items():
             if abs(np.log(medians[name] / fit["B_last"])) > np.log(_MOST_DRIFT):

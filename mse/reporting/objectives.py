@@ -12,13 +12,14 @@ from mse.scenario.schema import REFERENCE_SET
 
 MET, CLOSE, MISSED = "met", "too close to call", "missed"
 _MOST_NAMED = 5
+_FEW_EVENTS = 10
 
 
 @dataclass(frozen=True)
 class Verdict:
     value: float
     verdict: str
-    replicates: int | None  # that would settle it, if it is too close to call and any number could
+    replicates: int | None  # that would settle it, if it is too close to call and that can be estimated
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Objective:
 def judged(results: Results) -> list[Objective]:
     found = []
     for each in results.scenario.get("objectives", []) if results.reference_set else ():
+        if each["period"] not in results.periods:
+            continue
         metric, threshold = each["metric"], each["threshold"]
         at_most = each["direction"] == "at_most" if "direction" in each else METRICS[metric].lower_is_better
         scores = zip(results.procedures, *results.scores(REFERENCE_SET, each["period"], metric), strict=True)
@@ -55,11 +58,12 @@ def judged(results: Results) -> list[Objective]:
 
 def _verdict(results: Results, metric: str, value: float, se: float, threshold: float, at_most: bool) -> Verdict:
     replicates, gap = results.data.sizes["replicate"], abs(value - threshold)
-    if se == 0 and metric.startswith(
-        "prob"
-    ):  # a few replicates may all agree by chance: take the threshold's own error
+    if metric.startswith("prob") and value < threshold and replicates * value < _FEW_EVENTS:
+        # So few events say little about their own error, so take that of a risk equal to the threshold.
         squares = sum(weight**2 for weight in results.members(REFERENCE_SET).values())
-        se = math.sqrt(threshold * (1 - threshold) * squares / replicates)
+        se = max(se, math.sqrt(threshold * (1 - threshold) * squares / replicates))
+    if replicates == 1:  # there is no standard error
+        return Verdict(value, CLOSE, None)
     if gap >= 2 * se:
         return Verdict(value, MET if value == threshold or (value < threshold) == at_most else MISSED, None)
     needed = replicates * (2 * se / gap) ** 2 if gap > 1e-9 * se else math.inf
@@ -113,24 +117,26 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
     by_catch = sorted(real, key=lambda name: -catch[name])
     passing, close = ([name for name in by_catch if overall(objectives, name) == kind] for kind in (MET, CLOSE))
     aim = {1: "the objective", 2: "both objectives"}.get(len(objectives), f"all {len(objectives)} objectives")
+    kind = "usable procedure" if len(real) < len(results.procedures) else "procedure"
     if not passing:
-        found = [f"No procedure {'clearly ' if close else ''}meets {aim}."]
+        found = [f"No {kind} {'clearly ' if close else ''}meets {aim}."]
     elif len(real) == 1:
         found = [f"{passing[0]} meets {aim}."]
     else:
         verb = "meets" if len(passing) == 1 else "meet"
-        found = [f"{len(passing)} of the {len(real)} usable procedures {verb} {aim}: {_listed(passing)}."]
+        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {_listed(passing)}."]
     for name in passing[:_MOST_NAMED]:
         lost = catch[richest] - catch[name]
+        share = f"{lost / (catch[richest] or 1):.0%}"
         cost = (
-            f"which is {figure(lost)} {mass} ({lost / catch[richest]:.0%}) less than {richest}"
+            f"which is {figure(lost)} {mass} ({share if share != '0%' else '<1%'}) less than {richest}"
             if lost > 0
-            else "and no usable procedure gives more"
+            else f"and no {kind} gives more"
         )
         found.append(f"{name} gives {figure(catch[name])} {mass} a year on average, {cost}.")
     for name in close[:_MOST_NAMED]:
         needed = [each.verdicts[name].replicates for each in objectives if each.verdicts[name].verdict == CLOSE]
-        settle = "No practical number of replicates would settle it."
+        settle = "This run cannot tell how many more replicates would settle it."
         if all(needed):
             settle = f"About {max(filter(None, needed)):,} replicates of each operating model would settle it."
         found.append(f"{name}, at {figure(catch[name])} {mass} a year, is too close to call. {settle}")

@@ -106,13 +106,16 @@ def _page(results: Results) -> str:
 
 
 def _cells(results: Results, models: list[str | None], period: str, metric: str) -> list[list[Cell]]:
-    """By operating model and procedure. Harms share one scale of shades; the rest have one for each model."""
+    """By operating model and procedure. Harms are shaded on the reference set's scale, the rest on each model's."""
     entry, scores = METRICS[metric], np.array([results.scores(model, period, metric) for model in models])
     harm = scores[:, 0] if entry.lower_is_better else -scores[:, 0]
     least_range = {"share": 0.05, "ratio": 0.1, "mass": 0.05 * np.abs(harm).max() + 1e-300}[entry.kind]
-    axis = None if entry.lower_is_better else 1
-    spread = np.maximum(np.ptp(harm, axis, keepdims=True), least_range)
-    shades = np.round(_SHADES * (harm - harm.min(axis, keepdims=True)) / spread).astype(int)
+    if entry.lower_is_better:
+        pooled = harm[[model not in results.robustness_set for model in models]]
+        best, spread = pooled.min(), np.ptp(pooled)
+    else:
+        best, spread = harm.min(axis=1, keepdims=True), np.ptp(harm, axis=1, keepdims=True)
+    shades = np.round(_SHADES * np.clip((harm - best) / np.maximum(spread, least_range), 0, 1)).astype(int)
     return [
         [
             (entry.written(value), float(f"{value:.6g}"), entry.written(se), int(shade))

@@ -53,7 +53,9 @@ class Results:
     @cached_property
     def fits(self) -> dict[str, Any]:
         """Empty for a store from the first release."""
-        return json.loads(self.data.attrs.get("fits", "{}"))
+        return {
+            name: fit for name, fit in json.loads(self.data.attrs.get("fits", "{}")).items() if name in self.weights
+        }
 
     @cached_property
     def procedures(self) -> list[str]:

@@ -95,5 +95,5 @@ def _band(years: Floats, values: Floats, weights: Floats) -> Band:
     order = np.argsort(by_year, axis=1)
     ordered = np.take_along_axis(by_year, order, axis=1)
     cumulative = np.cumsum(weights[order] * ~np.isnan(ordered), axis=1)
-    places = np.array([(cumulative >= level * cumulative[:, -1:]).argmax(axis=1) for level in LEVELS])
+    places = np.array([(cumulative >= (level - 1e-10) * cumulative[:, -1:]).argmax(axis=1) for level in LEVELS])
     return Band(years, ordered[np.arange(len(years)), places], values[_picked(weights, _SINGLE_REPLICATES)])

@@ -55,7 +55,11 @@ def _heading(results: Results, column: str) -> str:
 
 def _plain(text: str) -> str:
     """Text that Markdown will show as it is. An underscore within a word needs no guard."""
-    return re.sub(r"([\\`*\[\]<>|$&~#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+    return re.sub(
+        r"^(\d*)([.)+-])(?= )",
+        r"\1\\\2",
+        re.sub(r"([\\`*\[\]<>|$&~#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split())),
+    )
 
 
 def _markdown(results: Results) -> str:

@@ -69,8 +69,12 @@ class Progress:
             return 0
         return count if checksum == self._checksum(cell) else 0
 
-    def is_begun(self) -> bool:
-        return any((self.path / "progress/marks").glob("c/*/*/*/0"))
+    def holds_work(self, unlinked: bool) -> bool:
+        """Whether any procedure's cell is marked: if `unlinked`, one that no other store has too."""
+        marks = (
+            mark for mark in self.path.glob("progress/marks/c/*/*/*/0") if int(mark.parts[-3]) < len(self.procedures)
+        )
+        return any(not unlinked or mark.stat().st_nlink == 1 for mark in marks)
 
     def adopt(self, cell: Cell, source: "Progress", theirs: Cell) -> None:
         """Take over another store's files. Links are safe, since a file is only ever replaced, never changed."""

@@ -10,7 +10,7 @@ from mse.scenario.future_schema import Future
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.store.layout import FORMAT_VERSION, history_years
 from mse.study import Study
-from mse.versions import code_digest, library_versions
+from mse.versions import library_versions, simulation_digest
 
 # By dotted key, as they read back from JSON. Defaults are left out, so a key from a later release changes nothing.
 Settings = dict[str, Any]
@@ -36,14 +36,17 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
         "first_controlled_year": study.years[len(study.spec.future.agreed_catch)],
         "library_versions": library_versions(),
         "inputs": json.loads(json.dumps(inputs | {"history_years": len(history_years(study))})),
-        "code_digest": code_digest(),
+        "code_digest": simulation_digest(),
         "batch_size": batch_size,
         "run": uuid.uuid4().hex,
     }
 
 
 def _of_model(future: Future, posterior: dict, digest: str) -> Settings:
-    found = {_DATA: digest, "future": future.model_dump(mode="json", exclude={"replicates"}, exclude_defaults=True)}
+    found: Settings = {_DATA: digest}
+    found["future"] = future.model_dump(mode="json", exclude={"replicates"}, exclude_defaults=True)
+    if future.biomass is not None:  # even with its defaults it differs from none, which follows recruitment
+        found["future"]["biomass"]["autocorrelation"] = future.biomass.autocorrelation
     return _flat(found | ({"posterior": posterior} if future.parameter_uncertainty == "posterior" else {}))
 
 

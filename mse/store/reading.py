@@ -29,7 +29,7 @@ def open_results(path: Path) -> xr.Dataset:
         results = xr.open_zarr(path, consolidated=False, chunks=None)
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"{path}: the store cannot be read ({error}). Copy it again, or repeat 'mse run' with --overwrite."
+            f"{path}: the store cannot be read ({error}). Copy it again, or repeat 'mse run' into another folder."
         ) from None
     check_results(results, str(path))
     return results

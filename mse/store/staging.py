@@ -55,10 +55,10 @@ class Staging:
             )
         places = (path, aside(path, "partial"), *self._set_aside())
         stores = {place: found for place in places if (found := read_attributes(place))}
-        sources = [each for place, found in stores.items() if (each := self._source(place, found, overwrite))]
-        if sources:  # chunks can be reused only at their own size
-            self.attributes = attributes | {"batch_size": sources[0].batch_size}
         self.earlier_is_complete = bool(stores.get(path, {}).get("complete"))
+        sources = [each for place, found in stores.items() if (each := self._source(place, found, overwrite))]
+        if sources and sources[0].batch_size != attributes["batch_size"]:  # chunks can be reused only at their own size
+            self.attributes = attributes | {"batch_size": sources[0].batch_size}
         inputs, size = attributes["inputs"], self.attributes["batch_size"]
         self.plan = Progress(
             aside(path, "new"),
@@ -102,20 +102,22 @@ class Staging:
             return None
         check_format(found, str(place))
         progress, was, now = Progress.of(place), Provenance.of(found), Provenance.of(self.attributes)
-        if not (found.get("complete") or (progress and progress.is_begun())):
-            return None
-        if not overwrite and (lost := was.lost_in(now)):
-            what = "results" if found.get("complete") else "results of an unfinished run"
+        complete, same_code = found.get("complete"), found.get("code_digest") == self.attributes["code_digest"]
+        lost = was.lost_in(now) or (None if complete or same_code else "they are from another version of fisheries-mse")
+        holds_work = complete or (progress is not None and progress.holds_work(unlinked=self.earlier_is_complete))
+        if lost and holds_work and not overwrite:
+            what = "results" if complete else "results of an unfinished run"
             raise InputError(
                 f"{self.path} holds {what} that this run would not repeat: {lost}. Choose another folder with --out, "
                 "or add --overwrite."
             )
-        if not any(now.models.get(name) == settings for name, settings in was.models.items()):
+        if not (holds_work or self.earlier_is_complete) or not any(
+            now.models.get(name) == each for name, each in was.models.items()
+        ):
             return None
-        if progress is None or found["code_digest"] != self.attributes["code_digest"]:
+        if not same_code:
             note(f"{self.path} is from another version of fisheries-mse, so its results are simulated again.")
-            return None
-        return progress
+        return progress if same_code else None
 
     def _survey(self, source: Progress, attributes: dict[str, Any]) -> None:
         ours, theirs = self.attributes["inputs"], attributes["inputs"]

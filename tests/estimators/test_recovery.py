@@ -77,9 +77,9 @@ def cod_like(tmp_path, estimated_ages):
 
 
 def test_futures_continue_the_fitted_recruitment_in_its_convention(tmp_path):
-    fit = fitted(cod_like(tmp_path, 4)[1])
+    fit = fitted(model := cod_like(tmp_path, 4)[1])
     future = Future(parameter_uncertainty="none", years=1, recruitment={"autocorrelation": 0.5})
-    errors = OperatingModel("m", fit, future, 2015).condition(0, 20_000).truth.process
+    errors = OperatingModel(model, fit, future).condition(0, 20_000).truth.process
     logs = np.log(jax.vmap(Noise.multipliers, in_axes=(0, 1))(errors.noise, errors.normals))
     expected = 0.5 * fit.history.series["recruitment_residual"][-1], 0.4 * 0.75**0.5  # the curve gives the median
     assert_allclose([logs.mean(), logs.std()], expected, atol=0.01)

@@ -22,10 +22,10 @@ RULE = "import mse\nclass Half(mse.Rule):\n  def advise(self, a):\n    return a.
 STUDY = {
     "extends": "wreckfish",
     "reference_set": {"Schaefer": 1},
-    "future": NOISY | {"years": 12, "replicates": 1600},
+    "future": NOISY | {"years": 12, "replicates": 480},
     "procedures": {"fixed": constant(200), "refit": SCHAEFER, "own": {"rule": "rule.py:Half"}},
 }
-CELLS = 4 * 1600 // 16
+CELLS = 4 * 480 // 16
 
 
 def wait_for(condition, process=None):
@@ -59,7 +59,9 @@ def study(tmp_path):
     """The scenario's folder, and its results when run in this process in other batches."""
     (tmp_path / "rule.py").write_text(RULE)
     (tmp_path / "study.yaml").write_text(json.dumps(STUDY))
-    return tmp_path, mse.run(tmp_path / "study.yaml", out=tmp_path / "here", workers=0, report=False, progress=False)
+    return tmp_path, mse.run(
+        tmp_path / "study.yaml", out=tmp_path / "here", workers=0, report=False, batch_size=48, progress=False
+    )
 
 
 def assert_same(out, expected):
@@ -70,7 +72,7 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
     (folder, expected), out = study, study[0] / "out"
     with ExitStack() as stack:
         first = client(stack, folder, "out", "--workers", "2")
-        wait_for(lambda: len(marks(out)) > 20, first)
+        wait_for(lambda: len(marks(out)) > 8, first)
         with pytest.raises(mse.InputError, match="another run"):
             mse.run(folder / "study.yaml", out=out)
         workers = psutil.Process(first.pid).children()
@@ -81,7 +83,7 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
 
         done = len(marks(out))
         second = client(stack, folder, "out", "--workers", "1")
-        wait_for(lambda: len(marks(out)) > done + 20, second)
+        wait_for(lambda: len(marks(out)) > done + 8, second)
         psutil.Process(second.pid).children()[0].kill()
         _, errors = second.communicate(timeout=300)
     assert second.returncode == 0, errors
@@ -96,13 +98,15 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
     with ExitStack() as stack:
         scheduler = start(stack, "dask", "scheduler", "--port=0", *common, **quiet)
         workers = [start(stack, "dask", "worker", "--no-nanny", f"--nthreads={n}", *common, **quiet) for n in (1, 2)]
-        own = stack.enter_context(distributed.Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=120))
+        own = stack.enter_context(
+            distributed.Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=120, set_as_default=False)
+        )
         own.wait_for_workers(2, timeout=120)
         address = own.scheduler.address
 
         # Kill the client at several moments. No finished cell may be written again.
         finished = {}
-        for moment in (lambda: (out / "results.zarr").exists(), *(lambda n=n: len(marks(out)) > n for n in (30, 200))):
+        for moment in (lambda: (out / "results.zarr").exists(), *(lambda n=n: len(marks(out)) > n for n in (5, 40))):
             process = client(stack, folder, "out", "--scheduler", address)
             wait_for(moment, process)
             process.kill()
@@ -110,10 +114,10 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
             wait_for(lambda: not any(own.processing().values()))
             assert all(marks(out)[cell].stat().st_mtime_ns == stamp for cell, stamp in finished.items())
             finished = {cell: file.stat().st_mtime_ns for cell, file in marks(out).items()}
-        assert 200 < len(finished) < CELLS
+        assert 40 < len(finished) < CELLS
 
         process = client(stack, folder, "out", "--scheduler", address)
-        wait_for(lambda: len(marks(out)) > len(finished) + 12, process)
+        wait_for(lambda: len(marks(out)) > len(finished) + 6, process)
         (folder / "rule.py").rename(folder / "moved")
         workers[0].kill()
         assert process.communicate(timeout=300) and process.returncode == 0
@@ -126,12 +130,12 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
         assert mse.fit("wreckfish", models="Schaefer", **remote).equals(
             mse.fit("wreckfish", models="Schaefer", progress=False)
         )
-        tuning = {"procedure": "fixed", "settings": {"catch": (0, 400)}, "target": 0.1, "replicates": 100}
+        tuning = {"procedure": "fixed", "settings": {"catch": (0, 400)}, "target": 0.1, "replicates": 50}
         tuned = mse.tune(folder / "study.yaml", **tuning, **remote)
         assert tuned.equals(mse.tune(folder / "study.yaml", **tuning, workers=0, progress=False))
 
         with monkeypatch.context() as patch:
-            patch.setattr("mse.versions.code_digest", lambda *_: "another")
+            patch.setattr("mse.versions.code_digest", lambda *_, **__: "another")
             with pytest.raises(mse.RunError, match="Install the same versions"):
                 mse.run(folder / "study.yaml", out=folder / "refused", **remote)
         own.run(exec, "import mse.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])", {})

@@ -1,16 +1,24 @@
 """What is too large is refused at once."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import mse
 
 
 def test_a_run_that_cannot_fit_on_the_disk(tmp_path):
-    vast = {"extends": "wreckfish", "future": {"years": 500, "replicates": 10_000_000, "recruitment": {"sigma": 0}}}
+    vast = {"extends": "wreckfish", "future": {"years": 500, "replicates": 1_000_000, "recruitment": {"sigma": 0}}}
     vast["procedures"] = {"p": {"rule": "constant_catch", "catch": list(range(500))}}
     for command in (mse.check, mse.run):
         with pytest.raises(mse.InputError, match=r"needs about .* TB.*fewer replicates"):
             command(vast, out=tmp_path)
+
+
+def test_a_risk_table_that_cannot_fit_in_memory(monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**9))
+    with pytest.raises(mse.InputError, match=r"2.0 GB of memory"):
+        mse.check("wreckfish", replicates=1_000_000)
 
 
 @pytest.mark.parametrize(

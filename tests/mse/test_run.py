@@ -1,6 +1,7 @@
 """Whole runs: the command, the cluster, the store and the output folder."""
 
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -36,12 +37,15 @@ def run_here(scenario, out, **arguments):
     return mse.run(scenario, out=out, workers=0, progress=False, report=False, **arguments)
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("run")
-    (folder / "study.yaml").write_text(json.dumps(SCENARIO))
-    (folder / "hcr.py").write_text("raise SystemExit('a file of the user was imported')")
-    outcome = command("run", "study.yaml", "--workers", "2", cwd=folder)
+@pytest.fixture
+def finished(once):
+    def make(folder):
+        (folder / "study.yaml").write_text(json.dumps(SCENARIO))
+        (folder / "hcr.py").write_text("raise SystemExit('a file of the user was imported')")
+        (folder / "outcome").write_bytes(pickle.dumps(command("run", "study.yaml", "--workers", "2", cwd=folder)))
+
+    folder = once("run", make)
+    outcome = pickle.loads((folder / "outcome").read_bytes())
     assert outcome.returncode == 0, outcome.stderr
     return folder / "mse-results" / "study", outcome
 

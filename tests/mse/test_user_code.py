@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import mse
+from mse.building.user_code import Library
+from mse.scenario.source import Node
 from tests.support import NOISY, SCHAEFER, simulated
 
 RULES = """
@@ -98,6 +100,17 @@ def test_rules_given_as_objects_keep_their_values_and_see_changed_globals(tmp_pa
         assert results.advice[0, :3, 0, 0].values.tolist() == [30 * LEVEL["now"], 7, 5]
     failed = mse.risk(results).query("procedure == 'instance' and period == 'all' and metric == 'p_fit_failed'")
     assert_allclose(failed.value, 5 / 6)
+
+
+def test_a_digest_follows_the_code_but_not_its_comments_or_its_place(tmp_path):
+    def digest(folder, text):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "r.py").write_text(text)
+        return Library().find(Node(f"{tmp_path / folder}/r.py:Stick", None), mse.Rule).digest
+
+    assert (
+        digest("a", RULES) == digest("elsewhere", f"# a comment\n{RULES}") != digest("c", RULES.replace("0.25", "0.3"))
+    )
 
 
 def test_a_script_beside_a_file_called_hcr_runs_its_code_on_workers(tmp_path):

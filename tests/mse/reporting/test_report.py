@@ -33,15 +33,17 @@ STUDY = {
 HERE = {"workers": 0, "progress": False, "batch_size": 16}
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+@pytest.fixture
+def folder(once):
     """Only the store is copied, so the tables and the report come from it alone."""
-    run, folder = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("report")
-    mse.run(STUDY, out=run, report=False, **HERE)
-    shutil.copytree(run / "results.zarr", folder / "results.zarr")
-    mse.risk(folder, out=folder)
-    mse.report(folder)
-    return folder
+
+    def make(folder):
+        mse.run(STUDY, out=folder / "run", report=False, **HERE)
+        shutil.copytree(folder / "run/results.zarr", folder / "results.zarr")
+        mse.risk(folder, out=folder)
+        mse.report(folder)
+
+    return once("report", make)
 
 
 def number(text):
@@ -144,11 +146,18 @@ def test_figures_show_the_stores_numbers(folder):
     for function, values in medians.items():
         (axes,) = function(results, **chosen).axes
         (line,) = (line for line in axes.lines if line.get_color() == "#009E73")  # the third procedure's, in each
-        assert_allclose(line.get_ydata()[-12:], np.quantile(values, 0.5, axis=0, method="inverted_cdf"), rtol=0.01)
+        assert_allclose(line.get_ydata()[-12:], np.quantile(values, 0.5, axis=0, method="inverted_cdf"), rtol=1e-12)
     for function in (mse.plot.kobe, mse.plot.kobe_by_year, mse.plot.fit):
         assert function(results)._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(mse.InputError, match="Did you mean 'Schaefer'"):
         mse.plot.kobe(results, operating_model="schafer")
+
+
+def test_part_of_a_dataset_can_be_summed_up_and_drawn(folder):
+    part = xr.open_zarr(folder / "results.zarr").sel(operating_model=["Schaefer"], year=slice(None, 2014)).load()
+    table = mse.summary(part)
+    assert_allclose(table.mean_catch, part.catch.mean(["operating_model", "replicate", "year"]))
+    assert len(mse.plot.biomass(part, procedures=table.index[:2]).axes) == 2
 
 
 def test_forty_procedures_get_forty_labels_that_do_not_overlap(tmp_path):

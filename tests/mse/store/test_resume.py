@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+import sys
 from itertools import count
 from pathlib import Path
 
@@ -146,6 +147,22 @@ def test_a_stop_while_stores_change_places_loses_nothing(tmp_path, written, monk
     assert written == [("Schaefer", "new", 0, 16), ("Schaefer", "new", 16, 4)]
 
 
+def test_a_setting_that_only_matters_by_being_there_is_a_difference(tmp_path):
+    run(STUDY, tmp_path)
+    with pytest.raises(mse.InputError, match=r"future.biomass"):
+        run(STUDY | {"future": STUDY["future"] | {"biomass": {}}}, tmp_path)
+
+
+def test_a_growth_that_is_stopped_before_any_work_can_be_abandoned(tmp_path, monkeypatch):
+    before = run(STUDY, tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("mse.running._simulate", sys.exit)
+        with pytest.raises(SystemExit):
+            run(STUDY, tmp_path, replicates=800)
+    assert_same(run(STUDY, tmp_path), before)
+    assert not (tmp_path / ".results.zarr.partial").exists()
+
+
 def test_a_worker_left_over_from_an_earlier_run_cannot_write(tmp_path):
     run(STUDY, tmp_path)
     stale = Progress.of(tmp_path / "results.zarr")
@@ -157,7 +174,7 @@ def test_a_worker_left_over_from_an_earlier_run_cannot_write(tmp_path):
 def test_results_from_other_code_are_not_mixed_in(tmp_path, written, monkeypatch):
     run(STUDY, tmp_path)
     first = len(written)
-    monkeypatch.setattr("mse.store.provenance.code_digest", lambda: "another")
+    monkeypatch.setattr("mse.store.provenance.simulation_digest", lambda: "another")
     with pytest.warns(mse.ScenarioWarning, match="another version"):
         run(STUDY, tmp_path)
     assert len(written) == 2 * first
@@ -169,6 +186,7 @@ def test_the_risk_table_does_not_depend_on_how_the_store_is_chunked(tmp_path, mo
     pd.testing.assert_frame_equal(mse.risk(tmp_path), whole, rtol=1e-10, atol=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
 @pytest.mark.parametrize("name", ["format-1", "format-1-without-marks"])
 def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     shutil.unpack_archive(Path(__file__).with_name(f"{name}.zip"), tmp_path)
@@ -182,8 +200,9 @@ def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     metadata = (tmp_path / "results.zarr/zarr.json").read_text()
     for model, digest in stored.attrs["model_digests"].items():
         metadata = metadata.replace(digest, fresh.attrs["model_digests"][model])
-    (tmp_path / "results.zarr/zarr.json").write_text(metadata.replace(fresh.attrs["code_digest"], "earlier"))
+    (tmp_path / "results.zarr/zarr.json").write_text(
+        metadata.replace(stored.attrs.get("code_digest", "\0"), fresh.attrs["code_digest"])
+    )
     with pytest.raises(mse.InputError, match="seed differs"):
         run(tmp_path / "scenario.yaml", tmp_path, seed=9)
-    with pytest.warns(mse.ScenarioWarning, match="another version"):
-        assert run(tmp_path / "scenario.yaml", tmp_path, replicates=6).sizes["replicate"] == 6
+    assert run(tmp_path / "scenario.yaml", tmp_path, replicates=6).sizes["replicate"] == 6
