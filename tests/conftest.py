@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,10 +12,19 @@ os.environ.setdefault("PJRT_NPROC", "1")  # two test processes share the cores
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _compile_quickly():
+    """Tests spend most of their time compiling. XLA aborts on a flag that it does not know, so these are tried first."""
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    trial = [sys.executable, "-c", "import jax; jax.jit(abs)(1)"]
+    if subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True).returncode == 0:
+        os.environ["XLA_FLAGS"] = flags
+
+
 def pytest_configure(config):
     """Test processes share one cache, which starts empty and is never the user's."""
     if not hasattr(config, "workerinput"):
         os.environ["MSE_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="mse-tests-")
+        _compile_quickly()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     from mse.cache import keep_compiled_programs
 

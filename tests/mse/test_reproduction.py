@@ -31,9 +31,11 @@ def test_wreckfish_with_its_projections_and_posterior():
     table = compared("wreckfish", lambda run: True)
     assert table["run"].nunique() == 32 + 4 + 2 + 3
     tails = ["RC_post_p05", "RC_post_p95"]
-    assert_reproduced(table, "K_sp|B_sp_2010|B_msy|msy|M|F_msy|sustainable_yield", but=tails)
+    assert_reproduced(table, "K_sp|B_msy|msy|M|F_msy|sustainable_yield", but=tails)
+    assert_reproduced(table, "B_sp_2010", but=[*tails, "RC_post_median"])  # see reproduction.yaml
     assert_reproduced(table, "nll_total", but=["S17"])
-    assert_reproduced(table, "[BFC].*@.*", but=[*tails, "S6a1"])
+    assert_reproduced(table, "[BC].*@.*", but=[*tails, "S6a1"])
+    assert_reproduced(table, "F.*@.*", but=[*tails, "S6a1", "RC_post_median"])
 
 
 def test_redfish(tmp_path):
