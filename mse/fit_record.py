@@ -27,7 +27,7 @@ _UNCERTAINTY = {
 
 def record(truth: OperatingModel, compared: dict[str, Comparison]) -> dict[str, Any]:
     """It can be written as JSON."""
-    series = {}
+    series, recruitment = {}, truth.future.recruitment
     for name in truth.model.series:
         found, classes = compared[name], truth.model.compositions.get(name)
         values = (
@@ -41,6 +41,9 @@ def record(truth: OperatingModel, compared: dict[str, Comparison]) -> dict[str, 
         "nll": float(truth.fit.optimum.value),
         "parameters": _parameters(truth.fit),
         "determined": truth.fit.covariance is not None,
+        "varies": bool(
+            process_spec(truth.model, truth.fit, truth.future)[1] or recruitment.resample or recruitment.large_classes
+        ),
         "rivals": [[rival.last_biomass, rival.nll] for rival in truth.fit.rivals],
         "B_last": float(truth.fit.history.spawning_biomass[-1]),
         "max_fishing_mortality": truth.model.max_fishing_mortality,

@@ -31,16 +31,14 @@ class Objective:
     name: str | None
     verdicts: dict[str, Verdict]
 
-    @property
-    def bound(self) -> str:
-        share = METRICS[self.metric].kind == "share"
-        return f"{'at most' if self.at_most else 'at least'} " + (
-            f"{100 * self.threshold:g}%" if share else f"{self.threshold:g}"
-        )
+    def bound(self, results: Results) -> str:
+        kind = METRICS[self.metric].kind
+        value = f"{100 * self.threshold:g}%" if kind == "share" else f"{self.threshold:g}"
+        unit = f" {results.mass}" if kind == "mass" else ""
+        return f"{'at most' if self.at_most else 'at least'} {value}{unit}, {results.years(self.period)}"
 
     def title(self, results: Results) -> str:
-        unit = f" {results.mass}" if METRICS[self.metric].kind == "mass" else ""
-        return f"{METRICS[self.metric].label} {self.bound}{unit}, {results.years(self.period)}"
+        return f"{METRICS[self.metric].label} {self.bound(results)}"
 
 
 def judged(results: Results) -> list[Objective]:
@@ -87,6 +85,14 @@ def sentences(results: Results, objectives: list[Objective]) -> list[str]:
     real = [name for name in results.procedures if not results.is_benchmark(name)] or results.procedures
     richest = max(real, key=catch.__getitem__)
     found = _against(results, objectives, real, richest) if objectives else _without(results, real, richest)
+    risks = results.scores(REFERENCE_SET, "all", "prob3")[0]
+    if len(risks) > 1 and risks.min() == risks.max() > 0:
+        found.append(
+            f"Every procedure has the same risk, {METRICS['prob3'].written(risks[0])}, so risk does not tell them "
+            "apart. That happens when the stock may be below the limit before they can act."
+        )
+    if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
+        found.append(f"The futures of {_listed(steady)} have no natural variability, so the risks are too low.")
     if benchmarks := [name for name in results.procedures if results.is_benchmark(name)]:
         one = len(benchmarks) == 1
         found.append(

@@ -81,7 +81,8 @@ def _catch(panel: Panel) -> None:
     top, peak = panel.top("catch", 1e-9, 1.5 * coming or np.inf), band.quantiles[2].max()
     panel.band(band, f"Catch ({mass})", top)
     if peak > top:
-        panel.axes.set_title(f"past peak {figure(peak)} {mass}", loc="left", fontsize=7, color="0.3", pad=2)
+        words = f"past peak {figure(peak)} {mass}"
+        panel.axes.text(1, 1, words, transform=panel.axes.transAxes, ha="right", va="top", fontsize=7, color="0.3")
 
 
 def _fishing_mortality(panel: Panel) -> None:
@@ -167,7 +168,7 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
         size = np.array([_SIZE[0] - left - right, _SIZE[1] - bottom - top])
         panels.append(drawn.add_axes((*(corner / whole), *(size / whole))))
         if title:
-            panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9, y=1.06)
+            panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9)
     return drawn, panels
 
 
