@@ -1,39 +1,59 @@
-"""How a run scales with workers and replicates: python -m benchmarks.scaling
+"""How a run scales with workers and replicates: python -m benchmarks.scaling [WORKLOAD]...
 
-Programs are compiled beforehand. These are wall times, so run it on a quiet machine.
+Programs are compiled beforehand. Speed-ups are in wall time, so run it on a quiet machine.
 """
 
 import json
+import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Cost, command_cost
+from benchmarks.workloads import catch_at_age
 
-REPLICATES = 250_000
 FUTURE = {"years": 30, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}}
-REFITS = {"refit": {"rule": "f_msy", "estimator": "Schaefer"}}
-QUOTAS = {"quota": {"rule": "constant_catch", "catch": list(range(20, 220, 20))}}
+# the operating model and the procedure
+WORKLOADS: dict[str, tuple[str, dict]] = {
+    "catch-at-age": ("ages", {"rule": "f_msy", "estimator": "ages"}),
+    "production": ("RC", {"rule": "f_msy", "estimator": "Schaefer"}),
+    "quotas": ("RC", {"rule": "constant_catch", "catch": list(range(20, 220, 20))}),
+}
 
 
-def main(folder: Path) -> None:
-    def run(procedures: dict, replicates: int, workers: int) -> Cost:
-        scenario = {"extends": "wreckfish", "reference_set": {"RC": 1}, "future": FUTURE, "procedures": procedures}
-        (folder / "scenario.yaml").write_text(json.dumps(scenario))
-        cost = command_cost(["run", str(folder), f"--replicates={replicates}", f"--workers={workers}"], str(folder))
-        print(f"{next(iter(procedures))}: {replicates:>7,} replicates, {workers} worker(s) {cost}", flush=True)
-        return cost
+def run(folder: Path, workload: str, replicates: int, workers: int) -> Cost:
+    truth, procedure = WORKLOADS[workload]
+    scenario = {"extends": "wreckfish", "models": {"ages": catch_at_age(folder)}, "reference_set": {truth: 1}}
+    (folder / "scenario.yaml").write_text(json.dumps(scenario | {"future": FUTURE, "procedures": {"p": procedure}}))
+    cost = command_cost(["run", str(folder), f"--replicates={replicates}", f"--workers={workers}"], str(folder))
+    print(f"{workload}: {replicates:>7,} replicates, {workers} worker(s) {cost}", flush=True)
+    return cost
 
-    run(REFITS, 1, 1)
-    small, one, two = run(REFITS, REPLICATES // 10, 2), run(REFITS, REPLICATES, 1), run(REFITS, REPLICATES, 2)
+
+def speed_up(cost: Callable[[int, int], Cost], replicates: int) -> Cost:
+    cost(1, 1)
+    one, two = cost(replicates, 1), cost(replicates, 2)
     print(f"Two workers are {one.wall / two.wall:.2f} times as fast as one (target 1.7)")
-    print(
-        f"Ten times the replicates take {two.cpu / small.cpu:.1f} times the CPU time (target 11) and "
-        f"{two.memory / small.memory:.2f} times the memory (target 1.3)"
-    )
-    vast = run(QUOTAS, 333_334, 2)
-    print(f"100 million replicate-years: the largest process took {vast.largest / 1e9:.2f} GB (target 1.5)")
+    return two
+
+
+def measure(folder: Path, workload: str) -> None:
+    cost = partial(run, folder, workload)
+    if workload == "catch-at-age":
+        speed_up(cost, 2560)
+    elif workload == "production":
+        large, small = speed_up(cost, 250_000), cost(25_000, 2)
+        print(
+            f"Ten times the replicates take {large.cpu / small.cpu:.1f} times the CPU time (target 11) and "
+            f"{large.memory / small.memory:.2f} times the memory (target 1.3)"
+        )
+    else:
+        largest = cost(333_334, 2).largest
+        print(f"100 million replicate-years: the largest process took {largest / 1e9:.2f} GB (target 1.5)")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        for chosen in sys.argv[1:] or WORKLOADS:
+            measure(Path(scratch), chosen)
