@@ -112,7 +112,7 @@ class Library:
     def _module(self, path: Path, node: Node) -> ModuleType:
         """It runs under a private name, so that a file called hcr.py hides nothing."""
         if path not in self._modules:
-            if path.suffix != ".py" or not path.is_file():
+            if path.suffix.lower() != ".py" or not path.is_file():
                 raise node.error(f"there is no Python file {path}. Write FILE.py:CLASS, relative to the scenario file.")
             module, source = ModuleType("_users_file"), read_text(path)
             module.__file__ = str(path)
@@ -132,7 +132,9 @@ def _is(value: Any, base: type) -> bool:
 def _is_users(file: str) -> bool:
     if file.startswith("<"):
         return not file.startswith(("<frozen", "<string"))
-    return not any(map(Path(file).resolve().is_relative_to, _INSTALLED + _OURS))
+    path = Path(file).resolve()
+    installed = {"site-packages", "dist-packages"} & set(path.parts)  # a user's or a cluster's own folder of them too
+    return not (installed or any(map(path.is_relative_to, _INSTALLED + _OURS)))
 
 
 class _Pickler(cloudpickle.Pickler):
