@@ -15,6 +15,7 @@ import xarray as xr
 
 import mse
 from mse.cluster import working
+from mse.store.layout import read_attributes
 from mse.store.progress import Progress
 from tests.support import NOISY, SCHAEFER, constant
 
@@ -111,13 +112,15 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
             wait_for(moment, process)
             process.kill()
             process.wait()
-            wait_for(lambda: not any(own.processing().values()))
             assert all(marks(out)[cell].stat().st_mtime_ns == stamp for cell, stamp in finished.items())
             finished = {cell: file.stat().st_mtime_ns for cell, file in marks(out).items()}
         assert 40 < len(finished) < CELLS
 
+        killed_run = read_attributes(out / "results.zarr")["run"]  # whose last tasks may still be writing
         process = client(stack, folder, "out", "--scheduler", address)
-        wait_for(lambda: len(marks(out)) > len(finished) + 6, process)
+        wait_for(lambda: (read_attributes(out / "results.zarr") or {}).get("run", killed_run) != killed_run, process)
+        resumed = len(marks(out))
+        wait_for(lambda: len(marks(out)) > resumed + 2, process)
         (folder / "rule.py").rename(folder / "moved")
         workers[0].kill()
         assert process.communicate(timeout=300) and process.returncode == 0
