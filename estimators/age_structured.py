@@ -101,20 +101,7 @@ class AgeStructuredModel(Model):
         selected = [self._select(fleet) for fleet in self.fleets]
         stocks, future, first, multipliers = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
-
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
-            stock, multiplier, fishing = this
-            state = stock.renew(survivors, multiplier)
-            if fitted is None:
-                year = stock.harvest(state, fishing)
-            elif self.catch_equation is Pope:  # the proportions caught cannot add up to more than there is
-                year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
-            else:
-                year = stock.fish(state, fishing)
-            return year.survivors, year
-
-        fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
-        _, years = jax.lax.scan(advance, first, (stocks, multipliers, fishing))
+        years = self._years(stocks, first, multipliers)
         comparisons, indices = self._compare(stocks, years, selected)
 
         nll = {} if fitted else {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
@@ -152,6 +139,23 @@ class AgeStructuredModel(Model):
             process=noise,
         )
         return history, comparisons
+
+    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> Year:
+        fitted = self.fitted_catch
+
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
+            stock, multiplier, fishing = this
+            state = stock.renew(survivors, multiplier)
+            if fitted is None:
+                year = stock.harvest(state, fishing)
+            elif self.catch_equation is Pope:  # the proportions caught cannot add up to more than there is
+                year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
+            else:
+                year = stock.fish(state, fishing)
+            return year.survivors, year
+
+        fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
+        return jax.lax.scan(advance, first, (stocks, multipliers, fishing))[1]
 
     def _compare(
         self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]

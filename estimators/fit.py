@@ -58,6 +58,10 @@ class Fit:
         return self._names(self._at_bounds())
 
     @property
+    def ran_off(self) -> bool:
+        return _ran_off(self.optimum, self.parameters)
+
+    @property
     def on_corners(self) -> list[str]:
         return self._names(self.optimum.held & ~self._at_bounds())
 
@@ -89,11 +93,14 @@ def fit_model(template: Model, parameters: Parameters, search: Search | None = N
     optima.sort(key=lambda optimum: optimum.value + 1e-3 * (not optimum.converged))
     sizes = histories(template, space.values(np.array([each.point for each in optima]))).spawning_biomass[:, -1]
     modes = {0: float(sizes[0])}
-    scales = np.array([item.scaling > 0 for item in parameters.free], dtype=bool)
     for i, optimum in enumerate(optima):
         distinct = all(abs(np.log(sizes[i] / other)) > _SAME_MODE for other in modes.values())
-        ran_off = (optimum.point >= space.upper)[scales].any()  # any stock can be made too large to notice its catches
-        if optimum.converged and distinct and not ran_off and optimum.value < optima[0].value + _RIVAL_NLL:
+        if (
+            optimum.converged
+            and distinct
+            and not _ran_off(optimum, parameters)
+            and optimum.value < optima[0].value + _RIVAL_NLL
+        ):
             modes[i] = float(sizes[i])
     by_size = sorted(modes, key=modes.__getitem__)
     chosen = {"best": 0, "smallest": by_size[0], "largest": by_size[-1]}[search.mode]
@@ -106,6 +113,12 @@ def fit_model(template: Model, parameters: Parameters, search: Search | None = N
         histories(template, space.values(best.point)),
         rivals,
     )
+
+
+def _ran_off(optimum: Optimum, parameters: Parameters) -> bool:
+    """Any stock can be made too large to notice its catches."""
+    scales = np.array([item.scaling > 0 for item in parameters.free], dtype=bool)
+    return bool((optimum.point >= parameters.space().upper)[scales].any())
 
 
 def _starts(objective: Objective, template: Model, parameters: Parameters) -> Iterator[Vector]:

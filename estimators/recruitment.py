@@ -22,7 +22,7 @@ class Residuals(eqx.Module):
     unfished_median: Scalar  # 1 if K and the first year are at median recruitment
 
     @property
-    def _offset(self) -> Scalar:
+    def offset(self) -> Scalar:
         return self.correction * self.sigma**2 / 2
 
     def residuals(self) -> Float[Array, "year"]:
@@ -34,14 +34,14 @@ class Residuals(eqx.Module):
         return jnp.exp((self.held_weights * self.residuals()).sum())
 
     def typical(self) -> Scalar:
-        return jnp.exp(-self.later_median * self._offset)
+        return jnp.exp(-self.later_median * self.offset)
 
     def k_scale(self) -> Scalar:
-        return jnp.exp(-self.unfished_median * self._offset)
+        return jnp.exp(-self.unfished_median * self.offset)
 
     def multipliers(self) -> Float[Array, "year"]:
         outside = jnp.where(self.later, self.level() * self.typical(), self.k_scale())
-        return jnp.where(self.estimated, jnp.exp(self.residuals() - self._offset), outside)
+        return jnp.where(self.estimated, jnp.exp(self.residuals() - self.offset), outside)
 
     def noise(self) -> Noise:
         last = jnp.where(self.estimated[-1], self.residuals()[-1], jnp.nan)

@@ -16,6 +16,7 @@ from estimators.parameters import Parameter, Parameters, Vector
 from operating_models.recruitment import FORMS, AdjustedBevertonHolt, StockRecruit
 
 ADJUSTED = "adjusted_beverton_holt"
+LEAST_YEARS = 8
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,16 @@ def _curve(form: str, values: Array, anchor: Scalar) -> StockRecruit | AdjustedB
     return AdjustedBevertonHolt(rise, values[3], values[4]) if form == ADJUSTED else rise
 
 
+def recruit_nll(errors: Array, sigma: Scalar, cv: Array) -> Array:
+    """For each year."""
+    variance = sigma**2 + cv**2
+    return (jnp.log(variance) + errors**2 / variance) / 2
+
+
 @partial(jax.jit, static_argnums=1)
 @jax.value_and_grad
 def _nll(values: Array, form: str, spawning: Array, recruits: Array, cv: Array) -> Scalar:
-    variance = values[0] ** 2 + cv**2
-    errors = jnp.log(recruits / _curve(form, values, spawning.max())(spawning))
-    return (jnp.log(variance) + errors**2 / variance).sum() / 2
+    return recruit_nll(jnp.log(recruits / _curve(form, values, spawning.max())(spawning)), values[0], cv).sum()
 
 
 def fit_curves(spawning: Vector, recruits: Vector, cv: Vector) -> list[CurveFit]:

@@ -42,31 +42,43 @@ def list_scenarios() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "name", "models", "folder", "variant"])
 
 
+def init(
+    folder: PathLike,
+    source: PathLike | pd.DataFrame,
+    *,
+    sheet: str | None = None,
+    catch: str | None = None,
+    indices: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Write a scenario that is ready to run into `folder`, and overwrite nothing.
+
+    `source` is a bundled name, a table or data frame of year, catch and indices, or another program's file or folder.
+    For a table, `sheet`, `catch` and `indices` say where to look. The result has a `kind` and `text` for each file
+    that it `wrote`, each thing that it `assumed`, and each that it `left_out`.
+    """
+    from mse.importing.folder import write_folder
+    from mse.importing.sources import draft_from
+
+    return write_folder(
+        draft_from(source, sheet, catch, [indices] if isinstance(indices, str) else indices or ()), Path(folder)
+    )
+
+
 def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLike | None = None) -> pd.DataFrame:
     """Read a scenario and all its data without fitting anything, and return a row for each model.
 
-    Raises `InputError` at the first thing that `fit` or `run` would refuse. A scenario that holds only models is
-    checked only for `fit`. Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments` and `bytes`, which
-    must fit on the disk of `out`.
+    Raises one `InputError` with all the `problems` found. A scenario that holds only models is checked only for `fit`.
+    Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments` and `bytes`, which must fit on the disk of
+    `out`.
     """
-    from mse.building.scenario import load
+    from mse.checking import checked
     from mse.output import default_folder
     from mse.size import check_memory, check_room, size_of
     from mse.store.layout import NAME
-    from mse.study import plan
 
-    loaded = load(scenario)
-    for_run = loaded.spec.model_fields_set & {
-        "reference_set",
-        "robustness_set",
-        "future",
-        "procedures",
-        "risk",
-        "objectives",
-    }
+    loaded, study = checked(scenario, replicates, for_run=replicates is not None)
     weights, attributes = {}, {}
-    if for_run or replicates is not None or any(getattr(each, "future", None) for each in loaded.spec.models.values()):
-        study = plan(loaded, replicates)
+    if study is not None:
         weights, attributes = study.weights, {"size": size_of(study)}
         check_memory(study)
         folder = default_folder(scenario) if out is None else Path(out)

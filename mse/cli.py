@@ -50,6 +50,40 @@ def list_command() -> None:
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write the scenario into.")],
+    source: Annotated[
+        str,
+        typer.Option(
+            "--from",
+            metavar="SOURCE",
+            help="A bundled name; a CSV or xlsx table of year, catch and indices; an ASAP .dat or .rdat; a Stock "
+            "Synthesis Report.sso; or a folder of Lowestoft files, or of tables of numbers and F at age.",
+        ),
+    ],
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    catch: Annotated[str | None, typer.Option(metavar="COLUMN", help="The table's catch.")] = None,
+    index: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="An index in the table. May be repeated.")
+    ] = None,
+) -> None:
+    """Write a scenario that is ready to run, from your own data or assessment. No file is overwritten."""
+    from mse import terminal
+
+    terminal.show_import(mse.init(folder, source, sheet=sheet, catch=catch, indices=index), folder)
+
+
+@app.command()
+def schema() -> None:
+    """Print the scenario's JSON Schema, for an editor to check and complete keys with."""
+    import json
+
+    from mse.reference.json_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+@app.command()
 def check(scenario: Scenario, replicates: Replicates = None, out: Out = None) -> None:
     """Check a scenario and its data without fitting anything, and give the size of its run."""
     from mse import terminal

@@ -2,11 +2,58 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_MOST_ALIKE = 10  # problems listed from one column or table
+_noted: ContextVar[set[str] | None] = ContextVar("noted", default=None)
 
 
 class InputError(ValueError):
-    """A scenario, data file or argument cannot be used. The message names the place and the cure."""
+    """A scenario, data file or argument cannot be used. Each of its `problems` names a place and a cure."""
+
+    @property
+    def problems(self) -> list[str]:
+        return list(self.args)
+
+    def __str__(self) -> str:
+        if len(self.args) < 2:
+            return super().__str__()
+        return "\n".join([f"{len(self.args)} problems.", *(f"- {problem}" for problem in self.args)])
+
+
+class Problems:
+    """Gathers input errors, so that a user hears of them all at once and of each only once."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, error: InputError) -> None:
+        self._found |= dict.fromkeys(error.problems)
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise InputError(*self._found)
+
+
+def raise_all(errors: list[InputError]) -> None:
+    """For errors of one kind, of which a long list says no more than a short one."""
+    problems = [problem for error in errors for problem in error.problems]
+    if len(problems) > _MOST_ALIKE:
+        problems[_MOST_ALIKE - 1 :] = [f"{problems[_MOST_ALIKE - 1]} There are {len(problems) - _MOST_ALIKE} more."]
+    if problems:
+        raise InputError(*problems)
 
 
 class FitError(RuntimeError):
@@ -26,7 +73,21 @@ class ScenarioWarning(UserWarning):
 
 
 def note(message: str) -> None:
+    if (noted := _noted.get()) is not None:
+        if message in noted:
+            return
+        noted.add(message)
     warnings.warn(message, ScenarioWarning, stacklevel=2)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Sensitivities read the same tables, and would repeat each note on them."""
+    token = _noted.set(set())
+    try:
+        yield
+    finally:
+        _noted.reset(token)
 
 
 def capped_f_msy(models: list[str]) -> str:
@@ -36,9 +97,14 @@ def capped_f_msy(models: list[str]) -> str:
     )
 
 
+def nearest(name: str, choices: Iterable[str]) -> str | None:
+    by_case = {choice.casefold(): choice for choice in choices}
+    return next((by_case[found] for found in difflib.get_close_matches(name.casefold(), by_case, n=1)), None)
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence giving the nearest choice, or else all of them."""
-    by_case = {choice.casefold(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(name.casefold(), by_case, n=1):
-        return f"Did you mean '{by_case[nearest[0]]}'?"
-    return f"Use one of: {', '.join(by_case.values())}." if by_case else "There are none to choose from."
+    choices = list(dict.fromkeys(choices))
+    if found := nearest(name, choices):
+        return f"Did you mean '{found}'?"
+    return f"Use one of: {', '.join(choices)}." if choices else "There are none to choose from."

@@ -58,6 +58,11 @@ def note_concerns(fits: dict[str, Fit]) -> None:
                     f"{'them' if ',' in parameters else 'it'} there."
                 )
     for name, fit in fits.items():
+        if fit.ran_off:
+            note(
+                f"{name}: K ended at its upper bound, so the data set no limit to the stock's size. Its K, B_msy and "
+                "MSY mean little, and so does any risk measured against them. Change its steepness, or fix K."
+            )
         if fit.covariance is None:
             note(
                 f"{name}: the Hessian is not positive definite, so the data do not determine every parameter and "

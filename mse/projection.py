@@ -20,7 +20,7 @@ from mse.cluster import Workers
 from mse.conditioning import reference_points
 from mse.loop import Procedure, Timeline, Trajectories, Truth, simulate
 from mse.sampling import LEVELS
-from mse.scenario.sections import with_arguments
+from mse.scenario.validation import with_arguments
 from mse.status import Status
 from mse.study import check_agreed_catch
 from operating_models.age_structured import AgeStructuredStock

@@ -11,7 +11,8 @@ from pathlib import Path
 from mse import size
 from mse.assembly import assemble, fit_records, prepare
 from mse.batches import Batch
-from mse.building.scenario import ScenarioLike, load
+from mse.building.scenario import ScenarioLike
+from mse.checking import checked
 from mse.cluster import Scheduler, worker_count, working
 from mse.errors import InputError, RunError, note
 from mse.output import default_folder, make_folder
@@ -23,7 +24,7 @@ from mse.store import layout, provenance
 from mse.store.progress import Cell, Progress
 from mse.store.reading import open_results
 from mse.store.staging import Staging, locked
-from mse.study import Study, plan
+from mse.study import Study
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def run_scenario(
     report: bool,
     progress: bool = True,
 ) -> Results:
-    study = plan(load(scenario), replicates, seed)
+    study = checked(scenario, replicates, seed)[1]
+    assert study is not None
     worker_count(workers, scheduler, 1)
     if batch_size is not None and not (type(batch_size) is int and 1 <= batch_size <= size.MAX_BATCH_SIZE):
         raise InputError(

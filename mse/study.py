@@ -9,11 +9,11 @@ from mse.building.builder import NamedModel
 from mse.building.procedures import PERFECT, BuiltProcedure, build_procedure
 from mse.building.scenario import CatchOnly, Scenario
 from mse.compatibility import check_conditions, check_future, check_procedure, note_steady
-from mse.errors import note
+from mse.errors import Problems, note
 from mse.scenario.future_schema import Future
 from mse.scenario.schema import REFERENCE_SET, Periods, ScenarioSpec
-from mse.scenario.sections import validated, with_arguments
 from mse.scenario.source import Node, to_node
+from mse.scenario.validation import validated, with_arguments
 
 
 @dataclass(frozen=True)
@@ -68,40 +68,30 @@ def with_default_procedures(scenario: Scenario) -> Scenario:
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
     scenario, weights = with_default_procedures(scenario), _weights(scenario)
     spec, node, lead = scenario.spec, scenario.node, scenario.models[next(iter(weights))]
-    assert spec.procedures is not None
-
-    models = {name: scenario.models[name] for name in weights}
-    truths, procedures = list(models.values()), {}
-    for name, written in spec.procedures.items():
-        procedures[name] = built = build_procedure(written, node.at("procedures", name), scenario, truths)
-        check_procedure(built, truths, node.at("procedures", name))
-        if isinstance(built.estimator, NamedModel):
-            models[built.estimator.name] = built.estimator
-        elif isinstance(built.estimator, CatchOnly) and built.estimator.years.last > lead.years.last:
-            raise node.at("procedures", name, "estimator").error(
-                f"its catches run past {lead.years.last}, where those of '{lead.name}' end. End its 'years' there."
-            )
-    for model in models.values():
-        if model.years.last != lead.years.last:
-            raise node.at("models", model.name).error(
-                f"its catches end in {model.years.last}, but those of '{lead.name}' end in {lead.years.last}. "
-                "Give every model in a run the same last year."
-            )
-
     future = with_arguments(spec.future, replicates=replicates, seed=seed)
     years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
-    for name, built in procedures.items():
-        if built.spec.lag > len(years):
-            raise node.at("procedures", name, "lag").error(
-                f"the future has {len(years)} years, so no new data would ever arrive. Shorten the lag."
-            )
-    futures = _futures(future, years, truths, scenario)
-    periods = _periods(spec.risk.periods, years[len(future.agreed_catch) :], node.at("risk", "periods"))
-    for number, objective in enumerate(spec.objectives):
-        if objective.period != "all" and getattr(periods, objective.period) is None:
-            raise node.at("objectives", number, "period").error(
-                f"there is no period '{objective.period}'. Add it under risk.periods, or use 'all'."
-            )
+    models = {name: scenario.models[name] for name in weights}
+    truths, procedures, problems = list(models.values()), {}, Problems()
+    for name in spec.procedures or ():
+        with problems.noted():
+            procedures[name] = built = _procedure(name, scenario, truths, years)
+            if isinstance(built.estimator, NamedModel):
+                models[built.estimator.name] = built.estimator
+    for model in models.values():
+        if model.years.last != lead.years.last:
+            cure = "Give every model in a run the same last year."
+            message = f"its catches end in {model.years.last}, but those of '{lead.name}' end in {lead.years.last}."
+            problems.add(node.at("models", model.name).error(f"{message} {cure}"))
+    with problems.noted():
+        futures = _futures(future, years, truths, scenario)
+    with problems.noted():
+        controlled = years[len(future.agreed_catch) :] or years
+        periods = _periods(spec.risk.periods, controlled, node.at("risk", "periods"))
+        for number, objective in enumerate(spec.objectives):
+            if objective.period != "all" and getattr(periods, objective.period) is None:
+                message = f"there is no period '{objective.period}'. Add it under risk.periods, or use 'all'."
+                problems.add(node.at("objectives", number, "period").error(message))
+    problems.raise_any()
     update = {
         "future": future,
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
@@ -110,14 +100,30 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
     return Study(spec.model_copy(update=update), models, weights, futures, procedures, years)
 
 
+def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: range) -> BuiltProcedure:
+    assert scenario.spec.procedures is not None
+    node = scenario.node.at("procedures", name)
+    built = build_procedure(scenario.spec.procedures[name], node, scenario, truths)
+    check_procedure(built, truths, node)
+    if isinstance(built.estimator, CatchOnly) and built.estimator.years.last >= years.start:
+        raise node.at("estimator").error(
+            f"its catches run past {years.start - 1}, where those of '{truths[0].name}' end. End its 'years' there."
+        )
+    if built.spec.lag > len(years):
+        raise node.at("lag").error(
+            f"the future has {len(years)} years, so no new data would ever arrive. Shorten the lag."
+        )
+    return built
+
+
 def _weights(scenario: Scenario) -> dict[str, float]:
     spec, node = scenario.spec, scenario.node
     reference = spec.reference_set or {name: 1.0 for name in scenario.models if name not in spec.robustness_set}
     if not reference:
         raise node.at("robustness_set").error("no model is left for the reference set. Take one out of this list.")
     for section, names in ((REFERENCE_SET, list(reference)), ("robustness_set", spec.robustness_set)):
-        for name in names:
-            scenario.dynamic(name, node.at(section, name))
+        for position, name in enumerate(names):
+            scenario.dynamic(name, node.at(section, name if section == REFERENCE_SET else position))
             if name == REFERENCE_SET:
                 raise node.at("models", name).error("this name is used for weighted results. Rename the model.")
     if both := [name for name in spec.robustness_set if name in reference]:
@@ -136,18 +142,22 @@ def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) ->
 
 
 def _futures(future: Future, years: range, truths: list[NamedModel], scenario: Scenario) -> dict[str, Future]:
-    node, futures = scenario.node.at("future"), {}
-    check_agreed_catch(future.agreed_catch, years.start, node)
-    if len(future.agreed_catch) >= len(years):
-        raise node.at("years").error("the agreed catches leave no year for procedures to control. Add more years.")
-    check_conditions(future, truths, years, node)
-    for truth in truths:
-        own = getattr(scenario.spec.models[truth.name], "future", None)
-        place = scenario.node.at("models", truth.name, "future") if own else node
-        if own:
-            check_conditions(own, [truth], years, place)
-        futures[truth.name] = future.under(own)
-        check_future(futures[truth.name], truth, place, node)
+    node, futures, problems = scenario.node.at("future"), {}, Problems()
+    with problems.noted():
+        check_agreed_catch(future.agreed_catch, years.start, node)
+        if len(future.agreed_catch) >= len(years):
+            raise node.at("years").error("the agreed catches leave no year for procedures to control. Add more years.")
+    with problems.noted():
+        check_conditions(future, truths, years, node)
+    with problems.noted():
+        for truth in truths:
+            own = getattr(scenario.spec.models[truth.name], "future", None)
+            place = scenario.node.at("models", truth.name, "future") if own else node
+            if own:
+                check_conditions(own, [truth], years, place)
+            futures[truth.name] = future.under(own)
+            check_future(futures[truth.name], truth, place, node)
+    problems.raise_any()
     for name, model in scenario.spec.models.items():
         written = scenario.node.at("models", name, "future")
         if getattr(model, "future", None) and name not in futures and written.file == scenario.node.file:

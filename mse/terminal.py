@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -40,6 +41,16 @@ def show_table(table: pd.DataFrame) -> None:
 
     text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
     _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
+
+
+def show_import(notes: pd.DataFrame, folder: Path) -> None:
+    texts = notes.groupby("kind")["text"].agg(list)
+    for kind, heading in (("assumed", "Assumed"), ("left_out", "Left out")):
+        say(heading, "bold")
+        for text in texts.get(kind, ["Nothing."]):
+            say(f"- {text}")
+    say(f"\nWrote {len(texts['wrote'])} files into {folder}, with these notes in assumptions.txt.")
+    say(f'Next: mse run "{folder}"' if " " in str(folder) else f"Next: mse run {folder}")
 
 
 def show_size(size: dict[str, int]) -> None:

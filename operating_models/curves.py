@@ -39,6 +39,25 @@ class Logistic(Curve):
         return jax.nn.sigmoid((sizes - self.at_50) / width)
 
 
+class DoubleLogistic(Curve):
+    """A logistic rise times a logistic fall."""
+
+    rise: Logistic
+    fall: Logistic
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        return self.rise(sizes) * self.fall(2 * self.fall.at_50 - sizes)
+
+
+class Tabulated(Curve):
+    """Given values at the model's ages, in every year or for all."""
+
+    values: Float[Array, "#year age"]
+
+    def __call__(self, sizes: Sizes) -> Sizes:
+        return self.values
+
+
 class KnifeEdge(Curve):
     """0 below `at`, and 1 from there."""
 

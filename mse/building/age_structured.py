@@ -29,7 +29,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
     model = AgeStructuredModel(
         biology=biology,
         unfished_biomass=k,
-        recruitment=_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
+        recruitment=build_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
         start=_start(spec, builder),
         max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
         catch=array(catch),
@@ -54,7 +54,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
     )
 
 
-def _recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
+def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
     ricker, years = spec.form == "ricker", len(builder.years)
     steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
     adjustment = None

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.building.builder import Builder, Default, Keys, array, from_zero
 from mse.building.curves import build_curve
+from mse.building.slips import note_high
 from mse.scenario.data import Floats
 from mse.scenario.gear_schema import CurveSpec, KnotsSpec
 from mse.scenario.model_schema import AgeStructuredSpec, Growth, GrowthCurve, LengthGridSpec
@@ -66,6 +67,9 @@ def _natural_mortality(spec: AgeStructuredSpec, ages: Floats, builder: Builder) 
         level, pattern = array(1), builder.schedule(keys, given, ages)
         if not pattern.all():
             raise builder.node.at(*keys).error("natural mortality is zero at some age. Give values above zero.")
+    if not isinstance(given, Estimated):
+        values = np.ravel(given if isinstance(given, float) else pattern)
+        note_high(builder.node.at(*keys).place, "M", values, 3, "Give a rate for each year, such as 0.2.")
     slope = builder.parameter(("senescence", "slope"), senescence.slope if senescence else None, from_zero(0.01, 1))
     return NaturalMortality(level, pattern, array(senescence.after if senescence else 0), slope)
 

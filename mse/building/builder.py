@@ -11,9 +11,10 @@ from estimators.fit import Search
 from estimators.model import Model
 from estimators.parameters import Parameter, Parameters
 from estimators.priors import Beta, Normal, Prior, Trapezoid
+from mse.building.slips import note_jumps
 from mse.scenario.data import DataFiles, Floats, Years
 from mse.scenario.gear_schema import ScheduleSpec
-from mse.scenario.matrices import read_by_age
+from mse.scenario.matrices import read_schedule
 from mse.scenario.parameter_schema import AnyPrior, BetaPrior, Estimated, NormalPrior
 from mse.scenario.source import Node
 
@@ -202,8 +203,8 @@ class Builder:
             )
         return chosen
 
-    def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats) -> Any:
-        """Values by year and age, with one row if they do not change."""
+    def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats, gaps: bool = False) -> Any:
+        """Values by year and age, with one row if they do not change. With `gaps`, a year may be all zeros."""
         node = self.node.at(*keys)
         if spec is None:
             return None
@@ -211,13 +212,13 @@ class Builder:
             if len(spec) != ages.size:
                 raise node.error(f"there are {len(spec)} values. Give one for each of the {ages.size} ages.")
             values = array([spec])
-        elif spec.column is not None:
-            values = spec.scale * read_by_age(self.files.table(node), "age", ages, None, spec.column).T
         else:
-            values = spec.scale * read_by_age(self.files.table(node), "year", array(self.years.all), ages)
-        if not values.any(axis=1).all():
+            values = spec.scale * read_schedule(self.files.table(node), spec.column, self.years, ages)
+        if not (values.any() if gaps else values.any(axis=1).all()):
             when = f" in {self.years.all[values.any(axis=1).argmin()]}" if len(values) > 1 else ""
             raise node.error(f"every value is zero{when}. Enter the values at each age.")
+        if keys[-1].endswith("mass") and len(values) > 1:
+            note_jumps(self.files.table(node).source, "the mean mass", self.years, values.mean(axis=1))
         return array(values)
 
     def named(self, name: str, template: Model, search: Search, catch: Floats, **rest: Any) -> NamedModel:

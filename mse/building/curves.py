@@ -6,9 +6,9 @@ import numpy as np
 
 from mse.building.builder import Builder, Default, Keys, array, from_zero
 from mse.scenario.data import Floats
-from mse.scenario.gear_schema import AnyCurve, KnifeEdgeSpec, KnotsSpec, RampSpec
+from mse.scenario.gear_schema import AnyCurve, DoubleLogisticSpec, KnifeEdgeSpec, KnotsSpec, RampSpec, TabulatedSpec
 from mse.scenario.parameter_schema import Estimated
-from operating_models.curves import Curve, Domed, KnifeEdge, Knots, Logistic, Ramp
+from operating_models.curves import Curve, Domed, DoubleLogistic, KnifeEdge, Knots, Logistic, Ramp, Tabulated
 from operating_models.growth import LengthGrid
 
 
@@ -31,6 +31,9 @@ def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, 
             raise node.at(key).error(f"this is beyond the last {spec.by}, {top:g}. Check its units.")
         return slot
 
+    def width(key: str, value: float | Estimated) -> Any:
+        return builder.parameter((*keys, key), value, Default(span / 20, span / 1000, span))
+
     def rising(first: str, second: str) -> None:
         low, high = builder.parameters.items[-2:]
         if low.start >= high.start:
@@ -40,7 +43,9 @@ def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, 
             )
 
     rise: Curve
-    if isinstance(spec, KnotsSpec):
+    if isinstance(spec, TabulatedSpec):
+        rise = Tabulated(builder.schedule(keys, spec, sizes))
+    elif isinstance(spec, KnotsSpec):
         if min(spec.values) > sizes[-1] or max(spec.values) < sizes[0]:
             raise node.at("values").error(
                 f"no knot lies from {sizes[0]:g} to {sizes[-1]:g}, the range of {spec.by}. Check their units."
@@ -53,13 +58,17 @@ def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, 
     elif isinstance(spec, RampSpec):
         rise = Ramp(position("at_0", spec.at_0, 0.25, tuple(sizes)), position("at_100", spec.at_100, 0.5, tuple(sizes)))
         rising("at_0", "at_100")
+    elif isinstance(spec, DoubleLogisticSpec):
+        rise = DoubleLogistic(
+            Logistic(position("at_50", spec.at_50, 0.25), width("width", spec.width), None),
+            Logistic(position("falling_50", spec.falling_50, 0.8), width("falling_width", spec.falling_width), None),
+        )
     elif spec.at_95 is not None:
         rise = Logistic(position("at_50", spec.at_50, 0.35), None, position("at_95", spec.at_95, 0.5))
         rising("at_50", "at_95")
     else:
         at_50 = position("at_50", spec.at_50, 0.35)
-        width = Estimated() if spec.width is None else spec.width
-        rise = Logistic(at_50, builder.parameter((*keys, "width"), width, Default(span / 20, span / 1000, span)), None)
+        rise = Logistic(at_50, width("width", Estimated() if spec.width is None else spec.width), None)
     slope = builder.parameter(
         (*keys, "dome", "slope"), spec.dome.slope if spec.dome else None, from_zero(1 / span, 50 / span)
     )

@@ -10,10 +10,11 @@ from mse.building.builder import Builder, Keys, array
 from mse.building.compositions import build_composition
 from mse.building.curves import build_curve
 from mse.building.indices import build_index
+from mse.building.slips import note_products
 from mse.errors import suggest
 from mse.scenario.data import Floats
-from mse.scenario.gear_schema import GearSpec, KnifeEdgeSpec, SurveySpec
-from mse.scenario.matrices import read_by_age
+from mse.scenario.gear_schema import CompositionSpec, GearSpec, KnifeEdgeSpec, SurveySpec, TabulatedSpec
+from mse.scenario.matrices import read_by_age, read_samples
 from mse.scenario.model_schema import AgeStructuredSpec
 from operating_models.biology import Biology
 from operating_models.curves import Curve, KnifeEdge
@@ -50,6 +51,19 @@ class Gears:
                     raise self.builder.node.at(*keys, key).error(
                         f"there is a sample for {year}, when this fleet caught nothing. Omit it or correct the catch."
                     )
+            if fleet.ages and selectivity.mass is not None:
+                self._note_products(name, fleet.ages, np.asarray(selectivity.mass), self.catch[:, number])
+
+    def _note_products(self, fleet: str, spec: CompositionSpec, mass: Floats, catch: Floats) -> None:
+        node, years = self.builder.node.at("fleets", fleet, "ages"), self.builder.years
+        table, ages = self.builder.files.table(node), np.asarray(self.biology.ages)
+        samples = read_samples(table, spec, years, node)
+        rows, columns = samples.pooling.argmax(axis=1), np.clip(samples.labels - ages[0], 0, ages.size - 1).astype(int)
+        products = (samples.counts * np.broadcast_to(mass, (len(years), ages.size))[rows][:, columns]).sum(axis=1)
+        if (usable := (products > 0) & (samples.pooling.sum(axis=1) == 1)).any() and np.ptp(
+            samples.counts.sum(1)
+        ) > 0.1:
+            note_products(table.source, fleet, years.all[rows][usable], products[usable], catch[rows][usable])
 
     def fitted_catch(self, first_biomass: float) -> FittedCatch | None:
         """Rates start as if the catches came from `first_biomass`."""
@@ -131,9 +145,9 @@ class Gears:
         curves, blocks = self._curves(keys, spec)
         shifts = None
         if given := spec.selectivity_shifts:
-            if isinstance(spec.selectivity, KnifeEdgeSpec):
+            if isinstance(spec.selectivity, KnifeEdgeSpec | TabulatedSpec):
                 raise builder.node.at(*keys, "selectivity_shifts").error(
-                    "a knife edge cannot be moved by a fit. Use another form."
+                    "a knife edge or a table cannot be moved by a fit. Use another form."
                 )
             estimated = builder.chosen_years((*keys, "selectivity_shifts", "years"), given.years) & ~np.isin(
                 builder.years.all, given.omit
@@ -210,7 +224,7 @@ class Gears:
         for age, total in zip(ages, reading.sum(axis=1), strict=True):
             if abs(total - 1) > 0.05 and not self.spec.ageing_error.unnormalised:
                 raise node.error(
-                    f"the row for true age {age:g} in {table.path} sums to {total:g}. Give proportions that sum "
+                    f"the row for true age {age:g} in {table.source} sums to {total:g}. Give proportions that sum "
                     "to 1 along each row."
                 )
         return reading

@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators.indices import Index
 from mse.building.builder import Builder, Default, array, from_zero
+from mse.building.slips import note_high, note_jumps
 from mse.scenario.data import Floats
 from mse.scenario.gear_schema import IndexSpec
 from operating_models.observation import Saturation
@@ -15,9 +16,12 @@ def build_index(name: str, spec: IndexSpec, builder: Builder, timing: float, cat
     node, files = builder.node.at(*keys), builder.files
     values = builder.indices[name] = files.index(node, builder.years)
     observed = np.isfinite(values)
-    variances = None
+    source, variances = files.table(node).source, None
+    note_jumps(source, f"'{spec.column}'", builder.years, values)
     if spec.cv:
-        variances = array(np.log1p(files.errors(node, "cv", builder.years, observed) ** 2))
+        cvs = files.errors(node, "cv", builder.years, observed)
+        note_high(source, f"the CV '{spec.cv}'", cvs[observed], 3, "Write 0.2 for 20%, and not a standard error.")
+        variances = array(np.log1p(cvs**2))
     elif spec.variance:
         variances = array(files.errors(node, "variance", builder.years, observed))
 

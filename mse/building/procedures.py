@@ -1,7 +1,9 @@
 """Build a procedure's rule and estimator from their settings, and find what data they read."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,11 +16,13 @@ from mse.building.builder import NamedModel, array
 from mse.building.scenario import CatchOnly, Scenario
 from mse.building.trial import Needs, try_out
 from mse.building.user_code import UserCode, guarded
-from mse.errors import note, suggest
+from mse.errors import Problems, note, suggest
+from mse.scenario.model_schema import ImportedSpec
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import EstimatorSpec, ProcedureSpec, ShortcutSpec
-from mse.scenario.sections import Name, Number, Section, Whole, validated
+from mse.scenario.sections import Name, Number, Section, Whole
 from mse.scenario.source import Node
+from mse.scenario.validation import validated
 from operating_models.component import Configured
 
 PERFECT, SHORTCUT = "perfect", "shortcut"
@@ -55,7 +59,22 @@ class BuiltProcedure:
         return [kind for kind in kinds if isinstance(kind, UserCode)]
 
 
+def check_alone(spec: ProcedureSpec, node: Node, models: Collection[str]) -> None:
+    """All that can be checked without the models themselves, and without running a user's code."""
+    problems, name = Problems(), spec.estimator_name
+    with problems.noted():
+        if spec.rule in RULES:
+            _configured(RULES[spec.rule], ProcedureSpec, node)
+        elif ":" not in spec.rule:
+            hint = "Write FILE.py:CLASS." if spec.rule.endswith(".py") else suggest(spec.rule, RULES)
+            raise node.at("rule").error(f"there is no rule '{spec.rule}'. {hint}")
+    if name is not None and name not in (known := [*models, PERFECT, SHORTCUT]) and ":" not in name:
+        problems.add(node.at("estimator").error(f"there is no model '{name}'. {suggest(name, known)}"))
+    problems.raise_any()
+
+
 def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths: list[NamedModel]) -> BuiltProcedure:
+    check_alone(spec, node, scenario.spec.models)
     place = node.at("rule")
     if spec.rule in RULES:
         rule = _configured(RULES[spec.rule], ProcedureSpec, node)
@@ -64,14 +83,11 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths:
         needs = Needs(series, made.reads_assessment, made.reads_ages)
         if not needs.assessment and spec.estimator is not None:
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
-    elif ":" in spec.rule:
+    else:
         rule = _configured(scenario.library.find(place, Rule), ProcedureSpec, node)
         needs = try_out(rule, "advise", truths, place)
         if not needs.compiles:
             note(f"'{spec.rule}' uses NumPy or 'if', so it runs one replicate at a time. jax.numpy would be faster.")
-    else:
-        hint = "Write FILE.py:CLASS." if spec.rule.endswith(".py") else suggest(spec.rule, RULES)
-        raise place.error(f"there is no rule '{spec.rule}'. {hint}")
     if needs.assessment and spec.estimator is None:
         raise node.error(
             f"the rule '{spec.rule}' needs an assessment. Add 'estimator', with a model's name or '{PERFECT}'."
@@ -97,13 +113,13 @@ def _estimator(spec: ProcedureSpec, node: Node, scenario: Scenario) -> AnyEstima
     if name == PERFECT or name in scenario.spec.models:
         if has_settings and (extra := [key for key in node.value if key != "name"]):
             raise node.at(extra[0]).error(f"'{name}' takes no settings here. Derive a model with them under 'models'.")
+        if isinstance(scenario.spec.models.get(name), ImportedSpec):
+            raise node.error(f"'{name}' was fitted elsewhere, so it cannot be refitted. Use '{SHORTCUT}' in its place.")
         return scenario.models.get(name) or scenario.catch_only.get(name) or PERFECT
     mapping = node if has_settings else dataclasses.replace(node, value={"name": node})
     if name == SHORTCUT:
         return validated(ShortcutSpec, mapping)
-    if ":" in name:
-        return _configured(scenario.library.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
-    raise node.error(f"there is no model '{name}'. {suggest(name, [*scenario.spec.models, PERFECT, SHORTCUT])}")
+    return _configured(scenario.library.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
 
 
 def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:
@@ -126,13 +142,24 @@ def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:
     return found
 
 
+def settings_schema(kind: Any, section: type[BaseModel]) -> type[BaseModel]:
+    """It lets the keys of `section` pass, and checks the class's own."""
+    common: dict[str, Any] = dict.fromkeys(section.model_fields, (Any, None))
+    public: dict[str, Any] = {name: each for name, each in settings_of(kind).items() if not name.startswith("_")}
+    return create_model("Settings", __base__=Section, **common, **public)
+
+
+@cache
+def _built_in_schema(kind: type[BuiltIn]) -> type[BaseModel]:
+    return settings_schema(kind, ProcedureSpec)
+
+
 def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
     settings: dict[str, Any] = settings_of(kind)
     if taken := [name for name in settings if name in section.model_fields or hasattr(Section, name)]:
         raise node.error(f"'{taken[0]}' has a meaning of its own here. Give that field of the class another name.")
-    common: dict[str, Any] = dict.fromkeys(section.model_fields, (Any, None))
     public = {name: each for name, each in settings.items() if not name.startswith("_")}
-    given = validated(create_model("Settings", __base__=Section, **common, **public), node)
+    given = validated(_built_in_schema(kind) if kind in RULES.values() else settings_schema(kind, section), node)
     values = {name: getattr(given, name) for name in public}
     others = {
         name: value for name, value in values.items() if value is None or settings[name][0] in _COMPILED_IN.values()

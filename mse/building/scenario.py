@@ -8,16 +8,24 @@ from typing import Any
 from estimators.dcac import Dcac
 from mse.building.age_structured import build_age_structured
 from mse.building.builder import NamedModel, array
+from mse.building.imported import build_imported
 from mse.building.production import build_production
+from mse.building.tables import tables_are_sound
 from mse.building.user_code import Library
-from mse.errors import suggest
+from mse.errors import Problems, once_each, suggest
 from mse.scenario.data import DataFiles, Years
 from mse.scenario.inheritance import locate, resolve
-from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ProductionSpec
+from mse.scenario.model_schema import DcacSpec
 from mse.scenario.procedure_schema import with_grids
 from mse.scenario.schema import ScenarioSpec
-from mse.scenario.sections import validated
 from mse.scenario.source import Node, read_yaml, to_node
+from mse.scenario.validation import examined
+
+_BUILDERS: dict[str, Any] = {
+    "production": build_production,
+    "age_structured": build_age_structured,
+    "imported": build_imported,
+}
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -71,28 +79,61 @@ class Scenario:
         return replace(_build(name, spec, self.node.at("models", name), DataFiles()), name=f"{name} to {last_year}")
 
 
-def _build(name: str, spec: ProductionSpec | AgeStructuredSpec, node: Node, files: DataFiles) -> NamedModel:
-    if isinstance(spec, ProductionSpec):
-        return build_production(name, spec, node, files)
-    return build_age_structured(name, spec, node, files)
+def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
+    return _BUILDERS[spec.type](name, spec, node, files)
+
+
+def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
+    years, catch = files.catches([node.at("catch")], spec.years)
+    f_msy = spec.f_msy_over_m * spec.natural_mortality
+    settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, True
+    return CatchOnly(years, Dcac(*map(array, settings)))
 
 
 def load(scenario: ScenarioLike) -> Scenario:
+    problems = Problems()
+    loaded = gather(scenario, problems)
+    problems.raise_any()
+    assert isinstance(loaded, Scenario)
+    return loaded
+
+
+def gather(scenario: ScenarioLike, problems: Problems) -> Scenario | Node:
+    """The scenario without any settings that are wrong; or if a model cannot be built, only what was written."""
     library = Library()
     if isinstance(scenario, Mapping):
         procedures = {"procedures": library.named(scenario["procedures"])} if "procedures" in scenario else {}
         written = to_node({**scenario, **procedures}, None)
     else:
         written = read_yaml(locate(Node(os.fspath(scenario), None)))
-    node = with_grids(resolve(written))
-    spec = validated(ScenarioSpec, node)
+    whole = with_grids(resolve(written, problems), problems)
+    spec, node, whole = _usable(whole, problems)
     files, models, catch_only = DataFiles(), {}, {}
-    for name, model in spec.models.items():
-        if isinstance(model, DcacSpec):
-            years, catch = files.catches([node.at("models", name, "catch")], model.years)
-            f_msy = model.f_msy_over_m * model.natural_mortality
-            settings = catch.sum(), len(years), model.depletion, f_msy, model.b_msy_over_k, True
-            catch_only[name] = CatchOnly(years, Dcac(*map(array, settings)))
-        else:
-            models[name] = _build(name, model, node.at("models", name), files)
+    every = whole.at("models").value if isinstance(whole.at("models").value, dict) and "models" in whole.value else {}
+    with once_each():
+        for name, place in every.items():
+            if tables_are_sound(place, files, problems) and spec is not None and name in spec.models:
+                with problems.noted():
+                    if isinstance(model := spec.models[name], DcacSpec):
+                        catch_only[name] = _catch_only(model, place, files)
+                    else:
+                        models[name] = _build(name, model, place, files)
+    if spec is None or len(models) + len(catch_only) < len(every):
+        return whole
     return Scenario(spec, node, models, catch_only, library)
+
+
+def _usable(whole: Node, problems: Problems) -> tuple[ScenarioSpec | None, Node, Node]:
+    """The settings that are right, as a spec and as a node; and all of them, with misspelt keys mended."""
+    spec, whole, wrong = examined(ScenarioSpec, whole, problems)
+    node = whole
+    while spec is None:
+        before = node
+        for location in filter(None, wrong):
+            node = node.without(*location[: 1 if location[0] in ("objectives", "robustness_set") else 2])
+            if location[:2] in (("future", "years"), ("future", "agreed_catch")):  # the periods rest on these
+                node = node.without("risk").without("objectives").without("future", "agreed_catch")
+        if node == before:
+            break
+        spec, node, wrong = examined(ScenarioSpec, node, Problems())
+    return spec, node, whole

@@ -114,7 +114,7 @@ class Library:
         if path not in self._modules:
             if path.suffix.lower() != ".py" or not path.is_file():
                 raise node.error(f"there is no Python file {path}. Write FILE.py:CLASS, relative to the scenario file.")
-            module, source = ModuleType("_users_file"), read_text(path)
+            module, source = ModuleType("_users_file"), read_text(path, names_matter=True)
             module.__file__ = str(path)
             sys.modules[module.__name__] = module  # dataclasses look there for string annotations
             try:

@@ -10,11 +10,9 @@ import pandas as pd
 from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.quantities import nudged, standard_error
-from estimators.stock_recruit import CurveFit, fit_curves
+from estimators.stock_recruit import LEAST_YEARS, CurveFit, fit_curves
 from mse.building.builder import NamedModel
 from mse.errors import InputError
-
-LEAST_YEARS = 8
 
 
 def curves_table(fits: list[CurveFit]) -> pd.DataFrame:

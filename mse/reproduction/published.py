@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 from pydantic import Field
 
-from mse.scenario.sections import Name, Section, validated
+from mse.scenario.sections import Name, Section
 from mse.scenario.source import read_yaml
+from mse.scenario.validation import validated
 
 CV = "cv:"
 

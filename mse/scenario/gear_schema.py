@@ -23,15 +23,18 @@ from mse.scenario.sections import (
 )
 
 
-class Column(Section):
+class FileSpec(Section):
     file: Name
+    sheet: Name | None = None
+
+
+class Column(FileSpec):
     column: Name
 
 
-class TableSpec(Section):
+class TableSpec(FileSpec):
     """By year and age; or by age alone, in `column`."""
 
-    file: Name
     column: Name | None = None
     scale: Positive = 1.0
 
@@ -43,6 +46,10 @@ def shape_of(value: Any) -> str:
         return PLAIN.tag
     keys = set(value if isinstance(value, dict) else type(value).model_fields)
     return "<table>" if keys & {"file", "column"} else MAPPING.tag
+
+
+def plain_or_schedule(value: Any) -> str:
+    return "<table>" if shape_of(value) == MAPPING.tag else shape_of(value)
 
 
 ByAge = Annotated[list[NonNegative], Tag("<list>")]
@@ -81,6 +88,14 @@ class LogisticSpec(CurveSpec):
         return self
 
 
+class DoubleLogisticSpec(CurveSpec):
+    form: Literal["double_logistic"]
+    at_50: Value = Estimated()
+    width: Value = Estimated()
+    falling_50: Value = Estimated()
+    falling_width: Value = Estimated()
+
+
 class KnifeEdgeSpec(CurveSpec):
     form: Literal["knife_edge"]
     at: Number
@@ -104,7 +119,15 @@ class KnotsSpec(CurveSpec):
         return self
 
 
-AnyCurve = Annotated[RampSpec | LogisticSpec | KnifeEdgeSpec | KnotsSpec, Field(discriminator="form")]
+class TabulatedSpec(CurveSpec, TableSpec):
+    form: Literal["table"]
+    by: Literal["age"] = "age"
+
+
+AnyCurve = Annotated[
+    RampSpec | LogisticSpec | DoubleLogisticSpec | KnifeEdgeSpec | KnotsSpec | TabulatedSpec,
+    Field(discriminator="form"),
+]
 
 
 class Shifts(Section):
@@ -113,8 +136,8 @@ class Shifts(Section):
     sigma: Positive
 
 
-class CompositionSpec(Section):
-    file: Name
+class CompositionSpec(FileSpec):
+    column: Name | None = None
     minus: Number | None = None
     plus: Number | None = None
     drop_below: Number | None = None
@@ -168,6 +191,12 @@ class FleetSpec(GearSpec):
     catch: CatchSpec
     selectivity: AnyCurve
     selectivity_by_mass: Flag = False
+
+
+class ImportedFleetSpec(Section):
+    fishing_mortality: TableSpec
+    mass: ScheduleSpec | None = None
+    ages: CompositionSpec | None = None
 
 
 class SaturationSpec(Section):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from mse.errors import InputError, suggest
+from mse.errors import InputError, Problems, suggest
 from mse.scenario.source import Node, read_yaml
 from mse.shadowing import ROOT
 
@@ -40,13 +40,16 @@ def locate(reference: Node, beside: Path | None = None) -> Path:
     raise reference.error(message) if reference.keys else InputError(message[0].upper() + message[1:])
 
 
-def resolve(root: Node) -> Node:
-    """The scenario with everything that it inherits written out."""
+def resolve(root: Node, problems: Problems) -> Node:
+    """The scenario with everything that it inherits written out. A model that cannot be has the value None."""
     root = _extended(root, ())
     if "models" not in root.value:
         return root
     written = _mapping(root.value["models"])
-    models = {name: _derived(name, written, ()) for name in written}
+    models = {name: replace(model, value=None) for name, model in written.items()}
+    for name in written:
+        with problems.noted():
+            models[name] = _derived(name, written, ())
     return replace(root, value=root.value | {"models": replace(root.value["models"], value=models)})
 
 

@@ -9,11 +9,15 @@ from mse.scenario.gear_schema import (
     AnyCurve,
     ByAge,
     Column,
+    FileSpec,
     FleetSpec,
+    ImportedFleetSpec,
     IndexSpec,
     ScheduleSpec,
     SurveySpec,
     Tabled,
+    TableSpec,
+    plain_or_schedule,
     shape_of,
 )
 from mse.scenario.parameter_schema import Estimated, Flag, Value
@@ -165,16 +169,36 @@ class Initial(Section):
         return self
 
 
-class AgeingError(Section):
-    file: Name
+class AgeingError(FileSpec):
     unnormalised: Flag = False
 
 
-class AgeStructuredSpec(FittedSpec):
-    type: Literal["age_structured"]
+class AgedSpec(FittedSpec):
+    """What age-structured models have in common, whether they are fitted here or imported."""
+
     ages: Ages
-    catch_equation: Literal["pope", "baranov"] = "pope"
     max_fishing_mortality: Positive | None = None
+    catch_mass: ScheduleSpec | None = None
+    fecundity: ScheduleSpec | None = None
+    spawning_time: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
+    spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
+    indices: dict[Name, SurveySpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _spawned_first(self) -> "AgedSpec":
+        if self.ages.first == 0 and self.spawning_time > (0.5 if getattr(self, "catch_equation", "") == "pope" else 0):
+            raise refuse(
+                "spawning_time",
+                "fish of age 0 would be caught before they are spawned. Start the ages at 1, or spawn before any "
+                "fishing.",
+            )
+        return self
+
+
+class AgeStructuredSpec(AgedSpec):
+    type: Literal["age_structured"]
+    catch_equation: Literal["pope", "baranov"] = "pope"
     natural_mortality: Annotated[
         Annotated[Number, PLAIN] | Annotated[Estimated, MAPPING] | ByAge | Tabled, Discriminator(shape_of)
     ]
@@ -189,14 +213,8 @@ class AgeStructuredSpec(FittedSpec):
         Discriminator(lambda value: MAPPING.tag if shape_of(value) == PLAIN.tag else shape_of(value)),
     ]
     spawning_mass: ScheduleSpec | None = None
-    catch_mass: ScheduleSpec | None = None
-    fecundity: ScheduleSpec | None = None
-    spawning_time: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     ageing_error: AgeingError | None = None
-    recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
-    spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     fleets: Annotated[dict[Name, FleetSpec], Field(min_length=1)]
-    indices: dict[Name, SurveySpec] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _possible(self) -> "AgeStructuredSpec":
@@ -205,15 +223,45 @@ class AgeStructuredSpec(FittedSpec):
             raise refuse(
                 "max_fishing_mortality", "under Pope's equation F is the proportion caught. Use a value below 1."
             )
-        if self.ages.first == 0 and self.spawning_time > (0.5 if pope else 0):
-            raise refuse(
-                "spawning_time",
-                "fish of age 0 would be caught before they are spawned. Start the ages at 1, or spawn before any "
-                "fishing.",
-            )
         if self.initial.estimated_ages > self.ages.plus - self.ages.first + 1:
             raise refuse("initial", "'estimated_ages' is more than the model has. Lower it.")
         return self
 
 
-ModelSpec = Annotated[AgeStructuredSpec | ProductionSpec | DcacSpec, Field(discriminator="type")]
+class ImportedRecruitment(Section):
+    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt"] = "beverton_holt"
+    steepness: Value = Estimated()
+    peak: Value | None = None
+    width: Value | None = None
+    sigma: Value = Estimated()
+    curve: Literal["mean", "median"] = "mean"
+    years: Span | None = None
+    cv: Column | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "ImportedRecruitment":
+        for key in ("peak", "width"):
+            if self.form != "adjusted_beverton_holt" and getattr(self, key) is not None:
+                raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
+        return self
+
+
+class ImportedSpec(AgedSpec):
+    type: Literal["imported"]
+    numbers: TableSpec
+    natural_mortality: Annotated[Annotated[Number, PLAIN] | ByAge | Tabled, Discriminator(plain_or_schedule)]
+    maturity: ScheduleSpec
+    spawning_mass: ScheduleSpec
+    recruitment: ImportedRecruitment = ImportedRecruitment()
+    survivors: Value = 1.0
+    reported: FileSpec | None = None
+    fleets: Annotated[dict[Name, ImportedFleetSpec], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _determined(self) -> "ImportedSpec":
+        if isinstance(self.survivors, Estimated) and (not self.survivors.prior or self.survivors.prior.posterior_only):
+            raise refuse("survivors", "no data bear on this. Give it a number, or a prior.")
+        return self
+
+
+ModelSpec = Annotated[AgeStructuredSpec | ImportedSpec | ProductionSpec | DcacSpec, Field(discriminator="type")]

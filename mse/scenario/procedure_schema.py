@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, model_validator
 
+from mse.errors import Problems
 from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.sections import (
@@ -107,26 +108,33 @@ class ProcedureSpec(Section):
         return self
 
 
-def with_grids(root: Node) -> Node:
+def with_grids(root: Node, problems: Problems) -> Node:
     """The scenario with each procedure that holds lists replaced by one for every combination of their values."""
     section = root.at("procedures")
     if section is root or not isinstance(section.value, dict):
         return root
     procedures: dict[str, Node] = {}
     for name, written in section.value.items():
-        lists = _lists(written, ())
-        if len(procedures) + math.prod(len(node.value) for node in lists.values()) > MAX_PROCEDURES:
-            raise written.error(f"the scenario has more than {MAX_PROCEDURES} procedures. Shorten its lists.")
-        for chosen in product(*(node.value for node in lists.values())):
-            procedure = written
-            for keys, value in zip(lists, chosen, strict=True):
-                procedure = with_setting(procedure, keys, value)
-            labels = [f"{'.'.join(keys)}={_label(value)}" for keys, value in zip(lists, chosen, strict=True)]
-            label = f"{name}({', '.join(labels)})" if lists else name
-            if label in procedures:
-                raise written.error(f"there are two procedures named '{label}'. Remove the repeat.")
-            procedures[label] = procedure
+        with problems.noted():
+            _add_grid(procedures, name, written)
+    if section.value and not procedures:
+        return root.without("procedures")
     return replace(root, value=root.value | {"procedures": replace(section, value=procedures)})
+
+
+def _add_grid(procedures: dict[str, Node], name: str, written: Node) -> None:
+    lists = _lists(written, ())
+    if len(procedures) + math.prod(len(node.value) for node in lists.values()) > MAX_PROCEDURES:
+        raise written.error(f"the scenario has more than {MAX_PROCEDURES} procedures. Shorten its lists.")
+    for chosen in product(*(node.value for node in lists.values())):
+        procedure = written
+        for keys, value in zip(lists, chosen, strict=True):
+            procedure = with_setting(procedure, keys, value)
+        labels = [f"{'.'.join(keys)}={_label(value)}" for keys, value in zip(lists, chosen, strict=True)]
+        label = f"{name}({', '.join(labels)})" if lists else name
+        if label in procedures:
+            raise written.error(f"there are two procedures named '{label}'. Remove the repeat.")
+        procedures[label] = procedure
 
 
 def with_setting(procedure: Node, keys: tuple[str, ...], value: Node) -> Node:

@@ -1,8 +1,8 @@
 """YAML as a tree that remembers where each value was written."""
 
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.scalarbool import ScalarBoolean
 
 from mse.errors import InputError
+from mse.scenario.grids import is_frame
 from mse.scenario.text import read_text
 
 _MAX_DEPTH = 30
@@ -27,6 +28,7 @@ class Node:
     file: Path | None
     line: int | None = None
     keys: tuple[str, ...] = ()
+    frame: Any = field(default=None, compare=False)  # a data frame given in place of a file
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -43,9 +45,26 @@ class Node:
                 node = node.value[key]
         return node
 
+    def changed(self, keys: Sequence[str | int], change: Callable[[dict[str, "Node"]], dict[str, "Node"]]) -> "Node":
+        """A copy in which the mapping that `at` would find has been through `change`."""
+        for depth, key in enumerate(keys):
+            if (inner := self.at(key)) is not self:
+                new = inner.changed(keys[depth + 1 :], change)
+                if isinstance(self.value, dict):
+                    return replace(self, value=self.value | {str(key): new})
+                return replace(self, value=[new if each is inner else each for each in self.value])
+        return replace(self, value=change(self.value)) if isinstance(self.value, dict) else self
+
+    def without(self, *keys: str | int) -> "Node":
+        return self.changed(keys[:-1], lambda old: {key: node for key, node in old.items() if key != str(keys[-1])})
+
+    @property
+    def place(self) -> str:
+        parts = [str(self.file or "scenario"), self.line and f"line {self.line}", ".".join(self.keys)]
+        return ", ".join(part for part in parts if part)
+
     def error(self, message: str) -> InputError:
-        place = [str(self.file or "scenario"), self.line and f"line {self.line}", ".".join(self.keys)]
-        return InputError(f"{', '.join(part for part in place if part)}: {message}")
+        return InputError(f"{self.place}: {message}")
 
     def path(self) -> Path:
         """This value as a path, relative to the file that names it."""
@@ -55,7 +74,7 @@ class Node:
 
 def read_yaml(path: Path) -> Node:
     try:
-        return to_node(YAML().load(read_text(path)), path)
+        return to_node(YAML().load(read_text(path, names_matter=True)), path)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = " ".join(str(getattr(error, "problem", None) or error).split())
@@ -70,7 +89,13 @@ def read_yaml(path: Path) -> Node:
         raise InputError(f"{path}: the scenario is nested too deeply. Remove any alias that contains itself.") from None
     except InputError:
         raise
-    except (ValueError, TypeError) as error:  # such as a date that does not exist
+    except (
+        ValueError,
+        TypeError,
+        AssertionError,
+        LookupError,
+        AttributeError,
+    ) as error:  # such as a date that does not exist
         raise InputError(f"{path}: not valid YAML: {error}. Put quotes round values that are meant as text.") from None
 
 
@@ -86,6 +111,10 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
             f"{place.file or 'scenario'}: the scenario is nested too deeply, past {_MAX_DEPTH} levels. Check its "
             "brackets, and remove any alias that contains itself."
         )
+    if is_frame(value):
+        if place.keys[-1:] != ("file",):
+            raise place.error("a data frame can stand only for a file. Write {'file': frame, ...}.")
+        return replace(place, value="a data frame", frame=value)
     if isinstance(value, Mapping):
         lines = getattr(getattr(value, "lc", None), "data", None) or {}
         value = {

@@ -1,83 +1,122 @@
-"""The one reader of users' tables."""
+"""The one reader of users' tables: it finds the header and the data in a grid of cells, and reads their numbers."""
 
-import csv
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
-from mse.errors import InputError, suggest
-from mse.scenario.text import read_text
+from mse.errors import InputError, raise_all, suggest
+from mse.scenario.grids import Grid, Row, from_text, from_workbook
+from mse.scenario.text import ZIP, decoded, read_bytes
 
-_KEY_COLUMNS = {"year", "first_year", "age"}
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "."}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+Value = TypeVar("Value")
+
+_KEY_COLUMNS = ("year", "first_year", "age")
+_YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season")
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "."}
+_MISSING_CODES = (-999, -9999)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
+_SEASON = re.compile(r"(\d{4}) ?[/\N{EN DASH}-] ?(\d{2}|\d{4})", re.ASCII)
+_YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
+_MOST_TITLES = 200  # rows above a header
 
 
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
+def plain(name: str) -> str:
+    """Column names are compared without regard to case or stray spaces."""
+    return " ".join(name.replace("\ufeff", "").replace("\u200b", "").split()).casefold()
 
 
 @dataclass(frozen=True)
 class Table:
-    """Column names are compared without regard to case or surrounding spaces."""
-
-    path: Path
+    source: str  # the file, with the sheet of a workbook
     header: Row
     rows: list[Row]
     delimiter: str
-    _parsed: dict[str, list[float]] = field(default_factory=dict)
+    _parsed: dict[str, list[float]] = field(default_factory=dict, init=False)
 
     @cached_property
     def columns(self) -> list[str]:
-        return [cell.casefold() for cell in self.header.cells]
+        names = [plain(cell) for cell in self.header.cells]
+        if year := next((name for name in _YEAR_NAMES if name in names), None):
+            names[names.index(year)] = "year"
+        return names
 
     def error(self, row: Row, message: str, column: str | None = None) -> InputError:
-        return InputError(f"{self.path}, line {row.line}{f', column {column!r}' if column else ''}: {message}")
+        place = [self.source, row.line and self.place(row), column and f"column {column!r}"]
+        return InputError(f"{', '.join(part for part in place if part)}: {message}")
 
-    def numbers(self, column: str) -> list[float]:
-        """A column's values, NaN where missing."""
-        if column not in self._parsed:  # sensitivities read the same columns many times
-            self._parsed[column] = self._parse(column)
-        return self._parsed[column]
+    def place(self, row: Row) -> str:
+        return f"{'line' if self.delimiter else 'row'} {row.line}"
 
-    def _parse(self, column: str) -> list[float]:
-        name = column.strip().casefold()
+    def cells(self, column: str) -> list[str]:
+        name = plain(column)
         if name not in self.columns:
             raise self.error(
                 self.header, f"there is no column '{column}'. {suggest(column, filter(None, self.header.cells))}"
             )
         if self.columns.count(name) > 1:
             raise self.error(self.header, f"two columns are called '{column}'. Rename or remove one.")
-        position = self.columns.index(name)
-        return [self._number(row, row.cells[position], column) for row in self.rows]
+        return [row.cells[self.columns.index(name)] for row in self.rows]
+
+    def numbers(self, column: str) -> list[float]:
+        """A column's values, NaN where missing."""
+        if column not in self._parsed:  # sensitivities read the same columns many times
+            self._parsed[column] = self._each(column, self._number)
+        return self._parsed[column]
 
     def holds_numbers(self, position: int) -> bool:
         return any(_is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
 
+    def is_row_names(self, position: int) -> bool:
+        """As R and pandas write them, or write them again after reading them in."""
+        name = self.columns[position]
+        counts = {str(i) for i in range(len(self.rows) + 1)}
+        numbered = name in ("x", "...1", "unnamed: 0") and all(row.cells[0] in counts for row in self.rows)
+        return position == 0 and (not name or numbered)
+
     def keys(self, column: str) -> list[int]:
-        """A column of years or ages."""
-        keys = self.numbers(column)
-        for row, key in zip(self.rows, keys, strict=True):
-            if not (key.is_integer() and 0 <= key <= 9999):
-                raise self.error(row, f"the {column} is missing or cannot be right. Write a whole number.", column)
-        return [int(key) for key in keys]
+        """A column of years or ages. A season such as 2000/01 counts as its first year."""
+        return self._each(column, self._key)
+
+    def labels(self, column: str) -> list[float]:
+        """A column of ages or sizes, of which the last may be written as 9+."""
+
+        def label(row: Row, cell: str, column: str) -> float:
+            if not (value := self._number(row, cell.removesuffix("+"), column)) >= 0:
+                raise self.error(row, f"the {column} is missing or negative. Enter it.", column)
+            return value
+
+        return self._each(column, label)
 
     def distinct_keys(self, column: str = "year") -> list[int]:
-        lines: dict[int, int] = {}
-        for row, key in zip(self.rows, self.keys(column), strict=True):
-            if lines.setdefault(key, row.line) != row.line:
-                raise self.error(row, f"{key} is also on line {lines[key]}. Keep one row for each {column}.")
-        return list(lines)
+        firsts: dict[int, Row] = {}
+        raise_all(
+            [
+                self.error(row, f"{key} is also on {self.place(firsts[key])}. Keep one row for each {column}.")
+                for row, key in zip(self.rows, self.keys(column), strict=True)
+                if firsts.setdefault(key, row) is not row
+            ]
+        )
+        return list(firsts)
+
+    def _each(self, column: str, read: Callable[[Row, str, str], Value]) -> list[Value]:
+        values, errors = [], []
+        for row, cell in zip(self.rows, self.cells(column), strict=True):
+            try:
+                values.append(read(row, cell, column))
+            except InputError as error:
+                errors.append(error)
+        raise_all(errors)
+        return values
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         """None if the file does not show which mark it uses."""
-        if self.delimiter == ",":
+        if self.delimiter in ("", ","):
             return "."
         cells = [cell for row in self.rows for cell in row.cells if _is_number(cell)]
         certain = {mark for cell in cells for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
@@ -85,70 +124,133 @@ class Table:
             return certain.pop()
         return "." if certain or (self.delimiter != ";" and not any("," in cell for cell in cells)) else None
 
+    def _key(self, row: Row, cell: str, column: str) -> int:
+        if season := _SEASON.fullmatch(cell):
+            if not str(int(season[1]) + 1).endswith(season[2]):
+                raise self.error(row, f"'{cell}' is not one season. Write it as 2000/01, or as a year.", column)
+            return int(season[1])
+        key = self._number(row, cell.removesuffix("+") if column == "age" else cell, column)
+        if not (key.is_integer() and 0 <= key <= 9999):
+            raise self.error(row, f"the {column} is missing or cannot be right. Write a whole number.", column)
+        return int(key)
+
     def _number(self, row: Row, cell: str, column: str) -> float:
         if cell.casefold() in _MISSING:
             return math.nan
         marks = set(cell) & set(".,")
-        text = cell.replace(",", ".")
-        if _NUMBER.fullmatch(text) and marks - {self._decimal_mark}:
-            raise self.error(
-                row,
-                f"'{cell}' is ambiguous. Use a decimal point, commas between columns and no thousands separator.",
-                column,
-            )
-        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            cure = "Write a plain number such as 1234.5, or NA if it is missing."
-            if column.endswith("year"):
-                cure = "Write a year such as 1990, or remove the row."
-            raise self.error(row, f"'{cell}' is not a number. {cure}", column)
-        return float(text)
+        text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+        is_number = _NUMBER.fullmatch(text) and math.isfinite(float(text))
+        if is_number and float(text) in _MISSING_CODES:
+            return math.nan
+        if is_number and not marks - {self._decimal_mark}:
+            return float(text)
+        if is_number:
+            problem = "is ambiguous. Use a decimal point, commas between columns and no thousands separator."
+        elif cell.startswith("=") and not self.delimiter:
+            problem = "is a formula with no saved value. Open the workbook in a spreadsheet program, and save it."
+        elif column.endswith("year"):
+            problem = "is not a number. Write a year such as 1990, or remove the row."
+        else:
+            problem = "is not a number. Write a plain number such as 1234.5, or NA if it is missing."
+        raise self.error(row, f"'{cell[:40]}' {problem}", column)
 
 
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
-def read_table(path: Path) -> Table:
-    """A delimited table. Lines above the header, blank lines, # comments and notes below the data are passed over."""
-    lines = [
-        (n, line)
-        for n, line in enumerate(read_text(path, "cp1252").split("\n"), 1)
-        if not line.lstrip().startswith("#")
-    ]
-    for delimiter in ",;\t| ":
-        rows = [row for n, line in lines if any((row := _split(path, n, line, delimiter)).cells)]
-        for position, header in enumerate(rows):
-            if len(header.cells) > 1 and _KEY_COLUMNS & {cell.casefold() for cell in header.cells}:
-                return _checked(Table(path, header, rows[position + 1 :], delimiter))
-    raise InputError(
-        f"{path}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: year,catch"
-    )
-
-
-def _split(path: Path, number: int, line: str, delimiter: str) -> Row:
-    try:
-        cells = next(
-            csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True), []
+def read_table(path: Path, sheet: str | None = None, names_matter: bool = False) -> Table:
+    """A delimited file, or a sheet of a workbook. A workbook with one table needs no `sheet`."""
+    raw = read_bytes(path)
+    if not raw.startswith(ZIP):
+        if sheet is not None:
+            raise InputError(f"{path}: this is not a workbook, so it has no sheet '{sheet}'. Remove the sheet's name.")
+        return table_of(from_text(decoded(raw, path, names_matter), path), str(path))
+    sheets = from_workbook(raw, path)
+    if sheet is not None:
+        chosen = [name for name in sheets if plain(name) == plain(sheet)]
+        if not chosen:
+            raise InputError(f"{path}: there is no sheet '{sheet}'. {suggest(sheet, sheets)}")
+    elif len(chosen := [name for name, grid in sheets.items() if _found([grid])]) > 1:
+        raise InputError(
+            f"{path}: several sheets hold tables. Name one with 'sheet', or --sheet for 'mse init': "
+            f"{', '.join(chosen)}."
         )
-    except csv.Error as error:
-        raise InputError(f"{path}, line {number}: cannot be read ({error}). Save the table again as CSV.") from None
-    return Row(number, [cell.strip() for cell in cells])
+    return table_of([sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path))
 
 
-def _checked(table: Table) -> Table:
+def table_of(grids: Iterable[Grid], source: str) -> Table:
+    """From the first of the `grids` that has a header. Titles above it and notes below the data are passed over."""
+    if (table := _found(grids)) is None:
+        raise InputError(
+            f"{source}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: "
+            "year,catch"
+        )
     rows = list(table.rows)
     while rows and _is_note(rows[-1]):
         rows.pop()
+    if rows and not any(map(_is_number, rows[0].cells)) and not re.search(r"\d", _key_cell(table, rows[0])):
+        del rows[0]  # units
     if not rows:
         raise table.error(table.header, "there are no data below the header. Add a row for each year.")
     width = max(i + 1 for i, name in enumerate(table.columns) if name)
-    for row in rows:
-        if len(row.cells) < width or any(row.cells[width:]):
-            cure = "Give one value for each column, with NA for a missing one and no thousands separators."
-            raise table.error(row, f"the row has {len(row.cells)} cell(s) but the header has {width}. {cure}")
-    return Table(table.path, table.header, rows, table.delimiter)
+    if not table.delimiter:  # a sheet's row ends at its last value
+        rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
+    cure = "Give one value for each column, with NA for a missing one and no thousands separators."
+    raise_all(
+        [
+            table.error(row, f"the row has {len(row.cells)} cell(s) but the header has {width}. {cure}")
+            for row in rows
+            if len(row.cells) < width or any(row.cells[width:])
+        ]
+    )
+    return replace(table, header=Row(table.header.line, table.header.cells[:width]), rows=rows)
+
+
+def _found(grids: Iterable[Grid]) -> Table | None:
+    """A header with data under it is preferred, because a title may hold the word 'year' too."""
+    fallback = None
+    for grid in grids:
+        for position, header in enumerate(grid.rows[:_MOST_TITLES]):
+            table = _with_row_names(Table(grid.source, header, grid.rows[position + 1 :], grid.delimiter))
+            if len(table.columns) > 1 and set(_KEY_COLUMNS) & set(table.columns):
+                below = next((row for row in table.rows[:2] if not _is_note(row)), None)
+                headed_again = below is not table.rows[0] and _has_key(table.rows[0]) if below else False
+                if below and not headed_again and re.match(r"\d", _key_cell(table, below)):
+                    return table
+                fallback = fallback or table
+    return fallback
+
+
+def _has_key(row: Row) -> bool:
+    return len(row.cells) > 1 and any(plain(cell) in (*_KEY_COLUMNS, *_YEAR_NAMES) for cell in row.cells)
+
+
+def _key_cell(table: Table, row: Row) -> str:
+    position = table.columns.index(next(name for name in _KEY_COLUMNS if name in table.columns))
+    return "".join(row.cells[position : position + 1])
+
+
+def _with_row_names(table: Table) -> Table:
+    """R may write no heading over its row names, and a matrix has its years there."""
+    names, rows = table.header.cells, [row for row in table.rows[:5] if not _is_note(row)]
+    short = bool(rows and table.delimiter) and all(len(row.cells) == len(names) + 1 and row.cells[-1] for row in rows)
+
+    def years_at(position: int) -> bool:
+        return bool(rows) and all(_YEAR.fullmatch("".join(row.cells[position : position + 1])) for row in rows)
+
+    if "year" in table.columns:
+        if short and years_at(table.columns.index("year") + 1) and not years_at(table.columns.index("year")):
+            names = ["", *names]
+    elif years_at(0) and (short or not names[0]) and not any(map(_has_key, [table.header, *table.rows[:1]])):
+        names = ["year", *names[not short :]]
+    return replace(table, header=Row(table.header.line, names))
 
 
 def _is_note(row: Row) -> bool:
-    """Words in the first cell, and no number in a cell of its own."""
-    return not re.match(r"\W*\d", row.cells[0]) and not any(map(_is_number, row.cells))
+    """Words, perhaps after a footnote's number, and no number in a cell of its own."""
+    first, *others = [cell for cell in row.cells if cell] or [""]
+    if re.fullmatch(r"\W*\d\W*", first) and others and all(re.match(r"[^\W\d]{2}", cell) for cell in others):
+        return not any(cell.casefold() in _MISSING for cell in others)
+    worded = not re.match(r"\W*\d", first) or bool(re.match(r"\W*\d{1,2}\W* [^\W\d]|\d{4}\W* [^\W\d]+ \w", first))
+    return worded and not any(map(_is_number, row.cells))

@@ -1,40 +1,56 @@
-"""Read a user's file as text."""
+"""Read a user's file as bytes or as text."""
 
 import codecs
 from pathlib import Path
 
-from mse.errors import InputError
+from mse.errors import InputError, note
 
-_MOST_BYTES = 20_000_000
+MOST_BYTES = 20_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """The file's text with plain line ends. It may be Unicode of any kind, or else in the `fallback` code page."""
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(_MOST_BYTES + 1)
+            raw = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
-    if len(raw) > _MOST_BYTES:
-        raise InputError(f"{path}: the file is over {_MOST_BYTES // 10**6} MB. Give yearly totals, not single records.")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or archive, not text. Save the sheet as CSV.")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:2].count(0) == 1:
-        encoding = "utf-16-le" if raw[1] == 0 else "utf-16-be"
+    if len(raw) > most:
+        raise InputError(f"{path}: the file is over {most // 10**6} MB. Give yearly totals, not single records.")
+    return raw
+
+
+def read_text(path: Path, most: int = MOST_BYTES, names_matter: bool = False) -> str:
+    return decoded(read_bytes(path, most), path, names_matter)
+
+
+def decoded(raw: bytes, path: Path, names_matter: bool = False) -> str:
+    """Text with plain line ends, from any kind of Unicode or else from a Windows code page.
+
+    Code pages agree on digits and plain letters, and a file does not say which it uses. Where `names_matter`, the user
+    is told of the guess.
+    """
+    if raw.startswith((ZIP, OLD_WORKBOOK)):
+        raise InputError(f"{path}: this is an old workbook or an archive. Save it as text, or a table as .xlsx.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:2].count(0) == 1:
+        encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        if fallback is None or encoding != "utf-8-sig":
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}, line {line}: the text is not valid Unicode. Save the file as UTF-8.") from None
-        text = raw.decode(fallback, errors="replace")
+        place = f"{path}, line {raw.count(10, 0, error.start) + 1}"
+        if encoding != "utf-8":
+            raise InputError(f"{place}: the text is not valid Unicode. Save the file as UTF-8.") from None
+        text = raw.decode("cp1252", errors="replace")
+        if names_matter and "\0" not in text:
+            note(f"{place}: this is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,63 @@
+"""Warnings of data that can be used as they stand, but look like a slip of the hand or of units."""
+
+import numpy as np
+
+from mse.errors import note
+from mse.scenario.data import Floats, Years
+
+MOST_MISFIT = 0.02  # between an imported history and its source's own account of it
+_JUMP = 30  # times both neighbours
+_PRODUCTS_APART = 1.25
+
+
+def listed(years: np.ndarray) -> str:
+    return ", ".join(map(str, years[:5])) + (f" and {len(years) - 5} more years" if len(years) > 5 else "")
+
+
+def note_jumps(source: str, what: str, years: Years, values: Floats) -> None:
+    """A lost decimal point, or one year in other units."""
+    seen = values > 0
+    steps = np.diff(np.log(values[seen]))
+    around = np.median(np.abs(steps)) if steps.size > 3 else np.inf
+    if around > np.log(_JUMP) / 5:  # the series is too short or too wild to tell
+        return
+    into, out = np.append(-steps[0], steps), np.append(steps, -steps[-1])
+    lone = (np.minimum(np.abs(into), np.abs(out)) > np.log(_JUMP)) & (into * out < 0)
+    lone[[0, -1]] &= ~lone[[1, -2]]
+    lone[0] &= steps[0] < 0  # a fishery starts small
+    if lone.any():
+        note(
+            f"{source}: {what} in {listed(years.all[seen][lone])} is over {_JUMP} times out of line with the years "
+            "beside it. Check its units and decimal mark."
+        )
+
+
+def note_products(source: str, fleet: str, years: np.ndarray, products: Floats, catch: Floats) -> None:
+    """`products` are numbers at age times mass. They are judged only if they look like the whole catch, in any unit:
+    samples and proportions bear no relation to it."""
+    logs = np.log(products / catch)
+    typical = float(np.median(logs))
+    scatter, spread = (np.median(np.abs(each - np.median(each))) for each in (logs, np.log(catch)))
+    if not (abs(typical) < np.log(3) or (years.size > 4 and scatter < min(0.1, spread / 3))):
+        return
+    unit = np.log(10) * round(typical / np.log(10))
+    if (apart := np.abs(logs - unit) > np.log(_PRODUCTS_APART)).any():
+        worst = np.exp(logs - unit)[np.abs(logs - unit).argmax()]
+        note(
+            f"{source}: catch at age times mass is far from the catch of '{fleet}' in {listed(years[apart])} (at worst "
+            f"{worst:.3g} times it). Check the numbers, the masses and the landings, unless these are only samples."
+        )
+
+
+def note_misfit(source: str, column: str, years: Years, found: Floats, reported: Floats) -> None:
+    errors = np.nan_to_num(np.abs(found / reported - 1))
+    if (apart := errors > MOST_MISFIT).any():
+        note(
+            f"{source}: '{column}' differs from what the numbers and F at age give in {listed(years.all[apart])}, by "
+            f"up to {errors.max():.1%}. Check the masses, their units and the spawning time."
+        )
+
+
+def note_high(source: str, what: str, values: Floats, highest: float, cure: str) -> None:
+    if np.median(values) > highest:
+        note(f"{source}: {what} is typically {np.median(values):.3g}, which is very high. {cure}")

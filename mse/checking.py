@@ -1,0 +1,84 @@
+"""Find all that is wrong with a scenario in one pass, going as far as each problem allows."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from mse.building.procedures import check_alone
+from mse.building.scenario import Scenario, ScenarioLike, gather
+from mse.errors import InputError, Problems, note, suggest
+from mse.scenario.procedure_schema import ProcedureSpec
+from mse.scenario.source import Node
+from mse.scenario.validation import validated
+from mse.study import Study, plan
+
+_RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "risk", "objectives"}
+_TIMES_ANY_CATCH = 20
+
+
+def checked(
+    scenario: ScenarioLike, replicates: int | None = None, seed: int | None = None, for_run: bool = True
+) -> tuple[Scenario, Study | None]:
+    """There is a study if one is wanted `for_run`, or if the scenario has any setting for a run."""
+    problems, study = Problems(), None
+    loaded = gather(scenario, problems)
+    if isinstance(loaded, Node):
+        _check_names(loaded, problems)
+    elif for_run or _describes_a_run(loaded):
+        _check_names(loaded.node, problems)
+        with problems.noted():
+            study = plan(_without_unknown_models(loaded), replicates, seed)
+    problems.raise_any()
+    assert isinstance(loaded, Scenario)
+    if study is not None:
+        _note_large_catches(study, loaded.node)
+    return loaded, study
+
+
+def _describes_a_run(scenario: Scenario) -> bool:
+    futures = (getattr(model, "future", None) for model in scenario.spec.models.values())
+    return bool(scenario.spec.model_fields_set & _RUN_SECTIONS) or any(futures)
+
+
+def _entries(root: Node, section: str) -> dict[str, Node]:
+    value = root.value[section].value if section in root.value else None
+    if isinstance(value, list):
+        return {str(each.value): each for each in value if isinstance(each.value, str | int | float)}
+    return value if isinstance(value, dict) else {}
+
+
+def _check_names(root: Node, problems: Problems) -> None:
+    """What needs only the names of the models."""
+    if not (models := _entries(root, "models")):
+        return
+    for section in ("reference_set", "robustness_set"):
+        for name, node in _entries(root, section).items():
+            if name not in models:
+                problems.add(node.error(f"there is no model '{name}'. {suggest(name, models)}"))
+    for node in _entries(root, "procedures").values():
+        with suppress(InputError):  # which the schema has reported
+            spec = validated(ProcedureSpec, node)
+            with problems.noted():
+                check_alone(spec, node, models)
+
+
+def _without_unknown_models(scenario: Scenario) -> Scenario:
+    spec = scenario.spec
+    update = {
+        "reference_set": {name: each for name, each in (spec.reference_set or {}).items() if name in spec.models}
+        or None,
+        "robustness_set": [name for name in spec.robustness_set if name in spec.models],
+    }
+    return replace(scenario, spec=spec.model_copy(update=update))
+
+
+def _note_large_catches(study: Study, root: Node) -> None:
+    highest = max(study.models[name].catch.max() for name in study.weights)
+    catches = [
+        (catch, root.at("future", "agreed_catch", year)) for year, catch in study.spec.future.agreed_catch.items()
+    ]
+    for name, built in study.procedures.items():
+        if not built.code:
+            catches.append((float(built.rule.numbers.get("catch", 0)), root.at("procedures", name, "catch")))
+    for catch, node in catches:
+        if catch > _TIMES_ANY_CATCH * highest:
+            note(f"{node.place}: this is {catch / highest:.0f} times the largest catch on record. Check its units.")

@@ -1,0 +1,242 @@
+"""An age-structured model with the data and settings of an ASAP 3 input file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from mse.building.slips import listed
+from mse.errors import InputError
+from mse.importing.asap_input import read_asap
+from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
+from mse.importing.starter import FREE_SIGMA, constant_or_table, fitted_study, leading_index
+from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+
+_BY_AGE, _LOGISTIC = 1, 2
+_IN_MASS = 1
+
+
+def month_timing(month: float) -> float:
+    """ASAP's month -1 means the average over the year."""
+    return 0.5 if month < 1 else rounded((month - 1) / 12, 6)
+
+
+def _log_sd(cv: Any, weight: float = 1.0) -> Any:
+    return np.sqrt(np.log1p(cv**2) / weight)
+
+
+def _parameter(setting: Floats, lower: float, upper: float) -> Any:
+    """From ASAP's initial guess, phase, lambda and CV."""
+    guess, phase, weight, cv = setting
+    if phase <= 0:
+        return rounded(guess, 10)
+    margin = (upper - lower) / 50
+    found: dict[str, Any] = {"start": rounded(np.clip(guess, lower + margin, upper - margin), 3)}
+    found |= {"bounds": [lower, upper]} if upper != 1 else {}
+    if weight > 0 and guess > 0 and cv > 0:
+        found["prior"] = {"form": "lognormal", "mean": rounded(np.log(guess)), "sd": rounded(_log_sd(cv, weight))}
+    return found
+
+
+@dataclass
+class _Translation:
+    a: SimpleNamespace
+    draft: Draft
+    path: Path
+
+    def mass(self, pointer: int) -> Floats:
+        return filled(self.a.masses[pointer])[0]
+
+    def schedule(self, stem: str, values: Floats) -> dict[str, Any]:
+        return self.draft.schedule(stem, self.a.years, self.a.ages, values)
+
+    def curve(self, owner: str, form: int, settings: Floats, first: int, last: int) -> dict[str, Any]:
+        count = len(self.a.ages)
+        if form != _BY_AGE:
+            keys = ("at_50", "width") if form == _LOGISTIC else ("at_50", "width", "falling_50", "falling_width")
+            rows = settings[count:] if form == _LOGISTIC else settings[count + 2 :]
+            values = {key: _parameter(row, 0.01, count) for key, row in zip(keys, rows, strict=False)}
+            return {"form": "logistic" if form == _LOGISTIC else "double_logistic", "by": "age", **values}
+        knots = {age: _parameter(settings[age - 1], 0, 1) for age in range(first, last + 1)}
+        if not any(not isinstance(value, dict) and value > 0 for value in knots.values()):
+            highest = max(knots, key=lambda age: settings[age - 1, 0])
+            knots[highest] = 1
+            self.draft.assumed.append(
+                f"The selectivity of {owner} had no fixed age, so it is fixed at 1 at age {highest}."
+            )
+        return {"form": "knots", "by": "age", "values": knots}
+
+    def composition(self, name: str, counts: Floats, sizes: Floats, first: int, last: int) -> dict[str, Any]:
+        counts = np.maximum(counts[:, first - 1 : last], 0)
+        kept = (sizes > 0) & counts.any(axis=1)
+        if last <= first or not kept.any():
+            return {}
+        ages = np.arange(first, last + 1)
+        table = self.draft.by_age(f"ages_{name}", self.a.years[kept], ages, counts[kept], sample_size=sizes[kept])
+        return {"ages": table | {"likelihood": "multinomial", "sample_size": "sample_size"}}
+
+    def removals(self, number: int, name: str) -> tuple[Floats, Floats, Floats]:
+        """Landings and dead discards together: their total, their numbers at age, and their mean mass."""
+        a = self.a
+        parts = np.maximum([a.catch[number], a.discards[number]], 0)
+        masses = np.array([self.mass(pointer) for pointer in a.pointers[2 * number : 2 * number + 2]])
+        totals, counts = parts[..., -1], parts[..., :-1]
+        if (a.catch[number, :, -1] < 0).any():
+            unknown = listed(a.years[a.catch[number, :, -1] < 0])
+            self.draft.assumed.append(f"'{name}' caught nothing in {unknown}, where its catch is missing.")
+        if not totals[1].any():
+            return totals[0], counts[0], masses[0]
+        # Either part may be given as proportions.
+        counts = counts * (totals / np.maximum((counts * masses).sum(axis=2), 1e-300) * counts.any(axis=2))[..., None]
+        whole = counts.sum(axis=0)
+        mass = np.where(whole > 0, (counts * masses).sum(axis=0) / np.maximum(whole, 1e-300), masses[0])
+        self.draft.assumed.append(
+            f"The dead discards of '{name}' are added to its landings, in mass and at age, so advice covers both. The "
+            "larger of their sample sizes is used."
+        )
+        self.draft.left_out.append(f"The proportions that '{name}' releases, and the CVs of its discards.")
+        return totals.sum(axis=0), whole, mass
+
+    def fleet(self, number: int, name: str, total: Floats, counts: Floats, mass: Floats, file: dict) -> dict[str, Any]:
+        a, draft, (first, last) = self.a, self.draft, self.a.fleet_ages[number]
+        cvs, weight = a.catch_cvs[number][total > 0], a.catch_weights[number]
+        sigma = rounded(_log_sd(np.median(cvs), weight), 3) if weight > 0 and np.median(cvs) > 0 else 0.1
+        if np.ptp(cvs) or not (weight > 0 and cvs[0] > 0):
+            draft.assumed.append(
+                f"The catch of '{name}' has one error for all years, a log standard deviation of {sigma}."
+            )
+        if (first, last) != (1, len(a.ages)):
+            draft.assumed.append(f"The catch of '{name}' is of all the ages that it selects, not only {first}-{last}.")
+        if (a.released[number] > 0).any() and a.release_mortality[number] < 1:
+            draft.assumed.append(
+                f"The selectivity of '{name}' is that of the fish that it kills, not of all it catches."
+            )
+        blocks = a.blocks[number]
+        starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+        curves = [
+            self.curve(f"'{name}'", a.block_forms[block], a.block_settings[block], 1, len(a.ages))
+            for block in blocks[starts]
+        ]
+        found = {"catch": file | {"column": name, "sigma": sigma}, "selectivity": curves[0]}
+        if len(curves) > 1:
+            later = zip(a.years[starts[1:]], curves[1:], strict=True)
+            found["selectivity_blocks"] = {year: "same" if curve == curves[0] else curve for year, curve in later}
+        sizes = np.maximum(a.catch_sizes[number], a.discard_sizes[number] * (a.discards[number, :, -1] > 0))
+        return found | {
+            "selectivity_scale": "none",
+            "mass": self.schedule(f"mass_{name}", mass),
+            **self.composition(name, counts, sizes * (total > 0), first, last),
+        }
+
+    def index(self, number: int, name: str, fleets: dict[int, str]) -> tuple[dict[str, Any], Floats] | None:
+        a, draft, (first, last) = self.a, self.draft, self.a.index_ages[number]
+        rows = a.indices[number]
+        seen = rows[:, 1] > 0
+        if not (a.used[number] and a.index_weights[number] + a.has_ages[number] > 0):
+            draft.left_out.append(f"The index '{name}', which is switched off.")
+            return None
+        if seen.sum() < LEAST_INDEX_YEARS:
+            draft.left_out.append(f"The index '{name}', which has fewer than {LEAST_INDEX_YEARS} values.")
+            return None
+        if not 1 <= first <= last or (rows[seen, 2] <= 0).any() or a.index_masses[number] < 0:
+            raise InputError(
+                f"{self.path}: index {number + 1} has no ages, no weight matrix, or a value without a CV. Correct it, "
+                "or switch it off."
+            )
+        values, mass = np.where(seen, rows[:, 1], np.nan), self.mass(a.index_masses[number])
+        table = draft.table(f"index_{name}", {"year": a.years[seen], "index": values[seen], "cv": rows[seen, 2]})
+        found = table | {"column": "index", "cv": "cv", "timing": month_timing(a.months[number])}
+        if a.months[number] < 1:
+            draft.assumed.append(f"The index '{name}' is taken at mid-year, not as an average over the year.")
+        found |= {"weight": rounded(a.index_weights[number])} if a.index_weights[number] != 1 else {}
+        found |= {"age_range": [first, last]} if last - first < len(a.ages) - 1 or first == last else {}
+        if a.links[number] - 1 in fleets:
+            found["fleet"] = fleets[a.links[number] - 1]
+        elif first < last:
+            found["selectivity"] = self.curve(f"'{name}'", a.index_forms[number], a.index_settings[number], first, last)
+        if a.index_units[number] != _IN_MASS:
+            found["units"] = "numbers"
+        elif "fleet" in found:
+            draft.assumed.append(f"The index '{name}' has the masses of the fleet that it follows.")
+        else:
+            found["mass"] = self.schedule(f"mass_{name}", mass)
+        if a.has_ages[number]:
+            in_mass = a.composition_units[number] == _IN_MASS
+            if in_mass:
+                draft.assumed.append(f"The age samples of '{name}' are turned from mass into numbers.")
+            found |= self.composition(name, rows[:, 3:-1] / (mass if in_mass else 1), rows[:, -1] * seen, first, last)
+        return found, values
+
+    def recruitment(self) -> dict[str, Any]:
+        a, cv = self.a, float(np.median(self.a.recruit_cvs))
+        free = not (a.recruit_weight > 0 and cv > 0)
+        sigma = FREE_SIGMA if free else rounded(_log_sd(cv, a.recruit_weight), 3)
+        setting = np.array([a.steepness, a.estimates["steepness"], a.steepness_weight, a.steepness_cv])
+        found = {"steepness": _parameter(setting, 0.21, 1), "sigma": sigma, "sum_to_zero": True, "curve": "median"}
+        if free:
+            self.draft.assumed.append(f"Recruitment had no penalty, and has a weak one here (sigma {sigma:g}).")
+        elif np.ptp(a.recruit_cvs):
+            self.draft.assumed.append(f"Recruitment has its median CV, {cv:g}, in every year.")
+        if a.steepness == 1 and not a.estimates["steepness"]:
+            self.draft.assumed.append(
+                "Steepness is 1, as in the file, so in three of the four models recruitment holds up however low the "
+                "stock falls. That understates the risk of collapse."
+            )
+        return found
+
+
+def from_asap_input(path: Path) -> Draft:
+    a, draft = read_asap(path), Draft(path.stem, f"the ASAP input {path.name}")
+    translation, count = _Translation(a, draft, path), len(a.fleet_names)
+    names = [safe_name(name, f"fleet{i}") for i, name in enumerate(a.fleet_names, 1)]
+    names = distinct([*names, *(safe_name(name, f"index{i}") for i, name in enumerate(a.index_names, 1))])
+    draft.assumed.append(
+        f"Ages are labelled 1 to {a.ages[-1]}, as in ASAP, and recruits come from last year's spawners."
+    )
+    if gaps := sum(filled(a.masses[pointer])[1] for pointer in {*a.pointers[: 2 * count : 2], a.pointers[-2]}):
+        draft.assumed.append(f"{gaps} weights at age are zero or missing, and take the mean at their age.")
+
+    removals = {number: translation.removals(number, name) for number, name in enumerate(names[:count])}
+    fishing = {number: names[number] for number, (total, _, _) in removals.items() if total.any()}
+    if not fishing:
+        raise InputError(f"{path}: every catch is zero. Enter each fleet's total weight after its numbers at age.")
+    draft.left_out += [f"The fleet '{names[i]}', which caught nothing." for i in range(count) if i not in fishing]
+    file = draft.table("catch", {"year": a.years, **{name: removals[number][0] for number, name in fishing.items()}})
+    fleets = {name: translation.fleet(number, name, *removals[number], file) for number, name in fishing.items()}
+    indices = {
+        name: found for number, name in enumerate(names[count:]) if (found := translation.index(number, name, fishing))
+    }
+    runs = [block for row in a.blocks for block in row[np.diff(row, prepend=-1) != 0]]
+    if len(set(runs)) < len(runs):
+        draft.assumed.append("A selectivity block that recurs, or that fleets share, is estimated afresh each time.")
+
+    spawning_mass = a.maturity if a.maturity_is_fecundity else translation.mass(a.pointers[-2])
+    if a.maturity_is_fecundity:
+        draft.assumed.append("The maturity table holds fecundity, so spawning biomass is in its units.")
+    base = {
+        "type": "age_structured",
+        "ages": {"first": 1, "plus": a.ages[-1]},
+        "catch_equation": "baranov",
+        "natural_mortality": constant_or_table(draft, "natural_mortality", a.years, a.ages, a.mortality),
+        "maturity": [1] * len(a.ages) if a.maturity_is_fecundity else translation.schedule("maturity", a.maturity),
+        "spawning_mass": translation.schedule("spawning_mass", spawning_mass),
+        "spawning_time": min(a.spawning_time, 0.999),
+        "recruitment": translation.recruitment(),
+        "initial": {"estimated_ages": len(a.ages)},
+        "fleets": fleets,
+        "indices": {name: found for name, (found, _) in indices.items()},
+    }
+    draft.left_out += [f"The penalty on the {what}." for what, present in a.penalties.items() if present]
+    draft.left_out += ["Yearly changes in catchability."] if a.estimates["q_changes"] else []
+    if not all(a.estimates[key] for key in ("first_f", "f", "recruits", "first_numbers", "q", "scale")):
+        draft.assumed.append(
+            "F, recruits, first numbers, q and stock size are all estimated, though the file fixes some."
+        )
+    draft.left_out.append(
+        "ASAP's phases, its guesses of numbers, F and q, its maximum F, and its projections and MCMC."
+    )
+    broad = {name: values for name, (found, values) in indices.items() if "selectivity" in found or "fleet" in found}
+    catch = np.sum([total for total, _, _ in removals.values()], axis=0)
+    return fitted_study(draft, base, a.steepness, catch, leading_index(broad))

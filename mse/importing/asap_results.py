@@ -1,0 +1,102 @@
+"""Operating models from the .rdat file of a fitted ASAP 3 model."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.importing.asap import month_timing
+from mse.importing.assessed import Assessed, SourceCurve, SourceIndex, from_assessed
+from mse.importing.draft import Draft
+from mse.importing.r_list import read_r_list
+from mse.scenario.data import Floats
+
+
+def from_asap_results(path: Path) -> Draft:
+    results, draft = read_r_list(path), Draft(path.stem, f"the ASAP results {path.name}")
+
+    def get(name: str, *shape: int) -> Floats:
+        """`name` has a slash between a list and its member. A size of -1 is any."""
+        found: Any = results
+        for key in name.split("/"):
+            found = found.get(key) if isinstance(found, dict) else None
+        if not isinstance(found, float | np.ndarray):
+            raise InputError(f"{path}: '{name}' is missing. Give the .rdat file of a finished ASAP 3 run.")
+        found = np.atleast_1d(found) if shape else np.asarray(found)
+        fits = found.ndim == len(shape) and all(size in (-1, own) for size, own in zip(shape, found.shape, strict=True))
+        if not (fits and (np.abs(found) < 1e100).all()):
+            raise InputError(
+                f"{path}: '{name}' has the wrong size, or holds something that is not a number. Run ASAP again, and "
+                "check that it converged."
+            )
+        return found
+
+    numbers = get("N.age", -1, -1)
+    shape, first = numbers.shape, int(get("parms/styr"))
+    if min(shape) < 2 or not 0 <= first <= 9000 or not 0 <= get("options/frac.yr.spawn") <= 1:
+        raise InputError(f"{path}: the years, ages or spawning time cannot be right. Run ASAP again.")
+    years = first + np.arange(shape[0])
+    observed, predicted = (
+        get(f"catch.{kind}", -1, shape[0]) + get(f"discard.{kind}", *get("catch.obs", -1, -1).shape)
+        for kind in ("obs", "pred")
+    )
+    fishing, masses = {}, {}
+    for name in (f"fleet{number}" for number in range(1, len(observed) + 1)):
+        kept, discarded = (get(f"fleet.FAA/FAA.{kind}.{name}", *shape) for kind in ("directed", "discarded"))
+        landed_mass, discard_mass = (get(f"WAA.mats/WAA.{kind}.{name}", *shape) for kind in ("catch", "discard"))
+        fishing[name] = kept + discarded
+        share = np.divide(discarded, fishing[name], out=np.zeros(shape), where=fishing[name] > 0)
+        masses[name] = landed_mass + share * (discard_mass - landed_mass)
+        if discarded.any():
+            draft.assumed.append(f"The dead discards of '{name}' count in its catch, so advice covers them too.")
+
+    indices, count = {}, int(get("parms/nindices"))
+    for number in range(len(get("index.sel", count, shape[1])) if count else 0):
+        seen, values = get(f"index.year/ind{number + 1:02}", -1), np.full(shape[0], np.nan)
+        inside = np.isin(seen, years)
+        values[seen[inside].astype(int) - first] = get(f"index.obs/ind{number + 1:02}", seen.size)[inside]
+        month, units, youngest, oldest = (
+            get(f"control.parms/index.{key}", count)[number]
+            for key in ("month", "units.aggregate", "sel.start.age", "sel.end.age")
+        )
+        ages = np.arange(1, shape[1] + 1)
+        selectivity = np.maximum(get("index.sel", count, shape[1])[number], 0) * ((ages >= youngest) & (ages <= oldest))
+        selectivity = np.tile(selectivity, (shape[0], 1))
+        if 1 <= (link := get("control.parms/index.sel.choice", count)[number]) <= len(fishing):
+            selectivity = get(f"fleet.sel.mats/sel.m.fleet{int(link)}", *shape) * (
+                (ages >= youngest) & (ages <= oldest)
+            )
+        mass = get("WAA.mats/WAA.jan1", *shape) if units == 1 else None
+        if units == 1:
+            draft.assumed.append(f"'index{number + 1}' has the masses of 1 January, since the file omits its own.")
+        indices[f"index{number + 1}"] = SourceIndex(values, min(month_timing(month), 1), selectivity, mass)
+
+    by_fecundity = bool(get("options/isfecund"))
+    stock = Assessed(
+        source=str(path),
+        years=years,
+        ages=np.arange(1, shape[1] + 1),
+        numbers=numbers,
+        fishing=fishing,
+        catch_mass=masses,
+        mortality=get("M.age", *shape),
+        maturity=np.ones(shape) if by_fecundity else get("maturity", *shape),
+        spawning_mass=get("fecundity" if by_fecundity else "WAA.mats/WAA.ssb", *shape),
+        spawning_time=min(float(get("options/frac.yr.spawn")), 0.999),
+        reported={
+            "spawning_biomass": get("SSB", shape[0]),
+            "catch": predicted.sum(axis=0),
+            "observed_catch": observed.sum(axis=0),
+        },
+        indices=indices,
+        curve=SourceCurve("beverton_holt", float(get("SR.parms/SR.alpha")), float(get("SR.parms/SR.beta")), False),
+    )
+    apart = np.abs(predicted.sum(axis=0) / np.maximum(observed.sum(axis=0), 1e-100) - 1).max()
+    draft.assumed += [
+        f"Ages are labelled 1 to {shape[1]}, as in ASAP. Fleets and indices are numbered, since the file has no names.",
+        f"Past catches are those that ASAP fitted, which differ from the observed ones by up to {apart:.0%}.",
+    ]
+    draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
+    cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
+    return from_assessed(stock, draft, cause)

@@ -1,0 +1,132 @@
+"""A scenario folder in the making, with a record of what was assumed and left out."""
+
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from ruamel.yaml import YAML
+
+from mse.scenario.data import Floats
+
+SCENARIO, SCHEMA, NOTES = "scenario.yaml", "scenario.schema.json", "assumptions.txt"
+SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA}"
+_WIDTH = 116
+_RESERVED = {"year", "yr", "years", "season", "catch", "age", "file", "column"}
+
+
+@dataclass(frozen=True)
+class Remarked:
+    """A value with a comment beside it."""
+
+    value: Any
+    remark: str
+
+
+@dataclass
+class Draft:
+    title: str
+    origin: str  # in words
+    files: dict[str, bytes] = field(default_factory=dict)
+    assumed: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def table(self, stem: str, columns: dict[Any, Any]) -> dict[str, Any]:
+        """The scenario's key for a table. One that is there already is not written twice."""
+        content = pd.DataFrame(columns).to_csv(index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
+        if same := [name for name, other in self.files.items() if other == content.encode()]:
+            return {"file": same[0]}
+        name = f"{distinct([*(name.removesuffix('.csv') for name in self.files), stem])[-1]}.csv"
+        self.files[name] = content.encode()
+        return {"file": name}
+
+    def by_age(self, stem: str, years: Any, ages: Any, values: Floats, **others: Any) -> dict[str, Any]:
+        return self.table(stem, {"year": years, **others, **dict(zip(map(int, ages), values.T, strict=True))})
+
+    def schedule(self, stem: str, years: Any, ages: Any, values: Floats) -> dict[str, Any]:
+        """By age alone, if it is the same in every year."""
+        if np.allclose(values, values[0], rtol=1e-10, atol=0):
+            return self.table(stem, {"age": ages, "value": values[0]}) | {"column": "value"}
+        return self.by_age(stem, years, ages, values)
+
+    def finish(self, sections: dict[str, Any]) -> "Draft":
+        lines = [SCHEMA_LINE, f"# Made from {_one_line(self.origin)}. Read {NOTES} before you trust the results."]
+        lines += _block({"format": 1, "name": self.title}, 0)
+        for key, value in sections.items():
+            lines += ["", *_block({key: value}, 0)]
+        self.files[SCENARIO] = "\n".join([*lines, ""]).encode(errors="replace")
+        return self
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Names that differ from each other even in a case-blind file system."""
+    found: dict[str, str] = {}
+    for name in names:
+        tries = (name if number == 1 else f"{name}_{number}" for number in range(1, len(found) + 2))
+        name = next(each for each in tries if each.casefold() not in found)
+        found[name.casefold()] = name
+    return list(found.values())
+
+
+def safe_name(name: str, otherwise: str) -> str:
+    """Fit for a dotted key, a column and a file's name."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFC", name)).strip("_")[:40]
+    if not name:
+        return otherwise
+    return f"{otherwise.rstrip('0123456789')}_{name}" if name[0].isdigit() or name.casefold() in _RESERVED else name
+
+
+def rounded(value: Any, digits: int = 4) -> float | int:
+    number = float(f"{value:.{digits}g}")
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def filled(values: Floats) -> tuple[Floats, int]:
+    """Masses by year and age, with each zero or gap taken from its age's mean, or the nearest age's; and how many."""
+    known = values > 0
+    with np.errstate(invalid="ignore"):
+        means = np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
+    seen = np.flatnonzero(known.any(axis=0))
+    means = np.interp(np.arange(means.size), seen, means[seen]) if seen.size else np.zeros(means.size)
+    return np.where(known, values, means), int((~known).sum())
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_plain(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else _one_line(value) if isinstance(value, str) else value
+
+
+def _flow(value: Any) -> str:
+    writer: Any = YAML()
+    writer.default_flow_style, writer.width = True, 10**6
+    writer.dump({0: _plain(value)}, text := io.StringIO())
+    return text.getvalue().strip().removeprefix("{0: ").removesuffix("}")
+
+
+def _has_remarks(value: Any) -> bool:
+    return isinstance(value, dict) and any(isinstance(each, Remarked) or _has_remarks(each) for each in value.values())
+
+
+def _block(entries: dict[str, Any], depth: int) -> Iterator[str]:
+    """What fits on a line is written on one."""
+    for key, value in entries.items():
+        start, remark = f"{'  ' * depth}{_flow(key)}:", ""
+        if isinstance(value, Remarked):
+            value, remark = value.value, f"  # {_one_line(value.remark)}"
+        nested = isinstance(value, dict) and any(isinstance(each, dict | Remarked) for each in value.values())
+        if nested and (not depth or _has_remarks(value) or (len(start + _flow(value)) > _WIDTH and key != "values")):
+            yield start + remark
+            yield from _block(value, depth + 1)
+        else:
+            yield f"{start} {_flow(value)}{remark}"

@@ -1,0 +1,251 @@
+"""Operating models from a Stock Synthesis report, with its sexes and growth morphs pooled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.importing.assessed import Assessed, SourceCurve, SourceIndex, from_assessed
+from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
+from mse.importing.ss3_report import Record, Report
+from mse.scenario.data import Floats
+
+_FISHING_FLEETS = (1, 2)  # catch and bycatch; the others are surveys and predators
+_RICKER, _BEVERTON_HOLT = 2, 3
+_HALVINGS = 60
+_MOST_F = 50.0
+
+
+@dataclass
+class _Tables:
+    report: Report
+    years: np.ndarray
+    ages: int
+    morphs: dict[float, Record]  # a row of each in NUMBERS_AT_AGE
+
+    def gathered(self, what: str, rows: Iterable[Record], complete: bool = True) -> Floats:
+        """By morph, year and age. What is not `complete` is zero where it has no row."""
+        found = np.full((len(self.morphs), self.years.size, self.ages), np.nan)
+        positions = {morph: i for i, morph in enumerate(self.morphs)}
+        for row in rows:
+            year, morph = int(row.number("Yr") - self.years[0]), positions.get(row.number("Morph"))
+            if 0 <= year < self.years.size and morph is not None:
+                found[morph, year] = row.by_age(self.ages)
+        if complete and np.isnan(found).any():
+            year = self.years[np.isnan(found).any(axis=(0, 2)).argmax()]
+            raise InputError(f"{self.report.path}: the {what} of {year} are missing. Run Stock Synthesis again.")
+        return np.nan_to_num(found)
+
+    def mortality(self) -> Floats:
+        rows = self.report.records("Natural_Mortality", r"(Area )?Bio_Pattern")
+        if rows and "Yr" in rows[0].header:
+            return self.gathered("natural mortalities", rows)
+        # Older reports give one year's M here. Every year's is in another section, which misstates the last two ages.
+        yearly = self.report.records("Z_AT_AGE_Annual_1", "Bio_Pattern", needed=False)
+        found = np.zeros((len(self.morphs), self.years.size, self.ages))
+        for values, morph in zip(found, self.morphs.values(), strict=True):
+            kind = [morph.word("Bio_Pattern"), morph.word("Sex", "Gender")]
+            for row in (row for row in rows if row.cells[:2] == kind):
+                values[:] = row.by_age(self.ages)
+            for row in (row for row in yearly if row.cells[:2] == kind and row.number("Yr") in self.years):
+                values[int(row.number("Yr") - self.years[0]), :-2] = row.by_age(self.ages - 2, self.ages)
+        return found
+
+    def by_year(self, rows: Iterable[Record], *columns: str) -> Floats:
+        found = np.full(self.years.size, np.nan)
+        for row in rows:
+            if row.word("Yr") not in ("INIT", "init") and row.number("Yr") in self.years:
+                found[int(row.number("Yr") - self.years[0])] = row.number(*columns)
+        return found
+
+
+def _mean(values: Floats, weights: Floats) -> Floats:
+    """Over morphs."""
+    weights = np.where(weights.sum(axis=0) > 0, weights, 1)
+    return (values * weights).sum(axis=0) / weights.sum(axis=0)
+
+
+def _fishing(caught: Floats, mortality: Floats) -> Floats:
+    """The F at which Baranov's equation takes the share `caught`, whatever method the source used."""
+    low, high = np.zeros_like(caught), np.full_like(caught, _MOST_F)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        over = middle / (middle + mortality) * -np.expm1(-middle - mortality) > caught
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return low
+
+
+def from_ss3(path: Path) -> Draft:
+    report = Report(path)
+    counts = {what: report.setting(f"N_{what}", 1, 1000) for what in ("areas", "seasons")}
+    if several := [f"{count:g} {what}" for what, count in counts.items() if count > 1]:
+        raise InputError(
+            f"{path}: the model has {' and '.join(several)}, and an operating model here has one area and one season. "
+            "Fit a version with one of each, or give pooled tables of numbers and F at age."
+        )
+    draft, first = (
+        Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}"),
+        report.setting("Start_year", 0, 9000),
+    )
+    years = np.arange(int(first), int(report.setting("End_year", first + 1, first + 999)) + 1)
+    rows = [row for row in report.records("NUMBERS_AT_AGE", "Area ") if row.word("Beg/Mid") == "B"]
+    tables = _Tables(
+        report, years, int(report.setting("Max_age", 2, 200)) + 1, {row.number("Morph"): row for row in rows}
+    )
+    if not 0 < len(tables.morphs) <= 100:
+        raise InputError(f"{path}: the section NUMBERS_AT_AGE is empty or damaged. Run Stock Synthesis again.")
+    numbers = tables.gathered("numbers at age", rows)
+    selex: dict[tuple[str, str], list[Record]] = {}
+    for row in report.records("AGE_SELEX", "Factor Fleet"):
+        selex.setdefault((row.word("Factor"), row.word("Fleet")), []).append(row)
+    fleets = report.records("DEFINITIONS", "Fleet fleet_type")
+    names = distinct(safe_name(fleet.word("Fleet_name"), f"fleet{i}") for i, fleet in enumerate(fleets, 1))
+    series = report.records("TIME_SERIES", "Area Yr")
+    with np.errstate(all="ignore"):
+        mortality = -np.log(_mean(np.exp(-tables.mortality()), numbers))
+        fishing, masses, totals = _fleets(
+            tables, dict(zip(names, fleets, strict=True)), selex, numbers, mortality, draft
+        )
+        fecundity = _mean(tables.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False), numbers)
+        stock = Assessed(
+            source=str(path),
+            years=years,
+            ages=np.arange(tables.ages),
+            numbers=numbers.sum(axis=0),
+            fishing=fishing,
+            catch_mass=masses,
+            mortality=mortality,
+            maturity=np.ones_like(fecundity),
+            spawning_mass=fecundity,
+            spawning_time=rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6),
+            reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
+            indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, draft),
+            curve=_curve(report, series, draft),
+            biomass_cv=_biomass_cv(report, years[-1]),
+        )
+        if stock.spawning_time:
+            stock = _from_age_1(stock, tables.by_year(series, "Recruit_0"), draft)
+    if not np.isfinite(stock.reported["spawning_biomass"]).all():
+        raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
+    draft.assumed.append(
+        "Spawning biomass is Stock Synthesis's spawning output, in its units. Maturity is 1, because the spawning "
+        "mass holds maturity times fecundity. Fish of age 0 do not spawn."
+    )
+    if len(tables.morphs) > 1:
+        draft.assumed.append(
+            f"The {len(tables.morphs)} sexes or morphs are pooled by their numbers at each age in each year, and only "
+            "females spawn. The future keeps their recent mix, even under a different F."
+        )
+    draft.left_out.append(
+        "Lengths, age samples and the indices' errors; the equilibrium catch and the forecast; the source's own "
+        "reference points; and any priors, regimes or changes in catchability."
+    )
+    cause = "Pooled sexes, predators or late settlement may be the cause. Give tables of numbers and F at age instead."
+    return from_assessed(stock, draft, cause)
+
+
+def _fleets(
+    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, mortality: Floats, draft: Draft
+) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Floats]]:
+    """F and mass by fleet, and the source's totals."""
+    at_age = [row for row in tables.report.records("CATCH_AT_AGE", "Area Fleet") if row.word("Type") == "dead"]
+    totals, caught, masses, reported = tables.report.records("CATCH", "Fleet Fleet_Name"), {}, {}, {}
+    for name, fleet in fleets.items():
+        if fleet.number("fleet_type") in _FISHING_FLEETS:
+            number = fleet.word("Fleet")
+            dead = tables.gathered("catches", (row for row in at_age if row.word("Fleet") == number), complete=False)
+            caught[name] = dead.sum(axis=0)
+            masses[name] = _mean(tables.gathered("masses", selex.get(("bodywt", number), [])), dead)
+            own = [row for row in totals if row.word("Fleet") == number]
+            killed = reported[f"catch_{name}"] = np.nan_to_num(tables.by_year(own, "dead_bio", "kill_bio"))
+            if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "sel_bio")), rtol=1e-4):
+                masses[name] *= np.where(killed > 0, killed / (caught[name] * masses[name]).sum(axis=1), 1)[:, None]
+            if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "ret_bio")), rtol=1e-4):
+                draft.assumed.append(
+                    f"The dead discards of '{name}' count in its catch, so advice covers them too. Its masses are "
+                    "scaled each year to give the source's dead catch."
+                )
+    if not caught:
+        raise InputError(f"{tables.report.path}: no fleet fishes. Give the report of a model with catches.")
+    whole = np.sum(list(caught.values()), axis=0)
+    fishing = _fishing(np.nan_to_num(whole / numbers.sum(axis=0)), mortality)
+    shares = {name: np.nan_to_num(each / whole) for name, each in caught.items()}
+    total = {"catch": np.sum(list(reported.values()), axis=0)}
+    return {name: fishing * share for name, share in shares.items()}, masses, total | reported
+
+
+def _indices(
+    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, draft: Draft
+) -> dict[str, SourceIndex]:
+    rows, found = tables.report.records("INDEX_2", "Fleet Fleet_name", needed=False), {}
+    for name, fleet in fleets.items():
+        number, units = fleet.word("Fleet"), fleet.number("survey_units")
+        own = [row for row in rows if row.word("Fleet") == number]
+        own = [row for row in own if "Use" not in row.header or row.cells[-1] != "-1"]
+        if own and (units not in (0, 1) or ("Asel2", number) not in selex):
+            draft.left_out.append(f"The index '{name}', which is of a special kind ({units:g}).")
+        elif own:
+            selected = tables.gathered("selectivities", selex["Asel2", number])
+            mass = (
+                _mean(tables.gathered("masses", selex.get(("bodywt", number), [])), selected * numbers)
+                if units
+                else None
+            )
+            timings = np.array([row.number("Time") % 1 for row in own])
+            if np.ptp(timings) > 0.01:
+                draft.assumed.append(f"The index '{name}' is always taken at its median time of year.")
+            timing = rounded(np.median(timings), 3)
+            found[name] = SourceIndex(tables.by_year(own, "Obs"), timing, _mean(selected, numbers), mass)
+    return found
+
+
+def _curve(report: Report, series: list[Record], draft: Draft) -> SourceCurve | None:
+    values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
+    virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
+    shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]
+    if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and shape and "SR_sigmaR" in values):
+        draft.left_out.append(
+            f"The source's stock-recruit curve, of form {form}: only Ricker and Beverton-Holt carry over."
+        )
+        return None
+    spawning, recruits, h = np.array(
+        [virgin[0].number("SpawnBio"), virgin[0].number("Recruit_0"), shape[0].number("Value")]
+    )
+    noise = [values[name].number("Value") if name in values else None for name in ("SR_sigmaR", "SR_autocorr")]
+    if form == _RICKER:
+        return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
+    return SourceCurve("beverton_holt", 4 * h * recruits / (5 * h - 1), spawning * (1 - h) / (5 * h - 1), True, *noise)
+
+
+def _biomass_cv(report: Report, year: int) -> float | None:
+    for row in report.records("DERIVED_QUANTITIES", "(?i)Label Value", needed=False):
+        if row.cells[0] == f"SSB_{year}" and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < row.number("Value"):
+            return row.parsed(row.cells[2]) / row.number("Value")
+    return None
+
+
+def _from_age_1(stock: Assessed, settled: Floats, draft: Draft) -> Assessed:
+    """Here a year's recruits cannot depend on spawning that follows some of that year's fishing."""
+    survival = np.median((stock.numbers[1:, 1] / settled[:-1])[-5:])
+    draft.assumed.append("Spawning is not on 1 January, so fish recruit at age 1, and the curve is scaled to that age.")
+    draft.left_out.append("Age 0, and any catch of it.")
+    indices = {
+        name: replace(
+            index,
+            selectivity=index.selectivity[:, 1:],
+            mass=None if index.mass is None else filled(index.mass)[0][:, 1:],
+        )
+        for name, index in stock.indices.items()
+        if index.selectivity is not None
+    }
+    return replace(
+        stock,
+        ages=stock.ages[1:],
+        **{key: getattr(stock, key)[:, 1:] for key in ("numbers", "mortality", "maturity", "spawning_mass")},
+        fishing={name: each[:, 1:] for name, each in stock.fishing.items()},
+        catch_mass={name: each[:, 1:] for name, each in stock.catch_mass.items()},
+        indices=indices,
+        curve=stock.curve and replace(stock.curve, alpha=stock.curve.alpha * survival),
+    )

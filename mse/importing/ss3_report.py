@@ -1,0 +1,105 @@
+"""Read the sections of a Stock Synthesis 3.30 Report.sso. Columns are found by their headings, which vary."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.scenario.data import Floats
+from mse.scenario.text import read_text
+
+_MOST_BYTES = 500_000_000
+_AGAIN = "Run Stock Synthesis again with the detailed report switched on in starter.ss, and give the whole file."
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of a section."""
+
+    path: Path
+    line: int
+    header: list[str]
+    cells: list[str]
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {problem}. {_AGAIN}")
+
+    def word(self, *names: str) -> str:
+        """From the first of these columns that there is."""
+        position = next((self.header.index(name) for name in names if name in self.header), len(self.cells))
+        if position >= len(self.cells):
+            raise self.error(f"there is no '{names[0]}' in this row")
+        return self.cells[position]
+
+    def number(self, *names: str) -> float:
+        return self.parsed(self.word(*names))
+
+    def parsed(self, word: str) -> float:
+        try:
+            if abs(value := float(word)) < 1e100:
+                return value
+        except ValueError:
+            pass
+        raise self.error(f"'{word[:30]}' is not a number")
+
+    def by_age(self, count: int, of: int = 0) -> Floats:
+        """The first `count` of the `of` values that end the row."""
+        if len(self.cells) != len(self.header) or len(self.cells) <= (of := of or count):
+            raise self.error(f"the row has {len(self.cells)} values, and its header {len(self.header)}")
+        return np.array([self.parsed(word) for word in self.cells[-of:][:count]])
+
+
+class Report:
+    def __init__(self, path: Path) -> None:
+        self.path, self.lines = path, read_text(path, _MOST_BYTES).split("\n")
+        version = re.search(r"V(3\.\d+)", " ".join(self.lines[:10]))
+        if not version or version[1] != "3.30":
+            found = f"is from version {version[1]}" if version else "does not start with its version"
+            raise InputError(f"{path}, line 1: this {found}. Give the Report.sso of Stock Synthesis 3.30.")
+
+    @cached_property
+    def _starts(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for number, line in enumerate(self.lines):
+            if word := re.match(r" ?([A-Z][A-Za-z_\d]{4,})(\s|$)", line):
+                found.setdefault(word[1], []).append(number)
+        return found
+
+    def records(self, section: str, heading: str, needed: bool = True) -> list[Record]:
+        """The rows under the header that starts with `heading`, as far as a blank line or a comment."""
+        for start in reversed(self._starts.get(section, [])):  # the first may be in the list of contents
+            for number in range(start + 1, min(start + 150, len(self.lines))):
+                if (header := self.lines[number].split()) and re.match(heading, " ".join(header[:4])):
+                    return self._rows(number, header)
+                if not header and section not in ("DEFINITIONS", "DERIVED_QUANTITIES", "PARAMETERS"):
+                    break
+        if needed:
+            raise InputError(f"{self.path}: the section {section} is missing. {_AGAIN}")
+        return []
+
+    def _rows(self, start: int, header: list[str]) -> list[Record]:
+        rows: list[Record] = []
+        for number in range(start + 1, len(self.lines)):
+            if not (cells := self.lines[number].split()) or cells[0].startswith("#"):
+                return rows
+            rows.append(Record(self.path, number + 1, header, cells))
+        raise InputError(f"{self.path}, line {len(self.lines)}: the file ends within a row. {_AGAIN}")
+
+    def setting(self, name: str, least: float, most: float) -> float:
+        """From DEFINITIONS."""
+        for number, line in enumerate(self.lines[:1000]):
+            if (cells := line.split())[:1] == [f"{name}:"]:
+                record = Record(self.path, number + 1, [name, "value"], cells)
+                if not least <= (value := record.number("value")) <= most:
+                    raise record.error(f"{name} cannot be {value:g}")
+                return value
+        raise InputError(f"{self.path}: '{name}' is missing from the section DEFINITIONS. {_AGAIN}")
+
+    def recruitment_form(self) -> int | None:
+        for start in self._starts.get("SPAWN_RECRUIT", []):
+            if found := re.search(r"Function: (\d+)|(\d+) # SR_Function", " ".join(self.lines[start : start + 3])):
+                return int((found[1] or found[2])[:9])
+        return None

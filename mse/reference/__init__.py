@@ -1,0 +1,1 @@
+"""The scenario's keys, described for people and for editors."""

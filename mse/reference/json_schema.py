@@ -1,0 +1,97 @@
+"""A JSON Schema (draft 7) of a scenario as it is written, before `extends`, `from` and grids are resolved."""
+
+import re
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from mse.reference.catalogue import classes, meaning, rule_classes
+from mse.scenario.schema import ScenarioSpec
+
+_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
+_RENAMED = _BOUNDS | {"oneOf": "anyOf", "prefixItems": "items"}
+_MODELS = ("AgeStructuredSpec", "ImportedSpec", "ProductionSpec", "DcacSpec")
+
+
+def json_schema() -> dict[str, Any]:
+    roots: Any = [(each, "validation") for each in (ScenarioSpec, *rule_classes().values())]
+    found = models_json_schema(roots, ref_template="#/definitions/{model}")[1]["$defs"]
+    definitions = {name: _described(name, _tidied(each)) for name, each in found.items()}
+    root = definitions.pop("ScenarioSpec")
+    del root["required"]  # `extends` may give the models
+    root["properties"]["extends"] |= {"type": "string"}
+    root["properties"]["models"]["additionalProperties"] = _model(definitions)
+    procedures = root["properties"]["procedures"]["anyOf"][0]
+    procedures["additionalProperties"] = _procedure(definitions)
+    header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A fisheries-mse scenario"}
+    return header | root | {"definitions": definitions}
+
+
+def _tidied(schema: Any) -> Any:
+    if isinstance(schema, list):
+        return [_tidied(each) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    found = {
+        _RENAMED.get(key, key): {name: _tidied(each) for name, each in value.items()}
+        if key == "properties"
+        else _tidied(value)
+        for key, value in schema.items()
+        if key not in ("title", "description", "discriminator")
+        and not (key == "default" and isinstance(value, dict | None))
+    }
+    if found.get("type") == "string" and "minLength" in found:  # a name may look like a number
+        found["type"] = ["string", "number"]
+    return {"allOf": [{"$ref": found.pop("$ref")}]} | found if "$ref" in found else found
+
+
+def _described(name: str, schema: dict[str, Any]) -> dict[str, Any]:
+    for key, each in schema["properties"].items():
+        said = meaning(classes()[name], key)
+        parts = [re.sub(r"\[([^]]+)]\([^)]+\)", r"\1", said.text), said.unit and f"Unit: {said.unit}"]
+        each["description"] = ". ".join(filter(None, parts))
+    return {"additionalProperties": False} | schema
+
+
+def _model(definitions: dict[str, Any]) -> dict[str, Any]:
+    """A whole model, one derived from another, or null to drop one of the base's."""
+    keys: dict[str, Any] = {}
+    for name in _MODELS:
+        for key, schema in definitions[name]["properties"].items():
+            keys.setdefault(key, {"description": schema["description"], "anyOf": [{"type": "null"}]})
+            keys[key]["anyOf"].append({"$ref": f"#/definitions/{name}/properties/{key}"})
+    dotted: dict[str, Any] = {f"^({'|'.join(keys)})\\.": {}}
+    for name in _MODELS:
+        definitions[name]["patternProperties"] = dotted
+    derived = {
+        "type": "object",
+        "required": ["from"],
+        "properties": {"from": {"description": "The model to copy"}} | keys,
+        "patternProperties": dotted,
+        "additionalProperties": False,
+    }
+    return {"anyOf": [*({"$ref": f"#/definitions/{name}"} for name in _MODELS), derived, {"type": "null"}]}
+
+
+def _procedure(definitions: dict[str, Any]) -> dict[str, Any]:
+    """The keys that go with each rule. Any value may be a list."""
+    shared = definitions.pop("ProcedureSpec")["properties"]
+    for name in ("FallbackSpec", "ExceptionalSpec"):
+        definitions[name]["properties"] = _or_lists(definitions[name]["properties"])
+    shared["rule"] = {
+        "description": shared["rule"]["description"],
+        "anyOf": [{"enum": list(rule_classes())}, {"type": "string", "pattern": ":"}],
+    }
+    by_rule = []
+    for name, kind in rule_classes().items():
+        own = definitions.pop(kind.__name__)
+        own["properties"] = {key: {} for key in shared} | _or_lists(own["properties"])
+        by_rule.append({"if": {"properties": {"rule": {"const": name}}, "required": ["rule"]}, "then": own})
+    return {"type": "object", "required": ["rule"], "properties": _or_lists(shared), "allOf": by_rule}
+
+
+def _or_lists(properties: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: {"description": each["description"], "anyOf": [each, {"type": "array", "items": each}]}
+        for key, each in properties.items()
+    }

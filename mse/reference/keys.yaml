@@ -1,0 +1,498 @@
+# What each scenario key means, by the class that declares it: "unit | meaning", and then "| default" where the code's
+# own default would say too little. A class with a title starts a table. page.py makes docs/keys.md from this.
+ScenarioSpec:
+  title: The scenario
+  keys:
+    format: "| The version of this format"
+    extends: "| A scenario to start from. `models` are added to its models; any other section replaces its section whole"
+    name: "| A title"
+    units: "| See below"
+    models: "| Named [models](#every-model)"
+    reference_set: "weight | Operating models and their plausibility | all other models, equally"
+    robustness_set: "| A list of operating models that are reported one by one and never pooled"
+    future: "| [What to simulate](#the-future)"
+    procedures: "| Named [procedures](#procedures) | no fishing, the last catch, and F_MSY with perfect information"
+    risk: "| See below"
+    objectives: "| A list of [objectives](report.md#objectives) to judge procedures by"
+    projection: "| For `mse project` | ten years of no catch, the last catch, and F_MSY"
+    posterior: "| Settings of the sampler"
+Units:
+  under: units.
+  keys: {mass: "| The label of every mass. Nothing is converted"}
+Risk:
+  under: risk.
+  keys:
+    limit: "| The biomass limit"
+    periods: "| Periods to report apart | thirds of the years that procedures control"
+Limit:
+  under: risk.limit.
+  keys: {fraction: "proportion | Of the biomass below", of: "| The reference point"}
+Periods:
+  under: risk.periods.
+  keys: {short: "years | `[first, last]`", medium: "years | `[first, last]`", long: "years | `[first, last]`"}
+Objective:
+  under: objectives[].
+  keys:
+    metric: "| One of the [metrics](metrics.md)"
+    threshold: "the metric's | The value to meet"
+    period: "| The period that it is judged over"
+    direction: "| Which side of the threshold passes | the metric's better side"
+    name: "| Its label in the report"
+Projection:
+  under: projection.
+  keys:
+    year: "year | The last year | ten years on"
+    catch: "mass | A list of constant catches"
+    f: "per year | A list of constant Fs"
+    f_msy: "ratio | A list of multiples of F_MSY"
+PosteriorSpec:
+  under: posterior.
+  keys:
+    chains: "count | Chains"
+    warmup: "count | Steps discarded from each"
+    draws: "count | Steps kept from each"
+    seed: "| Of the sampler"
+
+Estimated:
+  title: Parameters
+  text: "A number fixes a key marked **P**, and a mapping of these keys estimates it."
+  keys:
+    start: "the parameter's | Where the search starts | the parameter's own"
+    bounds: "the parameter's | `[lower, upper]` | the parameter's own"
+    prior: "| See below. It is added to -lnL"
+PriorSpec:
+  under: prior.
+  keys: {posterior_only: "| Leave it out of the point estimate"}
+NormalPrior:
+  under: prior.
+  keys:
+    form: "| Takes `mean`, `sd` and `power`"
+    mean: "the parameter's | Of the logarithm, for `lognormal`"
+    sd: "the parameter's | Likewise"
+    power: "| Above 2 it flattens the top"
+BetaPrior:
+  under: prior.
+  keys: {form: "| Takes `a` and `b`", a: "| The first shape", b: "| The second shape"}
+TrapezoidPrior:
+  under: prior.
+  keys: {form: "| Takes `corners`", corners: "the parameter's | `[zero, full, full, zero]`"}
+
+FileSpec:
+  title: Tables
+  text: "Any mapping that names a [table](scenario.md#tables) takes the first two. A key marked **S** is a schedule: a
+    list with a value for each age, or a table."
+  keys:
+    file: "| A path, relative to the scenario file. From Python it may be a data frame"
+    sheet: "| Of a workbook | the only one with a table"
+Column:
+  keys: {column: "| For a catch, an index or CVs: where the values are"}
+TableSpec:
+  keys:
+    column: "| For a schedule by age alone, or a long one: where the values are | a column for each age"
+    scale: "ratio | Multiplies a schedule"
+
+FittedSpec:
+  title: Every model
+  text: "These are under `models.NAME`. `from` copies [another model](models.md#sensitivities). A DCAC model takes only
+    [its own keys](#dcac-models)."
+  keys:
+    years: "years | `[first, last]`. Data outside are left out | those of the catches"
+    fitting: "| See below"
+    K: "mass | Unfished spawning biomass, with the first year's biology | estimated, from 0.1 x the largest catch to 100 x
+      the total; if imported, from 0.01 to 100 x the highest spawning biomass"
+    future: "| This model's own [conditions](#future-conditions), as an operating model | the scenario's"
+Fitting:
+  under: fitting.
+  keys:
+    starts: "count | How many starts the optimiser makes"
+    mode: "| Which stock to take if the starts find rival modes"
+
+ProductionSpec:
+  title: Production models
+  keys:
+    type: "|"
+    shape: "| 1 is Schaefer's model and 0 is Fox's. It must be above -1"
+    r: "per year | The growth rate | estimated, with F_MSY from 0.001 to 0.75"
+    initial_depletion: "proportion | B / K in the first year"
+    max_fishing_mortality: "per year | The cap on F"
+    catch: "mass | `{file, column}`"
+    indices: "| Named [indices](#indices)"
+
+DcacSpec:
+  title: DCAC models
+  keys:
+    type: "|"
+    years: "years | `[first, last]` | those of the catches"
+    catch: "mass | `{file, column}`"
+    natural_mortality: "per year | M"
+    depletion: "proportion | The fall in B / K over those years"
+    f_msy_over_m: "ratio | F_MSY / M"
+    b_msy_over_k: "ratio | B_MSY / K"
+
+AgedSpec:
+  title: Age-structured and imported models
+  keys:
+    ages: "| See below"
+    max_fishing_mortality: "per year | The cap on F | 0.9 under Pope, otherwise 5"
+    catch_mass: "mass a fish | Mean mass in the catch | from `growth` and `length_mass`"
+    fecundity: "any | Makes recruitment depend on eggs in place of spawning biomass"
+    spawning_time: "share of year | With age 0 in the model, no fishing may come before it"
+    recent_years: "count | Reference points and the future use the mean biology and selectivity of these last years"
+    spr: "proportion | Shares of unfished spawners per recruit to find F for"
+    indices: "| Named [indices](#indices)"
+Ages:
+  under: ages.
+  keys: {first: "age | That of recruits, and their lag behind spawning", plus: "age | The plus group"}
+
+AgeStructuredSpec:
+  title: Age-structured models
+  keys:
+    type: "|"
+    catch_equation: "| A pulse at mid-year, or fishing all year"
+    natural_mortality: "per year | Its default bounds are 0.005 and 3"
+    senescence: "| A rise in M with age"
+    recruitment: "| See below"
+    initial: "| The first year's numbers | unfished"
+    growth: "| Von Bertalanffy's curve"
+    length_mass: "| Mass = a length^b"
+    length_grid: "| Needed for anything by length"
+    maturity: "proportion | Or a [curve](#curves)"
+    spawning_mass: "mass a fish | Mean mass of spawners | from `growth` and `length_mass`"
+    ageing_error: "| A table, which applies to every age composition"
+    fleets: "| Named [fleets](#fleets-and-surveys)"
+Senescence:
+  under: senescence.
+  keys: {after: "age | Where it begins", slope: "per year | Added for each year of age beyond that"}
+RecruitmentSpec:
+  under: recruitment.
+  keys:
+    form: "| The curve"
+    steepness: "proportion | Needed by every form but `trend`"
+    peak: "proportion | For `adjusted_beverton_holt`: the share of unfished spawning where it starts to fall"
+    width: "proportion | And the width of that fall"
+    decline: "per year | For `trend`: the share of the first year's recruitment lost each year. It stops the year after the last catch"
+    sigma: "log | Fits residuals with this standard deviation, which cannot itself be estimated. The keys below need it"
+    years: "years | `[first, last]` with residuals | all, bar a first year whose numbers are estimated"
+    sum_to_zero: "| Whether the residuals do"
+    curve: "| Which recruitment the curve gives, in the fit and in every future"
+    unfished: "| `median` puts K and the first year at median recruitment. MSY stays on the curve"
+    later: "| Recruitment after the last residual. `median` also applies to projections without noise. `[first, last]`
+      holds it at the mean residual of those years, in every future"
+Initial:
+  under: initial.
+  keys:
+    fishing: "proportion | Fished each year before the first (phi). Alone, it gives a fished equilibrium"
+    depletion: "proportion | B / K in the first year (theta). If fishing comes before spawning, it is B as it would be under `fishing`"
+    estimated_ages: "count | Estimate the first year's numbers at this many ages. Older ones follow from `fishing`"
+GrowthCurve:
+  under: growth.
+  keys: {l_inf: "length | The asymptote", k: "per year | The rate", t0: "age | At length 0"}
+Growth:
+  under: growth.
+  keys: {young: "| Another curve, with the same three keys, for young fish"}
+YoungGrowth:
+  under: growth.young.
+  keys: {below: "age | Where it ends"}
+LengthMassSpec:
+  under: length_mass.
+  keys: {a: "mass a fish | At length 1", b: "| The power", averaged: "| Take the mean over the lengths at each age"}
+LengthGridSpec:
+  under: length_grid.
+  keys:
+    first: "length | The first cell, in the units that lengths were measured in"
+    last: "length | The last cell"
+    step: "length | The width of a cell"
+    position: "| Where in its cell each of those values lies. Selectivity and mass are taken at them"
+    conversion: "| Measured length from the growth curve's length"
+    sd: "length | The spread of length at age. Give this or `cv`"
+    cv: "proportion | The same, over the mean"
+Conversion:
+  under: length_grid.conversion.
+  keys: {slope: "ratio | Of that line", intercept: "length | Of that line"}
+AgeingError:
+  under: ageing_error.
+  keys: {unnormalised: "| Allow rows that do not sum to 1"}
+
+ImportedSpec:
+  title: Imported models
+  text: "See [Operating models from another assessment](importing.md#operating-models-from-another-assessment)."
+  keys:
+    type: "|"
+    numbers: "fish | A table of numbers at age at the start of each year. Times mass at age, they give the scenario's mass"
+    natural_mortality: "per year | Or one number"
+    maturity: "proportion | At age"
+    spawning_mass: "mass a fish | Mean mass of spawners"
+    recruitment: "| See below. What is estimated, with `K`, is fitted to the table's recruits"
+    survivors: "ratio | The true stock over the assessed one after the last year. To estimate it is to draw it from its prior"
+    reported: "mass | A table of the source's `spawning_biomass` or `catch`. A history over 2% from it gets a warning"
+    fleets: "| Named fleets"
+ImportedRecruitment:
+  under: recruitment.
+  keys:
+    form: "| The curve"
+    steepness: "proportion | With the first year's biology"
+    peak: "proportion | As in an age-structured model | estimated"
+    width: "proportion | Likewise | estimated"
+    sigma: "log | The standard deviation about the curve, beyond `cv`"
+    curve: "| Which recruitment the curve gives"
+    years: "years | `[first, last]` of the recruits to use | all whose parents are known"
+    cv: "proportion | `{file, column}` of the recruits' CVs, by the year that they recruit"
+ImportedFleetSpec:
+  under: fleets.NAME.
+  keys:
+    fishing_mortality: "per year | A table by year and age"
+    mass: "mass a fish | Mean mass in its catch | `catch_mass`"
+    ages: "| A [composition](#compositions), if it is to be simulated"
+
+GearSpec:
+  title: Fleets and surveys
+  text: "These are under `fleets.NAME` of an age-structured model, and under `indices.NAME` of that or an imported one."
+  keys:
+    selectivity: "proportion | A [curve](#curves)"
+    selectivity_blocks: "| `{year: same}` estimates the curve afresh from that year. A curve in place of `same` replaces it"
+    selectivity_shifts: "| The curve moves along its axis each year, with a normal penalty"
+    selectivity_scale: "| What equals 1: the most selected `age`, the top of the `curve`, or the mean over ages `[first, last]`
+      | `age` for fleets, `none` for indices"
+    mean_length: "length | This gear's own lengths at age | mid-year values"
+    mass: "mass a fish | This gear's own masses at age | `catch_mass`"
+    ages: "| A [composition](#compositions)"
+    lengths: "| A [composition](#compositions)"
+Shifts:
+  under: selectivity_shifts.
+  keys: {years: "years | `[first, last]`", omit: "years | Those without a shift", sigma: "age or length | Of the penalty"}
+FleetSpec:
+  keys:
+    catch: "mass | For a fleet: `{file, column}`"
+    selectivity: "proportion | For a fleet"
+    selectivity_by_mass: "| For a fleet: selectivity at age is the selected share of its mass, not of its numbers"
+CatchSpec:
+  under: catch.
+  keys:
+    sigma: "log | Given in every fleet, catches are fitted with this error and each year's rate is estimated | exact catches"
+    max_rate: "per year | The bound on those rates | 0.9 under Pope, otherwise 50"
+
+IndexSpec:
+  title: Indices
+  text: "These are under `indices.NAME`, beside `file` and `column`. The last four need ages."
+  keys:
+    timing: "share of year | When it is taken | 0 in a production model, otherwise 0.5"
+    weight: "ratio | Multiplies its -lnL"
+    q: "index / abundance | Catchability in the first year | closed form"
+    q_trend: "per year | Proportional growth in q. It continues in the future"
+    q_weighting: "| How years count in the closed form of q"
+    sigma: "log | The standard deviation of residuals | closed form"
+    cv: "proportion | In place of `sigma`: a column of yearly CVs"
+    variance: "log squared | Or a column of variances of the logarithm"
+    additional_variance: "log squared | Added to the given variance | 0"
+    saturation: "| Effort, which is catch over this index, lowers q"
+SaturationSpec:
+  under: saturation.
+  keys: {threshold: "effort | Where q starts to fall", half: "effort | Where it is halved", power: "| Of the excess effort"}
+SurveySpec:
+  keys:
+    fleet: "| The fleet whose selectivity it shares | the only fleet, unless `selectivity`, `mature` or `age_range` is given"
+    units: "| What it counts"
+    mature: "| Only mature fish count. Its compositions still include all"
+    age_range: "ages | `[first, last]`. `[0, 0]` makes a recruit index | all"
+
+CurveSpec:
+  title: Curves
+  text: "Each `form` takes the keys that follow it. A size is an age or a length."
+  keys: {by: "| The axis", dome: "| An exponential fall"}
+Dome:
+  under: dome.
+  keys: {after: "size | Where it begins", slope: "per size | Its rate"}
+RampSpec:
+  keys: {form: "| A straight rise", at_0: "size | Where it leaves 0", at_100: "size | Where it reaches 1"}
+LogisticSpec:
+  keys:
+    form: "|"
+    at_50: "size | Where it is one half"
+    at_95: "size | Where it is 0.95, in place of `width`"
+    width: "size | The inverse of its slope on the logit scale | estimated"
+DoubleLogisticSpec:
+  keys:
+    form: "| A logistic rise times a logistic fall"
+    at_50: "size | Where the rise is one half"
+    width: "size | Of the rise"
+    falling_50: "size | Where the fall is one half"
+    falling_width: "size | Of the fall"
+KnifeEdgeSpec:
+  keys: {form: "|", at: "size | It is 1 from here"}
+KnotsSpec:
+  keys:
+    form: "| Lines between values, flat above the last. A knot at every age makes it free by age"
+    values: "proportion | `{size: value}`, with at least one fixed"
+    interpolation: "| The scale on which the lines are straight"
+    below: "| What it does below the first knot"
+    highest: "proportion | The upper bound of estimated values. Their lower bound is 0.0001"
+TabulatedSpec:
+  keys: {form: "| A fixed selectivity, with the keys of a schedule's [table](#tables)", by: "|"}
+
+CompositionSpec:
+  title: Compositions
+  text: "These are under `ages` or `lengths`, beside `file`."
+  keys:
+    column: "| In a long table: where the counts or proportions are | the only other column of numbers"
+    minus: "size | Smaller classes are pooled into this one | the first class"
+    plus: "size | Larger classes are pooled into this one | the last class"
+    drop_below: "size | Smaller classes are left out"
+    omit: "years | Those to leave out"
+    weight: "ratio | Multiplies its -lnL"
+    likelihood: "| See [Methods](methods.md)"
+    sample_size: "fish | A number or a column. The multinomial needs it"
+    least_sample_size: "fish | Smaller samples are left out"
+LengthsSpec:
+  keys: {label: "| For lengths: what labels a class. Classes must meet where cells of the grid do"}
+
+Future:
+  title: The future
+  text: "These are under `future`, beside the [conditions](#future-conditions)."
+  keys:
+    years: "count | Years after the last catch, those with agreed catches included"
+    replicates: "count | For each operating model"
+    seed: "| Of every random draw"
+    agreed_catch: "mass | `{year: catch}`, running on from the last catch year. They are taken without implementation error"
+    parameter_uncertainty: "| Where each replicate's parameters come from. `none` is the point estimates"
+
+Conditions:
+  title: Future conditions
+  text: "These are under `future`, or a model's own `future`. See [Futures](futures.md)."
+  keys:
+    recruitment: "| An error in log recruitment | each model's own `sigma`; without one, none, with a warning"
+    biomass: "| An error in log biomass, in production models | follows `recruitment`"
+    observation_error: "| Or a mapping of [settings for each series](futures.md#observation)"
+    implementation_error: "| An error in catch over advice. All fleets share it | none"
+    fleet_shares: "count | Fleets share the advice as they did the catch of this many last years, or as in
+      `{fleet: proportion}`. Reference points use the same shares"
+    max_fishing_mortality: "per year | A lower cap on F, for the future only. It cuts the catch, and changes no fit,
+      reference point or advice | each model's own"
+    recruitment_failure: "| A spell of poor recruitment"
+    regime_shift: "| An event that multiplies recruitment"
+    mortality_change: "| An event that multiplies M at every age"
+    unreported_catch: "| An event that multiplies the catch taken, agreed catches included. The excess is never reported,
+      but counts in the store's `catch` and in `mean_catch`"
+NoiseSpec:
+  under: ERROR.
+  keys:
+    sigma: "log | The standard deviation | as above; for an index, that of its real residuals"
+    autocorrelation: "| From one year to the next"
+BiasedNoise:
+  under: ERROR.
+  keys: {bias: "proportion | Of implementation or of reported catch: 0.1 is 10% too much"}
+RecruitmentNoise:
+  under: recruitment.
+  keys:
+    resample: "years | `true` or `[first, last]`: draw each year from the replicate's fitted departures from the curve, in
+      place of `sigma`. Their mean is kept as it was"
+    large_classes: "| A mixture with rare large year classes. Mean recruitment is unchanged"
+LargeClasses:
+  under: recruitment.large_classes.
+  keys: {probability: "proportion | Their share of year classes", size: "ratio | Their size over the rest's"}
+SeriesError:
+  under: observation_error.SERIES.
+  keys:
+    hyperstability: "| An index follows abundance to this power. Below 1 it hides a decline"
+    q_trend: "per year | Proportional growth in an index's q, on top of any in the model"
+    sample_size: "fish | A composition's effective sample size | [matched to the fit](methods.md#simulated-data)"
+    ageing_cv: "proportion | The CV of reading an age, on top of the model's `ageing_error`"
+    interval: "count | Years between samples, counted from the last real one | 1, or the years that a real sample pools"
+    lag: "count | Year y's value is in hand for the advice of year y + `lag`. The procedure's `lag` applies if it is longer"
+Failure:
+  under: recruitment_failure.
+  keys: {multiplier: "ratio | Of recruitment", years: "years | `[first, last]`"}
+Change:
+  under: EVENT.
+  keys:
+    multiplier: "ratio | See above"
+    year: "year | It holds from here on | throughout"
+    years: "years | Or it holds in `[first, last]`"
+
+ProcedureSpec:
+  title: Procedures
+  text: "These are under `procedures.NAME`, beside the [rule's settings](#rules). A list in place of a value makes a
+    [grid](procedures.md#grids)."
+  keys:
+    rule: "| One of the [rules](procedures.md#rules), or [`FILE.py:CLASS`](own-code.md)"
+    estimator: "| A model's name, `perfect`, `shortcut` or `FILE.py:CLASS`; or a mapping"
+    interval: "count | Years between assessments. The advice is constant between them"
+    lag: "count | The advice for year y rests on all the real data, and the simulated data up to y - `lag`"
+    max_change: "proportion | The largest change at an assessment, over the previous advice, up to 1"
+    max_increase: "proportion | The same, upwards | `max_change`"
+    max_decrease: "proportion | The same, downwards | `max_change`"
+    min_catch: "mass | It overrides the limits on change"
+    max_catch: "mass | It overrides the limits on change"
+    allow_closure: "| An advice of zero overrides `max_decrease` and `min_catch`"
+    reopen_catch: "mass | The most that may be advised straight after a closure, when the limits on change lapse. A rise
+      as far as this is always allowed"
+    reopen_after: "count | After this many years of closure, the next assessment advises `reopen_catch` if the rule still gives zero"
+    fallback: "| Takes the rule's place if the fit fails or the rule gives no finite number | `{multiplier: 1}`"
+    exceptional: "| [Exceptional circumstances](procedures.md#exceptional-circumstances)"
+EstimatorSpec:
+  under: estimator.
+  keys: {name: "| The estimator, beside its own settings"}
+ShortcutSpec:
+  under: estimator.
+  keys:
+    name: "| `shortcut`, which takes these three"
+    sigma: "log | Of its error"
+    autocorrelation: "| Of its error"
+    bias: "proportion | Of its error"
+FallbackSpec:
+  under: fallback.
+  keys: {multiplier: "ratio | Of the previous advice", catch: "mass | Or this advice"}
+ExceptionalSpec:
+  under: exceptional.
+  keys:
+    index: "| The index to watch"
+    below: "the index's | The bottom of its usual range"
+    above: "the index's | The top"
+    years: "count | Its last values to average"
+    multiplier: "ratio | Of the advice, outside that range"
+    multiplier_above: "ratio | Of the advice, above it | `multiplier`"
+
+ConstantCatch:
+  title: Rules
+  text: "[Procedures](procedures.md#rules) says what each rule advises."
+  under: "constant_catch: "
+  keys: {catch: "mass | The advice"}
+ConstantF:
+  under: "constant_f: "
+  keys: {fishing_mortality: "per year | At the most heavily fished age"}
+FMsy:
+  under: "f_msy: "
+  keys: {multiplier: "ratio | Of F_MSY"}
+FSpr:
+  under: "f_spr: "
+  keys: {spr: "proportion | Of unfished spawners per recruit", multiplier: "ratio | Of the F that leaves that"}
+HockeyStick:
+  under: "hockey_stick: "
+  keys:
+    multiplier: "ratio | Of F_MSY"
+    trigger: "ratio | Of B_MSY, where F starts to fall"
+    limit: "ratio | Of B_MSY, where F is zero"
+ReplacementYield:
+  under: "replacement_yield: "
+  keys: {horizon: "count | Years over which biomass is to be unchanged", multiplier: "ratio | Of that catch"}
+IndexSlope:
+  under: "index_slope: "
+  keys:
+    index: "| Its name"
+    years: "count | Its last values to use"
+    gain: "| The response to its slope"
+    target: "per year | The slope at which the advice stays as it is"
+IndexTarget:
+  under: "index_target: "
+  keys:
+    index: "| Its name"
+    target: "the index's | Where the advice is `catch`"
+    catch: "mass | The advice at the target"
+    limit: "proportion | Of the target, where the advice is zero"
+    years: "count | Its last values to average"
+MeanLength:
+  under: "mean_length: "
+  keys:
+    lengths: "| The fleet or index sampled"
+    target: "length | The mean at which the advice stays as it is"
+    gain: "| The response to the mean"
+    years: "count | Its last values to average"
