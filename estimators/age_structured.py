@@ -60,13 +60,14 @@ class FittedCatch(eqx.Module):
     """Each fleet's rate in each year is a parameter, and its recorded catch has lognormal error."""
 
     rates: tuple[Float[Array, "year"], ...]
-    sigmas: Float[Array, "fleet"]
+    sigmas: Float[Array, "fleet *year"]
 
     def compare(self, fleet: int, recorded: Float[Array, "year"], taken: Float[Array, "year"]) -> Comparison:
-        errors = jnp.log((recorded + TINY) / (taken + TINY)) / self.sigmas[fleet]
-        return Comparison(
-            (errors**2).sum() / 2, self.sigmas[fleet], recorded, taken, jnp.where(recorded > 0, errors, jnp.nan)
-        )
+        sigma, seen = self.sigmas[fleet], recorded > 0
+        if sigma.ndim:  # years that a refit adds have the last real one's
+            sigma = jnp.pad(sigma, (0, recorded.size - sigma.size), mode="edge")
+        errors = jnp.where(seen, jnp.log((recorded + TINY) / (taken + TINY)) / sigma, 0)
+        return Comparison((errors**2).sum() / 2, sigma.mean(), recorded, taken, jnp.where(seen, errors, jnp.nan))
 
 
 class Start(eqx.Module):

@@ -85,7 +85,7 @@ class ModelRefit(BlockEstimator):
                 for slots, sigma, catch in zip(
                     positions.fitted_catch.rates, model.fitted_catch.sigmas, model.catch.T, strict=True
                 ):
-                    last_rates.append(add(slots, sigma**2))
+                    last_rates.append(add(slots, np.ravel(sigma)[-1] ** 2))
                     last_catches.append(catch[catch > 0][-1])
         low, high = np.concatenate(lower), np.concatenate(upper)
         corners = np.full((low.size, max((kinks.size for kinks in space.kinks), default=0)), np.inf)

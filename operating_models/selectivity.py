@@ -24,7 +24,7 @@ class Selectivity(eqx.Module):
     curves: tuple[Curve, ...]
     blocks: Int[Array, "year"]  # the curve in use
     shifts: Float[Array, "year"] | None  # of the curve, towards larger sizes
-    included: Float[Array, "age"]  # 1 or 0
+    included: Float[Array, "*year age"]  # the share of the fish selected that count
     scale_ages: Float[Array, "age"]  # weights
     lengths: Schedule | None
     mass: Schedule | None

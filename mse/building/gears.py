@@ -13,7 +13,7 @@ from mse.building.indices import build_index
 from mse.building.slips import note_products
 from mse.errors import suggest
 from mse.scenario.data import Floats
-from mse.scenario.gear_schema import CompositionSpec, GearSpec, KnifeEdgeSpec, SurveySpec, TabulatedSpec
+from mse.scenario.gear_schema import CompositionSpec, FleetSpec, GearSpec, KnifeEdgeSpec, SurveySpec, TabulatedSpec
 from mse.scenario.matrices import read_by_age, read_samples
 from mse.scenario.model_schema import AgeStructuredSpec
 from operating_models.biology import Biology
@@ -30,12 +30,13 @@ class Gears:
     catch: Floats
     builder: Builder
     fleets: dict[str, Sampler] = field(default_factory=dict)
+    selected: dict[str, Selectivity] = field(default_factory=dict)  # by each fleet, before retention
     shifts: list[tuple[Any, Any]] = field(default_factory=list)  # each series of them, with its sigma
 
     def __post_init__(self) -> None:
         for number, (name, fleet) in enumerate(self.spec.fleets.items()):
             keys = ("fleets", name)
-            selectivity = replace(self._selectivity(keys, fleet, "age"), by_mass=fleet.selectivity_by_mass)
+            selectivity = self._retained(name, fleet, self.catch[:, number])
             self._require_mass(keys, selectivity)
             if fleet.selectivity_by_mass and not (
                 selectivity.by_length and self.spec.length_mass and selectivity.mass is None
@@ -54,6 +55,36 @@ class Gears:
             if fleet.ages and selectivity.mass is not None:
                 self._note_products(name, fleet.ages, np.asarray(selectivity.mass), self.catch[:, number])
 
+    def _retained(self, name: str, spec: FleetSpec, catch: Floats) -> Selectivity:
+        keys, builder, ages = ("fleets", name), self.builder, np.asarray(self.biology.ages)
+        if spec.discards_of is None:
+            selectivity = replace(self._selectivity(keys, spec, "age"), by_mass=spec.selectivity_by_mass)
+            self.selected[name] = selectivity
+        elif spec.discards_of in self.selected:
+            selectivity = self.selected[spec.discards_of]
+            if spec.mass:
+                selectivity = replace(
+                    selectivity, mass=builder.schedule((*keys, "mass"), spec.mass, ages), by_mass=False
+                )
+        else:
+            raise builder.node.at(*keys, "discards_of").error(
+                f"no fleet above this one is called '{spec.discards_of}' and has a selectivity of its own. "
+                + suggest(spec.discards_of, self.selected)
+            )
+        if spec.retention is None:
+            return selectivity
+        retention, node = (
+            builder.schedule((*keys, "retention"), spec.retention, ages, True),
+            builder.node.at(*keys, "retention"),
+        )
+        if retention.max() > 1:
+            raise node.error("this is a proportion. Give values from 0 to 1.")
+        if (impossible := (catch > 0) & ~retention.any(axis=1)).any():
+            raise node.error(
+                f"it is zero at every age in {builder.years.all[impossible][0]}, which has a catch. Correct one."
+            )
+        return replace(selectivity, included=retention)
+
     def _note_products(self, fleet: str, spec: CompositionSpec, mass: Floats, catch: Floats) -> None:
         node, years = self.builder.node.at("fleets", fleet, "ages"), self.builder.years
         table, ages = self.builder.files.table(node), np.asarray(self.biology.ages)
@@ -67,17 +98,26 @@ class Gears:
 
     def fitted_catch(self, first_biomass: float) -> FittedCatch | None:
         """Rates start as if the catches came from `first_biomass`."""
-        sigmas = {name: fleet.catch.sigma for name, fleet in self.spec.fleets.items()}
-        rates = []
-        for (name, fleet), catch in zip(self.spec.fleets.items(), self.catch.T, strict=True):
-            node = self.builder.node.at("fleets", name, "catch")
-            if not fleet.catch.sigma and (any(sigmas.values()) or fleet.catch.max_rate):
+        fleets, builder = self.spec.fleets, self.builder
+        fitted = any(fleet.catch.sigma or fleet.catch.cv for fleet in fleets.values())
+        rates: dict[str, Any] = {}
+        sigmas: list[Any] = []
+        for (name, fleet), catch in zip(fleets.items(), self.catch.T, strict=True):
+            node = builder.node.at("fleets", name, "catch")
+            if not (fleet.catch.sigma or fleet.catch.cv) and (fitted or fleet.catch.max_rate):
                 raise node.error("catches are fitted with error in every fleet or in none. Add 'sigma' here.")
-            if fleet.catch.sigma:
-                most = fleet.catch.max_rate or (0.9 if self.spec.catch_equation == "pope" else 50)
-                starts = np.clip(catch / first_biomass, 1e-8, min(most, 1) / 2)
-                rates.append(self.builder.yearly(("fleets", name, "rate"), catch > 0, starts, 1e-9, most, scaling=-1))
-        return FittedCatch(tuple(rates), array(list(sigmas.values()))) if rates else None
+            if not fitted:
+                continue
+            cvs = builder.files.errors(node, "cv", builder.years, catch > 0) if fleet.catch.cv else None
+            sigmas.append(fleet.catch.sigma if cvs is None else np.sqrt(np.log1p(cvs**2)))
+            if fleet.discards_of:
+                rates[name] = rates[fleet.discards_of]
+                continue
+            whole = self.catch @ [name in (key, each.discards_of) for key, each in fleets.items()]
+            most = fleet.catch.max_rate or (0.9 if self.spec.catch_equation == "pope" else 50)
+            starts = np.clip(whole / first_biomass, 1e-8, min(most, 1) / 2)
+            rates[name] = builder.yearly(("fleets", name, "rate"), whole > 0, starts, 1e-9, most, scaling=-1)
+        return FittedCatch(tuple(rates.values()), array(np.broadcast_arrays(*sigmas))) if fitted else None
 
     def survey(self, name: str, spec: SurveySpec) -> Survey:
         keys, fleets = ("indices", name), list(self.fleets)
@@ -97,7 +137,7 @@ class Gears:
                 f"this index follows the fleet '{fleet}'. Remove this, or give it a selectivity in place of a fleet."
             )
         else:
-            selectivity = self.fleets[fleet].selectivity
+            selectivity = self.selected.get(fleet, self.fleets[fleet].selectivity)
         if spec.age_range:
             selectivity = replace(selectivity, included=array(self._ages_within((*keys, "age_range"), spec.age_range)))
         if spec.mature and spec.age_range and spec.age_range[1] < self._first_mature_age():

@@ -15,7 +15,16 @@ from mse.scenario.source import Node
 from mse.scenario.validation import S, validated
 
 _ANY_YEARS = Years(0, 9999, chosen=True)
-_SCHEDULES = ("natural_mortality", "maturity", "fecundity", "mean_length", "numbers", "fishing_mortality", "mass")
+_SCHEDULES = (
+    "natural_mortality",
+    "maturity",
+    "fecundity",
+    "mean_length",
+    "numbers",
+    "fishing_mortality",
+    "mass",
+    "retention",
+)
 
 
 def tables_are_sound(model: Node, files: DataFiles, problems: Problems) -> bool:

@@ -16,6 +16,7 @@ from mse.scenario.data import LEAST_INDEX_YEARS, Floats
 
 _BY_AGE, _LOGISTIC = 1, 2
 _IN_MASS = 1
+_NO_WEIGHT = 3.0  # the log standard deviation of a catch that is to count for next to nothing
 
 
 def month_timing(month: float) -> float:
@@ -38,6 +39,16 @@ def _parameter(setting: Floats, lower: float, upper: float) -> Any:
     if weight > 0 and guess > 0 and cv > 0:
         found["prior"] = {"form": "lognormal", "mean": rounded(np.log(guess)), "sd": rounded(_log_sd(cv, weight))}
     return found
+
+
+@dataclass(frozen=True)
+class _Removal:
+    total: Floats
+    cv: Floats
+    counts: Floats
+    sizes: Floats
+    share: Floats  # of the fish selected
+    pointer: int  # to its weights
 
 
 @dataclass
@@ -77,58 +88,74 @@ class _Translation:
         table = self.draft.by_age(f"ages_{name}", self.a.years[kept], ages, counts[kept], sample_size=sizes[kept])
         return {"ages": table | {"likelihood": "multinomial", "sample_size": "sample_size"}}
 
-    def removals(self, number: int, name: str) -> tuple[Floats, Floats, Floats]:
-        """Landings and dead discards together: their total, their numbers at age, and their mean mass."""
-        a = self.a
-        parts = np.maximum([a.catch[number], a.discards[number]], 0)
-        masses = np.array([self.mass(pointer) for pointer in a.pointers[2 * number : 2 * number + 2]])
-        totals, counts = parts[..., -1], parts[..., :-1]
-        if (a.catch[number, :, -1] < 0).any():
-            unknown = listed(a.years[a.catch[number, :, -1] < 0])
-            self.draft.assumed.append(f"'{name}' caught nothing in {unknown}, where its catch is missing.")
-        if not totals[1].any():
-            return totals[0], counts[0], masses[0]
-        # Either part may be given as proportions.
-        counts = counts * (totals / np.maximum((counts * masses).sum(axis=2), 1e-300) * counts.any(axis=2))[..., None]
-        whole = counts.sum(axis=0)
-        mass = np.where(whole > 0, (counts * masses).sum(axis=0) / np.maximum(whole, 1e-300), masses[0])
-        self.draft.assumed.append(
-            f"The dead discards of '{name}' are added to its landings, in mass and at age, so advice covers both. The "
-            "larger of their sample sizes is used."
-        )
-        self.draft.left_out.append(f"The proportions that '{name}' releases, and the CVs of its discards.")
-        return totals.sum(axis=0), whole, mass
+    def removals(self, number: int, name: str) -> dict[str, _Removal]:
+        """A fleet's landings, and its dead discards if it has any."""
+        a, draft = self.a, self.draft
+        if (unknown := a.catch[number, :, -1] < 0).any():
+            draft.assumed.append(f"'{name}' caught nothing in {listed(a.years[unknown])}, where its catch is missing.")
+        released = np.clip(a.released[number], 0, 1)
+        shares = 1 - released, released * a.release_mortality[number]
+        data = np.maximum([a.catch[number], a.discards[number]], 0)
+        cvs = (a.catch_cvs[number], a.discard_cvs[number])
+        sizes = a.catch_sizes[number], a.discard_sizes[number]
+        found: dict[str, _Removal] = {}
+        for part, label in enumerate((name, f"{name}_discards")):
+            total, counts, share = data[part, :, -1], data[part, :, :-1], shares[part]
+            if (impossible := (total > 0) & ~share.any(axis=1)).any():
+                draft.left_out.append(
+                    f"The catch of '{label}' in {listed(a.years[impossible])}, which its proportions released and "
+                    "release mortality rule out, in ASAP too."
+                )
+            total = total * ~impossible
+            if not total.any():
+                if part and share.any():
+                    draft.left_out.append(f"The deaths of fish that '{name}' releases, since no discards are recorded.")
+                continue
+            if (counts * (share == 0))[total > 0].any():
+                draft.left_out.append(
+                    f"Fish in the samples of '{label}' at ages that its proportions released rule out."
+                )
+            # ASAP gives no weight to a total whose CV or lambda is zero.
+            weight = a.catch_weights[part, number]
+            errors = np.where((cvs[part] > 0) & (weight > 0), _log_sd(cvs[part], weight or 1), _NO_WEIGHT)
+            cv = np.sqrt(np.expm1(np.minimum(errors, _NO_WEIGHT) ** 2))
+            found[label] = _Removal(
+                total, cv, counts * (share > 0), sizes[part] * (total > 0), share, a.pointers[2 * number + part]
+            )
+        if len(found) > 1:
+            draft.assumed.append(
+                f"The dead discards of '{name}' are a fleet of their own, so advice covers them too, at their "
+                "recent share."
+            )
+        return found if name in found else {}
 
-    def fleet(self, number: int, name: str, total: Floats, counts: Floats, mass: Floats, file: dict) -> dict[str, Any]:
-        a, draft, (first, last) = self.a, self.draft, self.a.fleet_ages[number]
-        cvs, weight = a.catch_cvs[number][total > 0], a.catch_weights[number]
-        sigma = rounded(_log_sd(np.median(cvs), weight), 3) if weight > 0 and np.median(cvs) > 0 else 0.1
-        if np.ptp(cvs) or not (weight > 0 and cvs[0] > 0):
-            draft.assumed.append(
-                f"The catch of '{name}' has one error for all years, a log standard deviation of {sigma}."
-            )
+    def fleets(self, number: int, removals: dict[str, _Removal], file: dict) -> dict[str, Any]:
+        a, (first, last), name, found = self.a, self.a.fleet_ages[number], next(iter(removals)), {}
         if (first, last) != (1, len(a.ages)):
-            draft.assumed.append(f"The catch of '{name}' is of all the ages that it selects, not only {first}-{last}.")
-        if (a.released[number] > 0).any() and a.release_mortality[number] < 1:
-            draft.assumed.append(
-                f"The selectivity of '{name}' is that of the fish that it kills, not of all it catches."
+            self.draft.assumed.append(
+                f"The catch of '{name}' is of all the ages that it selects, not only {first}-{last}."
             )
-        blocks = a.blocks[number]
-        starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+        starts = np.flatnonzero(np.diff(a.blocks[number], prepend=-1))
         curves = [
             self.curve(f"'{name}'", a.block_forms[block], a.block_settings[block], 1, len(a.ages))
-            for block in blocks[starts]
+            for block in a.blocks[number, starts]
         ]
-        found = {"catch": file | {"column": name, "sigma": sigma}, "selectivity": curves[0]}
-        if len(curves) > 1:
-            later = zip(a.years[starts[1:]], curves[1:], strict=True)
-            found["selectivity_blocks"] = {year: "same" if curve == curves[0] else curve for year, curve in later}
-        sizes = np.maximum(a.catch_sizes[number], a.discard_sizes[number] * (a.discards[number, :, -1] > 0))
-        return found | {
+        later = zip(a.years[starts[1:]], curves[1:], strict=True)
+        blocks = {year: "same" if curve == curves[0] else curve for year, curve in later}
+        gear = {
+            "selectivity": curves[0],
+            **({"selectivity_blocks": blocks} if blocks else {}),
             "selectivity_scale": "none",
-            "mass": self.schedule(f"mass_{name}", mass),
-            **self.composition(name, counts, sizes * (total > 0), first, last),
         }
+        for label, each in removals.items():
+            found[label] = {
+                "catch": file | {"column": label, "cv": f"{label}.cv"},
+                **(gear if label == name else {"discards_of": name}),
+                **({"retention": self.schedule(f"retention_{label}", each.share)} if each.share.min() < 1 else {}),
+                "mass": self.schedule(f"mass_{label}", self.mass(each.pointer)),
+                **self.composition(label, each.counts, each.sizes, first, last),
+            }
+        return found
 
     def index(self, number: int, name: str, fleets: dict[int, str]) -> tuple[dict[str, Any], Floats] | None:
         a, draft, (first, last) = self.a, self.draft, self.a.index_ages[number]
@@ -199,12 +226,16 @@ def from_asap_input(path: Path) -> Draft:
         draft.assumed.append(f"{gaps} weights at age are zero or missing, and take the mean at their age.")
 
     removals = {number: translation.removals(number, name) for number, name in enumerate(names[:count])}
-    fishing = {number: names[number] for number, (total, _, _) in removals.items() if total.any()}
+    fishing = {number: names[number] for number, parts in removals.items() if parts}
     if not fishing:
         raise InputError(f"{path}: every catch is zero. Enter each fleet's total weight after its numbers at age.")
-    draft.left_out += [f"The fleet '{names[i]}', which caught nothing." for i in range(count) if i not in fishing]
-    file = draft.table("catch", {"year": a.years, **{name: removals[number][0] for number, name in fishing.items()}})
-    fleets = {name: translation.fleet(number, name, *removals[number], file) for number, name in fishing.items()}
+    draft.left_out += [f"The fleet '{names[i]}', which landed nothing." for i in range(count) if i not in fishing]
+    parts = {label: each for number in fishing for label, each in removals[number].items()}
+    cvs = {f"{label}.cv": np.where(each.total > 0, each.cv, np.nan) for label, each in parts.items()}
+    file = draft.table("catch", {"year": a.years, **{label: each.total for label, each in parts.items()}, **cvs})
+    fleets = {
+        label: each for number in fishing for label, each in translation.fleets(number, removals[number], file).items()
+    }
     indices = {
         name: found for number, name in enumerate(names[count:]) if (found := translation.index(number, name, fishing))
     }
@@ -238,5 +269,5 @@ def from_asap_input(path: Path) -> Draft:
         "ASAP's phases, its guesses of numbers, F and q, its maximum F, and its projections and MCMC."
     )
     broad = {name: values for name, (found, values) in indices.items() if "selectivity" in found or "fleet" in found}
-    catch = np.sum([total for total, _, _ in removals.values()], axis=0)
+    catch = np.sum([each.total for each in parts.values()], axis=0)
     return fitted_study(draft, base, a.steepness, catch, leading_index(broad))

@@ -94,7 +94,7 @@ def read_asap(path: Path) -> SimpleNamespace:
     a.estimates = dict(zip(phases, whole("the phases", 8) > 0, strict=True))
     a.recruit_cvs = read("the recruitment CVs", years)
     a.index_weights = read("the indices' lambdas", indices, least=0)
-    a.catch_weights, _ = read("the catch lambdas", 2, fleets, least=0)
+    a.catch_weights = read("the catch lambdas", 2, fleets, least=0)
     a.catch_cvs, a.discard_cvs, a.catch_sizes, a.discard_sizes = read(
         "the catch CVs and sample sizes", 4, years, fleets
     ).transpose(0, 2, 1)

@@ -248,7 +248,7 @@ GearSpec:
   title: Fleets and surveys
   text: "These are under `fleets.NAME` of an age-structured model, and under `indices.NAME` of that or an imported one."
   keys:
-    selectivity: "proportion | A [curve](#curves)"
+    selectivity: "proportion | A [curve](#curves). A fleet needs one"
     selectivity_blocks: "| `{year: same}` estimates the curve afresh from that year. A curve in place of `same` replaces it"
     selectivity_shifts: "| The curve moves along its axis each year, with a normal penalty"
     selectivity_scale: "| What equals 1: the most selected `age`, the top of the `curve`, or the mean over ages `[first, last]`
@@ -263,12 +263,15 @@ Shifts:
 FleetSpec:
   keys:
     catch: "mass | For a fleet: `{file, column}`"
-    selectivity: "proportion | For a fleet"
     selectivity_by_mass: "| For a fleet: selectivity at age is the selected share of its mass, not of its numbers"
+    retention: "proportion | For a fleet: the known share of the fish that it selects which count in its catch and die | all"
+    discards_of: "| Makes a fleet the dead discards of one above it. It has that one's selectivity and, if catches are
+      fitted, its yearly rates. Give each its own `retention`"
 CatchSpec:
   under: catch.
   keys:
     sigma: "log | Given in every fleet, catches are fitted with this error and each year's rate is estimated | exact catches"
+    cv: "proportion | In place of `sigma`: a column of yearly CVs"
     max_rate: "per year | The bound on those rates | 0.9 under Pope, otherwise 50"
 
 IndexSpec:

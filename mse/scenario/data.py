@@ -97,7 +97,7 @@ def read_errors(table: Table, column: str, kind: str, years: Years, observed: ND
     for year, value, row in _entries(table, column):
         if years.first <= year <= years.last and observed[year - years.first]:
             if not value > 0:
-                errors.append(table.error(row, f"the index for {year} has no {kind} above zero. Enter one.", column))
+                errors.append(table.error(row, f"the value for {year} has no {kind} above zero. Enter one.", column))
             values[year - years.first] = value
     raise_all(errors)
     return values

@@ -184,13 +184,30 @@ class GearSpec(Section):
 
 class CatchSpec(Column):
     sigma: Positive | None = None
+    cv: Name | None = None
     max_rate: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_error(self) -> "CatchSpec":
+        if self.sigma and self.cv:
+            raise refuse("cv", "'sigma' and 'cv' set the same thing. Keep one.")
+        return self
 
 
 class FleetSpec(GearSpec):
     catch: CatchSpec
-    selectivity: AnyCurve
     selectivity_by_mass: Flag = False
+    retention: ScheduleSpec | None = None
+    discards_of: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_selectivity(self) -> "FleetSpec":
+        if self.selectivity is None and self.discards_of is None:
+            raise refuse("selectivity", "'selectivity' is missing. Add it.")
+        own = [key for key in sorted(self.model_fields_set) if key.startswith("selectivity") or key == "mean_length"]
+        if self.discards_of and own:
+            raise refuse(own[0], f"this fleet selects as '{self.discards_of}' does. Remove this, or 'discards_of'.")
+        return self
 
 
 class ImportedFleetSpec(Section):
