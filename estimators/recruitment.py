@@ -51,6 +51,14 @@ class Residuals(eqx.Module):
         return (self.values**2).sum() / (2 * self.sigma**2)
 
 
+class AveragedResiduals(Residuals):
+    """The multipliers of the estimated years have a mean of exactly 1, however far their spread is from `sigma`."""
+
+    @property
+    def offset(self) -> Scalar:
+        return jnp.log(jnp.exp(self.residuals()).mean(where=self.estimated))
+
+
 class Recruitment(eqx.Module):
     form: Array
     steepness: Scalar

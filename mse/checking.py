@@ -1,14 +1,13 @@
 """Find all that is wrong with a scenario in one pass, going as far as each problem allows."""
 
-from contextlib import suppress
+import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 
 from mse.building.procedures import check_alone
 from mse.building.scenario import Scenario, ScenarioLike, gather
-from mse.errors import InputError, Problems, note, suggest
-from mse.scenario.procedure_schema import ProcedureSpec
+from mse.errors import Problems, ScenarioWarning, note, suggest
 from mse.scenario.source import Node
-from mse.scenario.validation import validated
 from mse.study import Study, plan
 
 _RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "risk", "objectives"}
@@ -25,7 +24,9 @@ def checked(
         _check_names(loaded, problems)
     elif for_run or _describes_a_run(loaded):
         _check_names(loaded.node, problems)
-        with problems.noted():
+        with problems.noted(), warnings.catch_warnings() if problems else nullcontext():
+            if problems:  # the notes would be on defaults that stand in for what is wrong
+                warnings.simplefilter("ignore", ScenarioWarning)
             study = plan(_without_unknown_models(loaded), replicates, seed)
     problems.raise_any()
     assert isinstance(loaded, Scenario)
@@ -55,10 +56,10 @@ def _check_names(root: Node, problems: Problems) -> None:
             if name not in models:
                 problems.add(node.error(f"there is no model '{name}'. {suggest(name, models)}"))
     for node in _entries(root, "procedures").values():
-        with suppress(InputError):  # which the schema has reported
-            spec = validated(ProcedureSpec, node)
+        if isinstance(rule := node.at("rule").value, str) and isinstance(node.value, dict):
+            estimator = node.at("estimator", "name").value
             with problems.noted():
-                check_alone(spec, node, models)
+                check_alone(rule, estimator if isinstance(estimator, str) else None, node, models)
 
 
 def _without_unknown_models(scenario: Scenario) -> Scenario:

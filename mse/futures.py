@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from estimators.age_structured import AgeStructuredModel, recent_shares
 from estimators.fit import Fit
 from estimators.model import History
+from estimators.recruitment import AveragedResiduals
 from mse.building.builder import NamedModel, array
 from mse.draws import Draws
 from mse.scenario.data import Floats
@@ -86,8 +87,12 @@ def process_errors(model: NamedModel, fit: Fit, future: Future, history: History
 
 def _resampled(model: NamedModel, span: bool | tuple[int, int], history: History, block: Block) -> Floats:
     """Each replicate's own fitted multipliers, drawn with replacement. They replace any lasting level."""
-    template, stock, fitted = model.template, history.stock, history.process
-    chosen = template.recruitment.residuals.estimated if isinstance(span, bool) else model.years.within(span)  # type: ignore[attr-defined]
-    residuals = np.asarray(history.series["recruitment_residual"])[:, chosen]
-    drawn = residuals[np.arange(block.rows.size), (block.uniforms("resampled residuals") * chosen.sum()).astype(int)]
-    return np.exp(drawn - fitted.correction * fitted.sigma**2 / 2) / stock.recruitment_level  # type: ignore[attr-defined]
+    template: Any = model.template
+    stock: Any = history.stock
+    kind, residuals = template.recruitment.residuals, np.asarray(history.series["recruitment_residual"])
+    offset = history.process.correction * history.process.sigma**2 / 2
+    if isinstance(kind, AveragedResiduals):
+        offset = np.log(np.exp(residuals[:, kind.estimated]).mean(axis=1))
+    chosen = residuals[:, kind.estimated if isinstance(span, bool) else model.years.within(span)]
+    drawn = chosen[np.arange(block.rows.size), (block.uniforms("resampled residuals") * chosen.shape[1]).astype(int)]
+    return np.exp(drawn - offset) / stock.recruitment_level

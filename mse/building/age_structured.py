@@ -5,7 +5,7 @@ import numpy as np
 from estimators.age_structured import AgeStructuredModel, Start
 from estimators.fit import Search
 from estimators.parameters import Parameter
-from estimators.recruitment import Recruitment, Residuals
+from estimators.recruitment import AveragedResiduals, Recruitment, Residuals
 from mse.building.biology import build_biology
 from mse.building.builder import Builder, Default, NamedModel, array, from_zero, unfished_biomass
 from mse.building.gears import Gears
@@ -83,12 +83,12 @@ def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals
             raise builder.node.at("recruitment", "later").error(
                 "some of these years have no residual. Give years that do."
             )
-    return Residuals(
+    return (AveragedResiduals if spec.curve == "average" else Residuals)(
         values=builder.yearly(("recruitment", "residual"), estimated, 0, -15, 15),
         estimated=array(estimated, bool),
         later=array(years.all > years.all[estimated][-1], bool),
         sigma=array(spec.sigma),
-        correction=array(spec.curve == "mean"),
+        correction=array(spec.curve != "median"),
         centring=array(spec.sum_to_zero),
         held_weights=array(held / max(held.sum(), 1)),
         later_median=array(spec.later != "curve"),

@@ -59,22 +59,22 @@ class BuiltProcedure:
         return [kind for kind in kinds if isinstance(kind, UserCode)]
 
 
-def check_alone(spec: ProcedureSpec, node: Node, models: Collection[str]) -> None:
-    """All that can be checked without the models themselves, and without running a user's code."""
-    problems, name = Problems(), spec.estimator_name
+def check_alone(rule: str, name: str | None, node: Node, models: Collection[str]) -> None:
+    """All that can be checked of a rule and the estimator's `name` without the models, or running a user's code."""
+    problems = Problems()
     with problems.noted():
-        if spec.rule in RULES:
-            _configured(RULES[spec.rule], ProcedureSpec, node)
-        elif ":" not in spec.rule:
-            hint = "Write FILE.py:CLASS." if spec.rule.endswith(".py") else suggest(spec.rule, RULES)
-            raise node.at("rule").error(f"there is no rule '{spec.rule}'. {hint}")
+        if rule in RULES:
+            _configured(RULES[rule], ProcedureSpec, node)
+        elif ":" not in rule:
+            hint = "Write FILE.py:CLASS." if rule.endswith(".py") else suggest(rule, RULES)
+            raise node.at("rule").error(f"there is no rule '{rule}'. {hint}")
     if name is not None and name not in (known := [*models, PERFECT, SHORTCUT]) and ":" not in name:
         problems.add(node.at("estimator").error(f"there is no model '{name}'. {suggest(name, known)}"))
     problems.raise_any()
 
 
 def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths: list[NamedModel]) -> BuiltProcedure:
-    check_alone(spec, node, scenario.spec.models)
+    check_alone(spec.rule, spec.estimator_name, node, scenario.spec.models)
     place = node.at("rule")
     if spec.rule in RULES:
         rule = _configured(RULES[spec.rule], ProcedureSpec, node)

@@ -15,7 +15,7 @@ def listed(years: np.ndarray) -> str:
 
 
 def note_jumps(source: str, what: str, years: Years, values: Floats) -> None:
-    """A lost decimal point, or one year in other units."""
+    """A lost decimal point, or other units."""
     seen = values > 0
     steps = np.diff(np.log(values[seen]))
     around = np.median(np.abs(steps)) if steps.size > 3 else np.inf
@@ -25,6 +25,7 @@ def note_jumps(source: str, what: str, years: Years, values: Floats) -> None:
     lone = (np.minimum(np.abs(into), np.abs(out)) > np.log(_JUMP)) & (into * out < 0)
     lone[[0, -1]] &= ~lone[[1, -2]]
     lone[0] &= steps[0] < 0  # a fishery starts small
+    lone[4:] |= (np.abs(steps[3:]) > np.log(10 * _JUMP)) & ~lone[3:-1]  # a change of units that lasts
     if lone.any():
         note(
             f"{source}: {what} in {listed(years.all[seen][lone])} is over {_JUMP} times out of line with the years "

@@ -58,10 +58,14 @@ def plan_diagnosis(
     reference = [
         scenario.dynamic(name, scenario.node.at("reference_set", name)) for name in scenario.spec.reference_set or ()
     ]
+    imported = [model.name for model in models if scenario.spec.models[model.name].type == "imported"]
+    if imported and peels:
+        note(f"{', '.join(imported)}: an imported history is not refitted, so it can have no retrospective here.")
     shortened = [
         (model.name, scenario.ending_in(model.name, model.years.last - peel))
         for model in models
         for peel in range(1, peels + 1)
+        if model.name not in imported
     ]
     return Diagnosis(
         models, list({model.name: model for model in models + reference}.values()), profiled, shortened, jitters

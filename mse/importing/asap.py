@@ -201,7 +201,7 @@ class _Translation:
         free = not (a.recruit_weight > 0 and cv > 0)
         sigma = FREE_SIGMA if free else rounded(_log_sd(cv, a.recruit_weight), 3)
         setting = np.array([a.steepness, a.estimates["steepness"], a.steepness_weight, a.steepness_cv])
-        found = {"steepness": _parameter(setting, 0.21, 1), "sigma": sigma, "sum_to_zero": True, "curve": "median"}
+        found = {"steepness": _parameter(setting, 0.21, 1), "sigma": sigma, "sum_to_zero": True, "curve": "average"}
         if free:
             self.draft.assumed.append(f"Recruitment had no penalty, and has a weak one here (sigma {sigma:g}).")
         elif np.ptp(a.recruit_cvs):

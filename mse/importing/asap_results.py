@@ -67,9 +67,12 @@ def from_asap_results(path: Path) -> Draft:
             selectivity = get(f"fleet.sel.mats/sel.m.fleet{int(link)}", *shape) * (
                 (ages >= youngest) & (ages <= oldest)
             )
-        mass = get("WAA.mats/WAA.jan1", *shape) if units == 1 else None
-        if units == 1:
+        own = f"index.WAA.ind{number + 1:02}"
+        mass = get(f"WAA.mats/{own if own in results['WAA.mats'] else 'WAA.jan1'}", *shape) if units == 1 else None
+        if units == 1 and own not in results["WAA.mats"]:
             draft.assumed.append(f"'index{number + 1}' has the masses of 1 January, since the file omits its own.")
+        if month < 1:
+            draft.assumed.append(f"'index{number + 1}' is taken at mid-year, not as an average over the year.")
         indices[f"index{number + 1}"] = SourceIndex(values, min(month_timing(month), 1), selectivity, mass)
 
     by_fecundity = bool(get("options/isfecund"))

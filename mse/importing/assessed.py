@@ -1,6 +1,6 @@
 """Operating models from the results of an assessment, whatever program fitted it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -94,7 +94,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         }
         for name, fishing in stock.fishing.items()
     }
-    curve, steepness = _curve(stock, draft)
+    curve, steepness = _curve(stock, history["spawning_biomass"], draft)
     cv = stock.biomass_cv or _BIOMASS_CV
     prior = {"form": "lognormal", "mean": 0, "sd": rounded(np.sqrt(np.log1p(cv**2)), 2)}
     indices = {name: found for name, index in stock.indices.items() if (found := _index(name, index, stock, draft))}
@@ -201,10 +201,17 @@ def _compare(stock: Assessed, history: dict[str, Floats], draft: Draft, must_rep
         )
 
 
-def _curve(stock: Assessed, draft: Draft) -> tuple[dict[str, Any], float | None]:
+def _curve(stock: Assessed, biomass: Floats, draft: Draft) -> tuple[dict[str, Any], float | None]:
     """The scenario's keys, and the steepness if it is the source's."""
     if curve := stock.curve:
-        per_recruit = stock.unfished_per_recruit
+        per_recruit, said = stock.unfished_per_recruit, "."
+        if not curve.gives_mean and curve.alpha > 0:
+            sigma = float(np.sqrt(np.mean(_residuals(stock, biomass, curve) ** 2)))
+            curve = replace(curve, alpha=curve.alpha * np.exp(sigma**2 / 2), sigma=sigma)
+            said = (
+                f". It is raised by a factor of {np.exp(sigma**2 / 2):.3g}, from median recruitment to the mean, so K "
+                "and B_MSY are above the source's. Sigma is the spread of its residuals."
+            )
         with np.errstate(all="ignore"):
             if curve.form == "ricker":
                 k = np.log(curve.alpha * per_recruit) / curve.beta
@@ -219,19 +226,14 @@ def _curve(stock: Assessed, draft: Draft) -> tuple[dict[str, Any], float | None]
                 "sigma": rounded(curve.sigma or 0) or {},
             }
             draft.assumed.append(
-                "The stock-recruit curve is the source's, as K and steepness with the first year's biology. It gives "
-                + ("mean recruitment" if curve.gives_mean else "median recruitment, and so do K and B_MSY")
-                + (". Its sigma is the source's too." if curve.sigma else ". Sigma is fitted to its residuals.")
+                "The stock-recruit curve is the source's, as K and steepness with the first year's biology" + said
             )
             if steepness > 0.98:
                 draft.assumed.append(
                     f"Steepness is {steepness:.2g}, so recruitment holds up however low the stock falls. That "
                     "understates the risk of collapse."
                 )
-            return {
-                "K": rounded(k, 6),
-                "recruitment": found | ({} if curve.gives_mean else {"curve": "median"}),
-            }, steepness
+            return {"K": rounded(k, 6), "recruitment": found}, steepness
         draft.left_out.append("The source's stock-recruit curve, under which the unfished stock cannot replace itself.")
     if stock.years.size - stock.ages[0] < LEAST_YEARS:
         raise InputError(
@@ -244,18 +246,20 @@ def _curve(stock: Assessed, draft: Draft) -> tuple[dict[str, Any], float | None]
     return {"K": {}, "recruitment": Remarked({"steepness": {}, "sigma": {}}, "{} is estimated")}, None
 
 
+def _residuals(stock: Assessed, biomass: Floats, curve: SourceCurve | None) -> Floats:
+    lag = stock.ages[0]
+    recruits, parents = np.log(stock.numbers[lag:, 0]), biomass[: biomass.size - lag]
+    if curve is not None and curve.alpha > 0:
+        fall = curve.beta * parents if curve.form == "ricker" else np.log(abs(curve.beta) + parents)
+        return recruits - np.log(curve.alpha * parents) + fall
+    centred = np.log(parents) - np.log(parents).mean()  # a power curve stands in for one that is still to be fitted
+    return recruits - np.clip(centred @ recruits / (centred @ centred + 1e-12), 0, 1) * centred
+
+
 def _autocorrelation(stock: Assessed, biomass: Floats, draft: Draft) -> float:
     if stock.curve and stock.curve.autocorrelation:
         return rounded(np.clip(stock.curve.autocorrelation, -0.9, 0.9), 2)
-    lag = stock.ages[0]
-    recruits, parents = np.log(stock.numbers[lag:, 0]), np.log(biomass[: biomass.size - lag])
-    if curve := stock.curve:
-        ricker = curve.form == "ricker"
-        fall = curve.beta * np.exp(parents) if ricker else np.log(abs(curve.beta) + np.exp(parents))
-        errors = recruits - parents + fall
-    else:  # a power curve stands in for the one that is still to be fitted
-        centred = parents - parents.mean()
-        errors = recruits - np.clip(centred @ recruits / (centred @ centred + 1e-12), 0, 1) * parents
+    errors = _residuals(stock, biomass, stock.curve)
     errors = errors - errors.mean()
     found = round(float(np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-12), 0, 0.9)), 2)
     draft.assumed.append(f"Future recruitment has the autocorrelation of the past residuals, kept to 0-0.9: {found:g}.")

@@ -13,14 +13,32 @@ from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Floats, Years, read
 from mse.scenario.tables import Table, plain
 
 _CATCH = {"catch", "catches", "landings", "yield", "removals", "harvest"}
-_RATE = {"rate", "per", "cpue", "lpue", "index"}
-_SPREAD = {"cv", "se", "sd", "stdev", "var", "variance", "lower", "upper", "low", "high", "lci", "uci", "ci"}
-_OTHER = {"effort", "tac", "quota", "discards", "discard", "n", "id", "month", "price"}
+_RATE = {"rate", "per", "cpue", "lpue", "index", "survey"}
+_SPREAD = {"cv", "se", "sd", "std", "stdev", "error", "var", "variance", "lci", "uci", "ci"}
+_LIMITS = {"lower", "upper", "low", "high", "lo", "hi", "min", "max"}
+_OTHER = {"effort", "tac", "quota", "discards", "discard", "bycatch", "n", "id", "month", "season", "area", "price"}
+_OTHER |= {"note", "notes", "remark", "remarks", "comment", "comments", "source"}
 _UNITS = {"t": "t", "mt": "t", "tonnes": "t", "tons": "tons", "kt": "kt", "kg": "kg", "lb": "lb", "lbs": "lb"}
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", plain(name))
+    """Without any units in brackets. A slash is 'per', and SurveyCV is two words."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", re.sub(r"(?<=.)[(\[](?!CV|cv|SE|se|SD|sd).*?[)\]]", " ", name))
+    return re.findall(r"[^\W_]+", plain(name.replace("/", " per ")))
+
+
+def _mass_unit(name: str) -> str:
+    unit = next((_UNITS[word] for word in re.findall(r"[a-z]+", plain(name)) if word in _UNITS), "t")
+    if times := next((word for word in ("million", "thousand", "000") if word in plain(name)), None):
+        return "kt" if unit == "t" and times != "million" else f"{times.replace('000', 'thousand')} {unit}"
+    return unit
+
+
+def _may_be_index(name: str) -> bool:
+    words = _words(name)
+    if not words or _SPREAD & set(words) or words[-1] in _LIMITS:
+        return False
+    return bool(_RATE & set(words)) or not (_CATCH | _OTHER | _LIMITS) & set(words)
 
 
 def numeric_columns(table: Table) -> list[str]:
@@ -93,9 +111,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         "replacement": {"rule": "replacement_yield", **refitted},
     }
     index = leading_index({name: values for name, (values, _) in series.items()})
-    scaled = re.search(r"000|thousand|million", plain(catch))
-    mass = next((_UNITS[word] for word in _words(catch) if word in _UNITS and not scaled), "t")
-    return study(draft, models, {"recruitment": {"sigma": 0.4}}, procedures, catches, index, mass=mass)
+    return study(draft, models, {"recruitment": {"sigma": 0.4}}, procedures, catches, index, mass=_mass_unit(catch))
 
 
 def _catch_years(table: Table, column: str, draft: Draft) -> Years:
@@ -122,17 +138,13 @@ def read_indices(
     table: Table, names: list[str], chosen: Sequence[str], years: Years, draft: Draft, problems: Problems
 ) -> tuple[Series, list[str]]:
     """The `chosen` columns, or else those of `names` that can be indices; and the columns that were used."""
-    likely = [
-        name
-        for name in names
-        if not _SPREAD & set(_words(name)) and (_RATE & set(_words(name)) or not (_CATCH | _OTHER) & set(_words(name)))
-    ]
+    likely = list(filter(_may_be_index, names))
     columns, series = list(dict.fromkeys(chosen or likely)), {}
     used: list[str] = []
     for column, name in zip(columns, distinct(safe_name(each, "index") for each in columns), strict=True):
         with problems.noted():
             values = read_index(table, column, years)
-            if (observed := np.isfinite(values)).sum() < LEAST_INDEX_YEARS:
+            if (observed := np.isfinite(values)).sum() < LEAST_INDEX_YEARS or (not chosen and np.nanstd(values) == 0):
                 continue
             own = [each for each in names if sorted(_words(each)) == sorted([*_words(column), "cv"])]
             own = own or [each for each in names if _words(each) == ["cv"] and len(columns) == 1]

@@ -101,8 +101,10 @@ def _stock(matrices: dict[str, Matrix], draft: Draft) -> _Stock:
     time = min(rounded(np.average(before[0][-1], weights=maturity[-1] + 1e-9), 6), 0.999)
     if "F before spawning" not in matrices or "M before spawning" not in matrices:
         draft.assumed.append("Where no file says how much mortality comes before spawning, none does.")
+    if ages[0] == 0 and 0 < time < 0.5:  # this year's recruits cannot wait on this year's fishing
+        time = 0
     if not np.allclose(before[0][maturity > 0], time):
-        draft.assumed.append(f"The share of F before spawning is {time:g} in every year and at every age.")
+        draft.assumed.append(f"The share of F before spawning is taken as {time:g} in every year and at every age.")
     if not np.allclose(before[1][maturity > 0], time):
         draft.assumed.append(
             "The share of M before spawning is not that of F, so the difference is put into the spawning mass."
@@ -232,7 +234,7 @@ def _fitted(stock: _Stock, catch: Floats, surveys: list[Survey], draft: Draft) -
             for key in ("maturity", "spawning_mass", "catch_mass")
         },
         "spawning_time": stock.spawning_time,
-        "recruitment": {"steepness": steepness, "sigma": _SIGMA, "sum_to_zero": True, "curve": "median"},
+        "recruitment": {"steepness": steepness, "sigma": _SIGMA, "sum_to_zero": True, "curve": "average"},
         "initial": {"estimated_ages": ages.size},
         "fleets": {FLEET: fleet},
         "indices": indices,

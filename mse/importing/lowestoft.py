@@ -51,7 +51,7 @@ class _Lines:
 
     def numbers(self, what: str, count: int, exactly: bool = False) -> Floats:
         """The first `count` on the next line. NA and negative values are NaN."""
-        text = self.text(what)
+        text = self.text(what).partition("#")[0]
         words = text.split() if re.search(r"\d\s+[-.\dN]", text) else text.replace(",", " ").split()
         if len(words) < count or (exactly and len(words) > count):
             cure = "Give one for each age in the header, with -1 for a missing one."

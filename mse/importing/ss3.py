@@ -16,6 +16,7 @@ _FISHING_FLEETS = (1, 2)  # catch and bycatch; the others are surveys and predat
 _RICKER, _BEVERTON_HOLT = 2, 3
 _HALVINGS = 60
 _MOST_F = 50.0
+_MOST_AT_AGE_0 = 0.01  # of a year's catch, for that age to be left out
 
 
 @dataclass
@@ -104,11 +105,16 @@ def from_ss3(path: Path) -> Draft:
     names = distinct(safe_name(fleet.word("Fleet_name"), f"fleet{i}") for i, fleet in enumerate(fleets, 1))
     series = report.records("TIME_SERIES", "Area Yr")
     with np.errstate(all="ignore"):
-        mortality = -np.log(_mean(np.exp(-tables.mortality()), numbers))
-        fishing, masses, totals = _fleets(
-            tables, dict(zip(names, fleets, strict=True)), selex, numbers, mortality, draft
-        )
-        fecundity = _mean(tables.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False), numbers)
+        own_mortality, time = tables.mortality(), rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6)
+        mortality = -np.log(_mean(np.exp(-own_mortality), numbers))
+        dead, masses, totals = _catches(tables, dict(zip(names, fleets, strict=True)), selex, draft)
+        whole = np.sum(list(dead.values()), axis=0)
+        pooled = _fishing(np.nan_to_num(whole.sum(axis=0) / numbers.sum(axis=0)), mortality)
+        fishing = {name: pooled * np.nan_to_num(each.sum(axis=0) / whole.sum(axis=0)) for name, each in dead.items()}
+        # Each sex lives to spawn at its own rate.
+        excess = own_mortality + _fishing(np.nan_to_num(whole / numbers), own_mortality) - mortality - pooled
+        fecundity = tables.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False)
+        fecundity = _mean(fecundity * np.exp(-excess * time), numbers)
         stock = Assessed(
             source=str(path),
             years=years,
@@ -119,16 +125,16 @@ def from_ss3(path: Path) -> Draft:
             mortality=mortality,
             maturity=np.ones_like(fecundity),
             spawning_mass=fecundity,
-            spawning_time=rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6),
+            spawning_time=time,
             reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
             indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, draft),
-            curve=_curve(report, series, draft),
             biomass_cv=_biomass_cv(report, years[-1]),
         )
-        if stock.spawning_time:
-            stock = _from_age_1(stock, tables.by_year(series, "Recruit_0"), draft)
-    if not np.isfinite(stock.reported["spawning_biomass"]).all():
-        raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
+        if not np.isfinite(stock.reported["spawning_biomass"]).all():
+            raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
+        stock = _recruited(_of_females(stock, draft) if len(tables.morphs) == 1 else stock, draft)
+        virgin = sum(row.by_age(tables.ages)[stock.ages[0]] for row in rows if row.word("Era") == "VIRG")
+        stock.curve = _curve(report, series, float(virgin), draft)
     draft.assumed.append(
         "Spawning biomass is Stock Synthesis's spawning output, in its units. Maturity is 1, because the spawning "
         "mass holds maturity times fecundity. Fish of age 0 do not spawn."
@@ -146,22 +152,20 @@ def from_ss3(path: Path) -> Draft:
     return from_assessed(stock, draft, cause)
 
 
-def _fleets(
-    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, mortality: Floats, draft: Draft
-) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Floats]]:
-    """F and mass by fleet, and the source's totals."""
+def _catches(tables: _Tables, fleets: dict[str, Record], selex: dict, draft: Draft) -> tuple[dict[str, Floats], ...]:
+    """Each fleet's dead fish by morph, year and age; their pooled masses; and the source's totals."""
     at_age = [row for row in tables.report.records("CATCH_AT_AGE", "Area Fleet") if row.word("Type") == "dead"]
     totals, caught, masses, reported = tables.report.records("CATCH", "Fleet Fleet_Name"), {}, {}, {}
     for name, fleet in fleets.items():
         if fleet.number("fleet_type") in _FISHING_FLEETS:
             number = fleet.word("Fleet")
             dead = tables.gathered("catches", (row for row in at_age if row.word("Fleet") == number), complete=False)
-            caught[name] = dead.sum(axis=0)
+            caught[name] = dead
             masses[name] = _mean(tables.gathered("masses", selex.get(("bodywt", number), [])), dead)
             own = [row for row in totals if row.word("Fleet") == number]
             killed = reported[f"catch_{name}"] = np.nan_to_num(tables.by_year(own, "dead_bio", "kill_bio"))
             if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "sel_bio")), rtol=1e-4):
-                masses[name] *= np.where(killed > 0, killed / (caught[name] * masses[name]).sum(axis=1), 1)[:, None]
+                masses[name] *= np.where(killed > 0, killed / (dead.sum(axis=0) * masses[name]).sum(axis=1), 1)[:, None]
             if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "ret_bio")), rtol=1e-4):
                 draft.assumed.append(
                     f"The dead discards of '{name}' count in its catch, so advice covers them too. Its masses are "
@@ -169,11 +173,7 @@ def _fleets(
                 )
     if not caught:
         raise InputError(f"{tables.report.path}: no fleet fishes. Give the report of a model with catches.")
-    whole = np.sum(list(caught.values()), axis=0)
-    fishing = _fishing(np.nan_to_num(whole / numbers.sum(axis=0)), mortality)
-    shares = {name: np.nan_to_num(each / whole) for name, each in caught.items()}
-    total = {"catch": np.sum(list(reported.values()), axis=0)}
-    return {name: fishing * share for name, share in shares.items()}, masses, total | reported
+    return caught, masses, {"catch": np.sum(list(reported.values()), axis=0)} | reported
 
 
 def _indices(
@@ -183,7 +183,11 @@ def _indices(
     for name, fleet in fleets.items():
         number, units = fleet.word("Fleet"), fleet.number("survey_units")
         own = [row for row in rows if row.word("Fleet") == number]
-        own = [row for row in own if "Use" not in row.header or row.cells[-1] != "-1"]
+        if unused := [row for row in own if row.header[-1] == "Use" and row.cells[-1] == "-1"]:
+            draft.left_out.append(f"{len(unused)} values of the index '{name}', which the source did not fit.")
+        own = [row for row in own if row not in unused]
+        if len({row.word("Yr") for row in own}) < len(own):
+            draft.left_out.append(f"All but the last value of the index '{name}' in any one year.")
         if own and (units not in (0, 1) or ("Asel2", number) not in selex):
             draft.left_out.append(f"The index '{name}', which is of a special kind ({units:g}).")
         elif own:
@@ -201,18 +205,17 @@ def _indices(
     return found
 
 
-def _curve(report: Report, series: list[Record], draft: Draft) -> SourceCurve | None:
+def _curve(report: Report, series: list[Record], recruits: float, draft: Draft) -> SourceCurve | None:
+    """`recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late."""
     values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
     virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
     shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]
-    if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and shape and "SR_sigmaR" in values):
+    if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and recruits > 0 and shape and "SR_sigmaR" in values):
         draft.left_out.append(
             f"The source's stock-recruit curve, of form {form}: only Ricker and Beverton-Holt carry over."
         )
         return None
-    spawning, recruits, h = np.array(
-        [virgin[0].number("SpawnBio"), virgin[0].number("Recruit_0"), shape[0].number("Value")]
-    )
+    spawning, h = np.array([virgin[0].number("SpawnBio"), shape[0].number("Value")])
     noise = [values[name].number("Value") if name in values else None for name in ("SR_sigmaR", "SR_autocorr")]
     if form == _RICKER:
         return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
@@ -226,10 +229,33 @@ def _biomass_cv(report: Report, year: int) -> float | None:
     return None
 
 
-def _from_age_1(stock: Assessed, settled: Floats, draft: Draft) -> Assessed:
+def _of_females(stock: Assessed, draft: Draft) -> Assessed:
+    """A model of one sex may count only its female share as spawners, and its fecundities do not show it."""
+    survival = np.exp(-(stock.mortality + sum(stock.fishing.values())) * stock.spawning_time)
+    shares = stock.reported["spawning_biomass"] / (stock.numbers * survival * stock.mature_mass).sum(axis=1)
+    if not (0 < shares.mean() < 0.98 and np.ptp(shares) < 0.02 * shares.mean()):
+        return stock
+    draft.assumed.append(f"A share of {shares.mean():.3g} of the fish is female, as the spawning output shows.")
+    return replace(stock, spawning_mass=stock.spawning_mass * shares.mean())
+
+
+def _recruited(stock: Assessed, draft: Draft) -> Assessed:
     """Here a year's recruits cannot depend on spawning that follows some of that year's fishing."""
-    survival = np.median((stock.numbers[1:, 1] / settled[:-1])[-5:])
-    draft.assumed.append("Spawning is not on 1 January, so fish recruit at age 1, and the curve is scaled to that age.")
+    if not stock.spawning_time and stock.numbers[:, 0].any():
+        return stock
+    total = stock.mortality + sum(stock.fishing.values())
+    by_age = (
+        stock.numbers * -np.expm1(-total) / total * sum(f * stock.catch_mass[name] for name, f in stock.fishing.items())
+    )
+    if (by_age[:, 0] > _MOST_AT_AGE_0 * by_age.sum(axis=1)).any():
+        draft.assumed.append(
+            "Age 0 is fished, so spawning is moved to 1 January and the deaths before it are put into the spawning "
+            "mass. The future keeps the recent F in that mass, so spawning biomass is a little low at a lower F."
+        )
+        return replace(stock, spawning_mass=stock.spawning_mass * np.exp(-total * stock.spawning_time), spawning_time=0)
+    draft.assumed.append(
+        "Fish spawn or settle after 1 January, so they recruit at age 1, with the curve scaled to that age."
+    )
     draft.left_out.append("Age 0, and any catch of it.")
     indices = {
         name: replace(
@@ -247,5 +273,4 @@ def _from_age_1(stock: Assessed, settled: Floats, draft: Draft) -> Assessed:
         fishing={name: each[:, 1:] for name, each in stock.fishing.items()},
         catch_mass={name: each[:, 1:] for name, each in stock.catch_mass.items()},
         indices=indices,
-        curve=stock.curve and replace(stock.curve, alpha=stock.curve.alpha * survival),
     )

@@ -12,6 +12,7 @@ from mse.scenario.data import Floats
 from mse.scenario.text import read_text
 
 _MOST_BYTES = 500_000_000
+_FIRST_RELEASE = 13  # earlier reports lay out their fleets and catches in another way
 _AGAIN = "Run Stock Synthesis again with the detailed report switched on in starter.ss, and give the whole file."
 
 
@@ -55,10 +56,12 @@ class Record:
 class Report:
     def __init__(self, path: Path) -> None:
         self.path, self.lines = path, read_text(path, _MOST_BYTES).split("\n")
-        version = re.search(r"V(3\.\d+)", " ".join(self.lines[:10]))
-        if not version or version[1] != "3.30":
-            found = f"is from version {version[1]}" if version else "does not start with its version"
-            raise InputError(f"{path}, line 1: this {found}. Give the Report.sso of Stock Synthesis 3.30.")
+        version = re.search(r"V(3\.\d+)(?:\.(\d\d))?", " ".join(self.lines[:10]))
+        if not version or version[1] != "3.30" or int(version[2] or 99) < _FIRST_RELEASE:
+            found = f"is from version {version[0][1:]}" if version else "does not start with its version"
+            raise InputError(
+                f"{path}, line 1: this {found}. Give the Report.sso of Stock Synthesis 3.30.{_FIRST_RELEASE} or later."
+            )
 
     @cached_property
     def _starts(self) -> dict[str, list[int]]:

@@ -101,7 +101,7 @@ def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, catch: Fl
     draft.assumed += [
         f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years.",
         "Future recruitment departs from the curve as in a past year drawn at random, with no runs of good or bad "
-        "years. K and B_MSY are at median recruitment, so they are low for a stock with rare large year classes.",
+        "years. The curve, K and B_MSY are at the mean of those departures.",
         "Each operating model starts from its point estimates, so only the sensitivities show doubt about today's "
         "stock. Each fit makes one start: 'mse diagnose' tries others.",
     ]

@@ -1,6 +1,7 @@
 """A JSON Schema (draft 7) of a scenario as it is written, before `extends`, `from` and grids are resolved."""
 
 import re
+from functools import cache
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
@@ -13,6 +14,7 @@ _RENAMED = _BOUNDS | {"oneOf": "anyOf", "prefixItems": "items"}
 _MODELS = ("AgeStructuredSpec", "ImportedSpec", "ProductionSpec", "DcacSpec")
 
 
+@cache
 def json_schema() -> dict[str, Any]:
     roots: Any = [(each, "validation") for each in (ScenarioSpec, *rule_classes().values())]
     found = models_json_schema(roots, ref_template="#/definitions/{model}")[1]["$defs"]

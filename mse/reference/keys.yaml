@@ -174,7 +174,8 @@ RecruitmentSpec:
     sigma: "log | Fits residuals with this standard deviation, which cannot itself be estimated. The keys below need it"
     years: "years | `[first, last]` with residuals | all, bar a first year whose numbers are estimated"
     sum_to_zero: "| Whether the residuals do"
-    curve: "| Which recruitment the curve gives, in the fit and in every future"
+    curve: "| Which recruitment the curve gives, in the fit and in every future. `average` is the mean of the fitted
+      years, for a `sigma` that is only a loose penalty"
     unfished: "| `median` puts K and the first year at median recruitment. MSY stays on the curve"
     later: "| Recruitment after the last residual. `median` also applies to projections without noise. `[first, last]`
       holds it at the mean residual of those years, in every future"

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from mse.errors import InputError
 from mse.scenario.text import MOST_BYTES
 
 _MOST_CELLS = 2_000_000
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #DIV/0!
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Grid:
 
 
 def _kept(rows: Any) -> list[Row]:
-    return [row for row in rows if any(row.cells) and not (row.cells[0].startswith("#") and row.cells[0] != "#N/A")]
+    return [row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])]
 
 
 def from_text(text: str, path: Path) -> Iterator[Grid]:

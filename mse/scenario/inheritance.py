@@ -69,6 +69,8 @@ def _extended(root: Node, chain: tuple[Path, ...]) -> Node:
         )
     if (reference := sections.pop("extends", None)) is None:
         return root
+    if not isinstance(reference.value, str | int):
+        raise reference.error("this must name one scenario. Give a bundled name, a file or a folder.")
     own = root.file and root.file.resolve()
     file = locate(reference, own)
     if file.resolve() in (*chain, own):

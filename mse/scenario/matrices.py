@@ -42,10 +42,13 @@ def classes_of(table: Table, *others: str) -> dict[float, str]:
     return dict(sorted(classes.items()))
 
 
-def is_long(table: Table) -> bool:
-    """Whether it has a row for each year and class."""
+def is_long(table: Table, one_year: bool = False) -> bool:
+    """Whether it has a row for each year and class. One year alone counts only if that is allowed."""
     by, keys = _class_column(table), [name for name in _YEAR_COLUMNS if name in table.columns]
-    return bool(by and keys) and len(set(table.cells(keys[0]))) < len(table.rows) > len(set(table.cells(by)))
+    if not (by and keys and len(set(table.cells(keys[0]))) < len(table.rows)):
+        return False
+    wide = sum(bool(_CLASS.fullmatch(name)) for name in table.columns) > 1
+    return not wide and (one_year or len(set(table.cells(by))) < len(table.rows))
 
 
 def _class_column(table: Table) -> str:
@@ -132,7 +135,7 @@ def matrix(table: Table, names: list[str]) -> Floats:
 def read_samples(table: Table, spec: CompositionSpec, years: Years, node: Node) -> Samples:
     """A sample for each year, or for each span from `first_year` to `last_year`."""
     column = spec.sample_size if isinstance(spec.sample_size, str) else ""
-    if is_long(table) or (spec.column and _class_column(table)):
+    if is_long(table, one_year=True) or (spec.column and _class_column(table)):
         table = widened(table, spec.column, column, counts=True)
     elif spec.column:
         raise node.at("column").error(f"{table.source} has no 'age' or 'length' column, so it is wide. Remove this.")

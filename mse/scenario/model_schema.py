@@ -137,7 +137,7 @@ class RecruitmentSpec(Section):
     sigma: Positive | None = None
     years: Span | None = None
     sum_to_zero: Flag = False
-    curve: Literal["mean", "median"] = "mean"
+    curve: Literal["mean", "median", "average"] = "mean"
     unfished: Literal["curve", "median"] = "curve"
     later: Annotated[Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, SPAN], OR_SPAN] = "curve"
 

@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.scalarbool import ScalarBoolean
 
-from mse.errors import InputError
+from mse.errors import InputError, note
 from mse.scenario.grids import is_frame
 from mse.scenario.text import read_text
 
@@ -112,7 +112,7 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
             "brackets, and remove any alias that contains itself."
         )
     if is_frame(value):
-        if place.keys[-1:] != ("file",):
+        if not place.keys or place.keys[-1].rpartition(".")[2] != "file":
             raise place.error("a data frame can stand only for a file. Write {'file': frame, ...}.")
         return replace(place, value="a data frame", frame=value)
     if isinstance(value, Mapping):
@@ -128,6 +128,7 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
         }
     elif isinstance(value, list | tuple):
         lines = getattr(getattr(value, "lc", None), "data", None) or {}
+        _note_split_numbers(value, lines, place)
         value = [
             _convert(item, replace(place, line=lines[i][0] + 1) if i in lines else place, counter, depth + 1)
             for i, item in enumerate(value)
@@ -141,3 +142,11 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
     elif value is not None:
         value = str(value)
     return Node(value, place.file, place.line, place.keys)
+
+
+def _note_split_numbers(items: Sequence[Any], lines: dict[int, Any], place: Node) -> None:
+    """In [800, 1,200] only one comma has no space after it."""
+    if len(lines) == len(items) and all(isinstance(item, int) for item in items):
+        tight = [lines[i + 1][1] - lines[i][1] == len(str(items[i])) + 1 for i in range(len(items) - 1)]
+        if not all(tight) and any(each and items[i + 1] < 1000 for i, each in enumerate(tight)):
+            note(f"{place.place}: a comma may have split a number in two. Use no thousands separator.")

@@ -22,12 +22,18 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
 _SEASON = re.compile(r"(\d{4}) ?[/\N{EN DASH}-] ?(\d{2}|\d{4})", re.ASCII)
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
+_AMBIGUOUS = "is ambiguous. Use a decimal point, commas between columns and no thousands separator."
 _MOST_TITLES = 200  # rows above a header
 
 
 def plain(name: str) -> str:
     """Column names are compared without regard to case or stray spaces."""
     return " ".join(name.replace("\ufeff", "").replace("\u200b", "").split()).casefold()
+
+
+def _bare(name: str) -> str:
+    """Without a remark in brackets."""
+    return plain(name).partition("(")[0].strip()
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,10 @@ class Table:
     @cached_property
     def columns(self) -> list[str]:
         names = [plain(cell) for cell in self.header.cells]
-        if year := next((name for name in _YEAR_NAMES if name in names), None):
-            names[names.index(year)] = "year"
+        for candidates in (names, [_bare(name) for name in names]):
+            if year := next((name for name in _YEAR_NAMES if name in candidates), None):
+                names[candidates.index(year)] = "year"
+                break
         return names
 
     def error(self, row: Row, message: str, column: str | None = None) -> InputError:
@@ -65,18 +73,28 @@ class Table:
     def numbers(self, column: str) -> list[float]:
         """A column's values, NaN where missing."""
         if column not in self._parsed:  # sensitivities read the same columns many times
+            self._refuse_grouping_dots(column)
             self._parsed[column] = self._each(column, self._number)
         return self._parsed[column]
+
+    def _refuse_grouping_dots(self, column: str) -> None:
+        """1.050 among 850 and 920 is a thousand and fifty, or a slip."""
+        cells = self.cells(column)
+        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "." in cell and _is_number(cell)]
+        whole = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell, re.ASCII)]
+        if self.delimiter not in ("", ",") and dotted and all(_GROUPED.fullmatch(cell) for _, cell in dotted):
+            row, cell = max(dotted, key=lambda each: float(each[1]))
+            if max(whole, default=0) > max(100, 10 * float(cell)):
+                raise self.error(row, f"'{cell}' {_AMBIGUOUS}", column)
 
     def holds_numbers(self, position: int) -> bool:
         return any(_is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
 
     def is_row_names(self, position: int) -> bool:
         """As R and pandas write them, or write them again after reading them in."""
-        name = self.columns[position]
-        counts = {str(i) for i in range(len(self.rows) + 1)}
-        numbered = name in ("x", "...1", "unnamed: 0") and all(row.cells[0] in counts for row in self.rows)
-        return position == 0 and (not name or numbered)
+        names = self.columns[: position + 1]
+        again = all(re.fullmatch(r"|x(\.\d)?|\.\.\.\d|unnamed: [\d.]+", name) for name in names)
+        return again and (not names[-1] or all(row.cells[position].isdigit() for row in self.rows))
 
     def keys(self, column: str) -> list[int]:
         """A column of years or ages. A season such as 2000/01 counts as its first year."""
@@ -145,7 +163,7 @@ class Table:
         if is_number and not marks - {self._decimal_mark}:
             return float(text)
         if is_number:
-            problem = "is ambiguous. Use a decimal point, commas between columns and no thousands separator."
+            problem = _AMBIGUOUS
         elif cell.startswith("=") and not self.delimiter:
             problem = "is a formula with no saved value. Open the workbook in a spreadsheet program, and save it."
         elif column.endswith("year"):
@@ -189,13 +207,23 @@ def table_of(grids: Iterable[Grid], source: str) -> Table:
     rows = list(table.rows)
     while rows and _is_note(rows[-1]):
         rows.pop()
-    if rows and not any(map(_is_number, rows[0].cells)) and not re.search(r"\d", _key_cell(table, rows[0])):
-        del rows[0]  # units
+    if rows and _is_units(table, rows[0]):
+        del rows[0]
     if not rows:
         raise table.error(table.header, "there are no data below the header. Add a row for each year.")
     width = max(i + 1 for i, name in enumerate(table.columns) if name)
-    if not table.delimiter:  # a sheet's row ends at its last value
-        rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
+    if not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
+        rows = [
+            Row(row.line, [*(row.cells + [""] * width)[:width], *filter(_is_number, row.cells[width:])]) for row in rows
+        ]
+    for position, name in enumerate(table.columns[:width]):
+        if (
+            position
+            and not table.columns[position - 1]
+            and _bare(name) in _YEAR_NAMES
+            and "year" in table.columns[:position]
+        ):
+            raise table.error(table.header, "two tables stand side by side. Give each a file or sheet of its own.")
     cure = "Give one value for each column, with NA for a missing one and no thousands separators."
     raise_all(
         [
@@ -214,16 +242,19 @@ def _found(grids: Iterable[Grid]) -> Table | None:
         for position, header in enumerate(grid.rows[:_MOST_TITLES]):
             table = _with_row_names(Table(grid.source, header, grid.rows[position + 1 :], grid.delimiter))
             if len(table.columns) > 1 and set(_KEY_COLUMNS) & set(table.columns):
-                below = next((row for row in table.rows[:2] if not _is_note(row)), None)
-                headed_again = below is not table.rows[0] and _has_key(table.rows[0]) if below else False
-                if below and not headed_again and re.match(r"\d", _key_cell(table, below)):
+                below = next((row for row in table.rows[:2] if not _is_units(table, row)), None)
+                if below and not _has_key(table.rows[0]) and re.match(r"\d", _key_cell(table, below)):
                     return table
                 fallback = fallback or table
     return fallback
 
 
 def _has_key(row: Row) -> bool:
-    return len(row.cells) > 1 and any(plain(cell) in (*_KEY_COLUMNS, *_YEAR_NAMES) for cell in row.cells)
+    return len(row.cells) > 1 and any(_bare(cell) in (*_KEY_COLUMNS, *_YEAR_NAMES) for cell in row.cells)
+
+
+def _is_units(table: Table, row: Row) -> bool:
+    return not (any(map(_is_number, row.cells)) or re.search(r"[\d=]", _key_cell(table, row)))
 
 
 def _key_cell(table: Table, row: Row) -> str:
@@ -234,13 +265,15 @@ def _key_cell(table: Table, row: Row) -> str:
 def _with_row_names(table: Table) -> Table:
     """R may write no heading over its row names, and a matrix has its years there."""
     names, rows = table.header.cells, [row for row in table.rows[:5] if not _is_note(row)]
-    short = bool(rows and table.delimiter) and all(len(row.cells) == len(names) + 1 and row.cells[-1] for row in rows)
+    short = bool(rows and table.delimiter) and all(len(row.cells) == len(names) + 1 for row in rows)
 
     def years_at(position: int) -> bool:
         return bool(rows) and all(_YEAR.fullmatch("".join(row.cells[position : position + 1])) for row in rows)
 
     if "year" in table.columns:
-        if short and years_at(table.columns.index("year") + 1) and not years_at(table.columns.index("year")):
+        position = table.columns.index("year")
+        repeated = short and all(row.cells[0] == row.cells[position + 1] for row in rows)
+        if short and years_at(position + 1) and (repeated or not years_at(position)):
             names = ["", *names]
     elif years_at(0) and (short or not names[0]) and not any(map(_has_key, [table.header, *table.rows[:1]])):
         names = ["year", *names[not short :]]
@@ -252,5 +285,5 @@ def _is_note(row: Row) -> bool:
     first, *others = [cell for cell in row.cells if cell] or [""]
     if re.fullmatch(r"\W*\d\W*", first) and others and all(re.match(r"[^\W\d]{2}", cell) for cell in others):
         return not any(cell.casefold() in _MISSING for cell in others)
-    worded = not re.match(r"\W*\d", first) or bool(re.match(r"\W*\d{1,2}\W* [^\W\d]|\d{4}\W* [^\W\d]+ \w", first))
-    return worded and not any(map(_is_number, row.cells))
+    worded = not re.match(r"\W*\d", first) or bool(re.match(r"\W*\d{1,2}\W* [^\W\d]|\d{4}: \w", first) and not others)
+    return worded and not any(_is_number(cell) or cell.startswith("=") for cell in row.cells)

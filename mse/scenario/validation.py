@@ -1,5 +1,6 @@
 """Check a node against a schema, and word everything that is wrong with it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -52,8 +53,16 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
             place, message = node.at(*keys), _explain(error)
             if location[:1] == ("models",) and len(location) == 2 and place.value is None:
                 continue  # it could not be resolved, and that has been said
-            if error["type"] == "missing" and place.keys and "." in place.keys[-1]:
-                message = f"{message[:-1]}, or check the spelling of this dotted key."
+            if error["type"] in ("missing", "union_tag_not_found") and isinstance(place.value, dict):
+                wanted, siblings = str(keys[-1]), node.at(*location[:-2]).value
+                if typo := nearest(wanted, place.value) or (wanted == "type" and nearest("from", place.value)):
+                    meant = "from" if nearest(wanted, [typo]) is None else wanted
+                    place, message = place.at(typo), f"unknown key '{typo}'. Did you mean '{meant}'?"
+                elif place.keys and "." in place.keys[-1] and isinstance(siblings, dict):
+                    other = nearest(str(location[-2]), siblings.keys() - {location[-2]})
+                    message = f"{message[:-1]}, or check the spelling of this dotted key."
+                    tell(place, message + (f" Did you mean '{other}'?" if other else ""))
+                    told.add(place.place)
             # What a model lacks, every model derived from it lacks too.
             whole_model = len(place.keys) == 2 and place.keys[0] == "models"
             tell(place, message, (message, location[2:]) if whole_model else None)
@@ -69,8 +78,21 @@ def _unknown(key: str, place: Node, known: list[str]) -> str:
 
 
 def _mended(known: list[str], entries: dict[str, Node]) -> dict[str, Node]:
-    meant = {nearest(key, known): node for key, node in entries.items() if key not in known}
-    return {key: node for key, node in (meant | entries).items() if key in known}
+    mended = {key: node for key, node in entries.items() if key in known}
+    for key, node in entries.items():
+        if key not in known and (meant := nearest(key, known)):
+            mended[meant] = _merged(node, mended[meant]) if meant in mended else node
+    return mended
+
+
+def _merged(below: Node, above: Node) -> Node:
+    """A sensitivity's dotted key may have made the key that its parent misspelt."""
+    if not (isinstance(below.value, dict) and isinstance(above.value, dict)):
+        return above
+    changed = {
+        key: _merged(below.value[key], node) if key in below.value else node for key, node in above.value.items()
+    }
+    return replace(below, value=below.value | changed)
 
 
 def with_arguments(section: S, **arguments: Any) -> S:

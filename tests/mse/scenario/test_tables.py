@@ -1,9 +1,16 @@
+import jax
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
+import mse
+from mse.building.scenario import load
 from mse.errors import InputError
-from mse.scenario.matrices import read_by_age
+from mse.scenario.matrices import matrix, read_by_age, widened
+from mse.scenario.source import read_yaml
 from mse.scenario.tables import read_table
+from tests import sources
 
 CLEAN = "year,catch\n1990,12.5\n1991,NA\n1992,1680.540\n"
 
@@ -30,6 +37,11 @@ def read(tmp_path, content):
         CLEAN.replace(",", "   "),
         CLEAN.replace("year,catch", " Year , CATCH ").replace("\n", ",,\n"),
         '"","year","catch"\n"1",1990,12.5\n# a comment\n"2",1991,NA\n"3",1992,1.68054e3',
+        '"year" "catch"\n"1" 1990 12.5\n"2" 1991 NA\n"3" 1992 1680.54',
+        "Catch by year\nSeason catch\n1990/91 12.5\n1991-1992 -999\n1992/93 1680.54\n1 Preliminary figures",
+        '"year" "catch"\n"1990" 1990 12.5\n"1991" 1991 NA\n"1992" 1992 1680.54',
+        ",Age,\nYear (Jul-Jun),Catch\n,1000 t\n1990,12.5\n1991,NA\n1992,1680.54\n1992: provisional",
+        "Year,Catch\n,(t)\n1990,12.5\n\n1991,-\n1992,1680.54\n* Estimated",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, content):
@@ -47,6 +59,11 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("year,catch\n1990,1\n1990,2", "line 3: 1990 is also on line 2"),
         ("year,catch\n1990,1\nTotal,1", "line 3, column 'year'"),
         ("year,catch\n1990.5,1", "line 2, column 'year'"),
+        ("year,catch\n1990/92,1", "line 2.*not one season"),
+        ("year,catch\n1990,1\n1991 no data", "line 3"),
+        ("year\tcatch\n1990\t850\n1991\t1.050", "line 3.*ambiguous"),
+        ("catch,year\n1,1990\n#DIV/0!,1991", "line 3.*not a number"),
+        ("year,catch,,yr,cpue\n1990,1,,1993,2", "side by side"),
         ("year,catch\n1990,inf", "'inf' is not a number"),
         ("year,cach\n1990,1", "Did you mean 'cach'"),
         ("year,catch,Catch\n1990,1,2", "two columns"),
@@ -69,3 +86,65 @@ def test_a_table_by_age_may_hold_remarks_but_no_stray_numbers(tmp_path):
     path.write_text("year,1,2,total\n2000,1,2,3\n")
     with pytest.raises(InputError, match="'total' is not a class"):
         read_by_age(read_table(path), "year", np.array([2000]), ages)
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_sheet_of_a_workbook(tmp_path):
+    rows = [["Landings"], [], [None, "Year", "Catch"], [None, 1990, 12.5], [None, "1991/92"], [None, 1992, "1680.54"]]
+    table = read_table(workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Catch=rows))
+    np.testing.assert_equal(
+        (table.distinct_keys(), table.numbers("catch")), ([1990, 1991, 1992], [12.5, np.nan, 1680.54])
+    )
+    path = workbook(tmp_path / "b.xlsx", One=rows, Two=[["year", "catch"], [1990, "=1+1"]])
+    with pytest.raises(InputError, match=r"several sheets.*One, Two"):
+        read_table(path)
+    with pytest.raises(InputError, match=r"b.xlsx, sheet 'Two', row 2, column 'catch'.*no saved value"):
+        read_table(path, " two").numbers("catch")
+
+
+def test_every_way_of_giving_the_data_builds_the_same_model(tmp_path):
+    mse.init(folder := tmp_path / "new", sources.asap_input(tmp_path))
+    clean = load(folder).models["base"].template
+    ages, mass, catch = (pd.read_csv(folder / f"{name}.csv") for name in ("ages_autumn", "mass_Trawl_fleet", "catch"))
+    long = ages.melt(["year", "sample_size"], var_name="Age", value_name="count").sample(frac=1, random_state=1)
+    shares = ages.assign(**{age: ages[age] / ages[list("12345")].sum(axis=1) for age in "12345"})
+    long.to_csv(tmp_path / "long.csv", sep=";", decimal=",", encoding="utf-16")
+    mass.set_index("year").rename_axis(None).to_csv(tmp_path / "matrix.txt", sep=" ", index_label=False)
+    seasons = catch.assign(year=[f"{year}/{(year + 1) % 100:02}" for year in catch["year"]])[::-1]
+    for key, file in [
+        ("indices.autumn.ages", tmp_path / "long.csv"),
+        ("indices.autumn.ages", long),
+        ("indices.autumn.ages", shares),
+        ("fleets.Trawl_fleet.mass", tmp_path / "matrix.txt"),
+        ("fleets.Trawl_fleet.mass", mass.melt("year", var_name="age")),
+        ("fleets.Trawl_fleet.catch", seasons.set_index("year")),
+    ]:
+        other = load({"extends": folder, "models": {"other": {"from": "base", f"{key}.file": file}}}).models["other"]
+        for ours, theirs in zip(jax.tree.leaves(other.template), jax.tree.leaves(clean), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-12)
+
+
+def test_a_long_composition_has_no_fish_where_it_has_no_row(tmp_path):
+    (path := tmp_path / "a.csv").write_text("year,age,n\n2000,1,5\n2000,4+,1\n2001,1,2\n2001,2,3\n")
+    table = widened(read_table(path), counts=True)
+    assert matrix(table, ["1", "2", "3", "4"]).tolist() == [[5, 0, 0, 1], [2, 3, 0, 0]]
+    path.write_text("year,age,n\n2000,1,5\n2000,2,1\n2000,1,2\n")
+    with pytest.raises(InputError, match="line 4: age 1 in 2000 is also on line 2"):
+        widened(read_table(path))
+
+
+@pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_a_scenario_as_people_save_it(tmp_path, encoding, end):
+    (tmp_path / "a.yaml").write_bytes(f"# Côte{end}name: Mérou{end}future:{end}  years: 3{end}".encode(encoding))
+    node = read_yaml(tmp_path / "a.yaml")
+    assert (node.plain(), node.at("future", "years").line) == ({"name": "Mérou", "future": {"years": 3}}, 4)

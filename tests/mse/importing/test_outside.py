@@ -1,0 +1,168 @@
+"""Real assessment files, which are not in the repository. The expected values are those of their README.
+
+`pytest -m slow` also refits them and runs each to a risk table.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from estimators.imported import replay
+from estimators.parameters import fill
+from mse.building.scenario import load
+from mse.importing.r_list import read_r_list
+from tests.support import fitted
+
+OUTSIDE = Path(__file__).parents[4] / "shared/outside"
+pytestmark = [
+    pytest.mark.skipif(not OUTSIDE.exists(), reason="the outside files are not here"),
+    pytest.mark.filterwarnings("ignore::mse.ScenarioWarning"),
+]
+
+POLLOCK, COD = "asap/pollock/POLLOCK_ASAP", "gom-cod/asap-2017/GOMCOD_ASAP"
+YELLOWTAIL, HADDOCK = "asap/snema-yellowtail/SNEMAYT_ASAP", "asap/gb-haddock/BASE_3"
+# years, ages, spawning time, indices, and each fleet's catch in the last year and in all
+INPUTS = {
+    f"{POLLOCK}.dat": (1970, 2016, 9, 0, 2, [2582, 96, 352, 646], [448595, 4404, 18883.1, 18134]),
+    f"{YELLOWTAIL}.dat": (1973, 2016, 6, 0.4167, 2, [152], [194765]),
+    "asap/snema-yellowtail/ex1_SNEMAYT.dat": (1973, 2016, 6, 0.4167, 2, [151.9999], [194765.0049]),
+    f"{HADDOCK}.DAT": (1931, 2018, 9, 0.25, 4, [16643.56624], [2716040.63]),
+    "asap/summer-flounder": (1982, 2016, 8, 0.83, 5, [3542, 738, 2804, 671], [257068, 30880, 161016, 24023]),
+    "asap/bluefish": (1985, 2022, 7, 0.5, 9, [1034.03, 6401.59], [135752.94, 866930.45]),
+    f"{COD}.dat": (1982, 2016, 9, 0.25, 3, [599.3], [293498.5]),
+}
+# years, ages, spawning time, surveys, and numbers times weights in the first and last years
+ICES = {
+    "ices/north-sea-cod": (1963, 2016, 6, 0, 2, [128102.1, 50310.4]),
+    "ices/north-sea-herring": (1947, 2014, 9, 0.67, 4, [849871.0, 518831.7]),  # HERAS's first age stands alone
+    "ices/north-sea-haddock": (1963, 2011, 16, 0, 5, [271849, 48141]),  # the recorded yield
+}
+# years, ages, fleets, indices, and spawning biomass in the last year
+RESULTS = {
+    f"{POLLOCK}.RDAT": (1970, 2016, 9, 2, 2, 226371.2),
+    f"{YELLOWTAIL}.RDAT": (1973, 2016, 6, 1, 2, 271.7177),
+    f"{HADDOCK}.RDAT": (1931, 2018, 9, 1, 4, 575636.9),
+    f"{COD}.RDAT": (1982, 2016, 9, 1, 3, 3045.942),
+    "ss3/simple-small": (2011, 2022, 21, 1, 2, 9552.99),
+    "ss3/vendace": (1991, 2019, 13, 2, 1, 8128.04),
+    "ss3/bothnian-herring": (1963, 2018, 21, 1, 2, 779999),
+    "ices/irish-herring": (1957, 2011, 7, 1, 0, 34532.3),
+    "gom-cod/saw55": (1982, 2011, 9, 1, 0, 9903),
+}
+# each fleet's catch in the last year and in all, and SSB_Virgin
+SS3 = {
+    "ss3/simple-small": ([4024.62], [104139.28], 54773.8),
+    "ss3/vendace": ([684, 3278], [25426, 62646], 23675.2),
+    "ss3/bothnian-herring": ([97366], [2943381], 1279310),
+}
+TABLES = {
+    "production/albacore.csv": (1967, 1989),
+    "production/hake.csv": (1965, 1988),
+    "production/lobster.csv": (1945, 1990),
+}
+
+
+def base(source, folder):
+    mse.init(folder, OUTSIDE / source)
+    return next(iter(load(folder).models.values()))
+
+
+@pytest.mark.parametrize("source", INPUTS)
+def test_asap_inputs(source, tmp_path):
+    model, (*facts, last, whole) = base(source, tmp_path), INPUTS[source]
+    template = model.template
+    assert [
+        model.years.first,
+        model.years.last,
+        template.biology.ages.size,
+        template.spawning_time,
+        len(model.indices),
+    ] == facts
+    assert template.catch[-1] == pytest.approx(last)
+    assert template.catch.sum(axis=0) == pytest.approx(whole)
+
+
+@pytest.mark.parametrize("source", ICES)
+def test_ices_inputs(source, tmp_path):
+    model, (first, last, ages, *facts, catches) = base(source, tmp_path), ICES[source]
+    assert [model.years.first, model.years.last, model.template.spawning_time, len(model.indices)] == [
+        first,
+        last,
+        *facts,
+    ]
+    assert model.template.biology.ages.size == ages or "are pooled" in " ".join(
+        (tmp_path / "assumptions.txt").read_text().split()
+    )
+    assert model.catch[[0, -1]] == pytest.approx(catches, rel=1e-5)
+
+
+@pytest.mark.parametrize("source", TABLES)
+def test_production_tables(source, tmp_path):
+    model, table = base(source, tmp_path), pd.read_csv(OUTSIDE / source)
+    assert (model.years.first, model.years.last) == TABLES[source]
+    assert [model.catch.tolist(), model.indices["index"].tolist()] == [table["catch"].tolist(), table["index"].tolist()]
+
+
+@pytest.mark.parametrize("source", RESULTS)
+def test_results_replay_their_sources(source, tmp_path):
+    named, (*facts, last_biomass) = base(source, tmp_path), RESULTS[source]
+    model = fill(named.template, named.parameters.space().fixed)
+    assert [
+        named.years.first,
+        named.years.last,
+        model.biology.ages.size,
+        len(model.fleets),
+        len(named.indices),
+    ] == facts
+
+    def by_year(values):
+        return np.broadcast_to(values, model.numbers.shape)
+
+    biology, gears = model.biology, [fleet.selectivity for fleet in model.fleets]
+    years = replay(
+        model.numbers,
+        np.stack(
+            [
+                gear.curves[0].values * (rates > 0)[:, None]
+                for gear, rates in zip(gears, model.fitted_catch.rates, strict=True)
+            ],
+            axis=1,
+        ),
+        by_year(biology.natural_mortality.level * biology.natural_mortality.pattern),
+        by_year(biology.maturity * biology.spawning_mass * (biology.ages > 0)),
+        np.stack([by_year(gear.mass) for gear in gears], axis=1),
+        model.spawning_time,
+        source.endswith("RDAT") or source in SS3,  # the others' numbers are rounded, or from a VPA
+    )
+    biomass, catch, reported = (
+        np.asarray(years.spawning_biomass),
+        np.asarray(years.catch),
+        pd.read_csv(tmp_path / "reported.csv"),
+    )
+    assert biomass[-1] == pytest.approx(last_biomass, rel=0.02)
+    for column, found in {"spawning_biomass": biomass, "catch": catch.sum(axis=1)}.items():
+        if column in reported:
+            assert found == pytest.approx(reported[column].values, rel=0.02)
+    if source in SS3:
+        assert catch[-1] == pytest.approx(SS3[source][0], rel=1e-3)
+        assert catch.sum(axis=0) == pytest.approx(SS3[source][1], rel=1e-3)
+        assert model.unfished_biomass == pytest.approx(SS3[source][2], rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stem", [COD, POLLOCK])
+def test_a_refit_gives_asaps_spawning_biomass(stem, tmp_path):
+    fit = fitted(base(f"{stem}.dat", tmp_path))
+    assert not fit.failure
+    assert np.median(np.abs(fit.history.spawning_biomass / read_r_list(OUTSIDE / f"{stem}.RDAT")["SSB"] - 1)) < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", [*INPUTS, *ICES, *RESULTS, *TABLES])
+def test_each_runs_to_a_risk_table(source, tmp_path):
+    mse.init(tmp_path, OUTSIDE / source)
+    mse.run(tmp_path, out=tmp_path / "out", replicates=64, batch_size=64, workers=0, report=False)
+    assert np.isfinite(pd.read_csv(tmp_path / "out/risk.csv")[["value", "se"]]).all(axis=None)

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft7Validator
+
+import mse
+from mse.reference.catalogue import classes, described, own_fields
+from mse.reference.json_schema import json_schema
+from mse.reference.page import page
+from mse.scenario.inheritance import bundled, variants
+from mse.scenario.source import read_yaml
+from tests import sources
+
+VALIDATOR = Draft7Validator(json_schema())
+
+
+def test_every_key_in_the_code_is_described_and_no_other():
+    in_code = {name: set(own_fields(kind)) for name, kind in classes().items() if own_fields(kind)}
+    assert {name: set(entry["keys"]) for name, entry in described().items()} == in_code
+
+
+def test_the_page_is_in_step_with_the_code():
+    written = (Path(__file__).parents[3] / "docs/keys.md").read_text(encoding="utf-8")
+    assert written == page(), "run: python -m mse.reference.page > docs/keys.md"
+
+
+def test_the_schema_accepts_bundled_and_imported_scenarios(tmp_path):
+    Draft7Validator.check_schema(json_schema())
+    files = [*bundled().values(), *variants().values()]
+    for write in (sources.asap_input, sources.asap_results, sources.catch_table):
+        mse.init(tmp_path / write.__name__, write(tmp_path))
+        files.append(tmp_path / write.__name__ / "scenario.yaml")
+    assert [error.message for file in files for error in VALIDATOR.iter_errors(read_yaml(file).plain())] == []
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"modles": {}},
+        {"future": {"replicates": 0}},
+        {"future": {"recruitment": {"sigma": -1}}},
+        {"models": {"a": {"from": "b", "recruitmnt.steepness": 0.6}}},
+        {"models": {"a": {"type": "production"}}},
+        {"procedures": {"a": {"rule": "fmsy"}}},
+        {"procedures": {"a": {"rule": "f_msy", "multipler": 1}}},
+        {"procedures": {"a": {"rule": "f_msy", "max_change": [0.1, 15]}}},
+    ],
+)
+def test_the_schema_rejects_slips(scenario):
+    assert not VALIDATOR.is_valid(scenario)
