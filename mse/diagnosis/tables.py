@@ -84,7 +84,7 @@ def diagnose_all(plan: Diagnosis, workers: Workers) -> Tables:
         parts += workers.map(_jitter, jobs, "Jittering")
     if plan.peels:
         peeled = fit_each([model for _, model in plan.peels], workers, "Retrospective")
-        for model in plan.models:
+        for model in (model for model in plan.models if model.name in dict(plan.peels)):
             parts.append(
                 _retrospective(
                     model, fits[model.name], [peeled[peel.name] for name, peel in plan.peels if name == model.name]

@@ -86,7 +86,7 @@ def test_late_spawning_starts_the_model_at_age_1(tmp_path):
     assert model.template.first_age == 1
     assert model.catch == pytest.approx(sum((s.caught * s.mass)[:, 1:].sum(axis=1) for s in sources.sexes(0.5)))
     assert "Age 0" in notes
-    assert model.parameters.items[0].start == pytest.approx(sources.sexes(0.5)[0].unfished, rel=0.01)
+    assert pytest.approx(sources.sexes(0.5)[0].unfished, rel=0.01) == load(tmp_path / "new").spec.models["base"].K
 
 
 @pytest.mark.parametrize(("settings", "named"), [({"areas": 3}, "3 areas"), ({"seasons": 4}, "4 seasons")])
