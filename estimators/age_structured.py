@@ -103,6 +103,7 @@ class AgeStructuredModel(Model):
         stocks, future, first, multipliers = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
         years = self._years(stocks, first, multipliers)
+        stocks = self._in_every_year(stocks)
         comparisons, indices = self._compare(stocks, years, selected)
 
         nll = {} if fitted else {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
@@ -144,8 +145,9 @@ class AgeStructuredModel(Model):
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> Year:
         fitted = self.fitted_catch
 
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
-            stock, multiplier, fishing = this
+        def advance(survivors: Population, this: tuple[Any, Scalar, Array]) -> tuple[Population, Year]:
+            changing, multiplier, fishing = this
+            stock = eqx.combine(changing, constant)
             state = stock.renew(survivors, multiplier)
             if fitted is None:
                 year = stock.harvest(state, fishing)
@@ -156,7 +158,13 @@ class AgeStructuredModel(Model):
             return year.survivors, year
 
         fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
-        return jax.lax.scan(advance, first, (stocks, multipliers, fishing))[1]
+        # Copying what never changes into every year would cost more than the years do.
+        changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
+        constant = jax.tree.map(lambda leaf: leaf[0], constant)
+        return jax.lax.scan(advance, first, (changing, multipliers, fishing))[1]
+
+    def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)
 
     def _compare(
         self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]
@@ -218,7 +226,10 @@ class AgeStructuredModel(Model):
         return jnp.concatenate([schedule, jnp.repeat(self._recent(schedule)[None], added, axis=0)])
 
     def _stocks(self, selected: list[Selected]) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array]:
-        """The stock in every year, the stock in the future, the first year's numbers, and recruitment multipliers."""
+        """The stock by year, the stock in the future, the first year's numbers, and recruitment multipliers.
+
+        In the first, what does not change has a year axis of length 1.
+        """
         biology, residuals, years = self.biology, self.recruitment.residuals, len(self.catch)
         schedules = (
             self._continued(biology.natural_mortality(biology.ages)),
@@ -249,13 +260,19 @@ class AgeStructuredModel(Model):
             )
 
         levels = self.recruitment.trend_levels(jnp.minimum(jnp.arange(years + 1), self.recent.size))
-        stocks = jax.vmap(stock)(levels[:-1], *(jnp.broadcast_to(each, (years, *each.shape[1:])) for each in schedules))
+        opening = stock(levels[0], *(schedule[0] for schedule in schedules))
+        by_level = jax.vmap(lambda level: stock(level, *(schedule[0] for schedule in schedules)).recruitment)
+        stocks = replace(
+            jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], opening),
+            recruitment=by_level(levels[:-1]),
+            mortality=self.catch_equation(schedules[0]),
+            **dict(zip(("mature_mass", "spawning_output", "selectivity", "selected_mass"), schedules[1:], strict=True)),
+        )
         future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
         if residuals is not None:
             future = replace(future, recruitment_level=residuals.level(), typical_recruitment=residuals.typical())
             multipliers = residuals.multipliers()
 
-        opening = stock(levels[0], *(schedule[0] for schedule in schedules))
         first = self._first(opening, recruits * per_recruit, k_scale)
         if self.start.depletion is not None or self.start.youngest is not None:
             # These starts set the first year's recruits themselves.

@@ -1,4 +1,4 @@
-"""Compile for a short wait rather than the fastest code: a fit's programs take longer to compile than to run."""
+"""How programs are compiled: for a short wait, where that is most of their cost, or else for speed."""
 
 from collections.abc import Callable
 from functools import cache, wraps
@@ -6,20 +6,36 @@ from typing import Any
 
 import jax
 
-_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_QUICK = ("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1)
+# Arrays here are tens of ages wide. XLA's library kernels and staged sums, made for large ones, only slow them down.
+_FAST = (
+    ("xla_cpu_use_fusion_emitters", False),
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_disable_hlo_passes", "tree_reduction_rewriter"),
+    ("xla_cpu_prefer_vector_width", 512),
+)
 
 
 @cache
-def _options() -> dict[str, Any]:
-    """XLA's options come and go between releases. Without them compiling takes half as long again."""
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """XLA's options come and go between releases. Without them results are the same, but slower to come."""
     try:
-        jax.jit(lambda: 0, compiler_options=_OPTIONS).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return {}
-    return _OPTIONS
+        return {key: value for option in options if len(options) > 1 for key, value in _known((option,)).items()}
+    return dict(options)
+
+
+def _jit(function: Callable[..., Any], options: tuple, **settings: Any) -> Callable[..., Any]:
+    compiled = cache(lambda: jax.jit(function, compiler_options=_known(options), **settings))
+    return wraps(function)(lambda *arguments: compiled()(*arguments))
 
 
 def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
     """Like `jax.jit`, for a function that is not called from within another compiled one."""
-    compiled = cache(lambda: jax.jit(function, compiler_options=_options(), **settings))
-    return wraps(function)(lambda *arguments: compiled()(*arguments))
+    return _jit(function, _QUICK, **settings)
+
+
+def fast_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same, for one that runs for every replicate."""
+    return _jit(function, _FAST)

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, Scalar
 
 from estimators.indices import LEAST_VARIANCE
 from estimators.model import Comparison
+from operating_models.elementary import log
 from operating_models.stock import TINY
 
 
@@ -36,17 +37,17 @@ class Composition(eqx.Module):
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
         observed, present = self.proportions, self.proportions > 0
         used = jnp.broadcast_to(present.any(axis=1, keepdims=True), present.shape)
-        log_observed = jnp.log(jnp.where(present, observed, 1))
+        log_observed = log(jnp.where(present, observed, 1))
         if self.likelihood == "multinomial":
             sizes = self.sample_sizes[:, None]
             residuals = (observed - predicted) * jnp.sqrt(sizes / (predicted * (1 - predicted) + LEAST_VARIANCE))
-            nll = (sizes * observed * (log_observed - jnp.log(predicted))).sum()
+            nll = (sizes * observed * (log_observed - log(predicted))).sum()
             sigma = jnp.sqrt((residuals**2).mean(where=used))
             return Comparison(self.weight * nll, sigma, observed, predicted, residuals)
         if self.likelihood == "sqrt":
             errors, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.zeros(())
         else:
-            errors, used = jnp.sqrt(observed) * (log_observed - jnp.log(predicted)), present
+            errors, used = jnp.sqrt(observed) * (log_observed - log(predicted)), present
             constant = -log_observed.sum() / 2
         sigma = jnp.sqrt((errors**2).mean(where=used) + LEAST_VARIANCE)
         nll = used.sum() * (jnp.log(sigma) + 0.5) + constant

@@ -48,7 +48,9 @@ class ImportedModel(AgeStructuredModel):
             return year.survivors, year
 
         assert self.fitted_catch is not None
-        return jax.lax.scan(advance, first, (stocks, self.numbers, jnp.stack(self.fitted_catch.rates, axis=1)))[1]
+        return jax.lax.scan(
+            advance, first, (self._in_every_year(stocks), self.numbers, jnp.stack(self.fitted_catch.rates, axis=1))
+        )[1]
 
     def _survivors(self, years: Year) -> State:
         return jax.tree.map(lambda leaf: self.survivors_scale * leaf, super()._survivors(years))

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.model import Comparison
+from operating_models.elementary import log
 from operating_models.observation import IndexProcess, Saturation
 from operating_models.stock import TINY, Gear
 
@@ -33,7 +34,7 @@ class Index(eqx.Module):
 
     def log_ratios(self, log_values: Array, abundance: Array, year: Array) -> Array:
         """ln q + error, with the trend in q taken out. `year` counts from the model's first."""
-        return log_values - year * jnp.log1p(self.q_trend) - jnp.log(abundance + TINY)
+        return log_values - year * jnp.log1p(self.q_trend) - log(abundance + TINY)
 
     def log_q(self, mean_log_ratio: Scalar) -> Scalar:
         return jnp.where(self.q > 0, jnp.log(jnp.where(self.q > 0, self.q, 1)), mean_log_ratio)

@@ -7,18 +7,26 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-_SIZE = 64
+_SIZE = 128
 
 
 def take(tree: Any, rows: NDArray[np.intp]) -> Any:
+    """Without a copy, if that would change nothing."""
+    if np.array_equal(rows, np.arange(len(jax.tree.leaves(tree)[0]))):
+        return tree
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
 def in_blocks(function: Callable[..., Any], rows: Any, *shared: Any) -> Any:
     """Every array in `rows` and in the result leads with the row axis. The last block is padded."""
     count = len(jax.tree.leaves(rows)[0])
+    leaves, structure = jax.tree.flatten(take(rows, np.minimum(np.arange(count + -count % _SIZE), count - 1)))
+    shared = jax.device_put(shared)
     blocks = [
-        function(take(rows, np.minimum(np.arange(first, first + _SIZE), count - 1)), *shared)
+        jax.tree.flatten(
+            function(jax.tree.unflatten(structure, [leaf[first : first + _SIZE] for leaf in leaves]), *shared)
+        )
         for first in range(0, count, _SIZE)
     ]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
+    joined = (np.concatenate(parts)[:count] for parts in zip(*(leaves for leaves, _ in blocks), strict=True))
+    return jax.tree.unflatten(blocks[0][1], joined)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from estimators.compilation import quick_jit
+from estimators.compilation import fast_jit
 from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
@@ -34,12 +34,18 @@ class Conditioned:
     redraws: NDArray[np.int64]
 
 
-@quick_jit
+@fast_jit
 def _replay(values: Float[Array, "replicate parameter"], template: Model) -> History:
-    return jax.vmap(lambda row: fill(template, row).history())(values)
+    return jax.vmap(lambda row: _for_the_future(fill(template, row).history()))(values)
 
 
-@quick_jit
+def _for_the_future(history: History) -> History:
+    """Without the likelihood, which the compiler then never works out."""
+    series = {name: each for name, each in history.series.items() if name == "recruitment_residual"}
+    return replace(history, nll={}, quantities={}, series=series)
+
+
+@fast_jit
 def reference_points(stocks: Stock) -> ReferencePoints:
     return jax.vmap(lambda stock: stock.reference_points())(stocks)
 
@@ -76,18 +82,18 @@ class OperatingModel:
         draws = Draws(self.future.seed, self.name, first, count)
         rows = np.minimum(np.arange(size or count), count - 1)
         if self.future.parameter_uncertainty == "none":
-            history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self.fit.history)
+            history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], _for_the_future(self.fit.history))
             values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
             (history, values, redraws), drawn = self._draw(draws), rows
         future, stock = self.future, history.stock
         if isinstance(stock, AgeStructuredStock):
             stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
-        reference = take(in_blocks(reference_points, stock), drawn)
-        history, first_year = take(history, drawn), self.model.years.last + 1
+        history, reference = take((replace(history, stock=stock), in_blocks(reference_points, stock)), drawn)
+        first_year = self.model.years.last + 1
         block = Block(draws, rows, range(first_year, first_year + future.years))
         truth = Truth(
-            stock=take(stock, drawn),
+            stock=history.stock,
             survivors=history.survivors,
             reference=reference,
             process=process_errors(self.model, self.fit, future, history, block),
@@ -101,40 +107,52 @@ class OperatingModel:
 
     def _draw(self, draws: Draws) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
-        space, template = self.fit.parameters.space(), jax.device_put(self.fit.template)
-        history = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], draws.count, axis=0), self.fit.history)
-        values = np.zeros((draws.count, space.fixed.size))
-        redraws = np.zeros(draws.count, dtype=np.int64)
-        pending = np.ones(draws.count, dtype=bool)
-        for attempt in range(MAX_ATTEMPTS):
-            points = self._points(draws, attempt)
-            tried = np.flatnonzero(pending & ((points >= space.lower) & (points <= space.upper)).all(axis=1))
-            if tried.size:
-                values[tried] = space.values(points[tried])
-                replayed = in_blocks(_replay, values[tried], template)
-                good = ~replayed.short & np.isfinite(replayed.spawning_biomass).all(axis=1)
+        space, history = self.fit.parameters.space(), None
+        points, redraws = np.zeros((draws.count, space.start.size)), np.zeros(draws.count, dtype=np.int64)
+        pending = np.arange(draws.count)
+        while pending.size:
+            outside = pending
+            while outside.size:
+                if redraws.max() >= MAX_ATTEMPTS:
+                    raise FitError(
+                        f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of "
+                        "bounds or could not give the recorded catches. Fix the parameters with the largest CVs, or "
+                        "set 'parameter_uncertainty: none'."
+                    )
+                for attempt in np.unique(redraws[outside]):
+                    rows = outside[redraws[outside] == attempt]
+                    points[rows] = self._points(draws, int(attempt), rows)
+                outside = outside[~((points[outside] >= space.lower) & (points[outside] <= space.upper)).all(axis=1)]
+                redraws[outside] += 1
+            replayed = in_blocks(_replay, space.values(points[pending]), self.fit.template)
+            if history is None:
+                history = replayed
+            else:
                 for kept, new in zip(jax.tree.leaves(history), jax.tree.leaves(replayed), strict=True):
-                    kept[tried[good]] = new[good]
-                pending[tried[good]] = False
-            if not pending.any():
-                return history, values, redraws
-            redraws += pending
-        raise FitError(
-            f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or "
-            "could not give the recorded catches. Fix the parameters with the largest CVs, or set "
-            "'parameter_uncertainty: none'."
-        )
+                    kept[pending] = new
+            pending = pending[replayed.short | ~np.isfinite(replayed.spawning_biomass).all(axis=1)]
+            redraws[pending] += 1
+        assert history is not None
+        return history, space.values(points), redraws
 
-    def _points(self, draws: Draws, attempt: int) -> Vector:
+    def _points(self, draws: Draws, attempt: int, rows: NDArray[np.intp]) -> Vector:
+        draws, rows = (
+            replace(draws, first=draws.first + int(rows[0]), count=int(rows[-1] - rows[0]) + 1),
+            rows - rows[0],
+        )
         if self.posterior is not None:
             pooled = self.posterior.pooled
-            return pooled[(draws.uniforms("posterior", [attempt])[0] * len(pooled)).astype(int)]
+            return pooled[(draws.uniforms("posterior", [attempt])[0, rows] * len(pooled)).astype(int)]
         assert self.fit.covariance is not None
         optimum, free = self.fit.optimum, self.fit.parameters.free
         varied = np.flatnonzero(~optimum.held)
         factor = np.linalg.cholesky(self.fit.covariance[np.ix_(varied, varied)])
-        points = np.tile(optimum.point, (draws.count, 1))
+        moved = np.repeat(optimum.point[varied, None], rows.size, axis=1)
         # Summed a column at a time: a matrix product's rounding can depend on the number of replicates.
-        for column, i in zip(factor.T, varied, strict=True):
-            points[:, varied] += draws.normals(f"parameter {free[i].name}", [attempt]).T * column
+        for column, i in enumerate(varied):
+            moved[column:] += factor[column:, column, None] * draws.normals(
+                f"parameter {free[i].name}", [attempt], rows
+            )
+        points = np.tile(optimum.point, (rows.size, 1))
+        points[:, varied] = moved.T
         return points

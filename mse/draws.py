@@ -7,12 +7,14 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 _WORDS_PER_COUNT = 4
+_NO_ENTROPY = np.random.SeedSequence(0)  # the key is set afterwards; without this NumPy would ask the system for a seed
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,16 @@ class Draws:
     first: int
     count: int
 
-    def normals(self, source: str, years: Iterable[int]) -> NDArray[np.float64]:
-        """Standard normal values, by year and replicate."""
-        return ndtri(self.uniforms(source, years))
+    def normals(self, source: str, years: Iterable[int], rows: Any = slice(None)) -> NDArray[np.float64]:
+        """Standard normal values, by year and replicate, for the replicates at these `rows`."""
+        return ndtri(self.uniforms(source, years)[:, rows])
 
     def uniforms(self, source: str, years: Iterable[int]) -> NDArray[np.float64]:
         """Values strictly between 0 and 1, by year and replicate."""
         digest = hashlib.sha256(json.dumps([self.seed, self.operating_model, source]).encode()).digest()
-        generator = np.random.Philox(key=int.from_bytes(digest[:16], "little"))
+        generator = np.random.Philox(_NO_ENTROPY)
         state = generator.state
+        state["state"]["key"] = np.frombuffer(digest[:16], "<u8")
         block, offset = divmod(self.first, _WORDS_PER_COUNT)
         words = []
         for year in years:

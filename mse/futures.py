@@ -25,11 +25,15 @@ class Block:
     rows: NDArray[np.intp]
     years: range
 
+    @property
+    def _rows(self) -> Any:
+        return slice(None) if self.rows.size == self.draws.count else self.rows
+
     def normals(self, source: str) -> Floats:
-        return self.draws.normals(source, self.years)[:, self.rows]
+        return self.draws.normals(source, self.years, self._rows)
 
     def uniforms(self, source: str) -> Floats:
-        return self.draws.uniforms(source, self.years)[:, self.rows]
+        return self.draws.uniforms(source, self.years)[:, self._rows]
 
     def errors(self, source: str, spec: Any, sigma: float = 0.0, previous: Any = np.nan, correction: Any = 1) -> Errors:
         """`sigma` is the default. `spec` has `sigma`, `autocorrelation` and perhaps `bias`."""

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import ndtr
 
-from estimators.compilation import quick_jit
+from estimators.compilation import fast_jit
 from estimators.parameters import fill
 from mse.blocks import in_blocks
 from mse.building.builder import array
@@ -20,7 +20,7 @@ from mse.scenario.future_schema import SeriesError
 from operating_models.observation import CompositionProcess
 
 
-@quick_jit
+@fast_jit
 def _sampling(values: Float[Array, "replicate parameter"], template: Any) -> dict[str, CompositionProcess]:
     return jax.vmap(lambda row: fill(template, row).sampling())(values)
 

@@ -92,7 +92,7 @@ def run_scenario(
                 f"{path}: cannot be written ({error.strerror or error}). {cure} and repeat the command: finished "
                 "batches are kept."
             ) from error
-        results = Results(open_results(path))
+        results = Results(open_results(path), path)
         for caution in cautions(results):
             note(caution)
         remove_report(path.parent)  # it is of earlier results

@@ -49,7 +49,7 @@ class Biology(eqx.Module):
 
     def mass_at(self, lengths: Schedule) -> Schedule:
         if self.averages_mass and self.grid is not None:
-            return self.grid.key(lengths) @ self.cell_mass()
+            return self.grid.mean(lengths, self.cell_mass())
         assert self.length_mass is not None
         return self.length_mass(lengths)
 
@@ -58,7 +58,7 @@ class Biology(eqx.Module):
         if not isinstance(self.maturity, Curve):
             share = self.maturity
         elif self.maturity_by_length and self.grid is not None:
-            share = self.grid.key(self.lengths(0)) @ self.maturity(self.grid.cells)
+            share = self.grid.mean(self.lengths(0), self.maturity(self.grid.cells))
         else:
             share = self.maturity(self.ages)[None]
         return jnp.where(self.ages > 0, share, 0)

@@ -4,6 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
+from operating_models.elementary import log
+
 
 class Series(eqx.Module):
     """`values` is NaN in years that were not observed, or whose data have not arrived."""
@@ -19,7 +21,7 @@ class Series(eqx.Module):
         """The yearly trend in the logarithms of the last `count` values observed, by least squares."""
         chosen = self._last(count)
         centred = self.years - jnp.mean(self.years, where=chosen)
-        return jnp.sum(centred * jnp.log(self.values), where=chosen) / jnp.sum(centred**2, where=chosen)
+        return jnp.sum(centred * log(self.values), where=chosen) / jnp.sum(centred**2, where=chosen)
 
     def _last(self, count: Scalar | float) -> Array:
         seen = ~jnp.isnan(self.values)

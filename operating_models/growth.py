@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax.scipy.special import erfc
 from jaxtyping import Array, Float, Scalar
 
+from operating_models.elementary import log, normal_cdf
+
 
 class VonBertalanffy(eqx.Module):
     l_inf: Scalar
@@ -33,7 +35,7 @@ class LengthMass(eqx.Module):
     b: Scalar
 
     def __call__(self, lengths: Float[Array, "*any"]) -> Float[Array, "*any"]:
-        return self.a * jnp.exp(self.b * jnp.log(lengths))
+        return self.a * jnp.exp(self.b * log(lengths))
 
 
 class LengthGrid(eqx.Module):
@@ -51,9 +53,20 @@ class LengthGrid(eqx.Module):
 
     def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
         """The share of each age in each cell."""
-        mean = (self.slope * mean_lengths + self.intercept)[..., None]
-        below = erfc((mean - self.edges) / ((self.sd + self.cv * mean) * jnp.sqrt(2.0))) / 2
+        below = erfc(self._above_edges(mean_lengths) / jnp.sqrt(2.0)) / 2
         return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
+
+    def mean(
+        self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
+    ) -> Float[Array, "year age"]:
+        """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
+        above = normal_cdf(self._above_edges(mean_lengths))
+        return values[..., :1] + (above @ jnp.diff(values, axis=-1)[..., None])[..., 0]
+
+    def _above_edges(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell-1"]:
+        """In standard deviations."""
+        mean = (self.slope * mean_lengths + self.intercept)[..., None]
+        return (mean - self.edges) * (1 / (self.sd + self.cv * mean))
 
     def growth_lengths(self) -> Float[Array, "cell"]:
         """Each cell's length in the growth curve's terms."""

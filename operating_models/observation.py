@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, Scalar
 
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.catch_equations import total_fishing
+from operating_models.elementary import log
 from operating_models.roots import falling_root
 from operating_models.stock import TINY, Gear, Stock, Year
 
@@ -84,7 +85,7 @@ def sampled(expected: Float[Array, "*sample class"], size: Array, normals: Array
     shape = (size - 1) * expected
     spread = 1 / (9 * (shape + 1))
     cube = jnp.maximum(1 - spread + jnp.sqrt(spread) * normals, 0) ** 3
-    drawn = proportions((shape + 1) * cube * jnp.exp(jnp.log(uniforms) / shape))
+    drawn = proportions((shape + 1) * cube * jnp.exp(log(uniforms) / shape))
     return jnp.where(jnp.isinf(size), expected, jnp.where(drawn < _LEAST_PROPORTION, 0, drawn))
 
 

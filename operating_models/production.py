@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
+from operating_models.elementary import log
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
 
 _FOX = 1e-7  # a shape this close to zero takes the limiting form
@@ -28,7 +29,7 @@ class ProductionStock(Stock):
         if isinstance(self.shape, float) and self.shape == 1:  # known when compiling: refits run three times as fast
             crowding = biomass / self.unfished_biomass - 1
         else:
-            log_depletion = jnp.log(biomass) - jnp.log(self.unfished_biomass)
+            log_depletion = log(biomass) - jnp.log(self.unfished_biomass)
             fox, shape = self._safe_shape()
             crowding = jnp.where(fox, log_depletion, (jnp.exp(shape * log_depletion) - 1) / shape)
         # From far above K the yearly step would overshoot to a crash that no density dependence could cause.

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
+from operating_models.elementary import log
 from operating_models.stock import TINY
 
 FORMS = ("beverton_holt", "ricker")
@@ -33,7 +34,7 @@ class StockRecruit(eqx.Module):
         """The recruitment that replaces itself. It is negative where the stock cannot."""
         ricker, h, slope = self._terms()
         ratio = spawning_per_recruit * self.unfished_recruits / self.unfished_spawning + TINY
-        x = jnp.where(ricker, 1 + jnp.log(ratio) / slope, (4 * h * ratio - (1 - h)) / (5 * h - 1))
+        x = jnp.where(ricker, 1 + log(ratio) / slope, (4 * h * ratio - (1 - h)) / (5 * h - 1))
         return self.unfished_recruits * x / ratio
 
     def _terms(self) -> tuple[Array, Scalar, Scalar]:

@@ -36,25 +36,20 @@ class Selectivity(eqx.Module):
         """With `mature`, only mature fish count."""
         grid = biology.grid
         lengths = self.lengths if self.lengths is not None or biology.growth is None else biology.lengths(0.5)
-        key = None if grid is None or lengths is None else grid.key(lengths)
         mass = self.mass
         if mass is None and lengths is not None and biology.length_mass is not None:
             mass = biology.mass_at(lengths)
-
-        at_length: Array | None
-        if self.by_length:
-            assert grid is not None and key is not None
-            curve = self._curve(grid.cells)
-            at_length = key * curve[:, None, :]
-            at_age = at_length.sum(axis=-1)
-        else:
-            curve = at_age = self._curve(biology.ages)
-            at_length = None if key is None else key * curve[..., None]
         own_mass = self.by_length and self.mass is None and biology.length_mass is not None
-        if self.by_mass:
-            assert at_length is not None and mass is not None
-            at_age = at_length @ biology.cell_mass() / mass
 
+        def mean(by_cell: Array) -> Schedule:
+            assert grid is not None and lengths is not None
+            return jnp.maximum(grid.mean(lengths, by_cell), 0)  # rounding must not take it below
+
+        curve = self._curve(grid.cells if grid is not None and self.by_length else biology.ages)
+        at_age = mean(curve) if self.by_length else curve
+        if self.by_mass:
+            assert mass is not None
+            at_age = mean(curve * biology.cell_mass()) / mass
         unit = {
             "age": at_age.max(axis=-1, keepdims=True),
             "curve": curve.max(axis=-1, keepdims=True),
@@ -63,17 +58,17 @@ class Selectivity(eqx.Module):
         }[self.scale]
         factor = self.included / unit
         if mature and self.by_length and biology.maturity_by_length:
-            assert grid is not None and at_length is not None and isinstance(biology.maturity, Curve)
-            at_length = at_length * biology.maturity(grid.cells)
-            at_age = at_length.sum(axis=-1)
+            assert grid is not None and isinstance(biology.maturity, Curve)
+            curve = curve * biology.maturity(grid.cells)
+            at_age = mean(curve)
         elif mature:
             factor = factor * biology.mature_share()
 
-        selected_mass = None if mass is None else at_age * mass * factor
-        if at_length is not None:
-            at_length = at_length * factor[..., None]
-            selected_mass = at_length @ biology.cell_mass() if own_mass else selected_mass
-        return Selected(at_age * factor, selected_mass, at_length)
+        selected_mass = mean(curve * biology.cell_mass()) if own_mass else None if mass is None else at_age * mass
+        at_length = None
+        if grid is not None and lengths is not None:
+            at_length = grid.key(lengths) * (curve[:, None] if self.by_length else curve[..., None]) * factor[..., None]
+        return Selected(at_age * factor, None if selected_mass is None else selected_mass * factor, at_length)
 
     def _curve(self, sizes: Float[Array, "size"]) -> Float[Array, "year size"]:
         shifted = sizes[None] if self.shifts is None else sizes - self.shifts[:, None]

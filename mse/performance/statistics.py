@@ -3,33 +3,79 @@
 Each operating model is a stratum: its replicates share its weight equally, and are independent of the others'.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+_ROUNDING = 1e-10
 
-def weighted_mean(values: Floats, weights: Floats) -> tuple[float, float]:
-    """`values` is by operating model and replicate, and `weights` sum to 1."""
-    variances = values.var(axis=1) / max(values.shape[1] - 1, 1)
+
+@dataclass(frozen=True)
+class Moments:
+    """Of one or more scores, over replicates."""
+
+    count: int
+    mean: Floats
+    squares: Floats  # summed about the mean
+
+    @staticmethod
+    def of(scores: np.ndarray) -> "Moments":
+        offsets = scores.astype(float) - scores[0]  # so that equal scores have exactly no spread
+        mean = offsets.mean()
+        return Moments(len(scores), scores[0] + mean, np.square(offsets - mean).sum())
+
+    @staticmethod
+    def of_events(events: np.ndarray | int, count: int) -> "Moments":
+        """Of scores that are 1 in this many replicates, and 0 in the rest."""
+        return Moments(count, np.asarray(events / count), np.asarray(events * (1 - events / count)))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count, gap = self.count + other.count, other.mean - self.mean
+        squares = self.squares + other.squares + gap**2 * self.count * other.count / count
+        return Moments(count, self.mean + gap * other.count / count, squares)
+
+    def __getitem__(self, which: int) -> "Moments":
+        return Moments(self.count, self.mean[which], self.squares[which])
+
+
+def weighted_mean(strata: list[Moments], weights: Floats) -> tuple[float, float]:
+    """`weights` sum to 1."""
+    means = [float(each.mean) for each in strata]
+    variances = [each.squares / each.count / max(each.count - 1, 1) for each in strata]
     # Rounding in the weights must not carry a probability past 1.
-    mean = np.clip(weights @ values.mean(axis=1), values.min(), values.max())
-    return float(mean), float(np.sqrt(weights**2 @ variances))
+    return min(max(float(weights @ means), min(means)), max(means)), float(weights**2 @ variances) ** 0.5
 
 
-def weighted_quantiles(values: Floats, weights: Floats, levels: list[float]) -> list[tuple[float, float]]:
-    """The inverse of the pooled distribution function, averaged where it jumps, and Woodruff's standard error."""
-    order = np.argsort(values, axis=None)
-    ordered = values.ravel()[order]
-    cumulative = np.cumsum(weights[order // values.shape[1]]) / values.shape[1]
+def weighted_quantiles(ordered: list[Floats], weights: Floats, levels: list[float]) -> list[tuple[float, float]]:
+    """The inverse of the pooled distribution function, averaged where it jumps, and Woodruff's standard error.
 
-    def quantile(level: float) -> float:
-        either_side = np.searchsorted(cumulative, [level - 1e-10, level + 1e-10])
-        return float(ordered[np.minimum(either_side, ordered.size - 1)].mean())
+    Each stratum's values are `ordered` already, and are as many as the others'.
+    """
+    count, pooled = ordered[0].size, ordered[0]
+    if len(ordered) > 1:
+        order = np.argsort(pooled := np.concatenate(ordered), kind="stable")  # which only has to merge
+        pooled, cumulative = pooled[order], np.cumsum(weights[order // count]) / count
 
-    found = []
-    for level in levels:
-        value = quantile(level)
-        _, error = weighted_mean((values <= value).astype(float), weights)
-        found.append((value, (quantile(level + 2 * error) - quantile(level - 2 * error)) / 4))
-    return found
+    def quantiles(levels: Floats) -> Floats:
+        sides = levels + np.array([[-_ROUNDING], [_ROUNDING]])
+        places = np.searchsorted(cumulative, sides) if len(ordered) > 1 else np.ceil(sides * count).astype(int) - 1
+        return pooled[np.clip(places, 0, pooled.size - 1)].mean(axis=0)
+
+    values = quantiles(np.array(levels))
+    below = np.array([np.searchsorted(each, values, side="right") for each in ordered]).T
+    errors = np.array([weighted_mean([Moments.of_events(each, count) for each in row], weights)[1] for row in below])
+    spreads = (quantiles(levels + 2 * errors) - quantiles(levels - 2 * errors)) / 4
+    return list(zip(values.tolist(), spreads.tolist(), strict=True))
+
+
+def quantiles_by_column(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
+    """By level and column, with a weight for each row. NaN sorts last and is given no weight."""
+    columns = np.ascontiguousarray(values.T)
+    order = np.argsort(columns, axis=1)
+    ordered = np.take_along_axis(columns, order, axis=1)
+    cumulative = np.cumsum(weights[order] * ~np.isnan(ordered), axis=1)
+    places = np.array([(cumulative >= (level - _ROUNDING) * cumulative[:, -1:]).argmax(axis=1) for level in levels])
+    return ordered[np.arange(len(columns)), places]

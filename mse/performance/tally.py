@@ -1,39 +1,17 @@
 """How the replicates of one operating model fared under one procedure in one period, gathered a chunk at a time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mse.performance.statistics import Floats
+from mse.performance.statistics import Floats, Moments
 from mse.status import Status
 
+BY_REPLICATE = ("K", "B_msy", "F_msy", "B_last")
+BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")
 _ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
-
-Run = dict[str, np.ndarray]  # trajectories by replicate and year, and reference points as columns
-
-
-@dataclass(frozen=True)
-class Moments:
-    """Of one or more scores, over replicates."""
-
-    count: int
-    mean: Floats
-    squares: Floats  # summed about the mean
-
-    @staticmethod
-    def of(scores: np.ndarray) -> "Moments":
-        offsets = scores.astype(float) - scores[0]  # so that equal scores have exactly no spread
-        mean = offsets.mean(axis=0)
-        return Moments(len(scores), scores[0] + mean, ((offsets - mean) ** 2).sum(axis=0))
-
-    def __add__(self, other: "Moments") -> "Moments":
-        count, gap = self.count + other.count, other.mean - self.mean
-        squares = self.squares + other.squares + gap**2 * self.count * other.count / count
-        return Moments(count, self.mean + gap * other.count / count, squares)
-
-    @property
-    def variance_of_mean(self) -> Floats:
-        return self.squares / self.count / max(self.count - 1, 1)
 
 
 @dataclass(frozen=True)
@@ -49,40 +27,71 @@ class Tally:
             {name: each + other.samples[name] for name, each in self.samples.items()},
         )
 
-
-def status_of(run: Run, span: slice, limit: dict) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By replicate and year: whether the stock is below the limit, at or above B_MSY, and fished too hard."""
-    biomass, fishing = run["spawning_biomass"][:, span], run["fishing_mortality"][:, span]
-    return (
-        biomass < limit["fraction"] * run[limit["of"]],
-        biomass >= run["B_msy"],
-        fishing > run["F_msy"] * (1 + _ROUNDING),
-    )
+    @cached_property
+    def ordered(self) -> dict[str, Floats]:
+        for parts in self.samples.values():
+            parts[:] = [np.sort(np.concatenate(parts))]  # in place of the parts, to hold them only once
+        return {name: parts[0] for name, parts in self.samples.items()}
 
 
-def tally(run: Run, advised: np.ndarray, span: slice, limit: dict) -> Tally:
-    """`span` picks the period's years, and `limit` is the scenario's."""
-    biomass, catch, status = run["spawning_biomass"][:, span], run["catch"][:, span], run["status"][:, span]
-    below, above, overfishing = status_of(run, span, limit)
-    before = run["catch"][:, span.start - 1, None] if span.start else run["last_catch"]
-    changes, total = np.abs(np.diff(catch, axis=1, prepend=before)).sum(axis=1), catch.sum(axis=1)
-    scores = {
-        "below": below,
-        "prob1": below.mean(axis=1),
-        "prob2": below.any(axis=1),
-        "p_above_bmsy": above.mean(axis=1),
-        "p_overfishing": overfishing.mean(axis=1),
-        "p_green": (above & ~overfishing).mean(axis=1),
-        "mean_catch": catch.mean(axis=1),
-        "p_closure": (run["advice"][:, span] == 0).mean(axis=1),
-        "p_fit_failed": (status & Status.FIT_FAILED.value > 0).sum(axis=1) / max(advised[span].sum(), 1),
-        "p_catch_short": (status & Status.CATCH_SHORT.value > 0).mean(axis=1),
-        "p_exceptional": (status & Status.EXCEPTIONAL.value > 0).mean(axis=1),
-    }
-    samples = {
-        "aav": np.divide(changes, total, out=np.zeros_like(total), where=total > 0),
-        "final_depletion": biomass[:, -1] / run["K"][:, 0],
-        "lowest_depletion": biomass.min(axis=1) / run["K"][:, 0],
-        "final_over_current": biomass[:, -1] / run["B_last"][:, 0],
-    }
-    return Tally({name: Moments.of(each) for name, each in scores.items()}, {k: [each] for k, each in samples.items()})
+class Run:
+    """Some replicates, from arrays with the store's names. `limit` is the scenario's.
+
+    Here they are by year and then replicate, so that a sum over years is a few long additions.
+    """
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], limit: dict) -> None:
+        self.unfished, self.last_biomass = arrays["K"], arrays["B_last"]
+        self.biomass, self.catch, self.status = (
+            np.ascontiguousarray(arrays[key].T) for key in ("spawning_biomass", "catch", "status")
+        )
+        self.changes = np.abs(np.diff(self.catch, axis=0, prepend=arrays["history_catch"][None, :, -1]))
+        self.below = self.biomass < limit["fraction"] * arrays[limit["of"]]
+        self.above = self.biomass >= arrays["B_msy"]
+        self.overfishing = np.ascontiguousarray(
+            (arrays["fishing_mortality"] > arrays["F_msy"][:, None] * (1 + _ROUNDING)).T
+        )
+        self.closed = np.ascontiguousarray((arrays["advice"] == 0).T)
+
+    def _flagged(self, flag: Status, span: slice = slice(None)) -> np.ndarray:
+        return self.status[span] & flag.value > 0
+
+    def yearly(self) -> np.ndarray:
+        """The count in each year that is below the limit; healthy, overfishing, overfished and both; and flagged."""
+        above, over = self.above, self.overfishing
+        cases = [self.below, above & ~over, above & over, ~above & ~over, ~above & over, *map(self._flagged, Status)]
+        return np.array([_by_year(case) for case in cases])
+
+    def tally(self, advised: np.ndarray, span: slice) -> Tally:
+        """`span` picks the period's years."""
+        biomass, below, above, over = self.biomass[span], self.below[span], self.above[span], self.overfishing[span]
+        years, count = below.shape
+        total = self.catch[span].sum(axis=0)
+
+        def share(events: np.ndarray, of: int = years) -> Moments:
+            return Moments.of(events.view(np.uint8).sum(axis=0, dtype=np.uint16) / of)
+
+        moments = {
+            "below": Moments.of_events(_by_year(below), count),
+            "prob1": share(below),
+            "prob2": Moments.of_events(int(np.count_nonzero(below.any(axis=0))), count),
+            "p_above_bmsy": share(above),
+            "p_overfishing": share(over),
+            "p_green": share(above & ~over),
+            "mean_catch": Moments.of(total / years),
+            "p_closure": share(self.closed[span]),
+            "p_fit_failed": share(self._flagged(Status.FIT_FAILED, span), max(advised[span].sum(), 1)),
+            "p_catch_short": share(self._flagged(Status.CATCH_SHORT, span)),
+            "p_exceptional": share(self._flagged(Status.EXCEPTIONAL, span)),
+        }
+        samples = {
+            "aav": np.divide(self.changes[span].sum(axis=0), total, out=np.zeros_like(total), where=total > 0),
+            "final_depletion": biomass[-1] / self.unfished,
+            "lowest_depletion": biomass.min(axis=0) / self.unfished,
+            "final_over_current": biomass[-1] / self.last_biomass,
+        }
+        return Tally(moments, {name: [each] for name, each in samples.items()})
+
+
+def _by_year(events: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(np.packbits(events, axis=1)).sum(axis=1, dtype=int)

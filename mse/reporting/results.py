@@ -13,7 +13,7 @@ import xarray as xr
 
 from mse.errors import InputError, suggest
 from mse.performance.catalogue import METRICS
-from mse.performance.metrics import periods, risk_table
+from mse.performance.metrics import periods, scored
 from mse.scenario.schema import REFERENCE_SET
 from mse.store import reading
 
@@ -24,6 +24,7 @@ WORST = None  # stands for the worst of the reference set's operating models, si
 @dataclass
 class Results:
     data: xr.Dataset
+    path: Path | None = None  # of the store, if `data` is all of it and its files are known to be sound
     kept: dict[Any, Any] = field(default_factory=dict)  # what figures have worked out
 
     @staticmethod
@@ -40,11 +41,24 @@ class Results:
         path = reading.locate(Path(source))
         data = reading.open_results(path)
         reading.check_files(path)
-        return Results(data)
+        return Results(data, path)
 
     @cached_property
+    def read(self) -> reading.Reader:
+        return reading.reader(self.data, self.path)
+
+    @cached_property
+    def _scored(self) -> tuple[pd.DataFrame, np.ndarray]:
+        return scored(self.data, self.read)
+
+    @property
     def risk(self) -> pd.DataFrame:
-        return risk_table(self.data)
+        return self._scored[0]
+
+    @property
+    def yearly(self) -> np.ndarray:
+        """The shares in `Run.yearly`, by procedure and operating model."""
+        return self._scored[1] / self.data.sizes["replicate"]
 
     @cached_property
     def scenario(self) -> dict[str, Any]:
@@ -73,7 +87,7 @@ class Results:
     def robustness_set(self) -> list[str]:
         return [name for name, weight in self.weights.items() if not weight]
 
-    @property
+    @cached_property
     def periods(self) -> dict[str, tuple[int, int]]:
         return periods(self.data)
 

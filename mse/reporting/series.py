@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.performance.metrics import over_chunks
-from mse.performance.statistics import Floats
-from mse.performance.tally import Run, status_of
+from mse.performance.statistics import Floats, quantiles_by_column
 from mse.reporting.results import Results
 from mse.status import Status
 
@@ -36,35 +34,24 @@ def series(results: Results, procedure: str, model: str) -> Series:
     if (procedure, model) not in results.kept:
         position, members = results.procedures.index(procedure), results.members(model)
         bands, cloud = _sampled(results, position, members)
-        results.kept[procedure, model] = Series(bands, cloud, *_counted(results, position, members))
+        shares = np.tensordot(list(members.values()), results.yearly[position, list(members)], axes=1)
+        flags = dict(zip(Status, shares[5:], strict=True))
+        results.kept[procedure, model] = Series(bands, cloud, shares[0], shares[1:5], flags)
     return results.kept[procedure, model]
-
-
-def _counted(
-    results: Results, procedure: int, members: dict[int, float]
-) -> tuple[Floats, Floats, dict[Status, Floats]]:
-    def shares(model: int, run: Run) -> Floats:
-        below, above, over = status_of(run, slice(None), limit)
-        cases = [below, above & ~over, above & over, ~above & ~over, ~above & over]
-        cases += [run["status"] & flag.value > 0 for flag in Status]
-        return members[model] / results.data.sizes["replicate"] * np.sum(cases, axis=1)
-
-    limit = results.scenario["risk"]["limit"]
-    total = np.sum(list(over_chunks(shares, results.data, members, procedure)), axis=0)
-    return total[0], total[1:5], dict(zip(Status, total[5:], strict=True))
 
 
 def _sampled(results: Results, procedure: int, members: dict[int, float]) -> tuple[dict[str, Band], Floats]:
     data = results.data
     count = min(data.sizes["replicate"], max(_MOST_FOR_BANDS // len(members), 100))
 
-    def read(name: str, *position: int) -> Floats:
-        if position or (name, *members) not in results.kept:
-            found = np.concatenate([data[name].variable[(model, *position, slice(count))].values for model in members])
-            if position:
-                return found
-            results.kept[name, *members] = found.reshape(len(found), -1)
-        return results.kept[name, *members]
+    def read(name: str, position: int | None = None) -> Floats:
+        if (name, *members) in results.kept:
+            return results.kept[name, *members]
+        found = np.concatenate([results.read(name, model, position, range(count)) for model in members])
+        found = found.reshape(len(found), -1)
+        if position is None:  # the same under every procedure
+            results.kept[name, *members] = found
+        return found
 
     weights = np.repeat(list(members.values()), count) / count
     shared = ~np.isnan(read("history_catch")).any(axis=0)  # the years that every operating model has
@@ -90,10 +77,4 @@ def _picked(weights: Floats, count: int) -> np.ndarray:
 
 
 def _band(years: Floats, values: Floats, weights: Floats) -> Band:
-    """A replicate whose fit failed has NaN, which sorts last and is given no weight."""
-    by_year = np.ascontiguousarray(values.T)
-    order = np.argsort(by_year, axis=1)
-    ordered = np.take_along_axis(by_year, order, axis=1)
-    cumulative = np.cumsum(weights[order] * ~np.isnan(ordered), axis=1)
-    places = np.array([(cumulative >= (level - 1e-10) * cumulative[:, -1:]).argmax(axis=1) for level in LEVELS])
-    return Band(years, ordered[np.arange(len(years)), places], values[_picked(weights, _SINGLE_REPLICATES)])
+    return Band(years, quantiles_by_column(values, weights, LEVELS), values[_picked(weights, _SINGLE_REPLICATES)])

@@ -7,18 +7,17 @@ one chunk in each of its arrays. Its mark is written after them, and holds its c
 import os
 import shutil
 import struct
-import uuid
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import zarr
 
 from mse.errors import RunError
+from mse.store.chunks import chunking, replace_file
 from mse.store.layout import BY_REPLICATE, ESTIMATES, HISTORY, TRAJECTORIES, read_attributes
 
 _MARK = struct.Struct("<II")
@@ -67,7 +66,7 @@ class Progress:
             count, checksum = _MARK.unpack(self._mark(cell).read_bytes())
         except (OSError, struct.error):
             return 0
-        return count if checksum == self._checksum(cell) else 0
+        return count if checksum == self._checksum(cell, {}) else 0
 
     def holds_work(self, unlinked: bool) -> bool:
         """Whether any procedure's cell is marked: if `unlinked`, one that no other store has too."""
@@ -79,7 +78,9 @@ class Progress:
     def adopt(self, cell: Cell, source: "Progress", theirs: Cell) -> None:
         """Take over another store's files. Links are safe, since a file is only ever replaced, never changed."""
         pairs = zip(
-            [*source._chunks(theirs), source._mark(theirs)], [*self._chunks(cell), self._mark(cell)], strict=True
+            [*source._chunks(theirs).values(), source._mark(theirs)],
+            [*self._chunks(cell).values(), self._mark(cell)],
+            strict=True,
         )
         for old, new in pairs:
             if old.exists():
@@ -96,33 +97,36 @@ class Progress:
                 f"{self.path}: a worker cannot find this run's store. Put the output folder on a disk that every "
                 "worker sees under the same path, and do not move it during the run."
             )
-        rows = slice(first, cell.batch * self.batch_size + self.wanted(cell))
-        region: tuple[Any, ...] = (cell.model, rows) if cell.procedure is None else (cell.model, cell.procedure, rows)
+        rows, written = slice(first - cell.batch * self.batch_size, self.wanted(cell)), {}
         for name, values in arrays.items():
-            columns = (slice(-values.shape[1], None),) if name in HISTORY else ()  # a model may start later than others
-            zarr.open_array(self.path / name, mode="r+", zarr_format=3)[(*region, *columns)] = values
-        mark = self._mark(cell)
-        mark.parent.mkdir(parents=True, exist_ok=True)
-        partial = mark.with_name(f"{uuid.uuid4().hex}.partial")
-        partial.write_bytes(_MARK.pack(self.wanted(cell), self._checksum(cell)))
-        partial.replace(mark)
+            layout, file = chunking(self.path / name, self.run), self._chunks(cell)[name]
+            if values.shape != layout.shape:
+                whole = layout.read(file).copy() if rows.start else layout.blank()
+                whole[(rows, *(slice(-size, None) for size in values.shape[1:]))] = values  # a history may start late
+                values = whole
+            written[name] = layout.encoded(values)
+            replace_file(file, written[name])
+        replace_file(self._mark(cell), _MARK.pack(self.wanted(cell), self._checksum(cell, written)))
 
-    def _chunks(self, cell: Cell) -> list[Path]:
+    def read(self, cell: Cell, name: str) -> np.ndarray:
+        return chunking(self.path / name, self.run).read(self._chunks(cell)[name])[: self.wanted(cell)]
+
+    def _chunks(self, cell: Cell) -> dict[str, Path]:
         if cell.procedure is not None:
             key = f"c/{cell.model}/{cell.procedure}/{cell.batch}/0"
-            return [self.path / name / key for name in (*TRAJECTORIES, *ESTIMATES)]
+            return {name: self.path.joinpath(name, key) for name in (*TRAJECTORIES, *ESTIMATES)}
         key = f"c/{cell.model}/{cell.batch}"
-        return [self.path / name / key for name in BY_REPLICATE] + [self.path / name / key / "0" for name in HISTORY]
+        return {name: self.path.joinpath(name, key + "/0" * (name in HISTORY)) for name in (*BY_REPLICATE, *HISTORY)}
 
     def _mark(self, cell: Cell) -> Path:
         column = len(self.procedures) if cell.procedure is None else cell.procedure
         return self.path / f"progress/marks/c/{cell.model}/{column}/{cell.batch}/0"
 
-    def _checksum(self, cell: Cell) -> int:
+    def _checksum(self, cell: Cell, known: dict[str, bytes]) -> int:
         checksum = 0
-        for chunk in self._chunks(cell):
+        for name, chunk in self._chunks(cell).items():
             try:
-                checksum = zlib.crc32(chunk.read_bytes(), checksum)
-            except FileNotFoundError:  # Zarr writes no chunk that holds only its fill value
+                checksum = zlib.crc32(known.get(name) or chunk.read_bytes(), checksum)
+            except FileNotFoundError:
                 checksum = zlib.crc32(b"none", checksum)
         return checksum

@@ -1,12 +1,16 @@
 """Open a finished store, and refuse any other."""
 
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from mse.errors import InputError, note
 from mse.store.layout import BY_REPLICATE, FORMAT_VERSION, NAME, TRAJECTORIES, aside, read_attributes
-from mse.store.progress import Progress
+from mse.store.progress import Cell, Progress
+
+Reader = Callable[[str, int, int | None, range], np.ndarray]  # an array's name, a model, a procedure and replicates
 
 _MOST_IN_MEMORY = 200_000_000  # bytes
 
@@ -33,6 +37,22 @@ def open_results(path: Path) -> xr.Dataset:
         ) from None
     check_results(results, str(path))
     return results
+
+
+def reader(results: xr.Dataset, path: Path | None = None) -> Reader:
+    """With the `path` of a store that `results` is the whole of, its chunks are read directly."""
+    progress = path and Progress.of(path)
+
+    def read(name: str, model: int, procedure: int | None, rows: range) -> np.ndarray:
+        if not progress:
+            place = (model,) if procedure is None else (model, procedure)
+            return results[name].variable[(*place, slice(rows.start, rows.stop))].values
+        first, last = rows.start // progress.batch_size, (rows.stop - 1) // progress.batch_size
+        parts = [progress.read(Cell(model, procedure, batch), name) for batch in range(first, last + 1)]
+        joined = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return joined[rows.start - first * progress.batch_size :][: len(rows)]
+
+    return read
 
 
 def detached(results: xr.Dataset) -> xr.Dataset:

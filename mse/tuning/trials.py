@@ -15,7 +15,7 @@ from mse.cluster import Workers
 from mse.conditioning import Conditioned
 from mse.errors import InputError
 from mse.performance.metrics import summarise
-from mse.performance.tally import Tally, tally
+from mse.performance.tally import Run, Tally
 from mse.size import batch_size
 from mse.tuning.problem import Problem, Values
 
@@ -40,10 +40,8 @@ def _score(job: _Job) -> list[Tally]:
     if len(_conditioned) > _MOST_KEPT:
         _conditioned.popitem(last=False)
     fixed = batch.by_replicate(conditioned)
-    run = {key: fixed[key][:, None] for key in ("K", "B_msy", "F_msy", "B_last")}
-    run["last_catch"] = fixed["history_catch"][:, -1:]
-    found = batch.simulate(conditioned)
-    return [tally(run | vars(each), job.advised[name], job.span, job.limit) for name, each in found.items()]
+    found = batch.simulate(conditioned).items()
+    return [Run(fixed | vars(each), job.limit).tally(job.advised[name], job.span) for name, each in found]
 
 
 @dataclass

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mse.performance.metrics import risk_table
-from mse.performance.statistics import weighted_mean, weighted_quantiles
+from mse.performance.statistics import Moments, weighted_mean, weighted_quantiles
+from mse.reporting.results import Results
 
 
 def example(of="K", fraction=0.2):
@@ -39,7 +39,7 @@ def example(of="K", fraction=0.2):
 
 
 def values(results, model="reference_set", period="all"):
-    table = risk_table(results)
+    table = Results(results).risk
     assert np.isfinite(table[["value", "se"]]).all(axis=None)
     return table[(table.operating_model == model) & (table.period == period)].set_index("metric")["value"].to_dict()
 
@@ -87,5 +87,7 @@ def test_a_robustness_model_is_never_pooled():
 def test_standard_errors_match_the_spread_between_repeated_runs():
     runs = np.random.default_rng(0).normal([[0.0], [2.0]], [[1.0], [3.0]], (1500, 2, 400))
     weights = np.array([0.8, 0.2])
-    found = np.array([[weighted_mean(run, weights), *weighted_quantiles(run, weights, [0.05, 0.5])] for run in runs])
+    means = [weighted_mean([Moments.of(each[:150]) + Moments.of(each[150:]) for each in run], weights) for run in runs]
+    quantiles = [weighted_quantiles(list(np.sort(run)), weights, [0.05, 0.5]) for run in runs]
+    found = np.concatenate([np.array(means)[:, None], quantiles], axis=1)
     assert found[..., 1].mean(axis=0) == pytest.approx(found[..., 0].std(axis=0), rel=0.1)

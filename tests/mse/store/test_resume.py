@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-import zarr
 
 import mse
+from mse.store.chunks import replace_file
 from mse.store.progress import Progress
 from tests.support import NOISY, SCHAEFER, constant
 
@@ -89,15 +89,15 @@ def test_an_operating_model_with_a_longer_history_reuses_the_trajectories(tmp_pa
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_write_that_fails_part_way_is_redone(tmp_path, written, monkeypatch, failure):
     expected = run(STUDY, tmp_path / "fresh")
-    calls, assign = count(1), zarr.Array.__setitem__
+    calls = count(1)
 
-    def failing(array, region, values):
-        if array.basename == "" and str(array.store_path).endswith("advice") and next(calls) == 3:
+    def failing(file, content):
+        if file.parts[-6] == "advice" and next(calls) == 3:
             raise failure
-        assign(array, region, values)
+        replace_file(file, content)
 
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.Array, "__setitem__", failing)
+        patch.setattr("mse.store.progress.replace_file", failing)
         with pytest.raises((mse.RunError, KeyboardInterrupt), match=r"Free some space|^$"):
             run(STUDY, tmp_path)
     with pytest.raises(mse.InputError, match="did not finish"):

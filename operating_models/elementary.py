@@ -1,0 +1,67 @@
+"""Two functions as plain arithmetic, which XLA turns into one vector loop.
+
+Its own logarithm calls the C library for each value, and its erfc makes several passes over memory.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+_LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # short, so that its multiples are exact
+_LN2_LOW = -4.2009150726810846e-11  # ln 2 less that
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
+_MANTISSA_BITS = 52
+_TERMS = 10
+_REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
+_DEGREE = 36
+
+
+@jax.custom_jvp
+@jax.jit
+def log(x: ArrayLike) -> Array:
+    """Within a unit in the last place. With x = 2^k m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1)."""
+    x = jnp.asarray(x, float)
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    power = (bits - _ROOT_HALF) >> _MANTISSA_BITS
+    f = jax.lax.bitcast_convert_type(bits - (power << _MANTISSA_BITS), float) - 1
+    s = f / (2 + f)
+    series = jnp.zeros_like(s)
+    for term in range(_TERMS, 0, -1):
+        series = (series + 2 / (2 * term + 1)) * (s * s)
+    k = power.astype(jnp.int32).astype(float)
+    found = k * _LN2_HIGH + (f - (s * (f - series) - k * _LN2_LOW))
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+def _chebyshev_series() -> list[float]:
+    """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1."""
+    count = 4 * _DEGREE
+    nodes = _REACH * np.cos(np.pi * (np.arange(count) + 0.5) / count / 2)
+    values = np.array([math.erf(z / math.sqrt(2)) / 2 / z for z in nodes])
+    # Reduced in whole numbers first: the cosine of a large angle has lost digits.
+    turns = np.outer(np.arange(_DEGREE), 2 * np.arange(count) + 1) % (4 * count)
+    return [2 * math.fsum(row) / count for row in values * np.cos(np.pi * turns / (2 * count))]
+
+
+_SERIES = _chebyshev_series()
+
+
+@jax.custom_jvp
+@jax.jit
+def normal_cdf(z: ArrayLike) -> Array:
+    """Within 1e-14 of the true value, so not for the size of a far tail."""
+    z = jnp.clip(z, -_REACH, _REACH)
+    twice = z * z * (4 / _REACH**2) - 2
+    last = before = jnp.zeros_like(z)
+    for coefficient in _SERIES[:0:-1]:
+        last, before = twice * last + (coefficient - before), last
+    return jnp.clip(0.5 + z * (twice / 2 * last + (_SERIES[0] / 2 - before)), 0, 1)
+
+
+normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
