@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Scalar
 
 TOLERANCE = 1e-9  # on g' G^-1 g, which puts an estimate within 0.00003 standard errors of its optimum
 MAX_STEPS = 500
-LANES = 192
+LANES = 64  # few enough for a pass over the years to be compiled as one kernel
 _MAX_MOVE = 1.0
 _MAX_RETURNS = 6
 

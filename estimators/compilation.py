@@ -26,16 +26,12 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     return dict(options)
 
 
-def _jit(function: Callable[..., Any], options: tuple, **settings: Any) -> Callable[..., Any]:
-    compiled = cache(lambda: jax.jit(function, compiler_options=_known(options), **settings))
+def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    """Like `jax.jit`, for a function that is not called from within another compiled one."""
+    compiled = cache(lambda: jax.jit(function, compiler_options=_known(_QUICK), **settings))
     return wraps(function)(lambda *arguments: compiled()(*arguments))
 
 
-def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
-    """Like `jax.jit`, for a function that is not called from within another compiled one."""
-    return _jit(function, _QUICK, **settings)
-
-
-def fast_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same, for one that runs for every replicate."""
-    return _jit(function, _FAST)
+def fast_jit(function: Callable[..., Any]) -> Any:
+    """For a function that runs for every replicate. This starts JAX, so call it only when the function is needed."""
+    return jax.jit(function, compiler_options=_known(_FAST))

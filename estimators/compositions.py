@@ -1,7 +1,11 @@
 """Likelihoods of age and length compositions."""
 
+from dataclasses import replace
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from estimators.indices import LEAST_VARIANCE
@@ -27,11 +31,22 @@ class Composition(eqx.Module):
     weight: Scalar
     likelihood: str = eqx.field(static=True)
 
+    def streamlined(self) -> "Composition":
+        """For refits: None stands for a matrix that changes nothing, and its product is spared."""
+        idle: dict[str, Any] = {
+            key: None
+            for key in ("pooling", "grouping")
+            if np.array_equal(matrix := getattr(self, key), np.eye(len(matrix)))
+        }
+        return replace(self, **idle)
+
     def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
         """Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample."""
-        pooled_years = self.pooling.shape[1]
-        grouped = numbers @ self.grouping
-        grouped = jnp.concatenate([self.pooling @ grouped[:pooled_years], grouped[pooled_years:]]) + TINY
+        grouped = numbers if self.grouping is None else numbers @ self.grouping
+        if self.pooling is not None:
+            pooled_years = self.pooling.shape[1]
+            grouped = jnp.concatenate([self.pooling @ grouped[:pooled_years], grouped[pooled_years:]])
+        grouped += TINY
         return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
 
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:

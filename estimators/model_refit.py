@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, Scalar
 from scipy.linalg import block_diag
 
 from estimators.age_structured import AgeStructuredModel
+from estimators.compositions import Composition
 from estimators.continuation import NewData, continued
 from estimators.estimator import BlockEstimator, Observations, Result
 from estimators.evaluation import objective_of
@@ -104,6 +105,11 @@ class ModelRefit(BlockEstimator):
             "last_rates": np.array(last_rates, int),
             "last_catches": np.array(last_catches, float),
         }
+        model = jax.tree.map(
+            lambda node: node.streamlined() if isinstance(node, Composition) else node,
+            model,
+            is_leaf=lambda node: isinstance(node, Composition),
+        )
         return ModelRefit(model, reading, residuals=residuals, rates=years * len(last_rates), reads=reads, **arrays)
 
     def start(self, replicates: int) -> Memory:

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import Array, Scalar
-from scipy.optimize import brentq
 
 from estimators.age_structured import AgeStructuredModel
 from estimators.compilation import quick_jit
@@ -34,6 +33,8 @@ def _spread(composition: Composition, predicted: Array, size: Scalar, normals: A
 def _size(composition: Composition, real: Comparison) -> float:
     if composition.likelihood == "multinomial":  # a Pearson residual's variance is the stated size over the true one
         return float(np.clip(np.mean(composition.sample_sizes) / (real.sigma**2 + 1e-300), *_SIZES))
+    from scipy.optimize import brentq  # slow to import, and most runs do without
+
     predicted = np.tile(real.predicted, (_CELLS // real.predicted.size + 1, 1))
     generator = np.random.default_rng(0)
     draws: Any = jax.device_put((generator.standard_normal(predicted.shape), generator.random(predicted.shape)))

@@ -1,6 +1,6 @@
 """Cut a study into batches of replicates, and run each under its procedures."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -26,9 +26,6 @@ class Batch:
     count: int
     size: int  # that programs are compiled for; a short batch is padded to it
     procedures: dict[str, Assembled]
-
-    def kind(self) -> Hashable:
-        return jax.tree.structure(self.operating_model.fit.template)
 
     def condition(self) -> Conditioned:
         return self.operating_model.condition(self.first, self.count, self.size)

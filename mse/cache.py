@@ -1,11 +1,13 @@
 """The per-user cache of compiled programs and fits."""
 
 import hashlib
+import math
 import os
 import pickle
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +19,7 @@ from mse.versions import fitting_identity
 Result = TypeVar("Result")
 
 _MAX_BYTES = 1 << 30
+_LEAST_SECONDS, _WORTH_KEEPING = "jax_persistent_cache_min_compile_time_secs", 0.1
 
 
 def cache_folder() -> Path:
@@ -35,7 +38,16 @@ def keep_compiled_programs() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", _MAX_BYTES)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        jax.config.update(_LEAST_SECONDS, _WORTH_KEEPING)
+
+
+@contextmanager
+def not_kept_by_jax() -> Iterator[None]:
+    jax.config.update(_LEAST_SECONDS, math.inf)
+    try:
+        yield
+    finally:
+        jax.config.update(_LEAST_SECONDS, _WORTH_KEEPING)
 
 
 def cached(content: tuple, compute: Callable[[], Result]) -> Result:
@@ -44,6 +56,8 @@ def cached(content: tuple, compute: Callable[[], Result]) -> Result:
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            with suppress(OSError):
+                path.touch()
             return pickle.loads(stored[32:])
     result = compute()
     with suppress(OSError):
@@ -52,4 +66,13 @@ def cached(content: tuple, compute: Callable[[], Result]) -> Result:
             stored = pickle.dumps(result)
             file.write(hashlib.sha256(stored).digest() + stored)
         Path(file.name).replace(path)
+        _prune(path.parent)
     return result
+
+
+def _prune(folder: Path) -> None:
+    """The files used longest ago go first."""
+    files = sorted(((file.stat(), file) for file in folder.iterdir()), key=lambda each: -each[0].st_mtime)
+    for total, (_, file) in zip(accumulate(status.st_size for status, _ in files), files, strict=True):
+        if total > _MAX_BYTES:
+            file.unlink()

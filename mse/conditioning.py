@@ -1,13 +1,13 @@
 """Turn a fit into an operating model: a stock, a past and a set of errors for every replicate."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from estimators.compilation import fast_jit
 from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
@@ -18,6 +18,7 @@ from mse.draws import Draws
 from mse.errors import FitError
 from mse.futures import Block, fleet_shares, process_errors, yearly
 from mse.loop import Truth
+from mse.programs import Program
 from mse.scenario.future_schema import Future, SeriesError
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.stock import ReferencePoints, Stock
@@ -34,7 +35,7 @@ class Conditioned:
     redraws: NDArray[np.int64]
 
 
-@fast_jit
+@Program
 def _replay(values: Float[Array, "replicate parameter"], template: Model) -> History:
     return jax.vmap(lambda row: _for_the_future(fill(template, row).history()))(values)
 
@@ -45,7 +46,7 @@ def _for_the_future(history: History) -> History:
     return replace(history, nll={}, quantities={}, series=series)
 
 
-@fast_jit
+@Program
 def reference_points(stocks: Stock) -> ReferencePoints:
     return jax.vmap(lambda stock: stock.reference_points())(stocks)
 
@@ -61,6 +62,11 @@ class OperatingModel:
     @property
     def name(self) -> str:
         return self.model.name
+
+    @cached_property
+    def kind(self) -> int:
+        """Operating models of one kind share their programs."""
+        return hash(jax.tree.structure(self.fit.template))
 
     def series_error(self, series: str) -> SeriesError:
         """With its interval filled in."""

@@ -1,18 +1,24 @@
 """A Dask cluster on this machine, which listens on loopback only and starts and stops by itself."""
 
+import gc
 import logging
 import os
 import subprocess
 import sys
 import tempfile
+import threading
+import traceback
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import dask
 import distributed
+import psutil
 
+from mse import worker
 from mse.errors import RunError
 from mse.shadowing import ROOT
 
@@ -23,29 +29,35 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 @dataclass
 class LocalWorkers:
-    """They are started as programs, not through multiprocessing, which would import the user's script again and so
-    need an `if __name__ == "__main__"` guard in it."""
+    """They are not started through multiprocessing, which would import the user's script again and so need an
+    `if __name__ == "__main__"` guard in it."""
 
-    address: str
     scratch: Path
     restarts: int
-    processes: list[subprocess.Popen] = field(default_factory=list)
+    processes: list[psutil.Process] = field(default_factory=list)
 
-    def start_one(self) -> subprocess.Popen:
-        # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
-        command = [sys.executable, "-P", "-m", "mse.worker", str(os.getpid()), self.address]
-        command += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
-        command += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", f"--local-directory={self.scratch}"]
-        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
+    @property
+    def address_file(self) -> Path:
+        return self.scratch / "scheduler.json"
+
+    def start_one(self) -> psutil.Process:
+        arguments = [f"--scheduler-file={self.address_file}", f"--local-directory={self.scratch}"]
+        arguments += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
+        arguments += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0"]
         with (self.scratch / "workers.log").open("ab") as log:
-            return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            if _can_fork():
+                return _fork(arguments, log.fileno())
+            # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
+            command = [sys.executable, "-P", "-m", "mse.worker", str(os.getpid()), *arguments]
+            path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
+            environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
+            return psutil.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def replace_lost(self) -> None:
         for position, process in enumerate(self.processes):
-            if process.poll() is not None and self.restarts:
+            if _has_ended(process) and self.restarts:
                 self.processes[position], self.restarts = self.start_one(), self.restarts - 1
-        if all(process.poll() is not None for process in self.processes):
+        if all(map(_has_ended, self.processes)):
             last = (self.scratch / "workers.log").read_text(errors="replace").strip().rpartition("\n")[2]
             raise RunError(
                 f"Every worker has stopped, perhaps for lack of memory. Try fewer with --workers. {last}".strip()
@@ -53,9 +65,47 @@ class LocalWorkers:
 
     def stop(self) -> None:
         for process in self.processes:
-            process.kill()
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         for process in self.processes:
             process.wait()
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    try:
+        process.wait(0)
+    except psutil.TimeoutExpired:
+        return False
+    return True
+
+
+def _can_fork() -> bool:
+    """A fork is spared seconds of importing. It is safe only on Linux, and before JAX or anything else has threads."""
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    jax_is_idle = not getattr(bridge, "backends_are_initialized", lambda: True)()
+    return sys.platform == "linux" and jax_is_idle and threading.active_count() == 1
+
+
+def _fork(arguments: list[str], log: int) -> psutil.Process:
+    parent = os.getpid()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of the idle threads of BLAS, which sees to its own
+        if child := os.fork():
+            return psutil.Process(child)
+    try:
+        gc.freeze()
+        # It must not hold on to the client's files, least of all the lock on the store.
+        nothing, held = os.open(os.devnull, os.O_RDWR), [int(each.name) for each in Path("/proc/self/fd").iterdir()]
+        for number in sorted(held):
+            os.dup2(log if number in (1, 2) else nothing, number)
+        sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+        os.environ.update(_ONE_THREAD)
+        logging.getLogger("distributed").setLevel(logging.ERROR)
+        worker.serve(parent, arguments)
+    except Exception:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
 
 
 @contextmanager
@@ -63,22 +113,23 @@ def local_cluster(count: int) -> Iterator[tuple[distributed.Client, LocalWorkers
     """A scheduler in this process, and `count` worker processes."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)))
+        workers = LocalWorkers(scratch, _RESTARTS * count)
+        stack.callback(workers.stop)
+        for _ in range(count):
+            workers.processes.append(workers.start_one())
         # Hand out one task at a time, so that none waits behind another worker's compiling.
         stack.enter_context(dask.config.set({"distributed.scheduler.worker-saturation": 1.0}))
+        settings = {"dashboard": False, "scheduler_file": str(workers.address_file)}
         cluster = stack.enter_context(
             distributed.LocalCluster(
                 n_workers=0,
                 host=_HOST,
                 protocol="tcp://",
                 dashboard_address=f"{_HOST}:0",
-                scheduler_kwargs={"dashboard": False, "worker_ttl": "24h"},  # compiling can block a worker's heartbeat
+                scheduler_kwargs=settings | {"worker_ttl": "24h"},  # compiling can block a worker's heartbeat
                 silence_logs=logging.CRITICAL,
             )
         )
-        workers = LocalWorkers(cluster.scheduler_address, scratch, _RESTARTS * count)
-        stack.callback(workers.stop)
+        stack.callback(workers.stop)  # again, so that they go before the scheduler does
         logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports closed links after shutdown
-        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-        for _ in range(count):
-            workers.processes.append(workers.start_one())
-        yield client, workers
+        yield stack.enter_context(distributed.Client(cluster, set_as_default=False)), workers

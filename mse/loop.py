@@ -20,13 +20,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
-from estimators.compilation import fast_jit
 from estimators.dcac import Dcac
 from estimators.estimator import BlockEstimator, Result
 from estimators.shortcut import Perfect, Shortcut
 from hcr.constraints import Constraints, Exceptional, Fallback
 from hcr.rules import OneOf
 from mse.monitoring import Monitor, Records
+from mse.programs import Program
 from mse.status import Status
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.assessment import Assessment, Estimate
@@ -213,7 +213,7 @@ def _harvest(stock: Stock, state: State, catch: Scalar) -> tuple[Year, Array]:
     return year, falls_short(year.catch, stock.split(catch))
 
 
-@fast_jit
+@Program
 def simulate(truth: Truth, monitor: Monitor | None, procedure: Procedure) -> tuple[Trajectories, Records | None]:
     """One procedure on a block of replicates, and the data that it generated."""
     loop = _Loop.of(truth, monitor, procedure)

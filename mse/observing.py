@@ -9,18 +9,18 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import ndtr
 
-from estimators.compilation import fast_jit
 from estimators.parameters import fill
 from mse.blocks import in_blocks
 from mse.building.builder import array
 from mse.conditioning import Conditioned, OperatingModel
 from mse.monitoring import CompositionSource, IndexSource, Monitor
+from mse.programs import Program
 from mse.scenario.data import Floats
 from mse.scenario.future_schema import SeriesError
 from operating_models.observation import CompositionProcess
 
 
-@fast_jit
+@Program
 def _sampling(values: Float[Array, "replicate parameter"], template: Any) -> dict[str, CompositionProcess]:
     return jax.vmap(lambda row: fill(template, row).sampling())(values)
 

@@ -4,13 +4,12 @@ import errno
 import os
 import re
 import sys
-from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
 from mse import size
-from mse.assembly import assemble, fit_records, prepare
-from mse.batches import Batch
+from mse.assembly import fit_records, prepare
+from mse.batches import batches
 from mse.building.scenario import ScenarioLike
 from mse.checking import checked
 from mse.cluster import Scheduler, worker_count, working
@@ -21,29 +20,10 @@ from mse.reporting.page import remove_report, write_report
 from mse.reporting.results import Results
 from mse.reporting.tables import write_tables
 from mse.store import layout, provenance
-from mse.store.progress import Cell, Progress
 from mse.store.reading import open_results
 from mse.store.staging import Staging, locked
 from mse.study import Study
-
-
-@dataclass(frozen=True)
-class _Task:
-    """The missing cells of one batch, grouped by the replicate that they go on from."""
-
-    store: Progress
-    parts: list[tuple[Batch, list[Cell]]]
-
-
-def _simulate(task: _Task) -> None:
-    for batch, cells in task.parts:
-        conditioned = batch.condition()
-        if cells[0].procedure is None:
-            task.store.write(cells[0], batch.first, batch.by_replicate(conditioned))
-        for name, found in batch.simulate_each(conditioned):
-            arrays = {key: getattr(found, key) for key in layout.TRAJECTORIES}
-            arrays |= {f"estimated_{key}": values for key, values in found.estimates.items()}
-            task.store.write(cells[0]._replace(procedure=task.store.procedures.index(name)), batch.first, arrays)
+from mse.tasks import Task
 
 
 def run_scenario(
@@ -86,6 +66,10 @@ def run_scenario(
         try:
             _fill(staging, workers, scheduler, progress)
             staging.finish()
+        except (ConnectionError, TimeoutError) as error:
+            raise RunError(
+                f"The workers could not be reached ({error}). Repeat the command: finished batches are kept."
+            ) from error
         except OSError as error:
             cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Put that right"
             raise RunError(
@@ -110,32 +94,22 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
     truths = {store.models[cell.model]: None for cell in missing}
     procedures = sorted({cell.procedure for cell in missing if cell.procedure is not None})
     study = staging.study.only(truths, [store.procedures[number] for number in procedures])
-    batches = [list(cells) for _, cells in groupby(missing, lambda cell: (cell.model, cell.batch))]
+    groups = [list(cells) for _, cells in groupby(missing, lambda cell: (cell.model, cell.batch))]
     chains = study.spec.posterior.chains * (study.spec.future.parameter_uncertainty == "posterior")
-    count = worker_count(workers, scheduler, max(len(batches), chains * len(truths)))
+    count = worker_count(workers, scheduler, max(len(groups), chains * len(truths)))
     with working(count, scheduler, progress, staging.path.parent) as pool:
         preparation = prepare(study, pool)
         store = staging.begin(fit_records(study, preparation, pool))
         whole = {
-            name: Batch(
-                preparation.operating_model(study, name), 0, 0, store.batch_size, assemble(study, preparation, name)
-            )
-            for name in truths
+            (each.operating_model.name, each.first): each for each in batches(study, preparation, store.batch_size)
         }
-        tasks = [_task(whole[store.models[cells[0].model]], cells, store, staging.stored) for cells in batches]
-        kinds = {name: batch.kind() for name, batch in whole.items()}
-        pool.map(_simulate, tasks, "Simulating", lambda task: kinds[task.parts[0][0].operating_model.name])
-
-
-def _task(whole: Batch, cells: list[Cell], store: Progress, stored: dict[Cell, int]) -> _Task:
-    parts = []
-    for done in sorted({stored.get(cell, 0) for cell in cells}):
-        group = [cell for cell in cells if stored.get(cell, 0) == done]
-        names = [store.procedures[cell.procedure] for cell in group if cell.procedure is not None]
-        first, count = group[0].batch * store.batch_size + done, store.wanted(group[0]) - done
-        procedures = {name: whole.procedures[name] for name in names}
-        parts.append((replace(whole, first=first, count=count, procedures=procedures), group))
-    return _Task(store, parts)
+        tasks = [
+            Task.of(
+                whole[store.models[cells[0].model], cells[0].batch * store.batch_size], cells, store, staging.stored
+            )
+            for cells in groups
+        ]
+        pool.map(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].operating_model.kind)
 
 
 def _command(scenario: ScenarioLike, study: Study) -> str:

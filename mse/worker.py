@@ -64,8 +64,13 @@ def _end_with_parent(parent: psutil.Process) -> None:
     os._exit(0)
 
 
-if __name__ == "__main__":
+def serve(parent: int, arguments: list[str]) -> None:
+    """Be a Dask worker with these command-line arguments, for as long as the `parent` process lives."""
     from distributed.cli.dask_worker import main
 
-    threading.Thread(target=_end_with_parent, args=[psutil.Process(int(sys.argv.pop(1)))], daemon=True).start()
-    main()
+    threading.Thread(target=_end_with_parent, args=[psutil.Process(parent)], daemon=True).start()
+    main(arguments)
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), sys.argv[2:])

@@ -7,6 +7,8 @@ from jaxtyping import Array, Float, Scalar
 
 from operating_models.elementary import log, normal_cdf
 
+_VECTOR = 8  # values that a processor takes at once. A row that does not fill its last vector takes twice as long
+
 
 class VonBertalanffy(eqx.Module):
     l_inf: Scalar
@@ -53,20 +55,22 @@ class LengthGrid(eqx.Module):
 
     def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
         """The share of each age in each cell."""
-        below = erfc(self._above_edges(mean_lengths) / jnp.sqrt(2.0)) / 2
+        below = erfc(self._above(mean_lengths, self.edges) / jnp.sqrt(2.0)) / 2
         return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
 
     def mean(
         self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
     ) -> Float[Array, "year age"]:
         """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
-        above = normal_cdf(self._above_edges(mean_lengths))
-        return values[..., :1] + (above @ jnp.diff(values, axis=-1)[..., None])[..., 0]
+        spare = -self.edges.size % _VECTOR
+        above = normal_cdf(self._above(mean_lengths, jnp.pad(self.edges, (0, spare))))
+        rises = jnp.diff(values, axis=-1, append=jnp.repeat(values[..., -1:], spare, axis=-1))
+        return values[..., :1] + (above @ rises[..., None])[..., 0]
 
-    def _above_edges(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell-1"]:
+    def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:
         """In standard deviations."""
         mean = (self.slope * mean_lengths + self.intercept)[..., None]
-        return (mean - self.edges) * (1 / (self.sd + self.cv * mean))
+        return (mean - edges) * (1 / (self.sd + self.cv * mean))
 
     def growth_lengths(self) -> Float[Array, "cell"]:
         """Each cell's length in the growth curve's terms."""

@@ -69,7 +69,9 @@ class Trials:
             for each in batches(study, self.preparation, batch_size(study))
         ]
         workers = replace(self.workers, transient=True)
-        found = workers.map(_score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.kind())
+        found = workers.map(
+            _score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.operating_model.kind
+        )
         for position, values in enumerate(new):
             by_model = [
                 reduce(add, (each[position] for job, each in zip(jobs, found, strict=True) if job.key[1] == name))

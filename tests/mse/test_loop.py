@@ -185,12 +185,12 @@ def test_other_procedures_and_their_order_change_nothing():
 
 def test_sensitivities_and_grids_of_settings_compile_nothing_new():
     simulated("RC", PROCEDURES, NOISY)
-    programs = simulate._cache_size()
+    programs = len(simulate.compiled)
     grid = SCHAEFER | {"multiplier": [0.3, 0.6], "interval": 5, "lag": [1, 2], "max_catch": 150}
     results = simulated("S12a", PROCEDURES | {"grid": grid}, QUIET | AGREED)[1]
     low, high = (results[f"grid(multiplier={x}, lag=1)"].advice[0, 3] for x in (0.3, 0.6))
     assert (len(results), high) == (len(PROCEDURES) + 4, pytest.approx(2 * low))
-    assert simulate._cache_size() == programs
+    assert len(simulate.compiled) == programs
 
 
 @pytest.mark.parametrize(

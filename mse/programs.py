@@ -1,0 +1,84 @@
+"""Compiled programs that outlast their process. JAX's own cache spares the compiling but not the tracing, which is
+most of a short run."""
+
+import platform
+import re
+import uuid
+from collections.abc import Callable
+from functools import cache, update_wrapper
+from os import environ
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+from estimators.compilation import fast_jit
+from mse.cache import cached, not_kept_by_jax
+from mse.versions import library_versions, simulation_digest
+
+
+class Program:
+    """A function that is compiled for speed, once for each structure and shape of its arguments."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self.compiled: dict[Any, tuple[Any, Any]] = {}  # each with the structure of its result
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        key = structure, tuple((getattr(leaf, "shape", None), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
+        if key not in self.compiled:
+            self.compiled[key] = self._found(leaves, *key)
+        executable, result = self.compiled[key]
+        return jax.tree.unflatten(result, executable(*leaves))
+
+    def _found(self, leaves: list[Any], structure: Any, kinds: tuple) -> tuple[Any, Any]:
+        made, results = [], []
+
+        def flat(*leaves: Any) -> list[Any]:
+            found, result = jax.tree.flatten(self._function(*jax.tree.unflatten(structure, leaves)))
+            results.append(result)
+            return found
+
+        def compile_now() -> tuple[Any, Any]:
+            made.append(fast_jit(flat).lower(*leaves).compile())
+            return made[0], results[0]
+
+        def storable() -> tuple[Any, Any]:
+            """An example of the result stands for its structure, which does not survive pickling."""
+            # What JAX's own cache gives back cannot be saved again. A name of its own keeps this out of that cache.
+            flat.__name__ = f"{self._function.__name__}_{uuid.uuid4().hex}"
+            with not_kept_by_jax():
+                executable, result = compile_now()
+            return serialize_executable.serialize(executable), jax.tree.unflatten(result, [0] * result.num_leaves)
+
+        # A user's rule may call libraries or read files that no digest covers.
+        if "UserCode(" in repr(structure) or jax.default_backend() != "cpu":
+            return compile_now()
+        content = ("program", self._function.__module__, self._function.__qualname__, structure, kinds, _setting())
+        (code, inputs, outputs), example = cached(content, storable)
+        if made:
+            return made[0], results[0]
+        _load_lapack()
+        loaded = serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+        return loaded, jax.tree.structure(example)
+
+
+@cache
+def _setting() -> tuple:
+    """All else that a program depends on. It is machine code, so only processors of one kind may share it."""
+    try:
+        features = re.findall(r"(?m)^(?:flags|Features|model name|CPU part)\s*:.*", Path("/proc/cpuinfo").read_text())
+    except OSError:
+        features = []
+    processor = platform.machine(), sorted(set(features)) or platform.node()
+    return processor, simulation_digest(), library_versions(), environ.get("XLA_FLAGS")
+
+
+@cache
+def _load_lapack() -> None:
+    """JAX loads it only on first tracing a call to it."""
+    jax.jit(jax.numpy.linalg.solve).lower(np.eye(2), np.ones(2))

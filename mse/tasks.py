@@ -1,0 +1,37 @@
+"""One task of a run: simulate the missing cells of a batch, and store them."""
+
+from dataclasses import dataclass, replace
+
+from mse.batches import Batch
+from mse.store.layout import TRAJECTORIES
+from mse.store.progress import Cell, Progress
+
+
+@dataclass(frozen=True)
+class Task:
+    """The cells are grouped by the replicate that they go on from."""
+
+    store: Progress
+    parts: list[tuple[Batch, list[Cell]]]
+
+    @staticmethod
+    def of(batch: Batch, cells: list[Cell], store: Progress, stored: dict[Cell, int]) -> "Task":
+        parts = []
+        for done in sorted({stored.get(cell, 0) for cell in cells}):
+            group = [cell for cell in cells if stored.get(cell, 0) == done]
+            names = [store.procedures[cell.procedure] for cell in group if cell.procedure is not None]
+            procedures = {name: batch.procedures[name] for name in names}
+            parts.append(
+                (replace(batch, first=batch.first + done, count=batch.count - done, procedures=procedures), group)
+            )
+        return Task(store, parts)
+
+    def run(self) -> None:
+        for batch, cells in self.parts:
+            conditioned = batch.condition()
+            if cells[0].procedure is None:
+                self.store.write(cells[0], batch.first, batch.by_replicate(conditioned))
+            for name, found in batch.simulate_each(conditioned):
+                arrays = {key: getattr(found, key) for key in TRAJECTORIES}
+                arrays |= {f"estimated_{key}": values for key, values in found.estimates.items()}
+                self.store.write(cells[0]._replace(procedure=self.store.procedures.index(name)), batch.first, arrays)
