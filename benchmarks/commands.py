@@ -6,6 +6,8 @@ import tempfile
 from benchmarks.measure import command_cost
 
 COMMANDS = [
+    "--help",
+    "check wreckfish",
     "run wreckfish",
     "run redfish",
     "run rock-lobster",

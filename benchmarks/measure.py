@@ -1,5 +1,6 @@
 """What the benchmarks share: CPU time on one core, and the cost of a whole command."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -15,7 +17,8 @@ from threadpoolctl import threadpool_limits
 
 
 def use_one_core() -> None:
-    """Call before JAX starts. Where cores cannot be chosen, CPU time still counts every thread."""
+    """For this process and those that it starts. Where cores cannot be chosen, CPU time still counts every thread."""
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     threadpool_limits(1)  # as in the workers: idle BLAS threads spin, and would count as CPU time
     with suppress(AttributeError):
         psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
@@ -33,16 +36,17 @@ class Cost:
     cpu: float
     memory: int  # the peak of the sum over the processes
     largest: int  # the peak of any one
+    failed: float  # the share of the first procedure's refits
 
     def __str__(self) -> str:
-        return f"{self.wall:5.0f} s wall {self.cpu:5.0f} s CPU {self.memory / 1e9:5.2f} GB"
+        return f"{self.wall:5.1f} s wall {self.cpu:5.1f} s CPU {self.memory / 1e9:5.2f} GB"
 
 
 def command_cost(arguments: list[str], cache: str) -> Cost:
     """Of `mse ARGUMENTS` and its workers."""
     with tempfile.TemporaryDirectory() as out:
         started, before, peak, largest = time.perf_counter(), os.times(), 0, 0
-        command = [sys.executable, "-m", "mse", *arguments, "--out", out]
+        command = [sys.executable, "-m", "mse", *arguments, *([] if "--help" in arguments else ["--out", out])]
         process = psutil.Popen(
             command, env=os.environ | {"MSE_CACHE_DIR": cache}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
@@ -50,8 +54,11 @@ def command_cost(arguments: list[str], cache: str) -> Cost:
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in [process, *process.children(recursive=True)]]
                 peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
-            time.sleep(0.2)
-        wall = time.perf_counter() - started
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
+        wall, failed = time.perf_counter() - started, 0.0
+        with suppress(FileNotFoundError), Path(out, "risk.csv").open() as file:
+            failed = next(float(row["value"]) for row in csv.DictReader(file) if row["metric"] == "p_fit_failed")
     if process.returncode:
         raise SystemExit(f"mse {' '.join(arguments)} failed")
-    return Cost(wall, sum(os.times()[2:4]) - sum(before[2:4]), peak, largest)
+    return Cost(wall, sum(os.times()[2:4]) - sum(before[2:4]), peak, largest, failed)

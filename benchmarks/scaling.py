@@ -3,7 +3,6 @@
 Programs are compiled beforehand. Speed-ups are in wall time, so run it on a quiet machine.
 """
 
-import json
 import sys
 import tempfile
 from collections.abc import Callable
@@ -11,21 +10,11 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Cost, command_cost
-from benchmarks.workloads import catch_at_age
-
-FUTURE = {"years": 30, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}}
-# the operating model and the procedure
-WORKLOADS: dict[str, tuple[str, dict]] = {
-    "catch-at-age": ("ages", {"rule": "f_msy", "estimator": "ages"}),
-    "production": ("RC", {"rule": "f_msy", "estimator": "Schaefer"}),
-    "quotas": ("RC", {"rule": "constant_catch", "catch": list(range(20, 220, 20))}),
-}
+from benchmarks.workloads import write_scenario
 
 
 def run(folder: Path, workload: str, replicates: int, workers: int) -> Cost:
-    truth, procedure = WORKLOADS[workload]
-    scenario = {"extends": "wreckfish", "models": {"ages": catch_at_age(folder)}, "reference_set": {truth: 1}}
-    (folder / "scenario.yaml").write_text(json.dumps(scenario | {"future": FUTURE, "procedures": {"p": procedure}}))
+    write_scenario(folder, workload)
     cost = command_cost(["run", str(folder), f"--replicates={replicates}", f"--workers={workers}"], str(folder))
     print(f"{workload}: {replicates:>7,} replicates, {workers} worker(s) {cost}", flush=True)
     return cost
@@ -55,5 +44,5 @@ def measure(folder: Path, workload: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for chosen in sys.argv[1:] or WORKLOADS:
+        for chosen in sys.argv[1:] or ("catch-at-age", "production", "quotas"):
             measure(Path(scratch), chosen)

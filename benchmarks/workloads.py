@@ -1,41 +1,53 @@
-"""A catch-at-age assessment for the benchmarks. Wreckfish has no age data, so these are simulated from its catches."""
+"""The benchmarks' scenarios: 36 ages, 24 years of history, and 30 years of yearly advice.
 
+Wreckfish has no age data, so the stock `ages` has an index and age samples that are simulated from its catches.
+"""
+
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mse.scenario.inheritance import bundled
+from benchmarks import baseline, baseline_ages
 
-_AGES = np.arange(36)
-_M, _K, _STEEPNESS, _SIGMA, _SAMPLE = 0.06, 7000.0, 0.75, 0.4, 100
+YEARS = 30
+_QUOTA = {"rule": "constant_catch", "catch": 106.6}
+# the operating model and the procedure
+WORKLOADS: dict[str, tuple[str, dict[str, Any]]] = {
+    "none": ("ages", _QUOTA),
+    "none-by-length": ("RC", _QUOTA),
+    "production": ("RC", {"rule": "f_msy", "estimator": "Schaefer"}),
+    "catch-at-age": ("ages", {"rule": "f_msy", "estimator": "ages"}),
+    "quotas": ("RC", {"rule": "constant_catch", "catch": list(range(20, 220, 20))}),
+}
+
+
+def write_scenario(folder: Path, workload: str) -> Path:
+    truth, procedure = WORKLOADS[workload]
+    scenario = {
+        "extends": "wreckfish",
+        "models": {"ages": catch_at_age(folder)},
+        "reference_set": {truth: 1},
+        "future": {"years": YEARS, "recruitment": {"sigma": 0.4, "autocorrelation": 0.3}},
+        "procedures": {workload: procedure},
+    }
+    (folder / "scenario.yaml").write_text(json.dumps(scenario))
+    return folder
 
 
 def catch_at_age(folder: Path) -> dict[str, Any]:
     """A model to add to the wreckfish scenario: K, two selectivity parameters and a residual for every year."""
-    catch, generator = pd.read_csv(bundled()["wreckfish"].parent / "catch.csv"), np.random.default_rng(1)
-    mass, mid_mass = (1e-11 * (1017 * (1 - np.exp(-0.132 * (_AGES + 3.56 + lag)))) ** 3.0778 for lag in (0, 0.5))
-    mature, selected = (_AGES > 0) * mass / (1 + np.exp(8.0 - _AGES)), 1 / (1 + np.exp(7.0 - _AGES))
-    numbers = np.exp(-_M * _AGES) / np.where(_AGES == 35, 1 - np.exp(-_M), 1)
-    numbers *= _K / (numbers @ mature)
-    recruits, index, samples = numbers[0], [], []
-    for taken in catch["catch"]:
-        x = numbers @ mature / _K
-        numbers[0] = recruits * 4 * _STEEPNESS * x / (1 - _STEEPNESS + (5 * _STEEPNESS - 1) * x)
-        numbers[0] *= generator.lognormal(-(_SIGMA**2) / 2, _SIGMA)
-        exposed = numbers * selected * np.exp(-_M / 2)
-        fishing = selected * taken / (exposed @ mid_mass)
-        index.append(exposed * (1 - fishing / 2) @ mid_mass * generator.lognormal(0, 0.2))
-        samples.append(generator.multinomial(_SAMPLE, exposed / exposed.sum()))
-        alive = numbers * np.exp(-_M) * (1 - fishing)
-        numbers = np.concatenate([[0], alive[:-2], [alive[-2:].sum()]])
-    pd.DataFrame({"year": catch["year"], "cpue": index}).to_csv(folder / "index.csv", index=False)
-    pd.DataFrame(samples, index=catch["year"]).to_csv(folder / "ages.csv")
+    generator, years = np.random.default_rng(1), pd.read_csv(baseline.DATA / "catch.csv")["year"]
+    truth = np.append(baseline_ages.TRUTH, generator.normal(0, baseline_ages.SIGMA, years.size))
+    index, samples = baseline_ages.observed(truth, baseline.CATCH, generator)
+    pd.DataFrame({"year": years, "cpue": index}).to_csv(folder / "index.csv", index=False)
+    pd.DataFrame(samples, index=years).to_csv(folder / "ages.csv")
     return {
         "from": "RC",
-        "natural_mortality": _M,
-        "recruitment.sigma": _SIGMA,
+        "natural_mortality": baseline_ages.M,
+        "recruitment.sigma": baseline_ages.SIGMA,
         "length_grid": None,
         "maturity": {"form": "logistic", "by": "age", "at_50": 8, "width": 1},
         "indices.cpue.file": str(folder / "index.csv"),
@@ -44,6 +56,6 @@ def catch_at_age(folder: Path) -> dict[str, Any]:
         "fleets.commercial.ages": {
             "file": str(folder / "ages.csv"),
             "likelihood": "multinomial",
-            "sample_size": _SAMPLE,
+            "sample_size": baseline_ages.SAMPLE,
         },
     }
