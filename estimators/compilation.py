@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 
-_QUICK = ("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1)
 # Arrays here are tens of ages wide. XLA's library kernels and staged sums, made for large ones, only slow them down.
 _FAST = (
     ("xla_cpu_use_fusion_emitters", False),
@@ -14,6 +13,7 @@ _FAST = (
     ("xla_disable_hlo_passes", "tree_reduction_rewriter"),
     ("xla_cpu_prefer_vector_width", 512),
 )
+_QUICK = (*_FAST, ("xla_backend_optimization_level", 1))
 
 
 @cache

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from mse.building.scenario import ScenarioLike
-    from mse.cluster import Scheduler, Workers
     from mse.reporting.results import ResultsLike
+    from mse.workers.pool import Workers
+    from mse.workers.starting import Scheduler
 
 PathLike = str | os.PathLike[str]
 
@@ -368,8 +369,8 @@ def _working(
     out: PathLike | None, workers: int | None, scheduler: Scheduler, tasks: int, progress: bool
 ) -> Iterator[tuple[Workers, Path | None]]:
     """Workers and the output folder. A single task is not worth starting a cluster for."""
-    from mse.cluster import worker_count, working
     from mse.output import make_folder
+    from mse.workers.starting import worker_count, working
 
     count = worker_count(0 if workers is None and scheduler is None and tasks <= 1 else workers, scheduler, tasks)
     folder = None if out is None else make_folder(Path(out))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.age_structured import AgeStructuredModel
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.building.procedures import BuiltProcedure
 from mse.building.scenario import CatchOnly
 from mse.errors import note, suggest

@@ -5,10 +5,10 @@ from jax.tree import structure
 
 from estimators.fit import Fit, fit_model
 from estimators.quantities import estimates
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.cache import cached
-from mse.cluster import Workers
 from mse.errors import FitError, capped_f_msy, note
+from mse.workers.pool import Workers
 
 _MOST_NOTES = 4  # of one kind, before they are summed up in one
 

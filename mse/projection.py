@@ -13,16 +13,17 @@ from estimators.model import History
 from estimators.posterior import Posterior
 from estimators.shortcut import Perfect
 from hcr.rules import ConstantCatch, ConstantF, FMsy, OneOf
-from mse.blocks import in_blocks
-from mse.building.builder import NamedModel, array
+from mse.building.builder import array
+from mse.building.named import NamedModel
 from mse.building.scenario import Scenario
-from mse.cluster import Workers
-from mse.conditioning import reference_points
-from mse.loop import Procedure, Timeline, Trajectories, Truth, simulate
 from mse.sampling import LEVELS
 from mse.scenario.validation import with_arguments
+from mse.simulation.blocks import in_blocks
+from mse.simulation.conditioning import reference_points
+from mse.simulation.loop import Procedure, Timeline, Trajectories, Truth, simulate
 from mse.status import Status
 from mse.study import check_agreed_catch
+from mse.workers.pool import Workers
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.component import Configured
 from operating_models.noise import Errors, Noise

@@ -8,22 +8,22 @@ from itertools import groupby
 from pathlib import Path
 
 from mse import size
-from mse.assembly import fit_records, prepare
-from mse.batches import batches
 from mse.building.scenario import ScenarioLike
 from mse.checking import checked
-from mse.cluster import Scheduler, worker_count, working
 from mse.errors import InputError, RunError, note
 from mse.output import default_folder, make_folder
 from mse.reporting.appendix import cautions
 from mse.reporting.page import remove_report, write_report
 from mse.reporting.results import Results
 from mse.reporting.tables import write_tables
+from mse.simulation.assembly import fit_records, prepare
+from mse.simulation.batches import batches
 from mse.store import layout, provenance
 from mse.store.reading import open_results
 from mse.store.staging import Staging, locked
 from mse.study import Study
 from mse.tasks import Task
+from mse.workers.starting import Scheduler, worker_count, working
 
 
 def run_scenario(

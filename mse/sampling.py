@@ -7,11 +7,11 @@ from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.posterior import Chain, Posterior, mixing, sample_chain
 from estimators.quantities import quantities
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.cache import cached
-from mse.cluster import Workers
 from mse.errors import FitError, note
 from mse.scenario.schema import PosteriorSpec
+from mse.workers.pool import Workers
 
 LEVELS = {"median": 0.5, "p05": 0.05, "p95": 0.95}
 _FAILED_R_HAT = 1.05

@@ -7,7 +7,7 @@ import psutil
 from rich.filesize import decimal
 
 from estimators.age_structured import AgeStructuredModel
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.errors import InputError
 from mse.store.layout import BY_REPLICATE, ESTIMATES, history_years
 from mse.study import Study

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.building.procedures import PERFECT, BuiltProcedure, build_procedure
 from mse.building.scenario import CatchOnly, Scenario
 from mse.compatibility import check_conditions, check_future, check_procedure, note_steady

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from mse.batches import Batch
+from mse.simulation.batches import Batch
 from mse.store.layout import TRAJECTORIES
 from mse.store.progress import Cell, Progress
 

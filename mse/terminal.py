@@ -12,7 +12,7 @@ from rich.filesize import decimal
 from rich.table import Table
 from rich.text import Text
 
-from mse.performance.catalogue import figure, percent
+from mse.catalogue import figure, percent
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,7 +7,17 @@ from importlib.metadata import PackageNotFoundError, version
 from mse.shadowing import PACKAGES, ROOT
 
 _LIBRARIES = ("fisheries-mse", "jax", "jaxlib", "equinox", "numpy", "scipy", "distributed", "xarray", "zarr")
-_PRESENTING = ("cli.py", "terminal.py", "plot.py", "drawing.py", "reporting", "performance", "diagnosis", "tuning")
+_PRESENTING: tuple[str, ...] = (
+    "cli.py",
+    "terminal.py",
+    "plot.py",
+    "drawing.py",
+    "reporting",
+    "performance",
+    "diagnosis",
+    "tuning",
+)
+_PRESENTING += ("catalogue.py", "importing", "reference")
 
 
 @cache

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks import baseline
-from mse.batches import Batch
-from mse.conditioning import Conditioned
-from mse.observing import monitor
+from mse.simulation.batches import Batch
+from mse.simulation.conditioning import Conditioned
+from mse.simulation.observing import monitor
 from mse.study import Study
 from operating_models.noise import Errors
 

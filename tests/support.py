@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 
-from mse import assembly
-from mse.batches import batches
 from mse.building.scenario import load
-from mse.cluster import Workers
 from mse.errors import ScenarioWarning
 from mse.fitting import fit_cached
+from mse.simulation import assembly
+from mse.simulation.batches import batches
 from mse.study import plan
+from mse.workers.pool import Workers
 
 THOUSAND_LB = 1 / 2.20462  # t
 SIZE = 16  # tests keep to one block size and one horizon, so that they share compiled programs

@@ -7,6 +7,21 @@ ROOT = Path(__file__).parent.parent
 PACKAGES = {"operating_models", "estimators", "hcr", "scenarios", "mse", "benchmarks"}
 
 
+# Each part of `mse` may import only those before it.
+ORDER = """
+errors status shadowing versions output drawing catalogue cache scenario building compatibility study checking
+reference importing workers fitting sampling simulation store size performance reporting plot terminal projection
+diagnosis reproduction tuning tasks running api cli __init__ __main__""".split()  # noqa: SIM905
+
+
+def imported(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    names = [
+        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    ]
+    return names + [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+
+
 @pytest.mark.parametrize(
     ("files", "allowed"),
     [
@@ -14,12 +29,23 @@ PACKAGES = {"operating_models", "estimators", "hcr", "scenarios", "mse", "benchm
         ("estimators/**/*.py", {"estimators", "operating_models"}),
         ("hcr/**/*.py", {"hcr", "operating_models"}),
         ("mse/**/*.py", PACKAGES - {"benchmarks"}),
-        ("benchmarks/baseline.py", set()),
+        ("benchmarks/baseline*.py", set()),
     ],
 )
 def test_imports_run_one_way(files, allowed):
-    nodes = [node for path in ROOT.glob(files) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
-    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    modules = {name.split(".")[0] for path in ROOT.glob(files) for name in imported(path)}
     assert modules
-    assert {module.split(".")[0] for module in modules} & PACKAGES <= allowed
+    assert modules & PACKAGES <= allowed
+
+
+def test_the_parts_of_the_platform_import_one_way():
+    for path in ROOT.glob("mse/**/*.py"):
+        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        parts = {name.split(".")[1] for name in imported(path) if name.startswith("mse.")}
+        assert parts <= set(ORDER[: ORDER.index(own) + 1]), path
+
+
+@pytest.mark.parametrize("package", ["operating_models", "estimators", "hcr"])
+def test_the_mathematics_touches_no_files(package):
+    modules = {name.split(".")[0] for path in ROOT.glob(f"{package}/*.py") for name in imported(path)}
+    assert not modules & {"pathlib", "pickle", "csv", "json", "pandas", "xarray", "zarr"}

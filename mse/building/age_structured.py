@@ -7,8 +7,9 @@ from estimators.fit import Search
 from estimators.parameters import Parameter
 from estimators.recruitment import AveragedResiduals, Recruitment, Residuals
 from mse.building.biology import build_biology
-from mse.building.builder import Builder, Default, NamedModel, array, from_zero, unfished_biomass
+from mse.building.builder import Builder, Default, array, from_zero, unfished_biomass
 from mse.building.gears import Gears
+from mse.building.named import NamedModel
 from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.source import Node

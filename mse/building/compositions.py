@@ -3,7 +3,8 @@
 import numpy as np
 
 from estimators.compositions import Composition
-from mse.building.builder import Builder, Classes, Keys, array
+from mse.building.builder import Builder, Keys, array
+from mse.building.named import Classes
 from mse.scenario.data import Floats
 from mse.scenario.gear_schema import CompositionSpec, LengthsSpec
 from mse.scenario.matrices import read_samples

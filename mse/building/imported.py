@@ -13,8 +13,9 @@ from estimators.recruitment import Residuals
 from estimators.stock_recruit import LEAST_YEARS
 from mse.building.age_structured import build_recruitment
 from mse.building.biology import build_biology
-from mse.building.builder import Builder, Default, Keys, NamedModel, array
+from mse.building.builder import Builder, Default, Keys, array
 from mse.building.gears import Gears
+from mse.building.named import NamedModel
 from mse.building.slips import note_misfit
 from mse.scenario.data import DataFiles, Floats, Years, read_errors, read_index
 from mse.scenario.gear_schema import FleetSpec, GearSpec

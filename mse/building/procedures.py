@@ -12,7 +12,8 @@ from pydantic import BaseModel, Field, create_model
 from estimators.simple import Estimator
 from hcr.empirical import IndexSlope, IndexTarget, MeanLength
 from hcr.rules import BuiltIn, ConstantCatch, ConstantF, FMsy, FSpr, HockeyStick, ReplacementYield, Rule
-from mse.building.builder import NamedModel, array
+from mse.building.builder import array
+from mse.building.named import NamedModel
 from mse.building.scenario import CatchOnly, Scenario
 from mse.building.trial import Needs, try_out
 from mse.building.user_code import UserCode, guarded
@@ -84,7 +85,7 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths:
         if not needs.assessment and spec.estimator is not None:
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
     else:
-        rule = _configured(scenario.library.find(place, Rule), ProcedureSpec, node)
+        rule = _configured(scenario.user_code.find(place, Rule), ProcedureSpec, node)
         needs = try_out(rule, "advise", truths, place)
         if not needs.compiles:
             note(f"'{spec.rule}' uses NumPy or 'if', so it runs one replicate at a time. jax.numpy would be faster.")
@@ -119,7 +120,7 @@ def _estimator(spec: ProcedureSpec, node: Node, scenario: Scenario) -> AnyEstima
     mapping = node if has_settings else dataclasses.replace(node, value={"name": node})
     if name == SHORTCUT:
         return validated(ShortcutSpec, mapping)
-    return _configured(scenario.library.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
+    return _configured(scenario.user_code.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
 
 
 def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:

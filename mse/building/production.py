@@ -2,8 +2,9 @@
 
 from estimators.fit import Search
 from estimators.production import ProductionModel
-from mse.building.builder import Builder, Default, NamedModel, array, unfished_biomass
+from mse.building.builder import Builder, Default, array, unfished_biomass
 from mse.building.indices import build_index
+from mse.building.named import NamedModel
 from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import ProductionSpec
 from mse.scenario.source import Node

@@ -7,8 +7,9 @@ from typing import Any
 
 from estimators.dcac import Dcac
 from mse.building.age_structured import build_age_structured
-from mse.building.builder import NamedModel, array
+from mse.building.builder import array
 from mse.building.imported import build_imported
+from mse.building.named import NamedModel
 from mse.building.production import build_production
 from mse.building.tables import tables_are_sound
 from mse.building.user_code import Library
@@ -48,7 +49,7 @@ class Scenario:
     node: Node
     models: dict[str, NamedModel]
     catch_only: dict[str, CatchOnly]
-    library: Library
+    user_code: Library
 
     def names(self, names: str | Sequence[str] | None) -> list[str]:
         """The given names, checked, or those of all the models."""

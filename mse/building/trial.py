@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.simple import Estimator
 from hcr.rules import Rule
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.building.user_code import guarded
 from mse.errors import InputError, note, suggest
 from mse.scenario.source import Node

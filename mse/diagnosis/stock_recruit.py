@@ -11,7 +11,7 @@ from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.quantities import nudged, standard_error
 from estimators.stock_recruit import LEAST_YEARS, CurveFit, fit_curves
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.errors import InputError
 
 

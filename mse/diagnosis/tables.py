@@ -11,12 +11,12 @@ from estimators import diagnostics
 from estimators.fit import Fit
 from estimators.model import History
 from estimators.quantities import nll_components
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.building.scenario import Scenario
-from mse.cluster import Workers
 from mse.diagnosis.stock_recruit import stock_recruit_tables
 from mse.errors import InputError, note, suggest
 from mse.fitting import fit_all, fit_each
+from mse.workers.pool import Workers
 
 Tables = dict[str, pd.DataFrame]
 _USUAL_PROFILES = ("K", "natural_mortality", "recruitment.steepness", "r")

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError, Problems
-from mse.importing.assessed import Assessed, SourceIndex, from_assessed
-from mse.importing.catch_index import catch_columns, numeric_columns, read_indices
+from mse.importing.assessed import Assessed, SourceIndex
+from mse.importing.columns import catch_columns, numeric_columns, read_indices
 from mse.importing.draft import Draft
+from mse.importing.imported import from_assessed
 from mse.scenario.data import MOST_YEARS, Floats, Years, read_index
 from mse.scenario.matrices import classes_of, is_long, read_schedule, widened
 from mse.scenario.tables import Table
@@ -97,12 +98,6 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
         f"Numbers are at the start of the year, F and M act all year, and age {ages[-1]} is a plus group."
     )
     stock = _timed(stock, draft)
-    if "observed_catch" in reported:
-        apart = np.nan_to_num(np.abs(stock.history()["catch"] / reported["observed_catch"] - 1))
-        draft.assumed.append(
-            f"Past catches are those that the numbers and F imply, which differ from the recorded ones by up to "
-            f"{apart.max():.1%} (in {years.all[apart.argmax()]})."
-        )
     return from_assessed(stock, draft)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.importing.asap import month_timing
-from mse.importing.assessed import Assessed, SourceCurve, SourceIndex, from_assessed
+from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
 from mse.importing.draft import Draft
+from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
 from mse.scenario.data import Floats
 
@@ -95,11 +96,9 @@ def from_asap_results(path: Path) -> Draft:
         indices=indices,
         curve=SourceCurve("beverton_holt", float(get("SR.parms/SR.alpha")), float(get("SR.parms/SR.beta")), False),
     )
-    apart = np.abs(predicted.sum(axis=0) / np.maximum(observed.sum(axis=0), 1e-100) - 1).max()
-    draft.assumed += [
-        f"Ages are labelled 1 to {shape[1]}, as in ASAP. Fleets and indices are numbered, since the file has no names.",
-        f"Past catches are those that ASAP fitted, which differ from the observed ones by up to {apart:.0%}.",
-    ]
+    draft.assumed.append(
+        f"Ages are labelled 1 to {shape[1]}, as in ASAP. Fleets and indices are numbered, since the file has no names."
+    )
     draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
     cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)

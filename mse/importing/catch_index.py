@@ -1,60 +1,16 @@
 """Production models from a table of year, catch and indices."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mse.errors import Problems
-from mse.importing.draft import Draft, Remarked, distinct, safe_name
+from mse.importing.columns import RATE, Series, catch_columns, mass_unit, numeric_columns, read_indices, words
+from mse.importing.draft import Draft, Remarked
 from mse.importing.starter import leading_index, study
-from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Floats, Years, read_catch, read_errors, read_index
+from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
 from mse.scenario.tables import Table, plain
-
-_CATCH = {"catch", "catches", "landings", "yield", "removals", "harvest"}
-_RATE = {"rate", "per", "cpue", "lpue", "index", "survey"}
-_SPREAD = {"cv", "se", "sd", "std", "stdev", "error", "var", "variance", "lci", "uci", "ci"}
-_LIMITS = {"lower", "upper", "low", "high", "lo", "hi", "min", "max"}
-_OTHER = {"effort", "tac", "quota", "discards", "discard", "bycatch", "n", "id", "month", "season", "area", "price"}
-_OTHER |= {"note", "notes", "remark", "remarks", "comment", "comments", "source"}
-_UNITS = {"t": "t", "mt": "t", "tonnes": "t", "tons": "tons", "kt": "kt", "kg": "kg", "lb": "lb", "lbs": "lb"}
-
-
-def _words(name: str) -> list[str]:
-    """Without any units in brackets. A slash is 'per', and SurveyCV is two words."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", re.sub(r"(?<=.)[(\[](?!CV|cv|SE|se|SD|sd).*?[)\]]", " ", name))
-    return re.findall(r"[^\W_]+", plain(name.replace("/", " per ")))
-
-
-def _mass_unit(name: str) -> str:
-    unit = next((_UNITS[word] for word in re.findall(r"[a-z]+", plain(name)) if word in _UNITS), "t")
-    if times := next((word for word in ("million", "thousand", "000") if word in plain(name)), None):
-        return "kt" if unit == "t" and times != "million" else f"{times.replace('000', 'thousand')} {unit}"
-    return unit
-
-
-def _may_be_index(name: str) -> bool:
-    words = _words(name)
-    if not words or _SPREAD & set(words) or words[-1] in _LIMITS:
-        return False
-    return bool(_RATE & set(words)) or not (_CATCH | _OTHER | _LIMITS) & set(words)
-
-
-def numeric_columns(table: Table) -> list[str]:
-    return [
-        cell
-        for i, cell in enumerate(table.header.cells)
-        if cell and table.columns[i] != "year" and table.holds_numbers(i) and not table.is_row_names(i)
-    ]
-
-
-def catch_columns(names: list[str]) -> list[str]:
-    """The exact name wins over those that only hold the word."""
-    found = [
-        name for name in names if _CATCH & set(_words(name)) and not (_RATE | _SPREAD | _OTHER) & set(_words(name))
-    ]
-    return [name for name in found if _words(name) == ["catch"]] or found
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
@@ -71,7 +27,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         table, [name for name in names if plain(name) != plain(catch)], chosen, years, draft, problems
     )
     problems.raise_any()
-    effort = [name for name in names if "effort" in _words(name) and not _RATE & set(_words(name))]
+    effort = [name for name in names if "effort" in words(name) and not RATE & set(words(name))]
     if not series and len(effort) == 1 and not chosen:
         series = {"cpue": (np.where(catches > 0, catches / read_index(table, effort[0], years), np.nan), None)}
         draft.assumed.append(f"The index is the catch divided by '{effort[0]}'.")
@@ -111,7 +67,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         "replacement": {"rule": "replacement_yield", **refitted},
     }
     index = leading_index({name: values for name, (values, _) in series.items()})
-    return study(draft, models, {"recruitment": {"sigma": 0.4}}, procedures, catches, index, mass=_mass_unit(catch))
+    return study(draft, models, {"recruitment": {"sigma": 0.4}}, procedures, catches, index, mass=mass_unit(catch))
 
 
 def _catch_years(table: Table, column: str, draft: Draft) -> Years:
@@ -129,32 +85,6 @@ def _catch_years(table: Table, column: str, draft: Draft) -> Years:
     if outside := sorted(year for year in listed if not min(known) <= year <= max(known)):
         draft.left_out.append(f"The rows for {', '.join(map(str, outside))}, which have no catch.")
     return Years(min(known), max(known), chosen=True)
-
-
-Series = dict[str, tuple[Floats, Floats | None]]  # values and CVs
-
-
-def read_indices(
-    table: Table, names: list[str], chosen: Sequence[str], years: Years, draft: Draft, problems: Problems
-) -> tuple[Series, list[str]]:
-    """The `chosen` columns, or else those of `names` that can be indices; and the columns that were used."""
-    likely = list(filter(_may_be_index, names))
-    columns, series = list(dict.fromkeys(chosen or likely)), {}
-    used: list[str] = []
-    for column, name in zip(columns, distinct(safe_name(each, "index") for each in columns), strict=True):
-        with problems.noted():
-            values = read_index(table, column, years)
-            if (observed := np.isfinite(values)).sum() < LEAST_INDEX_YEARS or (not chosen and np.nanstd(values) == 0):
-                continue
-            own = [each for each in names if sorted(_words(each)) == sorted([*_words(column), "cv"])]
-            own = own or [each for each in names if _words(each) == ["cv"] and len(columns) == 1]
-            cvs = np.where(observed, read_errors(table, own[0], "CV", years, observed), np.nan) if own else None
-            series[name], used = (values, cvs), [*used, column, *own[:1]]
-            draft.assumed.append(
-                f"'{column}' is an index of abundance"
-                + (f", with CVs in '{own[0]}' and more error besides." if own else ".")
-            )
-    return series, used
 
 
 def write_indices(draft: Draft, series: Series, years: Years) -> dict[str, dict[str, Any]]:

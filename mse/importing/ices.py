@@ -1,39 +1,22 @@
 """A model from a folder of ICES Lowestoft files: one to fit, or one to import if the folder holds its results."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mse.building.slips import listed
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceIndex, from_assessed
-from mse.importing.draft import Draft, Remarked, distinct, filled, rounded, safe_name
+from mse.importing.assessed import Assessed, SourceIndex
+from mse.importing.draft import Draft, Remarked
+from mse.importing.ices_data import FLEET, IcesStock, stock_of, survey_parts, total_catch, with_plus_group
+from mse.importing.imported import from_assessed
 from mse.importing.lowestoft import ROLES, Matrix, Survey, find_files, read_matrix, read_surveys
 from mse.importing.starter import constant_or_table, fitted_study, leading_index
-from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+from mse.scenario.data import Floats
 
-FLEET = "fishery"
 _NEEDED = ("catch numbers", "catch weights", "stock weights", "natural mortality", "maturity")
 _BLOCK_YEARS = 15
-_PLUS_SHARE = 0.01  # of the catch in mass
 _STEEPNESS, _SIGMA, _CATCH_SIGMA = 0.9, 1.0, 0.1
-
-
-@dataclass(frozen=True)
-class _Stock:
-    """By year and age."""
-
-    years: np.ndarray
-    ages: np.ndarray
-    caught: Floats
-    catch_mass: Floats
-    spawning_mass: Floats
-    mortality: Floats
-    maturity: Floats
-    spawning_time: float
-    shift: int  # from the files' ages to the model's
 
 
 def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
@@ -55,7 +38,7 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
     surveys = read_surveys(files["surveys"]) if "surveys" in files else []
     others += [path for role, path in files.items() if role not in (*matrices, "surveys")]
     draft.left_out += [f"The files {', '.join(path.name for path in others)}."] if others else []
-    stock = _stock(matrices, draft)
+    stock = stock_of(matrices, draft)
     results = [matrices[role] for role in ("stock numbers", "F at age") if role in matrices]
     if len(results) == 2 and all(each.covers(stock.years, stock.ages) for each in results):
         return _imported(stock, results, surveys, matrices.get("total catch"), draft)
@@ -67,127 +50,8 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
             f"{folder}: there is no survey file, and catch at age alone does not show the stock's size. Add one, or "
             "the assessment's numbers and F at every age and year as n.txt and f.txt."
         )
-    catch = _catch(stock, matrices.get("total catch"), draft)
-    return _fitted(_with_plus_group(stock, draft), catch, surveys, draft)
-
-
-def _stock(matrices: dict[str, Matrix], draft: Draft) -> _Stock:
-    first = matrices["catch numbers"]
-    years, ages = first.years, first.ages
-    if min(years.size, ages.size) < 3 or not (first.values > 0).any():
-        raise InputError(f"{first.path}, line 3: a model needs catches, three years and three ages. Give more.")
-    if longer := [each.path.name for each in matrices.values() if each.surplus or each.years[-1] > years[-1]]:
-        draft.left_out.append(f"The rows after {years[-1]}, the last catch year, in {', '.join(longer)}.")
-
-    def complete(role: str, most: float = np.inf) -> Floats:
-        values = matrices[role].at(years, ages) if role in matrices else np.zeros((years.size, ages.size))
-        if (wrong := ~(values <= most) | ((values == 0) & (role == "natural mortality"))).any():
-            year, age = np.argwhere(wrong)[0]
-            raise InputError(
-                f"{matrices[role].path}: the value for age {ages[age]} in {years[year]} is missing or cannot be "
-                "right. Correct it."
-            )
-        return values
-
-    def mass(role: str) -> Floats:
-        values, gaps = filled(matrices[role].at(years, ages))
-        if not values.all():
-            raise InputError(f"{matrices[role].path}: every weight is zero or missing. Enter the {role}.")
-        draft.assumed += [f"{gaps} {role} are zero or missing, and take the mean at their age."] if gaps else []
-        return values
-
-    mortality, maturity = complete("natural mortality"), complete("maturity", 1)
-    before = complete("F before spawning", 1), complete("M before spawning", 1)
-    time = min(rounded(np.average(before[0][-1], weights=maturity[-1] + 1e-9), 6), 0.999)
-    if "F before spawning" not in matrices or "M before spawning" not in matrices:
-        draft.assumed.append("Where no file says how much mortality comes before spawning, none does.")
-    if ages[0] == 0 and 0 < time < 0.5:  # this year's recruits cannot wait on this year's fishing
-        time = 0
-    if not np.allclose(before[0][maturity > 0], time):
-        draft.assumed.append(f"The share of F before spawning is taken as {time:g} in every year and at every age.")
-    if not np.allclose(before[1][maturity > 0], time):
-        draft.assumed.append(
-            "The share of M before spawning is not that of F, so the difference is put into the spawning mass."
-        )
-    if shift := int(ages[0] == 0 and time > 0):
-        draft.assumed.append(
-            f"Ages 0-{ages[-1]} are written as 1-{ages[-1] + 1}. Spawning comes late in the year, so recruits are "
-            "taken to come from the year before."
-        )
-    spawning_mass = mass("stock weights") * np.exp(mortality * (time - before[1]))
-    return _Stock(years, ages, first.values, mass("catch weights"), spawning_mass, mortality, maturity, time, shift)
-
-
-def _catch(stock: _Stock, totals: Matrix | None, draft: Draft) -> Floats:
-    products = np.where(np.isnan(stock.caught).all(axis=1), np.nan, np.nansum(stock.caught * stock.catch_mass, axis=1))
-    given = np.full(stock.years.size, np.nan) if totals is None else totals.at(stock.years, totals.ages[:1])[:, 0]
-    catch = np.where(np.isnan(given), products, given)
-    if np.isnan(given).any():
-        when = "" if np.isnan(given).all() else f" in {listed(stock.years[np.isnan(given)])}"
-        draft.assumed.append(f"The total catch{when} is the sum of numbers times weights.")
-    if (unknown := np.isnan(catch)).any():
-        catch[unknown] = np.interp(stock.years[unknown], stock.years[~unknown], catch[~unknown])
-        draft.assumed.append(
-            f"The catch is missing in {listed(stock.years[unknown])}, and is made up there, on a straight line between "
-            "the years on either side. Put the real figures in catch.csv."
-        )
-    if (gaps := np.isnan(stock.caught).any(axis=1)).any():
-        draft.left_out.append(f"The catch at age in {listed(stock.years[gaps])}, which has missing values.")
-    return catch
-
-
-def _with_plus_group(stock: _Stock, draft: Draft) -> _Stock:
-    """Old ages that are hardly ever caught would only add parameters."""
-    by_age = np.nansum(stock.caught * stock.catch_mass, axis=0)
-    plus = max(int(np.flatnonzero(np.cumsum(by_age[::-1])[::-1] >= _PLUS_SHARE * by_age.sum())[-1]) + 1, 2)
-    if plus >= stock.ages.size - 1:
-        draft.assumed.append(f"Age {stock.ages[-1]} is a plus group.")
-        return stock
-    draft.assumed.append(f"Ages from {stock.ages[plus]} up give under {_PLUS_SHARE:.0%} of the catch, and are pooled.")
-    weights = np.nan_to_num(stock.caught[:, plus:]) + 1e-9 * (np.arange(stock.ages.size - plus) == 0)
-
-    def pooled(values: Floats) -> Any:
-        return np.column_stack([values[:, :plus], np.average(values[:, plus:], axis=1, weights=weights)])
-
-    return replace(
-        stock,
-        ages=stock.ages[: plus + 1],
-        caught=np.column_stack([stock.caught[:, :plus], stock.caught[:, plus:].sum(axis=1)]),
-        **{key: pooled(getattr(stock, key)) for key in ("catch_mass", "spawning_mass", "mortality", "maturity")},
-    )
-
-
-def _parts(surveys: list[Survey], stock: _Stock, draft: Draft) -> list[Survey]:
-    """Each survey over the model's years: its longest run of ages without gaps, and then each other age alone."""
-    found = []
-    for survey in surveys:
-        values, inside = np.full((stock.years.size, survey.ages.size), np.nan), np.isin(survey.years, stock.years)
-        values[survey.years[inside] - stock.years[0]] = survey.values[inside]
-        if not inside.all():
-            draft.left_out.append(f"'{survey.name}' in {listed(survey.years[~inside])}, outside the catch years.")
-        known = np.isin(survey.ages, stock.ages) | (survey.ages < 0)
-        if not known.all():
-            draft.left_out.append(
-                f"'{survey.name}' at ages {', '.join(map(str, survey.ages[~known]))}, beyond the model's."
-            )
-        whole = known & np.isfinite(values[np.isfinite(values).any(axis=1)]).all(axis=0)
-        runs = np.split(np.arange(whole.size), np.flatnonzero(np.diff(whole)) + 1)
-        main = max((run for run in runs if whole[run[0]]), key=len, default=np.zeros(0, int))
-        for columns in [main, *(np.array([i]) for i in np.flatnonzero(known) if i not in main)]:
-            name = survey.name if columns is main else f"{survey.name} age {survey.ages[columns[0]] + stock.shift}"
-            totals = values[:, columns].sum(axis=1)
-            if (totals > 0).sum() < LEAST_INDEX_YEARS:
-                draft.left_out += (
-                    [f"'{name}', which has fewer than {LEAST_INDEX_YEARS} values."] if columns.size else []
-                )
-                continue
-            draft.assumed += [f"'{name}' is an index of its own, because it has gaps."] if columns is not main else []
-            draft.left_out += (
-                [f"'{name}' in {listed(stock.years[totals == 0])}, where it is zero."] if (totals == 0).any() else []
-            )
-            found.append(Survey(name, stock.years, survey.ages[columns], survey.timing, values[:, columns]))
-    names = distinct([FLEET, *(safe_name(each.name, "survey") for each in found)])[1:]
-    return [replace(each, name=name) for each, name in zip(found, names, strict=True)]
+    catch = total_catch(stock, matrices.get("total catch"), draft)
+    return _fitted(with_plus_group(stock, draft), catch, surveys, draft)
 
 
 def _knots(ages: np.ndarray, anchor: int) -> dict[str, Any]:
@@ -195,10 +59,10 @@ def _knots(ages: np.ndarray, anchor: int) -> dict[str, Any]:
     return {"form": "knots", "by": "age", "values": values, "interpolation": "log", "highest": 100}
 
 
-def _fitted(stock: _Stock, catch: Floats, surveys: list[Survey], draft: Draft) -> Draft:
+def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft) -> Draft:
     years, ages, indices = stock.years, stock.ages + stock.shift, {}
     broad: dict[str, Floats] = {}
-    for survey in _parts(surveys, stock, draft):
+    for survey in survey_parts(surveys, stock, draft):
         totals, own = survey.values.sum(axis=1), survey.ages + stock.shift
         seen = totals > 0
         found = draft.table(f"index_{survey.name}", {"year": years[seen], "index": totals[seen]})
@@ -253,11 +117,11 @@ def _fitted(stock: _Stock, catch: Floats, surveys: list[Survey], draft: Draft) -
 
 
 def _imported(
-    stock: _Stock, results: list[Matrix], surveys: list[Survey], totals: Matrix | None, draft: Draft
+    stock: IcesStock, results: list[Matrix], surveys: list[Survey], totals: Matrix | None, draft: Draft
 ) -> Draft:
     numbers, fishing = (each.at(stock.years, stock.ages) for each in results)
     indices = {}
-    for survey in _parts(surveys, stock, draft):
+    for survey in survey_parts(surveys, stock, draft):
         values, selectivity = survey.values.sum(axis=1), np.zeros_like(numbers)
         if survey.ages[0] < 0:
             indices[survey.name] = SourceIndex(values, survey.timing, stock.maturity, stock.spawning_mass)
@@ -268,7 +132,7 @@ def _imported(
         selectivity[:, columns] = ratios / ratios.max()
         indices[survey.name] = SourceIndex(values, survey.timing, selectivity)
     draft.assumed += ["Each survey is summed over its ages, and selects them as it did on average."] if indices else []
-    reported = {"observed_catch": _catch(stock, totals, Draft("", ""))}
+    reported = {"observed_catch": total_catch(stock, totals, Draft("", ""))}
     assessed = Assessed(
         str(results[0].path.parent),
         stock.years,
@@ -282,11 +146,6 @@ def _imported(
         stock.spawning_time,
         reported,
         indices,
-    )
-    apart = np.nan_to_num(np.abs(assessed.history()["catch"] / np.maximum(reported["observed_catch"], 1e-100) - 1))
-    draft.assumed.append(
-        f"Past catches are those that the numbers and F imply, which differ from the recorded ones by up to "
-        f"{apart.max():.0%} (in {stock.years[apart.argmax()]})."
     )
     draft.left_out.append("The catch at age.")
     return from_assessed(assessed, draft)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceCurve, SourceIndex, from_assessed
+from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
+from mse.importing.imported import from_assessed
 from mse.importing.ss3_report import Record, Report
 from mse.scenario.data import Floats
 

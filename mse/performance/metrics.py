@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse.catalogue import METRICS
 from mse.errors import InputError
-from mse.performance.catalogue import METRICS
 from mse.performance.statistics import Floats, weighted_mean, weighted_quantiles
 from mse.performance.tally import BY_REPLICATE, BY_YEAR, Run, Tally
 from mse.scenario.schema import REFERENCE_SET

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from mse.catalogue import figure, percent
 from mse.errors import capped_f_msy
-from mse.performance.catalogue import figure, percent
 from mse.reporting.results import Results
 from mse.reporting.series import series
 from mse.scenario.schema import REFERENCE_SET

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.performance.catalogue import METRICS, figure
+from mse.catalogue import METRICS, figure
 from mse.reporting.results import Results
 from mse.scenario.future_schema import MAX_REPLICATES
 from mse.scenario.schema import REFERENCE_SET

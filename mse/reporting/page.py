@@ -13,10 +13,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from mse.catalogue import METRICS, figure
 from mse.drawing import STYLE, look
 from mse.errors import InputError
 from mse.output import write_text
-from mse.performance.catalogue import METRICS, figure
 from mse.reporting import appendix, objectives, panels, trade_off
 from mse.reporting.results import WORST, Results
 from mse.reporting.tables import HEADLINES

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from mse.catalogue import figure
 from mse.drawing import ShownFigure, by_year, look
-from mse.performance.catalogue import figure
 from mse.reporting.results import Results
 from mse.reporting.series import Band, Series, series
 

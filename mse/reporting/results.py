@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse.catalogue import METRICS
 from mse.errors import InputError, suggest
-from mse.performance.catalogue import METRICS
 from mse.performance.metrics import periods, scored
 from mse.scenario.schema import REFERENCE_SET
 from mse.store import reading
@@ -51,7 +51,7 @@ class Results:
     def _scored(self) -> tuple[pd.DataFrame, np.ndarray]:
         return scored(self.data, self.read)
 
-    @property
+    @cached_property
     def risk(self) -> pd.DataFrame:
         return self._scored[0]
 

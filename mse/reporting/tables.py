@@ -14,8 +14,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from mse.catalogue import METRICS
 from mse.output import write_bytes, write_csv, write_text
-from mse.performance.catalogue import METRICS
 from mse.reporting.objectives import judged, overall, sentences
 from mse.reporting.results import WORST, Results
 from mse.scenario.schema import REFERENCE_SET

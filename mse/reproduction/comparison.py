@@ -14,14 +14,14 @@ from estimators.fit import Fit
 from estimators.parameters import Vector
 from estimators.posterior import Posterior
 from estimators.quantities import nudged, quantities, standard_error
-from mse.building.builder import NamedModel
+from mse.building.named import NamedModel
 from mse.building.scenario import Scenario
-from mse.cluster import Workers
 from mse.fitting import fit_all
 from mse.projection import Plan, plan_projection, project_histories
 from mse.reproduction.formulas import evaluate
 from mse.reproduction.published import Published
 from mse.sampling import LEVELS, sample_all
+from mse.workers.pool import Workers
 
 REPRODUCED, NOT_REPRODUCED, NOT_COMPUTED = "reproduced", "not reproduced", "not computed"
 UNEXPLAINED = "No reason is known."

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from mse.errors import InputError, Problems, raise_all, suggest
 from mse.scenario.grids import Row, from_frame
+from mse.scenario.reading import read_table, table_of
 from mse.scenario.source import Node
-from mse.scenario.tables import Table, read_table, table_of
+from mse.scenario.tables import Table
 
 Floats = NDArray[np.float64]
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
+from mse.catalogue import METRICS
 from mse.errors import suggest
-from mse.performance.catalogue import METRICS
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.model_schema import ModelSpec
 from mse.scenario.procedure_schema import ProcedureSpec

@@ -1,29 +1,24 @@
-"""The one reader of users' tables: it finds the header and the data in a grid of cells, and reads their numbers."""
+"""A table's columns, and the numbers, years and labels in them."""
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import TypeVar
 
 from mse.errors import InputError, raise_all, suggest
-from mse.scenario.grids import Grid, Row, from_text, from_workbook
-from mse.scenario.text import ZIP, decoded, read_bytes
+from mse.scenario.grids import Row
 
 Value = TypeVar("Value")
 
-_KEY_COLUMNS = ("year", "first_year", "age")
-_YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season")
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "."}
+YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season")
+MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "."}
 _MISSING_CODES = (-999, -9999)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
 _SEASON = re.compile(r"(\d{4}) ?[/\N{EN DASH}-] ?(\d{2}|\d{4})", re.ASCII)
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
 _AMBIGUOUS = "is ambiguous. Use a decimal point, commas between columns and no thousands separator."
-_MOST_TITLES = 200  # rows above a header
 
 
 def plain(name: str) -> str:
@@ -31,7 +26,7 @@ def plain(name: str) -> str:
     return " ".join(name.replace("\ufeff", "").replace("\u200b", "").split()).casefold()
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     """Without a remark in brackets."""
     return plain(name).partition("(")[0].strip()
 
@@ -47,8 +42,8 @@ class Table:
     @cached_property
     def columns(self) -> list[str]:
         names = [plain(cell) for cell in self.header.cells]
-        for candidates in (names, [_bare(name) for name in names]):
-            if year := next((name for name in _YEAR_NAMES if name in candidates), None):
+        for candidates in (names, [bare(name) for name in names]):
+            if year := next((name for name in YEAR_NAMES if name in candidates), None):
                 names[candidates.index(year)] = "year"
                 break
         return names
@@ -80,7 +75,7 @@ class Table:
     def _refuse_grouping_dots(self, column: str) -> None:
         """1.050 among 850 and 920 is a thousand and fifty, or a slip."""
         cells = self.cells(column)
-        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "." in cell and _is_number(cell)]
+        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "." in cell and is_number(cell)]
         whole = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell, re.ASCII)]
         if self.delimiter not in ("", ",") and dotted and all(_GROUPED.fullmatch(cell) for _, cell in dotted):
             row, cell = max(dotted, key=lambda each: float(each[1]))
@@ -88,7 +83,7 @@ class Table:
                 raise self.error(row, f"'{cell}' {_AMBIGUOUS}", column)
 
     def holds_numbers(self, position: int) -> bool:
-        return any(_is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
+        return any(is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
 
     def is_row_names(self, position: int) -> bool:
         """As R and pandas write them, or write them again after reading them in."""
@@ -136,7 +131,7 @@ class Table:
         """None if the file does not show which mark it uses."""
         if self.delimiter in ("", ","):
             return "."
-        cells = [cell for row in self.rows for cell in row.cells if _is_number(cell)]
+        cells = [cell for row in self.rows for cell in row.cells if is_number(cell)]
         certain = {mark for cell in cells for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
         if len(certain) == 1:
             return certain.pop()
@@ -153,7 +148,7 @@ class Table:
         return int(key)
 
     def _number(self, row: Row, cell: str, column: str) -> float:
-        if cell.casefold() in _MISSING:
+        if cell.casefold() in MISSING:
             return math.nan
         marks = set(cell) & set(".,")
         text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
@@ -173,117 +168,5 @@ class Table:
         raise self.error(row, f"'{cell[:40]}' {problem}", column)
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
-
-
-def read_table(path: Path, sheet: str | None = None, names_matter: bool = False) -> Table:
-    """A delimited file, or a sheet of a workbook. A workbook with one table needs no `sheet`."""
-    raw = read_bytes(path)
-    if not raw.startswith(ZIP):
-        if sheet is not None:
-            raise InputError(f"{path}: this is not a workbook, so it has no sheet '{sheet}'. Remove the sheet's name.")
-        return table_of(from_text(decoded(raw, path, names_matter), path), str(path))
-    sheets = from_workbook(raw, path)
-    if sheet is not None:
-        chosen = [name for name in sheets if plain(name) == plain(sheet)]
-        if not chosen:
-            raise InputError(f"{path}: there is no sheet '{sheet}'. {suggest(sheet, sheets)}")
-    elif len(chosen := [name for name, grid in sheets.items() if _found([grid])]) > 1:
-        raise InputError(
-            f"{path}: several sheets hold tables. Name one with 'sheet', or --sheet for 'mse init': "
-            f"{', '.join(chosen)}."
-        )
-    return table_of([sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path))
-
-
-def table_of(grids: Iterable[Grid], source: str) -> Table:
-    """From the first of the `grids` that has a header. Titles above it and notes below the data are passed over."""
-    if (table := _found(grids)) is None:
-        raise InputError(
-            f"{source}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: "
-            "year,catch"
-        )
-    rows = list(table.rows)
-    while rows and _is_note(rows[-1]):
-        rows.pop()
-    if rows and _is_units(table, rows[0]):
-        del rows[0]
-    if not rows:
-        raise table.error(table.header, "there are no data below the header. Add a row for each year.")
-    width = max(i + 1 for i, name in enumerate(table.columns) if name)
-    if not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
-        rows = [
-            Row(row.line, [*(row.cells + [""] * width)[:width], *filter(_is_number, row.cells[width:])]) for row in rows
-        ]
-    for position, name in enumerate(table.columns[:width]):
-        if (
-            position
-            and not table.columns[position - 1]
-            and _bare(name) in _YEAR_NAMES
-            and "year" in table.columns[:position]
-        ):
-            raise table.error(table.header, "two tables stand side by side. Give each a file or sheet of its own.")
-    cure = "Give one value for each column, with NA for a missing one and no thousands separators."
-    raise_all(
-        [
-            table.error(row, f"the row has {len(row.cells)} cell(s) but the header has {width}. {cure}")
-            for row in rows
-            if len(row.cells) < width or any(row.cells[width:])
-        ]
-    )
-    return replace(table, header=Row(table.header.line, table.header.cells[:width]), rows=rows)
-
-
-def _found(grids: Iterable[Grid]) -> Table | None:
-    """A header with data under it is preferred, because a title may hold the word 'year' too."""
-    fallback = None
-    for grid in grids:
-        for position, header in enumerate(grid.rows[:_MOST_TITLES]):
-            table = _with_row_names(Table(grid.source, header, grid.rows[position + 1 :], grid.delimiter))
-            if len(table.columns) > 1 and set(_KEY_COLUMNS) & set(table.columns):
-                below = next((row for row in table.rows[:2] if not _is_units(table, row)), None)
-                if below and not _has_key(table.rows[0]) and re.match(r"\d", _key_cell(table, below)):
-                    return table
-                fallback = fallback or table
-    return fallback
-
-
-def _has_key(row: Row) -> bool:
-    return len(row.cells) > 1 and any(_bare(cell) in (*_KEY_COLUMNS, *_YEAR_NAMES) for cell in row.cells)
-
-
-def _is_units(table: Table, row: Row) -> bool:
-    return not (any(map(_is_number, row.cells)) or re.search(r"[\d=]", _key_cell(table, row)))
-
-
-def _key_cell(table: Table, row: Row) -> str:
-    position = table.columns.index(next(name for name in _KEY_COLUMNS if name in table.columns))
-    return "".join(row.cells[position : position + 1])
-
-
-def _with_row_names(table: Table) -> Table:
-    """R may write no heading over its row names, and a matrix has its years there."""
-    names, rows = table.header.cells, [row for row in table.rows[:5] if not _is_note(row)]
-    short = bool(rows and table.delimiter) and all(len(row.cells) == len(names) + 1 for row in rows)
-
-    def years_at(position: int) -> bool:
-        return bool(rows) and all(_YEAR.fullmatch("".join(row.cells[position : position + 1])) for row in rows)
-
-    if "year" in table.columns:
-        position = table.columns.index("year")
-        repeated = short and all(row.cells[0] == row.cells[position + 1] for row in rows)
-        if short and years_at(position + 1) and (repeated or not years_at(position)):
-            names = ["", *names]
-    elif years_at(0) and (short or not names[0]) and not any(map(_has_key, [table.header, *table.rows[:1]])):
-        names = ["year", *names[not short :]]
-    return replace(table, header=Row(table.header.line, names))
-
-
-def _is_note(row: Row) -> bool:
-    """Words, perhaps after a footnote's number, and no number in a cell of its own."""
-    first, *others = [cell for cell in row.cells if cell] or [""]
-    if re.fullmatch(r"\W*\d\W*", first) and others and all(re.match(r"[^\W\d]{2}", cell) for cell in others):
-        return not any(cell.casefold() in _MISSING for cell in others)
-    worded = not re.match(r"\W*\d", first) or bool(re.match(r"\W*\d{1,2}\W* [^\W\d]|\d{4}: \w", first) and not others)
-    return worded and not any(_is_number(cell) or cell.startswith("=") for cell in row.cells)

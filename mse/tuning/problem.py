@@ -10,8 +10,8 @@ from typing import Any
 from mse.building.procedures import BuiltProcedure
 from mse.building.scenario import Scenario
 from mse.building.user_code import UserCode
+from mse.catalogue import METRICS
 from mse.errors import InputError, ScenarioWarning, suggest
-from mse.performance.catalogue import METRICS
 from mse.scenario.procedure_schema import with_setting
 from mse.scenario.source import Node
 from mse.study import Study, plan, with_default_procedures, with_procedures

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import NonlinearConstraint, brentq, minimize
 from scipy.stats import qmc
 
-from mse.assembly import prepare
-from mse.cluster import Workers
 from mse.errors import note
 from mse.scenario.future_schema import MAX_SEED
+from mse.simulation.assembly import prepare
 from mse.tuning.problem import Problem, Values
 from mse.tuning.trials import Scores, Trials
+from mse.workers.pool import Workers
 
 _FIRST_TRIALS = 7  # across the range of one setting
 _PRECISION = 5e-4  # as a share of the range

@@ -9,15 +9,15 @@ from operator import add
 
 import numpy as np
 
-from mse.assembly import Preparation
-from mse.batches import Batch, batches
-from mse.cluster import Workers
-from mse.conditioning import Conditioned
 from mse.errors import InputError
 from mse.performance.metrics import summarise
 from mse.performance.tally import Run, Tally
+from mse.simulation.assembly import Preparation
+from mse.simulation.batches import Batch, batches
+from mse.simulation.conditioning import Conditioned
 from mse.size import batch_size
 from mse.tuning.problem import Problem, Values
+from mse.workers.pool import Workers
 
 Scores = dict[str, tuple[float, float]]  # each metric's value and standard error
 

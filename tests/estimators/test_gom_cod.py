@@ -10,15 +10,11 @@ import pytest
 
 from estimators.quantities import estimates
 from mse.building.scenario import load
+from mse.importing.asap_input import read_asap
 from tests.support import fitted, write_table
 
 ASAP = Path(__file__).parents[3] / "shared/outside/gom-cod/asap-2017/GOMCOD_ASAP.dat"
 pytestmark = pytest.mark.skipif(not ASAP.exists(), reason="the ASAP input is not here")
-
-
-def block(title):
-    lines = ASAP.read_text().split(title)[1].splitlines()[1:36]
-    return np.array([line.split() for line in lines], dtype=float)
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +31,10 @@ def models(tmp_path_factory):
     def knots(flat_from):
         return {"form": "knots", "by": "age", "values": {age: {} for age in range(1, flat_from)} | {flat_from: 1}}
 
-    catch, indices = block("# Fleet-1 Catch Data"), {}
+    asap = read_asap(ASAP)
+    catch, indices = asap.catch[0], {}
     for number, (name, month, last_age) in enumerate([("spring", 4, 9), ("autumn", 10, 9), ("inshore", 5, 6)], 1):
-        rows = block(f"# Index-{number} Data")
+        rows = asap.indices[number - 1]
         index = np.where(rows[:, 1] > 0, rows[:, 1], np.nan)
         indices[name] = {
             "file": write_table(folder / f"{name}_index.csv", year=years, index=index, cv=rows[:, 2]),
@@ -62,9 +59,9 @@ def models(tmp_path_factory):
         "recruitment": {"steepness": 1, "sigma": 2, "curve": "median"},  # nearly free, as in the paper
         "initial": {"estimated_ages": 9},
         "spawning_time": 0.25,
-        "maturity": table("maturity", block("# Maturity")),
-        "catch_mass": table("catch_mass", block("# Weight Matrix - 1")),
-        "spawning_mass": table("spawning_mass", block("# Weight Matrix - 2")),
+        "maturity": table("maturity", asap.maturity),
+        "catch_mass": table("catch_mass", asap.masses[0]),
+        "spawning_mass": table("spawning_mass", asap.masses[1]),
         "fleets": {
             "all": {
                 "catch": {

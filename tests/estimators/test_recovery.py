@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from estimators.evaluation import objective_of
 from estimators.quantities import estimates
 from mse.building.scenario import load
-from mse.conditioning import OperatingModel
 from mse.errors import InputError
 from mse.scenario.schema import Future
+from mse.simulation.conditioning import OperatingModel
 from operating_models.noise import Noise
 from tests.simulator import AGES, YEARS, Fishery
 from tests.support import fitted, write_table

@@ -14,9 +14,9 @@ import pytest
 import xarray as xr
 
 import mse
-from mse.cluster import working
 from mse.store.layout import read_attributes
 from mse.store.progress import Progress
+from mse.workers.starting import working
 from tests.support import NOISY, SCHAEFER, constant
 
 RULE = "import mse\nclass Half(mse.Rule):\n  def advise(self, a):\n    return a.data.index('cpue').mean(2) * 50"
@@ -141,7 +141,11 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
             patch.setattr("mse.versions.code_digest", lambda *_, **__: "another")
             with pytest.raises(mse.RunError, match="Install the same versions"):
                 mse.run(folder / "study.yaml", out=folder / "refused", **remote)
-        own.run(exec, "import mse.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])", {})
+        own.run(
+            exec,
+            "import mse.workers.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])",
+            {},
+        )
         with pytest.raises(mse.RunError, match="every worker sees"):
             mse.run(folder / "study.yaml", out=folder / "refused", **remote)
         assert not (folder / "refused/results.zarr").exists()

@@ -4,11 +4,11 @@ import pytest
 
 import mse
 from mse.building.scenario import load
-from mse.cluster import Workers
 from mse.reproduction.comparison import UNEXPLAINED, compare
 from mse.reproduction.formulas import evaluate
 from mse.reproduction.published import read_published
 from mse.scenario.inheritance import bundled
+from mse.workers.pool import Workers
 from tests.support import fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")

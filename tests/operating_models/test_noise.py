@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mse.draws import Draws
+from mse.simulation.draws import Draws
 from operating_models.noise import Noise
 
 NORMALS = Draws(1, "any", 0, 200_000).normals("process", range(6)).T

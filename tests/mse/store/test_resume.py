@@ -156,7 +156,7 @@ def test_a_setting_that_only_matters_by_being_there_is_a_difference(tmp_path):
 def test_a_growth_that_is_stopped_before_any_work_can_be_abandoned(tmp_path, monkeypatch):
     before = run(STUDY, tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("mse.running._simulate", sys.exit)
+        patch.setattr("mse.tasks.Task.run", sys.exit)
         with pytest.raises(SystemExit):
             run(STUDY, tmp_path, replicates=800)
     assert_same(run(STUDY, tmp_path), before)

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from estimators.diagnostics import comparisons
 from mse.building.scenario import load
-from mse.conditioning import reference_points
-from mse.loop import simulate
+from mse.simulation.conditioning import reference_points
+from mse.simulation.loop import simulate
 from mse.status import Status
 from tests.simulator import Fishery
 from tests.support import QUIET, fitted, prepare

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from estimators.estimator import Observations
 from estimators.production_refit import ProductionRefit
 from mse.building.scenario import load
-from mse.loop import simulate
+from mse.simulation.loop import simulate
 from mse.status import Status
 from tests.pairing import baseline_replicate
 from tests.support import (

@@ -18,20 +18,21 @@ from estimators.shortcut import Perfect
 from estimators.simple import ByFormula
 from hcr.constraints import Constraints, Exceptional, Fallback
 from hcr.rules import OneOf
-from mse.building.builder import NamedModel, array
+from mse.building.builder import array
+from mse.building.named import NamedModel
 from mse.building.procedures import BuiltProcedure
 from mse.building.scenario import CatchOnly
 from mse.cache import cached
-from mse.cluster import Workers
 from mse.compatibility import class_sums, fleet_sums
-from mse.conditioning import OperatingModel
-from mse.fit_record import record
 from mse.fitting import fit_all
-from mse.futures import fleet_shares
-from mse.loop import Procedure, Timeline
 from mse.sampling import sample_all
 from mse.scenario.procedure_schema import ProcedureSpec, ShortcutSpec
+from mse.simulation.conditioning import OperatingModel
+from mse.simulation.fit_record import record
+from mse.simulation.futures import fleet_shares
+from mse.simulation.loop import Procedure, Timeline
 from mse.study import Study
+from mse.workers.pool import Workers
 from operating_models.component import Configured
 
 
@@ -99,15 +100,17 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
     """Every procedure, as it runs on one operating model."""
     estimators, found = {}, {}
     agreed = array([study.spec.future.agreed_catch.get(year, np.nan) for year in study.years])
+    families: dict[tuple, dict[tuple, Configured]] = {}  # each with one rule of every kind in it
+    for built in study.procedures.values():
+        families.setdefault(_family(built), {})[built.rule.kind, built.rule.others] = built.rule
     for name, built in study.procedures.items():
         spec, key = built.spec, (repr(built.spec.estimator), bool(built.code))
         if key not in estimators:
             estimators[key] = _estimator(built, study, preparation, study.models[truth])
         catch = (built.estimator if isinstance(built.estimator, NamedModel) else study.models[truth]).catch
-        peers = [other.rule for other in study.procedures.values() if _family(other) == _family(built)]
         procedure = Procedure(
             estimators[key],
-            OneOf.among(built.rule, peers),
+            OneOf.among(built.rule, list(families[_family(built)].values())),
             Timeline(
                 agreed,
                 array(study.advice_years(name), bool),
@@ -130,7 +133,7 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
 def _family(built: BuiltProcedure) -> tuple:
     """Procedures of one family share a compiled loop."""
     needs, estimator = built.needs, built.spec.estimator_name if built.estimates else None
-    return estimator, set(needs.series), needs.compiles, bool(built.code and built.estimator), bool(built.code)
+    return estimator, frozenset(needs.series), needs.compiles, bool(built.code and built.estimator), bool(built.code)
 
 
 def _estimator(built: BuiltProcedure, study: Study, preparation: Preparation, truth: NamedModel) -> Any:

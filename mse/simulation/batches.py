@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from estimators.shortcut import Shortcut
-from mse.assembly import Assembled, Preparation, assemble
 from mse.building.user_code import guarded
-from mse.conditioning import Conditioned, OperatingModel
-from mse.loop import Procedure, Trajectories, simulate, simulate_stepwise
-from mse.monitoring import Monitor
-from mse.observing import monitor
+from mse.simulation.assembly import Assembled, Preparation, assemble
+from mse.simulation.conditioning import Conditioned, OperatingModel
+from mse.simulation.loop import Procedure, Trajectories, simulate, simulate_stepwise
+from mse.simulation.monitoring import Monitor
+from mse.simulation.observing import monitor
 from mse.study import Study
 
 

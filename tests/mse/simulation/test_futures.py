@@ -8,8 +8,8 @@ from scipy import stats
 
 from estimators.diagnostics import comparisons
 from mse.building.scenario import load
-from mse.loop import simulate
-from mse.observing import monitor
+from mse.simulation.loop import simulate
+from mse.simulation.observing import monitor
 from mse.status import Status
 from operating_models.observation import sampled
 from tests.simulator import Fishery

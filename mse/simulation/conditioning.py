@@ -12,14 +12,15 @@ from estimators.fit import Fit
 from estimators.model import History, Model
 from estimators.parameters import Vector, fill
 from estimators.posterior import Posterior
-from mse.blocks import in_blocks, take
-from mse.building.builder import NamedModel, array
-from mse.draws import Draws
+from mse.building.builder import array
+from mse.building.named import NamedModel
 from mse.errors import FitError
-from mse.futures import Block, fleet_shares, process_errors, yearly
-from mse.loop import Truth
-from mse.programs import Program
 from mse.scenario.future_schema import Future, SeriesError
+from mse.simulation.blocks import in_blocks, take
+from mse.simulation.draws import Draws
+from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
+from mse.simulation.loop import Truth
+from mse.simulation.programs import Program
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.stock import ReferencePoints, Stock
 

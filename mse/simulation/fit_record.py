@@ -7,10 +7,10 @@ import numpy as np
 from estimators.age_structured import AgeStructuredModel
 from estimators.fit import Fit
 from estimators.model import Comparison
-from mse.conditioning import OperatingModel
-from mse.futures import fleet_shares, process_spec
-from mse.performance.catalogue import figure
+from mse.catalogue import figure
 from mse.scenario.future_schema import Change, Failure
+from mse.simulation.conditioning import OperatingModel
+from mse.simulation.futures import fleet_shares, process_spec
 
 _EVENTS = {
     "recruitment_failure": "Recruitment failure",

@@ -10,10 +10,11 @@ from estimators.age_structured import AgeStructuredModel, recent_shares
 from estimators.fit import Fit
 from estimators.model import History
 from estimators.recruitment import AveragedResiduals
-from mse.building.builder import NamedModel, array
-from mse.draws import Draws
+from mse.building.builder import array
+from mse.building.named import NamedModel
 from mse.scenario.data import Floats
 from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec
+from mse.simulation.draws import Draws
 from operating_models.noise import Errors, Noise
 
 

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from mse.draws import Draws
 from mse.errors import FitError
-from mse.observing import monitor
+from mse.simulation.draws import Draws
+from mse.simulation.observing import monitor
 from tests.support import NOISY, QUIET, constant, prepare
 
 

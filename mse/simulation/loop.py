@@ -25,8 +25,8 @@ from estimators.estimator import BlockEstimator, Result
 from estimators.shortcut import Perfect, Shortcut
 from hcr.constraints import Constraints, Exceptional, Fallback
 from hcr.rules import OneOf
-from mse.monitoring import Monitor, Records
-from mse.programs import Program
+from mse.simulation.monitoring import Monitor, Records
+from mse.simulation.programs import Program
 from mse.status import Status
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.assessment import Assessment, Estimate

@@ -10,14 +10,16 @@ from jaxtyping import Array, Float
 from scipy.special import ndtr
 
 from estimators.parameters import fill
-from mse.blocks import in_blocks
 from mse.building.builder import array
-from mse.conditioning import Conditioned, OperatingModel
-from mse.monitoring import CompositionSource, IndexSource, Monitor
-from mse.programs import Program
 from mse.scenario.data import Floats
 from mse.scenario.future_schema import SeriesError
+from mse.simulation.blocks import in_blocks
+from mse.simulation.conditioning import Conditioned, OperatingModel
+from mse.simulation.monitoring import CompositionSource, IndexSource, Monitor
+from mse.simulation.programs import Program
 from operating_models.observation import CompositionProcess
+
+_NEVER = 10_000  # years. A scenario may give any whole number, and this one fits in an array
 
 
 @Program
@@ -34,15 +36,15 @@ def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[st
         since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]
         common = (
             array(real),
-            array(since % min(spec.interval or 1, 10_000) == 0, bool),
-            array(min(spec.lag, 10_000), int),
+            array(since % min(spec.interval or 1, _NEVER) == 0, bool),
+            array(min(spec.lag, _NEVER), int),
         )
         if name in model.compositions:
             sources[name] = _composition(truth, conditioned, name, sampling[name], spec, common)
         else:
             sources[name] = _index(truth, conditioned, name.removeprefix("index."), spec, common)
     spec = truth.series_error("catch")
-    lag = array(min(spec.lag, 10_000), int)
+    lag = array(min(spec.lag, _NEVER), int)
     return Monitor(sources, block.errors("reported catch", spec), lag, array(model.catch), array(block.years[0]))
 
 

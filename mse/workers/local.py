@@ -18,9 +18,9 @@ import dask
 import distributed
 import psutil
 
-from mse import worker
 from mse.errors import RunError
 from mse.shadowing import ROOT
+from mse.workers import worker
 
 _HOST = "127.0.0.1"
 _RESTARTS = 2  # for each worker
@@ -48,7 +48,7 @@ class LocalWorkers:
             if _can_fork():
                 return _fork(arguments, log.fileno())
             # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
-            command = [sys.executable, "-P", "-m", "mse.worker", str(os.getpid()), *arguments]
+            command = [sys.executable, "-P", "-m", "mse.workers.worker", str(os.getpid()), *arguments]
             path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
             environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
             return psutil.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

@@ -1,0 +1,149 @@
+"""Bring a stock's Lowestoft files onto one set of years and ages, with their gaps dealt with."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.building.slips import listed
+from mse.errors import InputError
+from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
+from mse.importing.lowestoft import Matrix, Survey
+from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+
+FLEET = "fishery"
+_PLUS_SHARE = 0.01  # of the catch in mass
+
+
+@dataclass(frozen=True)
+class IcesStock:
+    """By year and age."""
+
+    years: np.ndarray
+    ages: np.ndarray
+    caught: Floats
+    catch_mass: Floats
+    spawning_mass: Floats
+    mortality: Floats
+    maturity: Floats
+    spawning_time: float
+    shift: int  # from the files' ages to the model's
+
+
+def stock_of(matrices: dict[str, Matrix], draft: Draft) -> IcesStock:
+    first = matrices["catch numbers"]
+    years, ages = first.years, first.ages
+    if min(years.size, ages.size) < 3 or not (first.values > 0).any():
+        raise InputError(f"{first.path}, line 3: a model needs catches, three years and three ages. Give more.")
+    if longer := [each.path.name for each in matrices.values() if each.surplus or each.years[-1] > years[-1]]:
+        draft.left_out.append(f"The rows after {years[-1]}, the last catch year, in {', '.join(longer)}.")
+
+    def complete(role: str, most: float = np.inf) -> Floats:
+        values = matrices[role].at(years, ages) if role in matrices else np.zeros((years.size, ages.size))
+        if (wrong := ~(values <= most) | ((values == 0) & (role == "natural mortality"))).any():
+            year, age = np.argwhere(wrong)[0]
+            raise InputError(
+                f"{matrices[role].path}: the value for age {ages[age]} in {years[year]} is missing or cannot be "
+                "right. Correct it."
+            )
+        return values
+
+    def mass(role: str) -> Floats:
+        values, gaps = filled(matrices[role].at(years, ages))
+        if not values.all():
+            raise InputError(f"{matrices[role].path}: every weight is zero or missing. Enter the {role}.")
+        draft.assumed += [f"{gaps} {role} are zero or missing, and take the mean at their age."] if gaps else []
+        return values
+
+    mortality, maturity = complete("natural mortality"), complete("maturity", 1)
+    before = complete("F before spawning", 1), complete("M before spawning", 1)
+    time = min(rounded(np.average(before[0][-1], weights=maturity[-1] + 1e-9), 6), 0.999)
+    if "F before spawning" not in matrices or "M before spawning" not in matrices:
+        draft.assumed.append("Where no file says how much mortality comes before spawning, none does.")
+    if ages[0] == 0 and 0 < time < 0.5:  # this year's recruits cannot wait on this year's fishing
+        time = 0
+    if not np.allclose(before[0][maturity > 0], time):
+        draft.assumed.append(f"The share of F before spawning is taken as {time:g} in every year and at every age.")
+    if not np.allclose(before[1][maturity > 0], time):
+        draft.assumed.append(
+            "The share of M before spawning is not that of F, so the difference is put into the spawning mass."
+        )
+    if shift := int(ages[0] == 0 and time > 0):
+        draft.assumed.append(
+            f"Ages 0-{ages[-1]} are written as 1-{ages[-1] + 1}. Spawning comes late in the year, so recruits are "
+            "taken to come from the year before."
+        )
+    spawning_mass = mass("stock weights") * np.exp(mortality * (time - before[1]))
+    return IcesStock(years, ages, first.values, mass("catch weights"), spawning_mass, mortality, maturity, time, shift)
+
+
+def total_catch(stock: IcesStock, totals: Matrix | None, draft: Draft) -> Floats:
+    products = np.where(np.isnan(stock.caught).all(axis=1), np.nan, np.nansum(stock.caught * stock.catch_mass, axis=1))
+    given = np.full(stock.years.size, np.nan) if totals is None else totals.at(stock.years, totals.ages[:1])[:, 0]
+    catch = np.where(np.isnan(given), products, given)
+    if np.isnan(given).any():
+        when = "" if np.isnan(given).all() else f" in {listed(stock.years[np.isnan(given)])}"
+        draft.assumed.append(f"The total catch{when} is the sum of numbers times weights.")
+    if (unknown := np.isnan(catch)).any():
+        catch[unknown] = np.interp(stock.years[unknown], stock.years[~unknown], catch[~unknown])
+        draft.assumed.append(
+            f"The catch is missing in {listed(stock.years[unknown])}, and is made up there, on a straight line between "
+            "the years on either side. Put the real figures in catch.csv."
+        )
+    if (gaps := np.isnan(stock.caught).any(axis=1)).any():
+        draft.left_out.append(f"The catch at age in {listed(stock.years[gaps])}, which has missing values.")
+    return catch
+
+
+def with_plus_group(stock: IcesStock, draft: Draft) -> IcesStock:
+    """Old ages that are hardly ever caught would only add parameters."""
+    by_age = np.nansum(stock.caught * stock.catch_mass, axis=0)
+    plus = max(int(np.flatnonzero(np.cumsum(by_age[::-1])[::-1] >= _PLUS_SHARE * by_age.sum())[-1]) + 1, 2)
+    if plus >= stock.ages.size - 1:
+        draft.assumed.append(f"Age {stock.ages[-1]} is a plus group.")
+        return stock
+    draft.assumed.append(f"Ages from {stock.ages[plus]} up give under {_PLUS_SHARE:.0%} of the catch, and are pooled.")
+    weights = np.nan_to_num(stock.caught[:, plus:]) + 1e-9 * (np.arange(stock.ages.size - plus) == 0)
+
+    def pooled(values: Floats) -> Any:
+        return np.column_stack([values[:, :plus], np.average(values[:, plus:], axis=1, weights=weights)])
+
+    return replace(
+        stock,
+        ages=stock.ages[: plus + 1],
+        caught=np.column_stack([stock.caught[:, :plus], stock.caught[:, plus:].sum(axis=1)]),
+        **{key: pooled(getattr(stock, key)) for key in ("catch_mass", "spawning_mass", "mortality", "maturity")},
+    )
+
+
+def survey_parts(surveys: list[Survey], stock: IcesStock, draft: Draft) -> list[Survey]:
+    """Each survey over the model's years: its longest run of ages without gaps, and then each other age alone."""
+    found = []
+    for survey in surveys:
+        values, inside = np.full((stock.years.size, survey.ages.size), np.nan), np.isin(survey.years, stock.years)
+        values[survey.years[inside] - stock.years[0]] = survey.values[inside]
+        if not inside.all():
+            draft.left_out.append(f"'{survey.name}' in {listed(survey.years[~inside])}, outside the catch years.")
+        known = np.isin(survey.ages, stock.ages) | (survey.ages < 0)
+        if not known.all():
+            draft.left_out.append(
+                f"'{survey.name}' at ages {', '.join(map(str, survey.ages[~known]))}, beyond the model's."
+            )
+        whole = known & np.isfinite(values[np.isfinite(values).any(axis=1)]).all(axis=0)
+        runs = np.split(np.arange(whole.size), np.flatnonzero(np.diff(whole)) + 1)
+        main = max((run for run in runs if whole[run[0]]), key=len, default=np.zeros(0, int))
+        for columns in [main, *(np.array([i]) for i in np.flatnonzero(known) if i not in main)]:
+            name = survey.name if columns is main else f"{survey.name} age {survey.ages[columns[0]] + stock.shift}"
+            totals = values[:, columns].sum(axis=1)
+            if (totals > 0).sum() < LEAST_INDEX_YEARS:
+                draft.left_out += (
+                    [f"'{name}', which has fewer than {LEAST_INDEX_YEARS} values."] if columns.size else []
+                )
+                continue
+            draft.assumed += [f"'{name}' is an index of its own, because it has gaps."] if columns is not main else []
+            draft.left_out += (
+                [f"'{name}' in {listed(stock.years[totals == 0])}, where it is zero."] if (totals == 0).any() else []
+            )
+            found.append(Survey(name, stock.years, survey.ages[columns], survey.timing, values[:, columns]))
+    names = distinct([FLEET, *(safe_name(each.name, "survey") for each in found)])[1:]
+    return [replace(each, name=name) for each, name in zip(found, names, strict=True)]

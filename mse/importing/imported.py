@@ -1,0 +1,89 @@
+"""A scenario of imported operating models, from the results of any assessment."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
+from mse.importing.draft import Draft, Remarked, filled, rounded
+from mse.importing.recruitment import autocorrelation, curve_keys, sensitivities
+from mse.importing.starter import BASE, RECENT_YEARS, aged_procedures, constant_or_table, leading_index, study
+from mse.scenario.data import LEAST_INDEX_YEARS
+
+_BIOMASS_CV = 0.2
+
+
+def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None) -> Draft:
+    """With `must_replay`, a history that does not is refused, and those words say what the cause may be."""
+    check_values(stock)
+    for name in [name for name, fishing in stock.fishing.items() if not fishing.any()]:
+        del stock.fishing[name], stock.catch_mass[name]
+        draft.left_out.append(f"The fleet '{name}', which caught nothing.")
+    history = stock.history()
+    if not (history["spawning_biomass"] > 0).all():
+        raise InputError(f"{stock.source}: no fish spawn in some years. Check the maturity and the masses.")
+    compare_history(stock, history, draft, must_replay)
+    years, ages = stock.years, stock.ages
+    fleets = {
+        name: {
+            "fishing_mortality": draft.by_age(f"f_{name}", years, ages, fishing),
+            "mass": draft.schedule(f"mass_{name}", years, ages, filled(stock.catch_mass[name])[0]),
+        }
+        for name, fishing in stock.fishing.items()
+    }
+    curve, steepness = curve_keys(stock, history["spawning_biomass"], draft)
+    cv = stock.biomass_cv or _BIOMASS_CV
+    prior = {"form": "lognormal", "mean": 0, "sd": rounded(np.sqrt(np.log1p(cv**2)), 2)}
+    indices = {name: found for name, index in stock.indices.items() if (found := _index(name, index, stock, draft))}
+    base = {
+        "type": "imported",
+        "ages": {"first": ages[0], "plus": ages[-1]},
+        "numbers": draft.by_age("numbers", years, ages, stock.numbers),
+        "natural_mortality": constant_or_table(draft, "natural_mortality", years, ages, stock.mortality),
+        "maturity": draft.schedule("maturity", years, ages, stock.maturity),
+        "spawning_mass": draft.schedule("spawning_mass", years, ages, stock.spawning_mass),
+        "spawning_time": stock.spawning_time,
+        "recent_years": RECENT_YEARS,
+        **curve,
+        "survivors": Remarked({"prior": prior}, "the true stock over the assessed one"),
+        "fleets": fleets,
+        **({"indices": indices} if indices else {}),
+    }
+    if stock.reported:
+        table = draft.table("reported", {"year": years, **stock.reported})
+        if history.keys() & stock.reported.keys():
+            base["reported"] = Remarked(table, "'mse check' compares the history with this")
+    models: dict[str, Any] = {BASE: base, **sensitivities(stock, history["spawning_biomass"], steepness)}
+    failure = {"years": [years[-1] + 1, years[-1] + 5], "multiplier": 0.3}
+    models["poor_recruitment"] = {"from": BASE, "future.recruitment_failure": failure}
+    draft.assumed += [
+        f"The true stock after {years[-1]} differs from the assessed one by a CV of {cv:.2g}, alike at every age"
+        + (", which is the source's CV for spawning biomass." if stock.biomass_cv else ". The source gives no CV."),
+        f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years, "
+        "and so do its reference points. Every fleet, whatever it stands for, takes its share of the advice.",
+    ]
+    future = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
+    broad = {name: stock.indices[name].values for name, found in indices.items() if "age_range" not in found}
+    procedures = aged_procedures(draft)
+    return study(draft, models, future, procedures, history["catch"], leading_index(broad), ("poor_recruitment",))
+
+
+def _index(name: str, index: SourceIndex, stock: Assessed, draft: Draft) -> dict[str, Any] | None:
+    seen, years, ages = index.values > 0, stock.years, stock.ages
+    if seen.sum() < LEAST_INDEX_YEARS or (index.selectivity is not None and not index.selectivity.any(axis=1).all()):
+        draft.left_out.append(
+            f"The index '{name}', which has fewer than {LEAST_INDEX_YEARS} values, or selects no age."
+        )
+        return None
+    found = draft.table(f"index_{name}", {"year": years[seen], "index": index.values[seen]})
+    found |= {"column": "index", "timing": index.timing}
+    if index.selectivity is None:
+        return found | {"fleet": next(iter(stock.fishing))}
+    if (selected := ages[index.selectivity.any(axis=0)]).size == 1:
+        found["age_range"] = [selected[0], selected[0]]
+    else:
+        found["selectivity"] = {"form": "table"} | draft.schedule(f"selectivity_{name}", years, ages, index.selectivity)
+    if index.mass is None:
+        return found | {"units": "numbers"}
+    return found | {"mass": draft.schedule(f"mass_{name}", years, ages, index.mass)}

@@ -1,0 +1,1 @@
+"""From fits to futures: operating models, their draws and data, and the closed loop."""
