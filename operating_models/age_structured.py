@@ -7,6 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from operating_models.catch_equations import ByAge, ByFleet, ByFleetAndAge, CatchEquation, total_fishing
@@ -92,25 +93,30 @@ class AgeStructuredStock(Stock):
         return (gear.weights * year.start.numbers * present).sum()
 
     def catch_at(self, state: Population, fishing_mortality: Scalar) -> Scalar:
-        rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), lambda _: state.numbers)
+        def per_rate(rates: ByFleet) -> ByFleet:
+            return self._catch_per_rate(state.numbers, total_fishing(rates, self.selectivity))
+
+        rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), per_rate)
         return self.fish(state, rates).catch.sum()
 
     def equilibrium(self, fishing_mortality: Scalar) -> Year:
         """A year that repeats for ever. Its numbers and catch are negative at an F that the stock cannot sustain."""
-        rates, numbers, output = self._per_recruit(fishing_mortality)
+        rates, _, _, output = self._per_recruit(fishing_mortality)
+        numbers = numbers_per_recruit(self.mortality.survival(total_fishing(rates, self.selectivity)))
         return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
 
     def reference_points(self) -> ReferencePoints:
         def sustained(fishing_mortality: Scalar) -> tuple[Scalar, Scalar]:
-            year = self.equilibrium(fishing_mortality)
-            return year.catch.sum(), year.spawning_biomass
+            _, catch, biomass, output = self._per_recruit(fishing_mortality)
+            recruits = self.recruitment.equilibrium(output)
+            return recruits * catch, recruits * biomass
 
         def yield_slope(fishing_mortality: Scalar) -> Scalar:
             return jax.jvp(sustained, (fishing_mortality,), (jnp.ones(()),))[1][0]
 
         # A coarse grid finds the highest peak, in case the yield curve has two.
-        grid = self.max_fishing_mortality * jnp.append(0.0, jnp.geomspace(2e-3, 1, 15))
-        yields, biomass = jax.lax.map(sustained, grid)
+        grid = self.max_fishing_mortality * np.append(0.0, np.geomspace(2e-3, 1, 15))
+        yields, biomass = jax.vmap(sustained)(grid)
         best = jnp.argmax(yields)
         f_msy = falling_root(yield_slope, grid[jnp.maximum(best - 1, 0)], grid[jnp.minimum(best + 1, grid.size - 1)])
         msy, b_msy = sustained(f_msy)
@@ -118,19 +124,36 @@ class AgeStructuredStock(Stock):
 
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
-        target = ratio * self.unfished_output(numbers_per_recruit(jnp.exp(-self.mortality.natural_mortality)))
-        return falling_root(lambda f: self._per_recruit(f)[2] - target, jnp.zeros(()), self.max_fishing_mortality)
+        target = ratio * self._lifetime(jnp.zeros_like(self.shares))[2]
+        return falling_root(lambda f: self._per_recruit(f)[3] - target, jnp.zeros(()), self.max_fishing_mortality)
 
-    def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, ByAge, Scalar]:
-        """The fleets' rates, and numbers and spawning output for each recruit."""
+    def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, Scalar, Scalar, Scalar]:
+        """The fleets' rates; and the catch, spawning biomass and spawning output of each recruit."""
+        rates = self._shared_rates(fishing_mortality, lambda rates: self._lifetime(rates)[0])
+        per_rate, biomass, output = self._lifetime(rates)
+        return rates, (rates * per_rate).sum(), biomass, output
 
-        def numbers_at(fishing: ByAge) -> ByAge:
-            return numbers_per_recruit(self.mortality.survival(fishing))
+    def _lifetime(self, rates: ByFleet) -> tuple[ByFleet, Scalar, Scalar]:
+        """A recruit's catch for each unit of a fleet's rate, its spawning biomass and its spawning output.
 
-        rates = self._shared_rates(fishing_mortality, numbers_at)
-        fishing = total_fishing(rates, self.selectivity)
-        numbers = numbers_at(fishing)
-        return rates, numbers, (self.spawners(numbers, fishing) * self.spawning_output).sum()
+        They are summed in one pass over the ages, which is several times as fast as building the age structure first.
+        """
+
+        def older(sums: Any, age: Any, for_ever: bool = False) -> tuple[Any, None]:
+            (alive, per_rate, biomass, output), (mortality, selectivity, selected_mass, mature_mass, eggs) = sums, age
+            fishing = sum(rate * each for rate, each in zip(by_fleet, selectivity, strict=True))
+            survival = mortality.survival(fishing)
+            alive = alive / (1 - survival) if for_ever else alive
+            spawning = alive * mortality.spawning(fishing, self.spawning_time) if self.spawning_time else alive
+            exposed = alive * mortality.exposure(fishing)
+            per_rate = [total + exposed * mass for total, mass in zip(per_rate, selected_mass, strict=True)]
+            return (alive * survival, per_rate, biomass + spawning * mature_mass, output + spawning * eggs), None
+
+        by_fleet, zero = list(rates), jnp.zeros(())
+        ages = self.mortality, list(self.selectivity), list(self.selected_mass), self.mature_mass, self.spawning_output
+        sums = jax.lax.scan(older, (jnp.ones(()), [zero] * len(by_fleet), zero, zero), ages)[0]
+        _, per_rate, biomass, output = older(sums, jax.tree.map(lambda leaf: leaf[-1], ages), for_ever=True)[0]
+        return jnp.stack(per_rate), biomass, output
 
     def spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
         return numbers * self.mortality.spawning(fishing, self.spawning_time) if self.spawning_time else numbers
@@ -138,15 +161,14 @@ class AgeStructuredStock(Stock):
     def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:
         return (self.selected_mass * numbers * self.mortality.exposure(fishing)).sum(axis=1)
 
-    def _shared_rates(self, fishing_mortality: Scalar, numbers_at: Callable[[ByAge], ByAge]) -> ByFleet:
+    def _shared_rates(self, fishing_mortality: Scalar, catch_per_rate: Callable[[ByFleet], ByFleet]) -> ByFleet:
         """The fleets' rates that add up to this F and give each fleet its share of the catch."""
 
         def scaled(pattern: ByFleet) -> ByFleet:
             return fishing_mortality * pattern / total_fishing(pattern, self.selectivity).max()
 
         def improve(pattern: ByFleet, _: None) -> tuple[ByFleet, None]:
-            fishing = total_fishing(scaled(pattern), self.selectivity)
-            return self.shares / (self._catch_per_rate(numbers_at(fishing), fishing) + TINY), None
+            return self.shares / (catch_per_rate(scaled(pattern)) + TINY), None
 
         if self.shares.size == 1:
             return scaled(self.shares)

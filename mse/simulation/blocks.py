@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-_SIZE = 128
+_SIZE = 256
 
 
 def take(tree: Any, rows: NDArray[np.intp]) -> Any:
@@ -17,15 +17,12 @@ def take(tree: Any, rows: NDArray[np.intp]) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def in_blocks(function: Callable[..., Any], rows: Any, *shared: Any) -> Any:
+def in_blocks(function: Callable[..., Any], rows: Any) -> Any:
     """Every array in `rows` and in the result leads with the row axis. The last block is padded."""
     count = len(jax.tree.leaves(rows)[0])
     leaves, structure = jax.tree.flatten(take(rows, np.minimum(np.arange(count + -count % _SIZE), count - 1)))
-    shared = jax.device_put(shared)
     blocks = [
-        jax.tree.flatten(
-            function(jax.tree.unflatten(structure, [leaf[first : first + _SIZE] for leaf in leaves]), *shared)
-        )
+        jax.tree.flatten(function(jax.tree.unflatten(structure, [leaf[first : first + _SIZE] for leaf in leaves])))
         for first in range(0, count, _SIZE)
     ]
     joined = (np.concatenate(parts)[:count] for parts in zip(*(leaves for leaves, _ in blocks), strict=True))

@@ -16,7 +16,7 @@ from mse.building.builder import array
 from mse.building.named import NamedModel
 from mse.errors import FitError
 from mse.scenario.future_schema import Future, SeriesError
-from mse.simulation.blocks import in_blocks, take
+from mse.simulation.blocks import take
 from mse.simulation.draws import Draws
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
 from mse.simulation.loop import Truth
@@ -49,7 +49,9 @@ def _for_the_future(history: History) -> History:
 
 @Program
 def reference_points(stocks: Stock) -> ReferencePoints:
-    return jax.vmap(lambda stock: stock.reference_points())(stocks)
+    # With replicates last, the search's passes over the ages need not turn their arrays round each time.
+    turned = jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, 0, -1), stocks)
+    return jax.vmap(lambda stock: stock.reference_points(), in_axes=-1)(turned)
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class OperatingModel:
         future, stock = self.future, history.stock
         if isinstance(stock, AgeStructuredStock):
             stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
-        history, reference = take((replace(history, stock=stock), in_blocks(reference_points, stock)), drawn)
+        history, reference = take((replace(history, stock=stock), reference_points.over_rows(stock)), drawn)
         first_year = self.model.years.last + 1
         block = Block(draws, rows, range(first_year, first_year + future.years))
         truth = Truth(
@@ -131,7 +133,7 @@ class OperatingModel:
                     points[rows] = self._points(draws, int(attempt), rows)
                 outside = outside[~((points[outside] >= space.lower) & (points[outside] <= space.upper)).all(axis=1)]
                 redraws[outside] += 1
-            replayed = in_blocks(_replay, space.values(points[pending]), self.fit.template)
+            replayed = _replay.over_rows(space.values(points[pending]), self.fit.template)
             if history is None:
                 history = replayed
             else:

@@ -13,7 +13,6 @@ from estimators.parameters import fill
 from mse.building.builder import array
 from mse.scenario.data import Floats
 from mse.scenario.future_schema import SeriesError
-from mse.simulation.blocks import in_blocks
 from mse.simulation.conditioning import Conditioned, OperatingModel
 from mse.simulation.monitoring import CompositionSource, IndexSource, Monitor
 from mse.simulation.programs import Program
@@ -30,7 +29,7 @@ def _sampling(values: Float[Array, "replicate parameter"], template: Any) -> dic
 def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[str]) -> Monitor:
     """One that collects the catch and the named series."""
     model, block, sources = truth.model, conditioned.block, {}
-    sampling = in_blocks(_sampling, conditioned.values, model.template) if model.compositions.keys() & series else {}
+    sampling = _sampling.over_rows(conditioned.values, model.template) if model.compositions.keys() & series else {}
     for name in series:
         spec, real = truth.series_error(name), model.real(name)
         since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]

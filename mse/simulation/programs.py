@@ -16,6 +16,7 @@ from jax.experimental import serialize_executable
 
 from estimators.compilation import fast_jit
 from mse.cache import cached, not_kept_by_jax
+from mse.simulation.blocks import in_blocks
 from mse.versions import library_versions, simulation_digest
 
 
@@ -29,11 +30,28 @@ class Program:
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
+        executable, result = self._for(leaves, structure)
+        return jax.tree.unflatten(result, executable(*leaves))
+
+    def over_rows(self, rows: Any, *shared: Any) -> Any:
+        """As `in_blocks` would run it, but taking the arguments apart only once."""
+        (leaves, structure), count = jax.tree.flatten((rows, *shared)), len(jax.tree.leaves(rows))
+        constants = jax.device_put(leaves[count:])
+        programs: list[tuple[Any, Any]] = []
+
+        def run(block: list[Any]) -> Any:
+            if not programs:
+                programs.append(self._for([*block, *constants], structure))
+            return programs[0][0](*block, *constants)
+
+        found = in_blocks(run, leaves[:count])
+        return jax.tree.unflatten(programs[0][1], found)
+
+    def _for(self, leaves: list[Any], structure: Any) -> tuple[Any, Any]:
         key = structure, tuple((getattr(leaf, "shape", None), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         if key not in self.compiled:
             self.compiled[key] = self._found(leaves, *key)
-        executable, result = self.compiled[key]
-        return jax.tree.unflatten(result, executable(*leaves))
+        return self.compiled[key]
 
     def _found(self, leaves: list[Any], structure: Any, kinds: tuple) -> tuple[Any, Any]:
         made, results = [], []

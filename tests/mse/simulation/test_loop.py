@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from estimators.estimator import Observations
 from estimators.production_refit import ProductionRefit
 from mse.building.scenario import load
+from mse.simulation import conditioning
 from mse.simulation.loop import simulate
 from mse.status import Status
 from tests.pairing import baseline_replicate
@@ -183,14 +184,18 @@ def test_other_procedures_and_their_order_change_nothing():
     assert_allclose(alone.spawning_biomass, among.spawning_biomass, rtol=1e-9)
 
 
-def test_sensitivities_and_grids_of_settings_compile_nothing_new():
+def test_sensitivities_and_grids_of_settings_compile_nothing_new(caplog):
     simulated("RC", PROCEDURES, NOISY)
-    programs = len(simulate.compiled)
+    programs = [len(each.compiled) for each in (simulate, conditioning._replay, conditioning.reference_points)]
+    with jax.log_compiles():  # which reports tracing too, so a cache on disk hides nothing
+        other = {"from": "RC", "recruitment.steepness": 0.71, "natural_mortality": 0.041, "indices.cpue.weight": 0.9}
+        simulated("other", PROCEDURES, NOISY | {"seed": 7}, models={"other": other})
+    assert [record.message[:80] for record in caplog.records if "Compiling" in record.message] == []
     grid = SCHAEFER | {"multiplier": [0.3, 0.6], "interval": 5, "lag": [1, 2], "max_catch": 150}
     results = simulated("S12a", PROCEDURES | {"grid": grid}, QUIET | AGREED)[1]
     low, high = (results[f"grid(multiplier={x}, lag=1)"].advice[0, 3] for x in (0.3, 0.6))
     assert (len(results), high) == (len(PROCEDURES) + 4, pytest.approx(2 * low))
-    assert len(simulate.compiled) == programs
+    assert [len(each.compiled) for each in (simulate, conditioning._replay, conditioning.reference_points)] == programs
 
 
 @pytest.mark.parametrize(
