@@ -32,8 +32,8 @@ class Case:
 
 
 CASES = {
-    "none": Case(20_000, 520_000, ("ConstC", 48), 10_000, 30_000),
-    "none-by-length": Case(20_000, 320_000, ("ConstC", 48), 10_000, 30_000),
+    "none": Case(32_768, 524_288, ("ConstC", 48), 10_000, 30_000),
+    "none-by-length": Case(32_768, 327_680, ("ConstC", 48), 10_000, 30_000),
     "production": Case(10_240, 81_920, ("SP", 12), 1_000, 5_000),
     "catch-at-age": Case(128, 640, ("SCA", 3), 100, 500),
 }

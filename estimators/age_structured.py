@@ -102,7 +102,7 @@ class AgeStructuredModel(Model):
         selected = [self._select(fleet) for fleet in self.fleets]
         stocks, future, first, multipliers = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
-        years = self._years(stocks, first, multipliers)
+        final, years = self._years(stocks, first, multipliers)
         stocks = self._in_every_year(stocks)
         comparisons, indices = self._compare(stocks, years, selected)
 
@@ -129,7 +129,7 @@ class AgeStructuredModel(Model):
             noise = residuals.noise()
         history = History(
             stock=future,
-            survivors=self._survivors(years),
+            survivors=self._survivors(final, years),
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch.sum(axis=1),
@@ -142,7 +142,7 @@ class AgeStructuredModel(Model):
         )
         return history, comparisons
 
-    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> Year:
+    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         fitted = self.fitted_catch
 
         def advance(survivors: Population, this: tuple[Any, Scalar, Array]) -> tuple[Population, Year]:
@@ -161,7 +161,7 @@ class AgeStructuredModel(Model):
         # Copying what never changes into every year would cost more than the years do.
         changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
         constant = jax.tree.map(lambda leaf: leaf[0], constant)
-        return jax.lax.scan(advance, first, (changing, multipliers, fishing))[1]
+        return jax.lax.scan(advance, first, (changing, multipliers, fishing))
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

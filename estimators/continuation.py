@@ -33,14 +33,14 @@ class NewData(eqx.Module):
 class _ContinuedProduction(ProductionModel):
     last: Array
 
-    def _survivors(self, years: Year) -> State:
+    def _survivors(self, final: State, years: Year) -> State:
         return years.survivors[self.last]
 
 
 class _ContinuedAges(AgeStructuredModel):
     last: Array
 
-    def _survivors(self, years: Year) -> State:
+    def _survivors(self, final: State, years: Year) -> State:
         return jax.tree.map(lambda by_year: by_year[self.last], years.survivors)
 
 

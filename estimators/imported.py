@@ -41,19 +41,18 @@ class ImportedModel(AgeStructuredModel):
         observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
         return replace(history, nll={"recruitment": nll}), observed
 
-    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> Year:
+    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         def advance(survivors: Population, this: tuple[AgeStructuredStock, Array, Array]) -> tuple[Population, Year]:
             stock, numbers, rates = this
             year = stock.fish(Population(numbers, survivors.unrecruited), rates)
             return year.survivors, year
 
         assert self.fitted_catch is not None
-        return jax.lax.scan(
-            advance, first, (self._in_every_year(stocks), self.numbers, jnp.stack(self.fitted_catch.rates, axis=1))
-        )[1]
+        rates = jnp.stack(self.fitted_catch.rates, axis=1)
+        return jax.lax.scan(advance, first, (self._in_every_year(stocks), self.numbers, rates))
 
-    def _survivors(self, years: Year) -> State:
-        return jax.tree.map(lambda leaf: self.survivors_scale * leaf, super()._survivors(years))
+    def _survivors(self, final: State, years: Year) -> State:
+        return jax.tree.map(lambda leaf: self.survivors_scale * leaf, final)
 
 
 @partial(jax.jit, static_argnames="spawning_time")

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import replace
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
@@ -66,9 +65,9 @@ class Model(eqx.Module):
         sigmas = {f"sigma_{name}": each.sigma for name, each in comparisons.items() if not name.startswith("catch")}
         return replace(history, nll=nll, quantities=history.quantities | sigmas)
 
-    def _survivors(self, years: Year) -> State:
-        """Those of the last catch year."""
-        return jax.tree.map(lambda by_year: by_year[-1], years.survivors)
+    def _survivors(self, final: State, years: Year) -> State:
+        """Those of the last catch year, which in a refit is not the `final` one."""
+        return final
 
     def prior_nll(self) -> Scalar:
         return sum((prior.nll(value) for prior, value in self.priors), jnp.zeros(()))

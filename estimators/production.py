@@ -37,12 +37,12 @@ class ProductionModel(Model):
             year, abundances = self.step(survivors, catch)
             return year.survivors, (year, abundances)
 
-        _, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
+        final, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
         series = zip(self.indices, abundances, self.gears, strict=True)
         compared = {index.name: index.compare(abundance, gear) for index, abundance, gear in series}
         history = History(
             stock=self.stock,
-            survivors=self._survivors(years),
+            survivors=self._survivors(final, years),
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch[:, 0],

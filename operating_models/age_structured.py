@@ -10,7 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.catch_equations import ByAge, ByFleet, ByFleetAndAge, CatchEquation, total_fishing
+from operating_models.catch_equations import (
+    ByAge,
+    ByFleet,
+    ByFleetAndAge,
+    CatchEquation,
+    highest_fishing,
+    total_fishing,
+)
 from operating_models.recruitment import AdjustedBevertonHolt, StockRecruit
 from operating_models.roots import falling_root
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
@@ -71,11 +78,18 @@ class AgeStructuredStock(Stock):
         """The year that follows from each fleet's fishing rate."""
         fishing = total_fishing(rates, self.selectivity)
         alive = state.numbers * self.mortality.survival(fishing)
-        aged = jnp.zeros_like(alive).at[1:].set(alive[:-1]).at[-1].add(alive[-1])
+        aged = jnp.pad(alive[:-1], (1, 0)) + jnp.where(jnp.arange(alive.size) == alive.size - 1, alive, 0)
         spawners = self.spawners(state.numbers, fishing)
         survivors = Population(aged, jnp.append(state.unrecruited, (spawners * self.spawning_output).sum())[1:])
         catch = rates * self._catch_per_rate(state.numbers, fishing)
-        return Year(state, survivors, rates, catch, fishing.max(), (spawners * self.mature_mass).sum())
+        return Year(
+            state,
+            survivors,
+            rates,
+            catch,
+            highest_fishing(rates, self.selectivity),
+            (spawners * self.mature_mass).sum(),
+        )
 
     def spawning_biomass(self, state: Population) -> Scalar:
         return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
@@ -165,7 +179,7 @@ class AgeStructuredStock(Stock):
         """The fleets' rates that add up to this F and give each fleet its share of the catch."""
 
         def scaled(pattern: ByFleet) -> ByFleet:
-            return fishing_mortality * pattern / total_fishing(pattern, self.selectivity).max()
+            return fishing_mortality * pattern / highest_fishing(pattern, self.selectivity)
 
         def improve(pattern: ByFleet, _: None) -> tuple[ByFleet, None]:
             return self.shares / (catch_per_rate(scaled(pattern)) + TINY), None

@@ -24,6 +24,11 @@ def total_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> ByAge:
     return (rates[:, None] * selectivity).sum(axis=0)
 
 
+def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
+    """At any age. For one fleet the search over ages is the same whatever the rate, so it is made only once."""
+    return rates[0] * selectivity.max() if len(rates) == 1 else total_fishing(rates, selectivity).max()
+
+
 class CatchEquation(eqx.Module):
     natural_mortality: eqx.AbstractVar[ByAge]
 
@@ -55,7 +60,7 @@ class CatchEquation(eqx.Module):
 
 
 def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
-    return rates * (cap / jnp.maximum(total_fishing(rates, selectivity).max(), cap))
+    return rates * (cap / jnp.maximum(highest_fishing(rates, selectivity), cap))
 
 
 class Pope(CatchEquation):

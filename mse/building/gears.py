@@ -56,7 +56,8 @@ class Gears:
                 self._note_products(name, fleet.ages, np.asarray(selectivity.mass), self.catch[:, number])
 
     def _retained(self, name: str, spec: FleetSpec, catch: Floats) -> Selectivity:
-        keys, builder, ages = ("fleets", name), self.builder, np.asarray(self.biology.ages)
+        keys: Keys = ("fleets", name)
+        builder, ages = self.builder, np.asarray(self.biology.ages)
         if spec.discards_of is None:
             selectivity = replace(self._selectivity(keys, spec, "age"), by_mass=spec.selectivity_by_mass)
             self.selected[name] = selectivity
@@ -73,10 +74,8 @@ class Gears:
             )
         if spec.retention is None:
             return selectivity
-        retention, node = (
-            builder.schedule((*keys, "retention"), spec.retention, ages, True),
-            builder.node.at(*keys, "retention"),
-        )
+        keys = (*keys, "retention")
+        retention, node = builder.schedule(keys, spec.retention, ages, gaps=True), builder.node.at(*keys)
         if retention.max() > 1:
             raise node.error("this is a proportion. Give values from 0 to 1.")
         if (impossible := (catch > 0) & ~retention.any(axis=1)).any():
@@ -91,9 +90,8 @@ class Gears:
         samples = read_samples(table, spec, years, node)
         rows, columns = samples.pooling.argmax(axis=1), np.clip(samples.labels - ages[0], 0, ages.size - 1).astype(int)
         products = (samples.counts * np.broadcast_to(mass, (len(years), ages.size))[rows][:, columns]).sum(axis=1)
-        if (usable := (products > 0) & (samples.pooling.sum(axis=1) == 1)).any() and np.ptp(
-            samples.counts.sum(1)
-        ) > 0.1:
+        usable = (products > 0) & (samples.pooling.sum(axis=1) == 1)
+        if usable.any() and np.ptp(samples.counts.sum(axis=1)) > 0.1:  # or else they are proportions
             note_products(table.source, fleet, years.all[rows][usable], products[usable], catch[rows][usable])
 
     def fitted_catch(self, first_biomass: float) -> FittedCatch | None:

@@ -36,7 +36,9 @@ def tables_are_sound(model: Node, files: DataFiles, problems: Problems) -> bool:
             files.table(node)
             readable.append((keys, node))
     years = _ANY_YEARS
-    catches = [node for keys, node in tables if keys[-1] == "catch" and _is_text(node, "column")]
+    catches = [
+        node for keys, node in tables if keys[-1] == "catch" and keys[0] != "indices" and _is_text(node, "column")
+    ]
     chosen = model.at("years").plain()
     if not (isinstance(chosen, list) and len(chosen) == 2 and all(type(year) is int for year in chosen)):
         chosen = None

@@ -294,7 +294,7 @@ SaturationSpec:
   keys: {threshold: "effort | Where q starts to fall", half: "effort | Where it is halved", power: "| Of the excess effort"}
 SurveySpec:
   keys:
-    fleet: "| The fleet whose selectivity it shares | the only fleet, unless `selectivity`, `mature` or `age_range` is given"
+    fleet: "| The fleet whose selectivity it shares, before any `retention` | the only fleet, unless `selectivity`, `mature` or `age_range` is given"
     units: "| What it counts"
     mature: "| Only mature fish count. Its compositions still include all"
     age_range: "ages | `[first, last]`. `[0, 0]` makes a recruit index | all"

@@ -124,4 +124,4 @@ def _is_note(row: Row) -> bool:
     if re.fullmatch(r"\W*\d\W*", first) and others and all(re.match(r"[^\W\d]{2}", cell) for cell in others):
         return not any(cell.casefold() in MISSING for cell in others)
     worded = not re.match(r"\W*\d", first) or bool(re.match(r"\W*\d{1,2}\W* [^\W\d]|\d{4}: \w", first) and not others)
-    return worded and not any(is_number(cell) or cell.startswith("=") for cell in row.cells)
+    return worded and not any(is_number(cell) or _YEAR.fullmatch(cell) or cell.startswith("=") for cell in row.cells)

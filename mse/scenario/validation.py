@@ -13,6 +13,8 @@ from mse.scenario.source import Node, to_node
 S = TypeVar("S", bound=BaseModel)
 Location = tuple[str | int, ...]
 
+_DECIDING = ("type", "form", "rule")  # keys that say what the others may be
+
 
 def validated(schema: type[S], node: Node) -> S:
     problems = Problems()
@@ -55,7 +57,8 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
                 continue  # it could not be resolved, and that has been said
             if error["type"] in ("missing", "union_tag_not_found") and isinstance(place.value, dict):
                 wanted, siblings = str(keys[-1]), node.at(*location[:-2]).value
-                if typo := nearest(wanted, place.value) or (wanted == "type" and nearest("from", place.value)):
+                unchecked = place.value if wanted in _DECIDING else ()  # elsewhere every key is known by now
+                if typo := nearest(wanted, unchecked) or (wanted == "type" and nearest("from", unchecked)):
                     meant = "from" if nearest(wanted, [typo]) is None else wanted
                     place, message = place.at(typo), f"unknown key '{typo}'. Did you mean '{meant}'?"
                 elif place.keys and "." in place.keys[-1] and isinstance(siblings, dict):

@@ -16,6 +16,8 @@ from mse.simulation.monitoring import Monitor
 from mse.simulation.observing import monitor
 from mse.study import Study
 
+_WORTH_A_PROGRAM = 4096  # replicates in a batch, at which leaving out unread indices repays compiling again
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -28,7 +30,8 @@ class Batch:
     procedures: dict[str, Assembled]
 
     def condition(self) -> Conditioned:
-        return self.operating_model.condition(self.first, self.count, self.size)
+        observed = self.size < _WORTH_A_PROGRAM or any(each.series for each in self.procedures.values())
+        return self.operating_model.condition(self.first, self.count, self.size, observed)
 
     def by_replicate(self, conditioned: Conditioned) -> dict[str, np.ndarray]:
         """What is the same under every procedure, by its name in the store."""

@@ -41,6 +41,12 @@ def _replay(values: Float[Array, "replicate parameter"], template: Model) -> His
     return jax.vmap(lambda row: _for_the_future(fill(template, row).history()))(values)
 
 
+@Program
+def _replay_unobserved(values: Float[Array, "replicate parameter"], template: Model) -> History:
+    """Without the indices, for which every past year's numbers must be kept."""
+    return jax.vmap(lambda row: replace(_for_the_future(fill(template, row).history()), indices={}))(values)
+
+
 def _for_the_future(history: History) -> History:
     """Without the likelihood, which the compiler then never works out."""
     series = {name: each for name, each in history.series.items() if name == "recruitment_residual"}
@@ -86,15 +92,18 @@ class OperatingModel:
                 "do not determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
             )
 
-    def condition(self, first: int, count: int, size: int | None = None) -> Conditioned:
-        """Replicates `first` to `first + count - 1`, with the last repeated to fill a block of `size`."""
+    def condition(self, first: int, count: int, size: int | None = None, observed: bool = True) -> Conditioned:
+        """Replicates `first` to `first + count - 1`, with the last repeated to fill a block of `size`.
+
+        Unless they are `observed`, no index can be simulated from them.
+        """
         draws = Draws(self.future.seed, self.name, first, count)
         rows = np.minimum(np.arange(size or count), count - 1)
         if self.future.parameter_uncertainty == "none":
             history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], _for_the_future(self.fit.history))
             values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
-            (history, values, redraws), drawn = self._draw(draws), rows
+            (history, values, redraws), drawn = self._draw(draws, _replay if observed else _replay_unobserved), rows
         future, stock = self.future, history.stock
         if isinstance(stock, AgeStructuredStock):
             stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
@@ -114,7 +123,7 @@ class OperatingModel:
         )
         return Conditioned(truth, block, history, values[drawn], redraws[drawn])
 
-    def _draw(self, draws: Draws) -> tuple[History, Vector, NDArray[np.int64]]:
+    def _draw(self, draws: Draws, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
         space, history = self.fit.parameters.space(), None
         points, redraws = np.zeros((draws.count, space.start.size)), np.zeros(draws.count, dtype=np.int64)
@@ -133,7 +142,7 @@ class OperatingModel:
                     points[rows] = self._points(draws, int(attempt), rows)
                 outside = outside[~((points[outside] >= space.lower) & (points[outside] <= space.upper)).all(axis=1)]
                 redraws[outside] += 1
-            replayed = _replay.over_rows(space.values(points[pending]), self.fit.template)
+            replayed = replay.over_rows(space.values(points[pending]), self.fit.template)
             if history is None:
                 history = replayed
             else:

@@ -25,6 +25,15 @@ from mse.workers import worker
 _HOST = "127.0.0.1"
 _RESTARTS = 2  # for each worker
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1")
+_SETTINGS = {
+    "distributed.scheduler.worker-saturation": 1.0,  # so that no task waits behind another worker's compiling
+    # With no dashboard, Dask's watch on itself only takes time from the work.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.work-stealing-interval": "1s",
+}
 
 
 @dataclass
@@ -51,6 +60,10 @@ class LocalWorkers:
             command = [sys.executable, "-P", "-m", "mse.workers.worker", str(os.getpid()), *arguments]
             path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
             environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "DASK_LOGGING__DISTRIBUTED": "error"}
+            environment |= {
+                f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": str(value)
+                for key, value in _SETTINGS.items()
+            }
             return psutil.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def replace_lost(self) -> None:
@@ -113,12 +126,11 @@ def local_cluster(count: int) -> Iterator[tuple[distributed.Client, LocalWorkers
     """A scheduler in this process, and `count` worker processes."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)))
+        stack.enter_context(dask.config.set(_SETTINGS))
         workers = LocalWorkers(scratch, _RESTARTS * count)
         stack.callback(workers.stop)
         for _ in range(count):
             workers.processes.append(workers.start_one())
-        # Hand out one task at a time, so that none waits behind another worker's compiling.
-        stack.enter_context(dask.config.set({"distributed.scheduler.worker-saturation": 1.0}))
         settings = {"dashboard": False, "scheduler_file": str(workers.address_file)}
         cluster = stack.enter_context(
             distributed.LocalCluster(

@@ -185,7 +185,7 @@ def test_other_procedures_and_their_order_change_nothing():
 
 
 def test_sensitivities_and_grids_of_settings_compile_nothing_new(caplog):
-    simulated("RC", PROCEDURES, NOISY)
+    simulated("first", PROCEDURES, NOISY, models={"first": {"from": "RC", "recruitment.steepness": 0.72}})
     programs = [len(each.compiled) for each in (simulate, conditioning._replay, conditioning.reference_points)]
     with jax.log_compiles():  # which reports tracing too, so a cache on disk hides nothing
         other = {"from": "RC", "recruitment.steepness": 0.71, "natural_mortality": 0.041, "indices.cpue.weight": 0.9}
