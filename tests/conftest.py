@@ -31,6 +31,11 @@ def pytest_configure(config):
     keep_compiled_programs()
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no process is left running one alone at the end."""
+    items.sort(key=lambda item: item.path.stem not in ("test_reproduction", "test_tutorial", "test_cluster"))
+
+
 @pytest.fixture(scope="session")
 def once():
     """Make a folder of results once, for every test process that wants it."""

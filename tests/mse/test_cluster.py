@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -23,10 +24,10 @@ RULE = "import mse\nclass Half(mse.Rule):\n  def advise(self, a):\n    return a.
 STUDY = {
     "extends": "wreckfish",
     "reference_set": {"Schaefer": 1},
-    "future": NOISY | {"years": 12, "replicates": 480},
+    "future": NOISY | {"years": 12, "replicates": 2400},
     "procedures": {"fixed": constant(200), "refit": SCHAEFER, "own": {"rule": "rule.py:Half"}},
 }
-CELLS = 4 * 480 // 16
+CELLS = 4 * 2400 // 16
 
 
 def wait_for(condition, process=None):
@@ -74,6 +75,7 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
     with ExitStack() as stack:
         first = client(stack, folder, "out", "--workers", "2")
         wait_for(lambda: len(marks(out)) > 8, first)
+        first.send_signal(signal.SIGSTOP)  # or it might finish
         with pytest.raises(mse.InputError, match="another run"):
             mse.run(folder / "study.yaml", out=out)
         workers = psutil.Process(first.pid).children()
