@@ -45,6 +45,7 @@ def study(
         "The sensitivities, their weights and the procedures are a starting point, chosen without knowing the stock.",
         "Procedures start in the year after the last catch, and their advice is caught exactly. Add 'agreed_catch' "
         "and 'implementation_error' under 'future' if not.",
+        "Unfished biomass is an extrapolation if the stock was always fished hard. Look at K with 'mse fit' first.",
         "The limit is 20% of unfished biomass. The objective is a risk of at most 5% in each of the last ten "
         "years, since a stock may start below the limit.",
     ]
