@@ -4,6 +4,7 @@ Its own logarithm calls the C library for each value, and its erfc makes several
 """
 
 import math
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -39,17 +40,18 @@ def log(x: ArrayLike) -> Array:
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
-def _chebyshev_series() -> list[float]:
-    """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1."""
+def _power_series() -> list[float]:
+    """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1, from Chebyshev's. Its terms are small, so their sum is stable."""
     count = 4 * _DEGREE
     nodes = _REACH * np.cos(np.pi * (np.arange(count) + 0.5) / count / 2)
     values = np.array([math.erf(z / math.sqrt(2)) / 2 / z for z in nodes])
     # Reduced in whole numbers first: the cosine of a large angle has lost digits.
     turns = np.outer(np.arange(_DEGREE), 2 * np.arange(count) + 1) % (4 * count)
-    return [2 * math.fsum(row) / count for row in values * np.cos(np.pi * turns / (2 * count))]
+    chebyshev = [2 * math.fsum(row) / count for row in values * np.cos(np.pi * turns / (2 * count))]
+    return np.polynomial.chebyshev.cheb2poly([chebyshev[0] / 2, *chebyshev[1:]]).tolist()
 
 
-_SERIES = _chebyshev_series()
+_SERIES = _power_series()
 
 
 @jax.custom_jvp
@@ -57,11 +59,10 @@ _SERIES = _chebyshev_series()
 def normal_cdf(z: ArrayLike) -> Array:
     """Within 1e-14 of the true value, so not for the size of a far tail."""
     z = jnp.clip(z, -_REACH, _REACH)
-    twice = z * z * (4 / _REACH**2) - 2
-    last = before = jnp.zeros_like(z)
-    for coefficient in _SERIES[:0:-1]:
-        last, before = twice * last + (coefficient - before), last
-    return jnp.clip(0.5 + z * (twice / 2 * last + (_SERIES[0] / 2 - before)), 0, 1)
+    u = z * z * (2 / _REACH**2) - 1
+    # Four short sums, which a processor works on at once.
+    parts = [reduce(lambda total, term: total * u**4 + term, _SERIES[first::4][::-1]) for first in range(4)]
+    return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)
 
 
 normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
