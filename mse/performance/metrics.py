@@ -18,7 +18,7 @@ from mse.performance.tally import BY_REPLICATE, BY_YEAR, Run, Tally
 from mse.scenario.schema import REFERENCE_SET
 from mse.store.reading import Reader
 
-_CHUNK = 4096  # replicates read at once
+_CHUNK = 8192  # replicates read at once: a whole number of batches, so that each is unpacked only once
 _MOST_THREADS = 4
 _MEANS: tuple[str, ...] = ("prob1", "prob2", "p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
 _MEANS += ("p_fit_failed", "p_catch_short", "p_exceptional")
