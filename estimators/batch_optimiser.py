@@ -2,10 +2,11 @@
 
 Each step is Gauss-Newton with Levenberg damping, a secant estimate of the curvature that Gauss-Newton leaves out
 (Dennis, Gay and Welsch's update), and bounds. Vectorising a library solver would run every problem for as many steps
-as the slowest one needs. Here a fixed number of lanes is refilled from the unfinished problems at every step.
+as the slowest one needs. Here a fixed number of lanes is refilled from the unfinished problems as they empty.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -16,6 +17,7 @@ from jaxtyping import Array, Bool, Float, Scalar
 TOLERANCE = 1e-9  # on g' G^-1 g, which puts an estimate within 0.00003 standard errors of its optimum
 MAX_STEPS = 500
 LANES = 64  # few enough for a pass over the years to be compiled as one kernel
+_REFILL_AT = 0.6  # the share of lanes still at work. Refilling them costs half as much as a step
 _MAX_MOVE = 1.0
 _MAX_RETURNS = 6
 
@@ -69,13 +71,21 @@ def minimise_each(
     def unfinished(searches: Search) -> Array:
         return ~searches.converged & (searches.steps < MAX_STEPS)
 
+    def step_unless_finished(search: Search, there: Evaluation) -> Search:
+        return jax.tree.map(partial(jnp.where, unfinished(search)), _step(search, there, lower, upper), search)
+
     def advance(searches: Search) -> Search:
         # Spare lanes repeat the last problem and are dropped.
         (chosen,) = jnp.nonzero(unfinished(searches), size=lanes, fill_value=count)
         working = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=0, mode="clip"), searches)
         their_data = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=-1, mode="clip"), data)
-        there = evaluate_lanes(working.trial, their_data)
-        stepped = jax.vmap(_step, in_axes=(0, 0, None, None))(working, there, lower, upper)
+
+        def step_lanes(working: Search) -> Search:
+            there = evaluate_lanes(working.trial, their_data)
+            return jax.vmap(step_unless_finished)(working, there)
+
+        enough = _REFILL_AT * unfinished(working).sum()
+        stepped = jax.lax.while_loop(lambda working: unfinished(working).sum() > enough, step_lanes, working)
         return jax.tree.map(lambda old, new: old.at[chosen].set(new, mode="drop"), searches, stepped)
 
     return jax.lax.while_loop(lambda searches: unfinished(searches).any(), advance, searches)
@@ -150,12 +160,17 @@ def _solve(matrix: Matrix, vector: Point, held: Array) -> tuple[Point, Array]:
 
     Elimination is written out because a LAPACK call for each tiny system costs more than the model does.
     """
-    identity = jnp.eye(vector.size)
-    matrix = jnp.where(held[:, None] | held, identity, matrix + 1e-10 * identity)
-    rows = list(jnp.column_stack([matrix, jnp.where(held, 0, vector)]))
+    size = range(vector.size)
+    rows = [
+        [jnp.where(held[i] | held[j], i == j, matrix[i, j] + 1e-10 * (i == j)) for j in size]
+        + [jnp.where(held[i], 0, vector[i])]
+        for i in size
+    ]
     definite = jnp.array(True)
-    for i in range(vector.size):
+    for i in size:
         definite &= rows[i][i] > 0
-        pivot = rows[i] / rows[i][i]
-        rows = [pivot if j == i else row - row[i] * pivot for j, row in enumerate(rows)]
+        pivot = [each / rows[i][i] for each in rows[i]]
+        rows = [
+            pivot if j == i else [a - row[i] * b for a, b in zip(row, pivot, strict=True)] for j, row in enumerate(rows)
+        ]
     return jnp.stack([row[-1] for row in rows]), definite

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.priors import Prior
+from operating_models.elementary import reciprocal
 from operating_models.noise import Noise
 from operating_models.observation import IndexProcess
 from operating_models.stock import State, Stock, Year
@@ -75,4 +76,4 @@ class Model(eqx.Module):
 
 def shortfall(taken: Array, wanted: Array) -> Array:
     """The standardised residual of a catch that could not be taken in full. It is zero otherwise."""
-    return (wanted - taken) / (jnp.where(wanted > 0, wanted, 1) * SHORTFALL_SIGMA)
+    return (wanted - taken) * reciprocal(jnp.where(wanted > 0, wanted, 1) * SHORTFALL_SIGMA)

@@ -42,6 +42,18 @@ class _Sums(eqx.Module):
         return jnp.array([[self.dd[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
 
 
+class _Pass(eqx.Module):
+    """What goes from year to year. The lists of sums and residuals have the catch's shortfall and then each index."""
+
+    biomass: Scalar
+    slopes: list[Scalar]
+    sums: list[_Sums]
+    latest: list[tuple[Scalar, list[Scalar]]]  # added a year late, or XLA would work them out again for every sum
+
+    def totals(self) -> list[_Sums]:
+        return jax.tree.map(jnp.add, self.sums, [_Sums.of(*each) for each in self.latest])
+
+
 class ProductionRefit(BlockEstimator):
     """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
 
@@ -144,9 +156,7 @@ class ProductionRefit(BlockEstimator):
             results = [along(i) for i in range(len(values))]
             return results[0][0], [slope for _, slope in results]
 
-        def advance(
-            y: Array, carry: tuple[Scalar, list[Scalar], list[_Sums]]
-        ) -> tuple[Scalar, list[Scalar], list[_Sums]]:
+        def advance(y: Array, carry: _Pass) -> _Pass:
             def residuals(model: ProductionModel, biomass: Scalar) -> list[Scalar]:
                 year, abundances = model.step(biomass, catch[y])
                 series = zip(model.indices, log_indices, abundances, observed, self.centres, strict=True)
@@ -156,17 +166,18 @@ class ProductionRefit(BlockEstimator):
                 ]
                 return [year.survivors, shortfall(year.catch[0], catch[y]), *errors]
 
-            biomass, slopes, sums = carry
-            (survivors, *errors), derivatives = with_slopes(residuals, biomass, slopes)
-            terms = [_Sums.of(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
-            return survivors, [d[0] for d in derivatives], jax.tree.map(jnp.add, sums, terms)
+            (survivors, *errors), derivatives = with_slopes(residuals, carry.biomass, carry.slopes)
+            terms = [(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
+            return _Pass(survivors, [d[0] for d in derivatives], carry.totals(), terms)
 
         zero = jnp.zeros(())
         zeros = [zero] * len(values)
-        first = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
-        survivors, _, (short, *sums) = jax.lax.fori_loop(
-            0, years, advance, (*first, [_Sums.of(zero, zeros)] * (1 + len(observed)))
+        biomass, slopes = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
+        nothing = [(zero, zeros)] * (1 + len(observed))
+        end = jax.lax.fori_loop(
+            0, years, advance, _Pass(biomass, slopes, [_Sums.of(*each) for each in nothing], nothing)
         )
+        short, *sums = end.totals()
 
         value, gradient, matrix = short.ee / 2, jnp.array(short.de), short.normal_matrix()
         for index, total, seen, centre in zip(self._model(values).indices, sums, observed, self.centres, strict=True):
@@ -185,4 +196,4 @@ class ProductionRefit(BlockEstimator):
 
             value, gradient = value + prior_nll(point), gradient + jax.grad(prior_nll)(point)
             matrix += jnp.maximum(jax.hessian(prior_nll)(point), 0)  # diagonal, since each prior has one parameter
-        return Evaluation(value, gradient, matrix, survivors)
+        return Evaluation(value, gradient, matrix, end.biomass)

@@ -15,6 +15,7 @@ from mse.study import Study
 BATCH_SIZE = 512
 MAX_BATCH_SIZE = 16_384
 _LARGE_BATCH_SIZE = 8192  # without refits, a small batch takes less time to simulate than to send and store
+_PRODUCTION_BATCH_SIZE = 2048
 _REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
 _MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
 _SCORE_BYTES = 200  # for each replicate: four scores in four periods, and room to sort one of them
@@ -22,9 +23,11 @@ _VALUE_BYTES = 7  # a random double compresses to about this
 
 
 def batch_size(study: Study) -> int:
-    refits = any(isinstance(each.estimator, NamedModel) or each.code for each in study.procedures.values())
+    refits = any(isinstance(each.estimator, NamedModel) for each in study.procedures.values())
     quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
-    size = BATCH_SIZE if refits else min(max(quarter, BATCH_SIZE), _LARGE_BATCH_SIZE)
+    size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
+    if any(each.code for each in study.procedures.values()):
+        size = BATCH_SIZE
     for model in (each.estimator for each in study.procedures.values()):
         if isinstance(model, NamedModel) and isinstance(template := model.template, AgeStructuredModel):
             yearly = (template.recruitment.residuals is not None) + len(model.fleets) * bool(template.fitted_catch)

@@ -1,10 +1,10 @@
-"""Two functions as plain arithmetic, which XLA turns into one vector loop.
+"""Elementary functions as plain arithmetic with few divisions, which XLA turns into one vector loop.
 
 Its own logarithm calls the C library for each value, and its erfc makes several passes over memory.
 """
 
 import math
-from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,24 @@ _MANTISSA_BITS = 52
 _TERMS = 10
 _REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
 _DEGREE = 36
+
+
+@jax.custom_jvp
+def reciprocal(x: ArrayLike) -> Array:
+    """Multiplying by it takes one division, where dividing takes more for every derivative."""
+    return 1 / jnp.asarray(x)
+
+
+reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
+
+
+def lesser(a: ArrayLike, b: ArrayLike) -> Array:
+    """NaN if `a` is. The derivative of JAX's minimum takes two divisions, so as to share out a tie."""
+    return jnp.where(jnp.less(b, a), b, a)
+
+
+def greater(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.where(jnp.greater(b, a), b, a)
 
 
 @jax.custom_jvp
@@ -37,7 +55,7 @@ def log(x: ArrayLike) -> Array:
     return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
+log.defjvps(lambda tangent, _, x: tangent * reciprocal(x))
 
 
 def _power_series() -> list[float]:
@@ -60,8 +78,9 @@ def normal_cdf(z: ArrayLike) -> Array:
     """Within 1e-14 of the true value, so not for the size of a far tail."""
     z = jnp.clip(z, -_REACH, _REACH)
     u = z * z * (2 / _REACH**2) - 1
-    # Four short sums, which a processor works on at once.
-    parts = [reduce(lambda total, term: total * u**4 + term, _SERIES[first::4][::-1]) for first in range(4)]
+    parts: list[Any] = _SERIES[-4:]  # four short sums, which a processor works on at once
+    for first in range(_DEGREE - 8, -1, -4):
+        parts = [part * u**4 + term for part, term in zip(parts, _SERIES[first:], strict=False)]
     return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)
 
 

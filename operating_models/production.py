@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.elementary import log
+from operating_models.elementary import greater, lesser, log, reciprocal
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
 
 _FOX = 1e-7  # a shape this close to zero takes the limiting form
@@ -27,14 +27,14 @@ class ProductionStock(Stock):
 
     def _production(self, biomass: Scalar) -> Scalar:
         if isinstance(self.shape, float) and self.shape == 1:  # known when compiling: refits run three times as fast
-            crowding = biomass / self.unfished_biomass - 1
+            crowding = biomass * reciprocal(self.unfished_biomass) - 1
         else:
             log_depletion = log(biomass) - jnp.log(self.unfished_biomass)
             fox, shape = self._safe_shape()
             crowding = jnp.where(fox, log_depletion, (jnp.exp(shape * log_depletion) - 1) / shape)
         # From far above K the yearly step would overshoot to a crash that no density dependence could cause.
-        production, least = -self.r * crowding * biomass, jnp.minimum(self.unfished_biomass - biomass, 0)
-        return jnp.where(production < least, least, production)
+        production, least = -self.r * crowding * biomass, lesser(self.unfished_biomass - biomass, 0)
+        return greater(production, least)
 
     def _safe_shape(self) -> tuple[Array, Scalar]:
         fox = jnp.abs(self.shape) < _FOX
@@ -45,13 +45,13 @@ class ProductionStock(Stock):
 
     def harvest(self, state: Scalar, catch: Float[Array, "1"]) -> Year:
         grown = state + self._production(state)
-        available = jnp.minimum(state, grown)
-        taken = jnp.minimum(catch[0], self.max_fishing_mortality * available)
+        available = lesser(grown, state)
+        taken = lesser(catch[0], self.max_fishing_mortality * available)
         if self.rounded_cap:  # past the cap, the catch approaches all that is available
             excess, spare = catch[0] - taken, (1 - self.max_fishing_mortality) * available
-            taken += spare * excess / (spare + excess)
+            taken += spare * excess * reciprocal(spare + excess)
         rate = taken / state
-        return Year(state, jnp.maximum(grown - taken, TINY), rate[None], taken[None], rate, state)
+        return Year(state, greater(grown - taken, TINY), rate[None], taken[None], rate, state)
 
     def spawning_biomass(self, state: Scalar) -> Scalar:
         return state
