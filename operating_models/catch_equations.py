@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
+from operating_models.elementary import greater
 from operating_models.stock import TINY
 
 _MAX_PASSES = 500
@@ -60,7 +61,7 @@ class CatchEquation(eqx.Module):
 
 
 def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
-    return rates * (cap / jnp.maximum(highest_fishing(rates, selectivity), cap))
+    return rates * (cap / greater(highest_fishing(rates, selectivity), cap))
 
 
 class Pope(CatchEquation):
