@@ -1,5 +1,7 @@
 """The `mse` command."""
 
+import atexit
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -321,6 +323,9 @@ def _show_note(message: Warning | str, category: type[Warning], *_: Any, **__: A
 
 
 def main() -> None:
+    # Libraries and traced programs make many objects that last. Searching them for cycles took a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_note
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot print every name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from mse.status import Status
 
@@ -65,6 +63,9 @@ def history_years(study: "Study") -> range:
 
 def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
     """An empty store, chunked so that no two batches write to the same file."""
+    import zarr  # here, so that `mse check` need not wait for it
+    from zarr.codecs import BloscCodec
+
     group = zarr.create_group(path, attributes=attributes | {"complete": False})
     batch_size = attributes["batch_size"]
     coordinates = {
@@ -111,6 +112,8 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
 
 
 def finish(path: Path) -> None:
+    import zarr
+
     zarr.open_group(path, mode="r+", use_consolidated=False).attrs["complete"] = True
     with warnings.catch_warnings():  # without consolidated metadata xarray warns instead, on every opening
         warnings.filterwarnings("ignore", "Consolidated metadata")
