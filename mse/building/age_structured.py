@@ -10,6 +10,7 @@ from mse.building.biology import build_biology
 from mse.building.builder import Builder, Default, array, from_zero, unfished_biomass
 from mse.building.gears import Gears
 from mse.building.named import NamedModel
+from mse.errors import Problems
 from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.source import Node
@@ -19,9 +20,11 @@ from operating_models.recruitment import FORMS
 _FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
 
 
-def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: DataFiles) -> NamedModel:
+def build_age_structured(
+    name: str, spec: AgeStructuredSpec, node: Node, files: DataFiles, problems: Problems
+) -> NamedModel:
     years, catch = files.catches([node.at("fleets", key, "catch") for key in spec.fleets], spec.years)
-    builder, pope = Builder(node, files, years), spec.catch_equation == "pope"
+    builder, pope = Builder(node, files, years, problems), spec.catch_equation == "pope"
     k = builder.parameter(("K",), spec.K, unfished_biomass(catch))
     first_biomass = _FIRST_DEPLETION * builder.parameters.items[-1].start
     biology = build_biology(spec, builder)
@@ -35,7 +38,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
         max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
         catch=array(catch),
         fleets=tuple(gears.fleets.values()),
-        surveys=tuple(gears.survey(key, survey) for key, survey in spec.indices.items()),
+        surveys=builder.each(gears.survey, spec.indices),
         fitted_catch=gears.fitted_catch(first_biomass),
         shifts=tuple(gears.shifts),
         recent=array(recent / recent.sum()),
@@ -44,6 +47,7 @@ def build_age_structured(name: str, spec: AgeStructuredSpec, node: Node, files: 
         spawning_time=spec.spawning_time,
         priors=builder.parameters.priors(),
     )
+    problems.raise_any()
     uninformed = [item.name for item in builder.parameters.free if not (item.yearly or item.prior)]
     if uninformed and not (builder.indices or builder.compositions):
         raise node.error(

@@ -1,5 +1,6 @@
 """What building any kind of model needs: parameters with their defaults, and tables by age."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from estimators.parameters import Parameter, Parameters
 from estimators.priors import Beta, Normal, Prior, Trapezoid
 from mse.building.named import Classes, NamedModel
 from mse.building.slips import note_jumps
+from mse.errors import Problems
 from mse.scenario.data import DataFiles, Floats, Years
 from mse.scenario.gear_schema import ScheduleSpec
 from mse.scenario.matrices import read_schedule
@@ -69,12 +71,26 @@ class Builder:
     node: Node
     files: DataFiles
     years: Years
+    problems: Problems  # those that the rest of the model can be checked in spite of
     parameters: Parameters = field(default_factory=Parameters)
     indices: dict[str, Floats] = field(default_factory=dict)
     compositions: dict[str, Classes] = field(default_factory=dict)
 
     def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
         """One that is left out is 0. It still takes a slot, so that models with and without it share programs."""
+        with self.problems.noted():
+            return self._parameter(keys, spec, default)
+        return self.parameters.add(Parameter(".".join(keys), float(np.nan_to_num(default.start, nan=1))))
+
+    def each(self, build: Callable[[str, Any], Any], specs: Mapping[str, Any]) -> tuple[Any, ...]:
+        """Parts that nothing else is built from. Those with problems are left out."""
+        built = []
+        for name, spec in specs.items():
+            with self.problems.noted():
+                built.append(build(name, spec))
+        return tuple(built)
+
+    def _parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
         node, name = self.node.at(*keys), ".".join(keys)
         if spec is None:
             return self.parameters.add(Parameter(name, 0.0))

@@ -17,6 +17,7 @@ from mse.building.builder import Builder, Default, Keys, array
 from mse.building.gears import Gears
 from mse.building.named import NamedModel
 from mse.building.slips import note_misfit
+from mse.errors import Problems
 from mse.scenario.data import DataFiles, Floats, Years, read_errors, read_index
 from mse.scenario.gear_schema import FleetSpec, GearSpec
 from mse.scenario.matrices import is_long, widened
@@ -41,11 +42,11 @@ class _Gears(Gears):
         return (Tabulated(array(fishing[rows])),), np.zeros(len(fishing))
 
 
-def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles) -> NamedModel:
+def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
     table = files.table(node.at("numbers"))
     listed = spec.years or (widened(table, spec.numbers.column) if is_long(table) else table).distinct_keys()
     years = Years(min(listed), max(listed), chosen=spec.years is not None)
-    builder, ages = Builder(node, files, years), np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
+    builder, ages = Builder(node, files, years, problems), np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
 
     def by_year(values: Any) -> Floats:
         return np.broadcast_to(values, (len(years), ages.size))
@@ -68,6 +69,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles) 
     fleets = {key: FleetSpec.model_construct(**dict(each), selectivity=None) for key, each in spec.fleets.items()}
     aged = AgeStructuredSpec.model_construct(None, **shared | {"fleets": fleets})
     biology = build_biology(aged, builder)
+    problems.raise_any()
     mortality = spec.natural_mortality if isinstance(spec.natural_mortality, float) else 1.0
     past = jax.device_get(
         replay(
@@ -97,7 +99,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles) 
         max_fishing_mortality=array(spec.max_fishing_mortality or 5),
         catch=array(past.catch),
         fleets=tuple(gears.fleets.values()),
-        surveys=tuple(gears.survey(key, survey) for key, survey in spec.indices.items()),
+        surveys=builder.each(gears.survey, spec.indices),
         fitted_catch=FittedCatch(tuple(each.max(axis=1) for each in fishing.values()), array(np.ones(len(fishing)))),
         shifts=tuple(gears.shifts),
         recent=array(recent / recent.sum()),

@@ -5,15 +5,16 @@ from estimators.production import ProductionModel
 from mse.building.builder import Builder, Default, array, unfished_biomass
 from mse.building.indices import build_index
 from mse.building.named import NamedModel
+from mse.errors import Problems
 from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import ProductionSpec
 from mse.scenario.source import Node
 from operating_models.production import ProductionStock
 
 
-def build_production(name: str, spec: ProductionSpec, node: Node, files: DataFiles) -> NamedModel:
+def build_production(name: str, spec: ProductionSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
     years, catch = files.catches([node.at("catch")], spec.years)
-    builder = Builder(node, files, years)
+    builder = Builder(node, files, years, problems)
     shape = builder.parameter(("shape",), spec.shape, Default(1, -0.9, 5, above=-1))
     r_per_f_msy = 1 + builder.parameters.items[-1].start
     stock = ProductionStock(
@@ -28,7 +29,7 @@ def build_production(name: str, spec: ProductionSpec, node: Node, files: DataFil
         stock=stock,
         initial_depletion=builder.parameter(("initial_depletion",), spec.initial_depletion, Default(0.8, 0.05, 1.5)),
         catch=array(catch[:, 0]),
-        indices=tuple(build_index(key, index, builder, 0.0, catch, fleet=0) for key, index in spec.indices.items()),
+        indices=builder.each(lambda key, index: build_index(key, index, builder, 0.0, catch, fleet=0), spec.indices),
         priors=builder.parameters.priors(),
     )
     return builder.named(name, model, Search(**dict(spec.fitting)), catch)

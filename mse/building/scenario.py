@@ -81,7 +81,11 @@ class Scenario:
 
 
 def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
-    return _BUILDERS[spec.type](name, spec, node, files)
+    problems = Problems()
+    with problems.noted():
+        model: NamedModel = _BUILDERS[spec.type](name, spec, node, files, problems)
+    problems.raise_any()
+    return model
 
 
 def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:

@@ -27,10 +27,16 @@ ELSEWHERE = [
     ("scenario.yaml", "estimator: perfect", "estimator: perfct", "Did you mean 'perfect'"),
     ("scenario.yaml", "fraction: 0.2", "fraction: 20", "0.2 for 20%"),
 ]
+IN_ONE_MODEL = [
+    ("scenario.yaml", "bounds: [0.005, 0.075]", "bounds: [-0.005, 0.075]", "above 0"),
+    ("scenario.yaml", "steepness: 0.75", "steepness: 0.1", "above 0.2"),
+    ("scenario.yaml", "sd: {start: 3, bounds: [1, 10]}", "sd: {start: 300}", "outside"),
+    ("scenario.yaml", "column: cpue}", "column: cpue, fleet: comercial}", "Did you mean 'commercial'"),
+]
 AGAINST_MODELS = [("scenario.yaml", "2012: 106.6, ", "", "Add one for 2012")]
 
 
-@pytest.mark.parametrize("faults", [IN_MODELS + ELSEWHERE, ELSEWHERE + AGAINST_MODELS])
+@pytest.mark.parametrize("faults", [IN_MODELS + ELSEWHERE, ELSEWHERE + AGAINST_MODELS, IN_ONE_MODEL + ELSEWHERE])
 def test_each_problem_is_reported_once_and_nothing_else(stock_folder, faults):
     wanted = []
     for file, old, new, message in faults:
