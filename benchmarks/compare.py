@@ -1,6 +1,7 @@
 """`mse run` beside NumPy and SciPy and, if R has it, openMSE: python -m benchmarks.compare [WORKLOAD]...
 
-All run on one core, in turn. A rate is for each CPU second, and the product's is that of added replicates.
+All run on one core. A machine's speed drifts, so they take turns, and each ratio is from one pass. A rate is for each
+CPU second, and the product's is that of added replicates.
 """
 
 import re
@@ -10,16 +11,16 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import baseline, baseline_ages
-from benchmarks.measure import command_cost, cpu_seconds, use_one_core
+from benchmarks.measure import Cost, command_cost, cpu_seconds, use_one_core
 from benchmarks.workloads import WORKLOADS, YEARS, write_scenario
 
-PASSES = 3  # the median is reported
+PASSES = 5  # the median is reported
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,17 @@ CASES = {
 }
 
 
-def product(name: str, folder: Path) -> tuple[float, str]:
-    case, scenario = CASES[name], str(write_scenario(folder, name))
+def run_cost(folder: Path, replicates: int) -> Cost:
+    return command_cost(["run", str(folder), f"--replicates={replicates}", "--workers=1"], str(folder / "cache"))
 
-    def cost(replicates: int) -> tuple[float, int, float]:
-        found = command_cost(["run", scenario, f"--replicates={replicates}", "--workers=1"], str(folder / "cache"))
-        return found.cpu, found.largest, found.failed
 
-    cold = cost(case.few)[0]
-    passes = [(cost(case.few), cost(case.many)) for _ in range(PASSES)]
-    rates = sorted(YEARS * (case.many - case.few) / (many[0] - few[0]) for few, many in passes)
-    warm, (cpu, memory, failed) = statistics.median(few[0] for few, _ in passes), passes[0][1]
-    words = f"passes {rates[0]:,.0f} to {rates[-1]:,.0f}; {cpu:.0f} s CPU for {case.many:,} replicates"
-    words += f"; compiling and first fits {cold - warm:.0f} s; largest process {memory / 1e9:.2f} GB"
-    converged = f"; {1 - failed:.3%} converged" if "estimator" in WORKLOADS[name][1] else ""
-    return statistics.median(rates), words + converged
+def product(name: str, folder: Path, cold: Cost) -> tuple[float, str]:
+    case = CASES[name]
+    few, many = run_cost(folder, case.few), run_cost(folder, case.many)
+    words = f"{many.cpu:.0f} s CPU for {case.many:,} replicates; compiling and first fits {cold.cpu - few.cpu:.0f} s"
+    words += f"; largest process {many.largest / 1e9:.2f} GB"
+    converged = f"; {1 - many.failed:.3%} converged" if "estimator" in WORKLOADS[name][1] else ""
+    return YEARS * (case.many - case.few) / (many.cpu - few.cpu), words + converged
 
 
 def plain(name: str) -> tuple[float, str]:
@@ -71,13 +68,14 @@ def plain(name: str) -> tuple[float, str]:
     return count * YEARS / cpu_seconds(lambda: [replicate() for _ in range(count)])[0], "with no storage or risk table"
 
 
-def peer(name: str) -> tuple[float, str] | None:
+@cache
+def has_peer() -> bool:
+    trial = ["Rscript", "-e", "library(SAMtool)"]
+    return bool(shutil.which("Rscript")) and not subprocess.run(trial, capture_output=True).returncode
+
+
+def peer(name: str) -> tuple[float, str]:
     """Its rate leaves out the set-up of each replicate, which the product's includes."""
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(SAMtool)"], capture_output=True).returncode
-    ):
-        return None
     procedure, replicates = CASES[name].peer
     script = ["Rscript", str(Path(__file__).with_name("openmse_bench.R")), str(replicates), procedure]
     text = subprocess.run(script, capture_output=True, text=True, check=True).stdout
@@ -87,18 +85,31 @@ def peer(name: str) -> tuple[float, str] | None:
     return replicates * YEARS / float(seconds), "; ".join(words)
 
 
+def compare(name: str, folder: Path) -> None:
+    case = CASES[name]
+    cold = run_cost(write_scenario(folder, name), case.few)
+    runners = {"mse run": partial(product, name, folder, cold)}
+    runners |= {"openMSE": partial(peer, name)} if has_peer() else {}
+    runners |= {"NumPy and SciPy": partial(plain, name)}
+    passes = [{label: runner() for label, runner in runners.items()} for _ in range(PASSES)]
+    print(f"{name}: {'fits' if 'estimator' in WORKLOADS[name][1] else 'replicate-years'} a second")
+    for label in runners:
+        rows = sorted(each[label] for each in passes)
+        rate, words = rows[PASSES // 2]
+        print(f"  {label:16}{rate:14,.1f}  passes {rows[0][0]:,.1f} to {rows[-1][0]:,.1f}; {words}")
+    if has_peer():
+        ratios = [each["mse run"][0] / each["openMSE"][0] for each in passes]
+        spread = f"passes {min(ratios):,.0f} to {max(ratios):,.0f}; target {case.target:,}, aim {case.aim:,}"
+        print(f"  {statistics.median(ratios):,.0f} times openMSE ({spread})")
+    else:
+        print("  openMSE is not installed")
+
+
 def main() -> None:
     use_one_core()
     for name in sys.argv[1:] or CASES:
         with tempfile.TemporaryDirectory() as folder:
-            rows = {"mse run": product(name, Path(folder)), "NumPy and SciPy": plain(name), "openMSE": peer(name)}
-        print(f"{name}: {'fits' if 'estimator' in WORKLOADS[name][1] else 'replicate-years'} a second")
-        for label, row in rows.items():
-            print(f"  {label:16}" + (f"{row[0]:14,.1f}  {row[1]}" if row else "  not installed"))
-        if (ours := rows["mse run"]) and (theirs := rows["openMSE"]):
-            print(
-                f"  {ours[0] / theirs[0]:,.0f} times openMSE (target {CASES[name].target:,}, aim {CASES[name].aim:,})"
-            )
+            compare(name, Path(folder))
         sys.stdout.flush()
 
 
