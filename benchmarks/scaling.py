@@ -21,7 +21,7 @@ def run(folder: Path, workload: str, replicates: int, workers: int) -> Cost:
 
 
 def speed_up(cost: Callable[[int, int], Cost], replicates: int) -> Cost:
-    cost(1, 1)
+    cost(replicates // 20, 1)  # enough for batches of the same size, and so for the same programs
     one, two = cost(replicates, 1), cost(replicates, 2)
     print(f"Two workers are {one.wall / two.wall:.2f} times as fast as one (target 1.7)")
     return two
