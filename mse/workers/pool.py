@@ -5,6 +5,7 @@ import queue
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -72,7 +73,7 @@ class Workers:
         waiting, results = deque(enumerate(order)), [None] * len(items)
         running: dict[distributed.Future, int] = {}
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
-        threads, checked = 0, -float("inf")
+        threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
         try:
             while waiting or running:
                 if time.monotonic() > checked + 1:
@@ -85,15 +86,20 @@ class Workers:
                     future.add_done_callback(finished.put)
                 with suppress(queue.Empty):
                     future = finished.get(timeout=1)
-                    results[running.pop(future)] = _result(future)
+                    fetch = fetcher.submit(_result, future)
+                    while not wait([fetch], timeout=1).done:  # its worker may be lost, with no other to repeat it
+                        self._threads(client)
+                    results[running.pop(future)] = fetch.result()
                     advance()
         finally:
+            fetcher.shutdown(wait=False)
             with suppress(Exception):
                 for future in running:
                     future.release()
         return results
 
     def _threads(self, client: distributed.Client) -> int:
+        """How many there are, once lost local workers are replaced. A lost cluster is an error."""
         if self.local is not None:
             self.local.replace_lost()
             return len(self.local.processes)
@@ -110,10 +116,10 @@ def thread_count(client: distributed.Client) -> int:
 
 
 def _result(future: distributed.Future) -> Any:
-    if future.status == "cancelled":
-        raise RunError(_LOST)
     try:
         failed, result = future.result()
+    except CancelledError:
+        raise RunError(_LOST) from None
     except distributed.KilledWorker:
         raise RunError(
             "One task has stopped several workers in turn, perhaps for lack of memory. Give each worker more, or try "

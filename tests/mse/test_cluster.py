@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import distributed
 import psutil
@@ -174,6 +174,28 @@ def test_losing_every_worker_for_good_is_an_error_not_a_hang():
         pool.local.processes[0].kill()
         with pytest.raises(mse.RunError, match="Every worker has stopped"):
             pool.map(abs, [-1], "")
+
+
+class FatalToSend:
+    """A result that stops the first worker to send it, and arrives from the next as a word."""
+
+    def __init__(self, mark):
+        self.mark = mark
+
+    def __reduce__(self):
+        if not self.mark.exists():
+            self.mark.touch()
+            os._exit(1)
+        return str, ("arrived",)
+
+
+@pytest.mark.parametrize("restarts", [0, 1])
+def test_losing_the_only_worker_while_it_holds_a_result_is_not_a_hang(tmp_path, restarts):
+    with working(1, None, progress=False) as pool:
+        pool.local.restarts = restarts
+        with nullcontext() if restarts else pytest.raises(mse.RunError, match="Every worker has stopped"):
+            assert pool.map(FatalToSend, [tmp_path / "sent"], "") == ["arrived"]
+    assert (tmp_path / "sent").exists()
 
 
 @pytest.mark.parametrize(
