@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from estimators.compilation import quick_jit
 from estimators.compositions import Composition
 from estimators.evaluation import histories, objective_of
 from estimators.fit import Fit, scatter
@@ -17,6 +16,7 @@ from estimators.model import Comparison, History, Model
 from estimators.optimiser import Optimum, minimise
 from estimators.parameters import Parameters, Vector, fill
 from estimators.recruitment import Residuals
+from operating_models.compilation import quick_jit
 
 INTERVAL_RISE = 1.920729  # half the 95% point of chi-squared with one degree of freedom
 _PROFILE_RISE = 4.0

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from estimators.compilation import quick_jit
 from estimators.model import History, Model
 from estimators.optimiser import Objective
 from estimators.parameters import Space, Vector, fill
+from operating_models.compilation import quick_jit
 
 
 @jax.tree_util.register_dataclass

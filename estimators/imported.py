@@ -14,6 +14,7 @@ from estimators.stock_recruit import recruit_nll
 from operating_models.age_structured import AgeStructuredStock, Population
 from operating_models.biology import Schedule
 from operating_models.catch_equations import Baranov
+from operating_models.compilation import quick_jit
 from operating_models.stock import State, Year
 
 ByFleet = Float[Array, "year fleet age"]
@@ -55,7 +56,7 @@ class ImportedModel(AgeStructuredModel):
         return jax.tree.map(lambda leaf: self.survivors_scale * leaf, final)
 
 
-@partial(jax.jit, static_argnames="spawning_time")
+@partial(quick_jit, static_argnames="spawning_time")
 def replay(
     numbers: Schedule,
     fishing: ByFleet,

@@ -21,6 +21,7 @@ from estimators.optimiser import hessian
 from estimators.parameters import Vector, fill
 from estimators.quasi_newton import Box, Matrix, Point, minimise
 from operating_models.assessment import Estimate
+from operating_models.compilation import quick_jit
 from operating_models.data import Data
 from operating_models.observation import proportions
 from operating_models.stock import State, Stock
@@ -140,7 +141,7 @@ class ModelRefit(BlockEstimator):
         available = {name: observations.available[name] & arrived for name in self.reads}
         return NewData(observations.catch[:, replicate] @ self.reading.fleets, series, available, observations.years)
 
-    @jax.jit
+    @quick_jit
     def _refit(self, memory: Memory, new: NewData) -> tuple[Memory, tuple[tuple[Stock, State], Array, Array]]:
         def objective(point: Point) -> tuple[Scalar, tuple[Stock, State]]:
             history = self._model(point, new).history()

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from estimators.compilation import quick_jit
 from estimators.fit import Fit
 from estimators.model import Model
 from estimators.parameters import Vector, fill
+from operating_models.compilation import quick_jit
 
 _ACCEPTANCE = 0.9  # the wall where a stock cannot give its catches needs short steps
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from estimators.compilation import quick_jit
 from estimators.evaluation import histories
 from estimators.fit import Fit
 from estimators.model import History
 from estimators.parameters import Vector
 from operating_models.age_structured import AgeStructuredStock
+from operating_models.compilation import quick_jit
 from operating_models.stock import State, Stock
 
 REPLACEMENT_YEARS = 10

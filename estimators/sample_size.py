@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from estimators.age_structured import AgeStructuredModel
-from estimators.compilation import quick_jit
 from estimators.compositions import Composition
 from estimators.diagnostics import comparisons
 from estimators.fit import Fit
 from estimators.model import Comparison
+from operating_models.compilation import quick_jit
 from operating_models.observation import sampled
 
 _SIZES = 2.0, 1e10

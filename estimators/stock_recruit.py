@@ -13,6 +13,7 @@ from jaxtyping import Array, Scalar
 
 from estimators.optimiser import minimise
 from estimators.parameters import Parameter, Parameters, Vector
+from operating_models.compilation import quick_jit
 from operating_models.recruitment import FORMS, AdjustedBevertonHolt, StockRecruit
 
 ADJUSTED = "adjusted_beverton_holt"
@@ -60,7 +61,7 @@ def recruit_nll(errors: Array, sigma: Scalar, cv: Array) -> Array:
     return (jnp.log(variance) + errors**2 / variance) / 2
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(quick_jit, static_argnums=1)
 @jax.value_and_grad
 def _nll(values: Array, form: str, spawning: Array, recruits: Array, cv: Array) -> Scalar:
     return recruit_nll(jnp.log(recruits / _curve(form, values, spawning.max())(spawning)), values[0], cv).sum()

@@ -6,7 +6,16 @@ import jax
 
 jax.config.update("jax_enable_x64", True)
 
+
+def _add_flag(name: str, value: str) -> None:
+    """XLA reads its flags when JAX starts. One that the user has set is left alone."""
+    if name not in (flags := os.environ.get("XLA_FLAGS", "")):
+        os.environ["XLA_FLAGS"] = f"{flags} --{name}={value}"
+
+
 # XLA then compiles a loop over years, or a small refit, into one kernel, which is several times as fast.
 # The option can be set only through the environment, and a release that does not know it ignores it.
-if "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")):
-    os.environ["XLA_FLAGS"] = f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=4000000"
+_add_flag("xla_backend_extra_options", "xla_cpu_small_while_loop_byte_threshold=4000000")
+# For what JAX compiles unasked, and for users' own code: see `compilation`. XLA aborts on a flag that it does not know.
+if jax.__version_info__[:2] == (0, 10):
+    _add_flag("xla_cpu_use_fusion_emitters", "false")

@@ -1,11 +1,11 @@
 """A stock at the start of an advice year, as a harvest rule sees it."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from operating_models.age_structured import AgeStructuredStock
+from operating_models.compilation import quick_jit
 from operating_models.data import Data
 from operating_models.production import ProductionStock
 from operating_models.stock import ReferencePoints, State, Stock
@@ -46,7 +46,7 @@ class Assessment(eqx.Module):
         return self.estimate
 
     @property
-    @jax.jit
+    @quick_jit
     def spawning_biomass(self) -> Scalar:
         """If nothing is caught before spawning."""
         return self._known.stock.spawning_biomass(self._known.state)
@@ -67,19 +67,19 @@ class Assessment(eqx.Module):
     def msy(self) -> Scalar:
         return self._known.reference.msy
 
-    @jax.jit
+    @quick_jit
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawners per recruit."""
         if not isinstance(self._known.stock, AgeStructuredStock):
             raise Unavailable("an age structure")
         return self._known.stock.f_at_spr(ratio)
 
-    @jax.jit
+    @quick_jit
     def catch_at(self, fishing_mortality: Scalar) -> Scalar:
         """The advice year's catch at this fishing mortality."""
         return self._known.stock.catch_at(self._known.state, jnp.asarray(fishing_mortality, float))
 
-    @jax.jit
+    @quick_jit
     def replacement_yield(self, years: Array) -> Scalar:
         """The constant catch that leaves spawning biomass unchanged after `years`."""
         return self._known.stock.replacement_yield(self._known.state, jnp.asarray(years, int))

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from operating_models.compilation import quick_jit
+
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # short, so that its multiples are exact
 _LN2_LOW = -4.2009150726810846e-11  # ln 2 less that
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
@@ -39,7 +41,7 @@ def greater(a: ArrayLike, b: ArrayLike) -> Array:
 
 
 @jax.custom_jvp
-@jax.jit
+@quick_jit
 def log(x: ArrayLike) -> Array:
     """Within a unit in the last place. With x = 2^k m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1)."""
     x = jnp.asarray(x, float)
@@ -73,7 +75,7 @@ _SERIES = _power_series()
 
 
 @jax.custom_jvp
-@jax.jit
+@quick_jit
 def normal_cdf(z: ArrayLike) -> Array:
     """Within 1e-14 of the true value, so not for the size of a far tail."""
     z = jnp.clip(z, -_REACH, _REACH)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -13,6 +12,7 @@ from estimators.quantities import nudged, standard_error
 from estimators.stock_recruit import LEAST_YEARS, CurveFit, fit_curves
 from mse.building.named import NamedModel
 from mse.errors import InputError
+from operating_models.compilation import quick_jit
 
 
 def curves_table(fits: list[CurveFit]) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def stock_recruit_tables(model: NamedModel, fit: Fit) -> dict[str, pd.DataFrame]
     references = []
     for each in fits:
         stock = replace(fit.history.stock, recruitment=each.curve, k_scale=1.0)  # type: ignore[call-arg]
-        found = jax.jit(type(stock).reference_points)(stock)
+        found = quick_jit(type(stock).reference_points)(stock)
         references.append([max(float(x), 0) for x in (found.unfished_biomass, found.b_msy, found.f_msy, found.msy)])
     curves = curves_table(fits).join(pd.DataFrame(references, columns=["K", "B_msy", "F_msy", "msy"]))
     curves.insert(0, "model", model.name)

@@ -11,7 +11,7 @@ Year y runs in this order:
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -30,6 +30,7 @@ from mse.simulation.programs import Program
 from mse.status import Status
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.assessment import Assessment, Estimate
+from operating_models.compilation import quick_jit
 from operating_models.noise import Errors
 from operating_models.stock import ReferencePoints, State, Stock, Year, falls_short
 
@@ -233,6 +234,9 @@ def simulate(truth: Truth, monitor: Monitor | None, procedure: Procedure) -> tup
     return jax.tree.map(jnp.transpose, by_year), carry.records
 
 
+_stage = cache(quick_jit)  # so that each is compiled once
+
+
 def simulate_stepwise(
     truth: Truth, monitor: Monitor | None, procedure: Procedure
 ) -> tuple[Trajectories, Records | None]:
@@ -241,19 +245,19 @@ def simulate_stepwise(
     A callback from the compiled loop would not do: the rule may call compiled code itself, which can deadlock there.
     """
     rule = jax.tree.map(float, procedure.rule.rule).make()
-    loop = jax.jit(_Loop.of)(truth, monitor, replace(procedure, rule=None))  # type: ignore[arg-type]
-    carry, by_year, count = jax.jit(_Loop.start)(loop), [], int(truth.wanted.sum())
+    loop = _stage(_Loop.of)(truth, monitor, replace(procedure, rule=None))  # type: ignore[arg-type]
+    carry, by_year, count = _stage(_Loop.start)(loop), [], int(truth.wanted.sum())
     for y, advises in enumerate(np.asarray(procedure.timeline.advises)):
-        carry = jax.jit(_Loop.renew)(loop, carry, y)
+        carry = _stage(_Loop.renew)(loop, carry, y)
         if advises:
-            memory, assessment, result = jax.jit(_Loop.assess)(loop, carry, y)
+            memory, assessment, result = _stage(_Loop.assess)(loop, carry, y)
             leaves, structure = jax.tree.flatten(jax.device_get(assessment))
             wanted = np.full(truth.wanted.size, np.nan)
             for i in np.flatnonzero(result.converged[:count]):
                 wanted[i] = rule.advise(jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]))
-            decision = jax.jit(_Loop.decide)(loop, carry, memory, result, wanted)
+            decision = _stage(_Loop.decide)(loop, carry, memory, result, wanted)
         else:
-            decision = jax.jit(_Loop.stand)(loop, carry, y)
-        carry, outcome = jax.jit(_Loop.fish)(loop, carry, y, decision)
+            decision = _stage(_Loop.stand)(loop, carry, y)
+        carry, outcome = _stage(_Loop.fish)(loop, carry, y, decision)
         by_year.append(outcome)
     return jax.tree.map(lambda *years: np.stack(years, axis=1), *by_year), carry.records

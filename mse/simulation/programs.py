@@ -14,10 +14,10 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from estimators.compilation import fast_jit
 from mse.cache import cached, not_kept_by_jax
 from mse.simulation.blocks import in_blocks
 from mse.versions import library_versions, simulation_digest
+from operating_models.compilation import fast_jit
 
 
 class Program:
@@ -99,4 +99,4 @@ def _setting() -> tuple:
 @cache
 def _load_lapack() -> None:
     """JAX loads it only on first tracing a call to it."""
-    jax.jit(jax.numpy.linalg.solve).lower(np.eye(2), np.ones(2))
+    fast_jit(jax.numpy.linalg.solve).lower(np.eye(2), np.ones(2))

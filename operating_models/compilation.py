@@ -1,0 +1,56 @@
+"""How programs are compiled: always correctly, and then for a short wait or else for speed.
+
+Every compiled function goes through this module, and none through `jax.jit` alone. The fusion emitters of jaxlib 0.10
+miscompile some gradients of joined slices on a CPU, without any error, so they are switched off for each program.
+"""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
+
+import jax
+from jax.extend.core import get_opaque_trace_state
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Options = tuple[tuple[str, Any], ...]
+
+_SAFE: Options = (("xla_cpu_use_fusion_emitters", False),)
+# Arrays here are tens of ages wide. XLA's library kernels and staged sums, made for large ones, only slow them down.
+_FAST: Options = (
+    *_SAFE,
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_disable_hlo_passes", "tree_reduction_rewriter"),
+    ("xla_cpu_prefer_vector_width", 512),
+)
+_QUICK: Options = (*_FAST, ("xla_backend_optimization_level", 1))
+_NOT_TRACING = get_opaque_trace_state()
+
+
+@cache
+def _known(options: Options) -> dict[str, Any]:
+    """The options that this release of XLA has. They come and go, each with the code that it governs."""
+    try:
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {key: value for option in options if len(options) > 1 for key, value in _known((option,)).items()}
+    return dict(options)
+
+
+def quick_jit(function: Function, **settings: Any) -> Function:
+    """Like `jax.jit`, for a function whose compiling is most of its cost.
+
+    Within another compiled function it becomes part of that one, and is compiled with that one's options.
+    """
+    inner = jax.jit(function, **settings)
+    outer = cache(lambda: jax.jit(function, compiler_options=_known(_QUICK), **settings))
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return (outer() if get_opaque_trace_state() == _NOT_TRACING else inner)(*arguments, **keywords)
+
+    return cast(Function, call)
+
+
+def fast_jit(function: Callable[..., Any]) -> Any:
+    """For a function that runs for every replicate. This starts JAX, so call it only when the function is needed."""
+    return jax.jit(function, compiler_options=_known(_FAST))
