@@ -14,12 +14,12 @@ _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 
 def fit_cached(model: NamedModel) -> Fit:
-    return cached(("fit", model.digest()), lambda: fit_model(model.template, model.parameters, model.search))
+    return cached(("fit", model.cache_key()), lambda: fit_model(model.template, model.parameters, model.search))
 
 
 def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
     """Every model's fit, whether or not it failed."""
-    digests = [model.digest() for model in models]
+    digests = [model.cache_key() for model in models]
     distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
     found = workers.map(fit_cached, list(distinct.values()), description, lambda model: structure(model.template))
     fits = dict(zip(distinct, found, strict=True))
@@ -78,7 +78,7 @@ def note_concerns(fits: dict[str, Fit]) -> None:
 
 def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
     model, fit = job
-    found = cached(("estimates", model.digest(), model.spr), lambda: estimates(fit, model.spr))
+    found = cached(("estimates", model.cache_key(), model.spr), lambda: estimates(fit, model.spr))
     checks = {"max_gradient": fit.max_gradient, "positive_definite": fit.covariance is not None}
     checks |= {f"at_bound.{name}": 1 for name in fit.at_bounds} | {f"on_corner.{name}": 1 for name in fit.on_corners}
     for number, rival in enumerate(fit.rivals, 1):

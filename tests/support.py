@@ -27,9 +27,9 @@ def constant(catch):
 
 
 def fitted(model):
-    if model.digest() not in _fits:
-        _fits[model.digest()] = fit_cached(model)
-    return _fits[model.digest()]
+    if model.cache_key() not in _fits:
+        _fits[model.cache_key()] = fit_cached(model)
+    return _fits[model.cache_key()]
 
 
 def prepare(operating_model, procedures, future, size=SIZE, **sections):

@@ -39,6 +39,7 @@ class NamedModel:
     compositions: dict[str, Classes]
     spr: tuple[float, ...] = ()
     fleets: tuple[str, ...] = ("all",)
+    inputs: str = ""  # see `digest`
 
     @property
     def series(self) -> list[str]:
@@ -62,7 +63,11 @@ class NamedModel:
         )
 
     def digest(self) -> str:
-        """Changes whenever the model's data, parameters or structure do."""
+        """A hash of the model's settings and data, which stays the same from one release to the next."""
+        return self.inputs
+
+    def cache_key(self) -> str:
+        """Changes whenever the model as built does, through its inputs or the code. No store holds it."""
         leaves, structure = jax.tree.flatten((self.template, self.parameters.priors(posterior=True)))
         described = repr((self.years.first, self.search, self.parameters.items, structure)).encode()
         return hashlib.sha256(b"".join([described, *(np.asarray(leaf).tobytes() for leaf in leaves)])).hexdigest()

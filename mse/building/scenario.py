@@ -8,6 +8,7 @@ from typing import Any
 from estimators.dcac import Dcac
 from mse.building.age_structured import build_age_structured
 from mse.building.builder import array
+from mse.building.digest import input_digest
 from mse.building.imported import build_imported
 from mse.building.named import NamedModel
 from mse.building.production import build_production
@@ -37,6 +38,7 @@ class CatchOnly:
 
     years: Years
     dcac: Dcac
+    digest: str  # of its settings and data
 
     @property
     def sustainable_yield(self) -> float:
@@ -85,14 +87,14 @@ def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
     with problems.noted():
         model: NamedModel = _BUILDERS[spec.type](name, spec, node, files, problems)
     problems.raise_any()
-    return model
+    return replace(model, inputs=input_digest(spec, node, files))
 
 
 def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
     years, catch = files.catches([node.at("catch")], spec.years)
     f_msy = spec.f_msy_over_m * spec.natural_mortality
     settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, True
-    return CatchOnly(years, Dcac(*map(array, settings)))
+    return CatchOnly(years, Dcac(*map(array, settings)), input_digest(spec, node, files))
 
 
 def load(scenario: ScenarioLike) -> Scenario:

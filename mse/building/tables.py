@@ -29,7 +29,7 @@ _SCHEDULES = (
 
 def tables_are_sound(model: Node, files: DataFiles, problems: Problems) -> bool:
     """The model's settings may be wrong too, so this takes from them only what it can use."""
-    own, tables = Problems(), list(_tables(model, ()))
+    own, tables = Problems(), list(table_nodes(model))
     readable = []
     for keys, node in tables:
         with own.noted():
@@ -53,12 +53,13 @@ def tables_are_sound(model: Node, files: DataFiles, problems: Problems) -> bool:
     return not own
 
 
-def _tables(node: Node, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Node]]:
+def table_nodes(node: Node, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Node]]:
+    """Each mapping within a model that names a table, after the keys that lead to it."""
     if isinstance(node.value, dict):
         if keys and _is_text(node, "file"):
             yield keys, node
         for key, inner in node.value.items():
-            yield from _tables(inner, (*keys, key))
+            yield from table_nodes(inner, (*keys, key))
 
 
 def _is_text(node: Node, key: str) -> bool:

@@ -14,6 +14,7 @@ from mse.scenario.tables import Table, plain
 
 _YEAR_COLUMNS = ("year", "first_year", "last_year")
 _CLASS_COLUMNS = ("age", "length", "len", "size", "class", "bin")
+KEY_COLUMNS = (*_YEAR_COLUMNS, *_CLASS_COLUMNS)
 _CLASS = re.compile(r"(?:x|a|(?:age|len|length)[ _.]?)?(\d+(?:[.,]\d+)?) ?[+.]?", re.ASCII)  # R writes 9+ as X9.
 _MOST_CLASSES = 1000
 

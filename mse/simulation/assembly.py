@@ -71,7 +71,7 @@ def prepare(study: Study, workers: Workers) -> Preparation:
     refitted = {each.estimator.name for each in study.procedures.values() if isinstance(each.estimator, NamedModel)}
     jobs: list[tuple[Any, str]] = [(effective_sizes, each.name) for each in truths if read & each.compositions.keys()]
     jobs += [(inverse_hessian, name) for name in sorted(refitted) if not ProductionRefit.suits(fits[name])]
-    work = [(function, study.models[name].digest(), fits[name]) for function, name in jobs]
+    work = [(function, study.models[name].cache_key(), fits[name]) for function, name in jobs]
     found = list(zip(jobs, workers.map(_from_fit, work, "Preparing") if work else [], strict=True))
     sizes, inverses = (
         {name: value for (function, name), value in found if function is kind}
@@ -81,7 +81,7 @@ def prepare(study: Study, workers: Workers) -> Preparation:
 
 
 def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
-    work = [(comparisons, study.models[name].digest(), preparation.fits[name]) for name in study.weights]
+    work = [(comparisons, study.models[name].cache_key(), preparation.fits[name]) for name in study.weights]
     found = replace(workers, transient=True).map(
         _from_fit, work, "Preparing", lambda job: jax.tree.structure(job[2].template)
     )

@@ -37,24 +37,32 @@ BY_REPLICATE = {
     "redraws": ("parameter draws rejected before this replicate's was accepted", None, "i4"),
 }
 HISTORY = {f"history_{name}": TRAJECTORIES[name] for name in ("spawning_biomass", "fishing_mortality", "catch")}
-_LAYOUT = [
-    (TRAJECTORIES | ESTIMATES, ("operating_model", "procedure", "replicate", "year")),
-    (BY_REPLICATE, ("operating_model", "replicate")),
-    (HISTORY, ("operating_model", "replicate", "history_year")),
-]
-_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year")
-MEMBERS = {
-    *TRAJECTORIES,
-    *ESTIMATES,
-    *BY_REPLICATE,
-    *HISTORY,
-    *_COORDINATES,
-    "weight",
-    "assessed",
-    "advised",
-    "progress",
-    "zarr.json",
+_LAYOUT = {
+    "by_year": (TRAJECTORIES | ESTIMATES, ("operating_model", "procedure", "replicate", "year")),
+    "by_replicate": (BY_REPLICATE, ("operating_model", "replicate")),
+    "history": (HISTORY, ("operating_model", "replicate", "history_year")),
 }
+# What a store holds if it does not say. This never changes.
+_UNLISTED = {
+    "by_year": [
+        *("spawning_biomass", "catch", "advice", "fishing_mortality", "status"),
+        *("estimated_spawning_biomass", "estimated_B_msy", "estimated_F_msy"),
+    ],
+    "by_replicate": ["K", "B_msy", "F_msy", "msy", "B_last", "redraws"],
+    "history": ["history_spawning_biomass", "history_fishing_mortality", "history_catch"],
+}
+_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year")
+_OTHERS = ("weight", "assessed", "advised", "progress", "zarr.json")
+
+
+def variables_of(attributes: dict[str, Any]) -> dict[str, list[str]]:
+    """The names of the simulated arrays in the store with these attributes: `by_year`, `by_replicate` and `history`."""
+    return attributes.get("variables", _UNLISTED)
+
+
+def members_of(attributes: dict[str, Any]) -> set[str]:
+    """The name of every file and folder that belongs to the store with these attributes."""
+    return {*_COORDINATES, *_OTHERS, *(name for names in variables_of(attributes).values() for name in names)}
 
 
 def history_years(study: "Study") -> range:
@@ -66,7 +74,8 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
     import zarr  # here, so that `mse check` need not wait for it
     from zarr.codecs import BloscCodec
 
-    group = zarr.create_group(path, attributes=attributes | {"complete": False})
+    listed = {kind: list(variables) for kind, (variables, _) in _LAYOUT.items()}
+    group = zarr.create_group(path, attributes=attributes | {"variables": listed, "complete": False})
     batch_size = attributes["batch_size"]
     coordinates = {
         "operating_model": np.array(list(study.weights), dtype=np.dtypes.StringDType()),
@@ -89,7 +98,7 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
 
     sizes = {name: len(values) for name, values in coordinates.items()}
     chunks = sizes | {"operating_model": 1, "procedure": 1, "replicate": batch_size}
-    for variables, dimensions in _LAYOUT:
+    for variables, dimensions in _LAYOUT.values():
         for name, (description, unit, kind) in variables.items():
             described: dict[str, Any] = {"long_name": description}
             if unit:  # not `units`, which xarray would decode if a user's unit looked like a time

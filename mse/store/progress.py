@@ -9,7 +9,7 @@ import shutil
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,7 @@ import numpy as np
 
 from mse.errors import RunError
 from mse.store.chunks import chunking, replace_file
-from mse.store.layout import BY_REPLICATE, ESTIMATES, HISTORY, TRAJECTORIES, read_attributes
+from mse.store.layout import read_attributes, variables_of
 
 _MARK = struct.Struct("<II")
 
@@ -39,6 +39,7 @@ class Progress:
     procedures: list[str]
     replicates: int
     batch_size: int
+    variables: dict[str, list[str]] = field(default_factory=dict)  # empty until the store is made
 
     @staticmethod
     def of(path: Path) -> "Progress | None":
@@ -48,9 +49,8 @@ class Progress:
             return None
         inputs = attributes["inputs"]
         names = ([name for name, _ in inputs[key]] for key in ("operating_models", "procedures"))
-        return Progress(
-            path, attributes["run"], next(names), next(names), inputs["replicates"], attributes["batch_size"]
-        )
+        sizes = inputs["replicates"], attributes["batch_size"]
+        return Progress(path, attributes["run"], next(names), next(names), *sizes, variables_of(attributes))
 
     def cells(self) -> Iterator[Cell]:
         batches = range(-(-self.replicates // self.batch_size))
@@ -114,9 +114,10 @@ class Progress:
     def _chunks(self, cell: Cell) -> dict[str, Path]:
         if cell.procedure is not None:
             key = f"c/{cell.model}/{cell.procedure}/{cell.batch}/0"
-            return {name: self.path.joinpath(name, key) for name in (*TRAJECTORIES, *ESTIMATES)}
+            return {name: self.path.joinpath(name, key) for name in self.variables["by_year"]}
         key = f"c/{cell.model}/{cell.batch}"
-        return {name: self.path.joinpath(name, key + "/0" * (name in HISTORY)) for name in (*BY_REPLICATE, *HISTORY)}
+        keys = dict.fromkeys(self.variables["by_replicate"], key) | dict.fromkeys(self.variables["history"], f"{key}/0")
+        return {name: self.path.joinpath(name, each) for name, each in keys.items()}
 
     def _mark(self, cell: Cell) -> Path:
         column = len(self.procedures) if cell.procedure is None else cell.procedure

@@ -15,7 +15,7 @@ from mse.versions import library_versions, simulation_digest
 # By dotted key, as they read back from JSON. Defaults are left out, so a key from a later release changes nothing.
 Settings = dict[str, Any]
 
-_DATA, _CODE = "data", "code"
+_DATA, _CODE, _DRAWS = "data", "code", "draws"
 
 
 def attributes(study: Study, batch_size: int) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
     for name, built in study.procedures.items():
         digest = digests.get(built.spec.estimator_name or "")
         if isinstance(built.estimator, CatchOnly):
-            digest = repr([float(value) for value in vars(built.estimator.dcac).values()])
+            digest = built.estimator.digest
         procedures.append((name, _of_procedure(built.spec, digest, [code.digest for code in built.code])))
     inputs = {"operating_models": models, "procedures": procedures, "replicates": study.spec.future.replicates}
     return {
@@ -40,6 +40,11 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
         "batch_size": batch_size,
         "run": uuid.uuid4().hex,
     }
+
+
+def has_input_digests(attributes: dict[str, Any]) -> bool:
+    """Whether a store's digests can be set beside ours. Those of the first releases also hashed the code's classes."""
+    return "variables" in attributes
 
 
 def _of_model(future: Future, posterior: dict, digest: str) -> Settings:
@@ -66,6 +71,7 @@ class Provenance:
     procedures: dict[str, Settings]
     replicates: int
     written_models: dict[str, Any]  # to name the key that a change of digest is due to
+    has_input_digests: bool
 
     @staticmethod
     def of(attributes: dict[str, Any]) -> "Provenance":
@@ -80,7 +86,8 @@ class Provenance:
                 name: _of_procedure(ProcedureSpec.model_validate(each), digests.get(each.get("estimator")), [])
                 for name, each in scenario["procedures"].items()
             }
-        return Provenance(models, procedures, scenario["future"]["replicates"], scenario["models"])
+        replicates = scenario["future"]["replicates"]
+        return Provenance(models, procedures, replicates, scenario["models"], has_input_digests(attributes))
 
     def lost_in(self, new: "Provenance") -> str | None:
         """The first way in which the new run fails to contain this one."""
@@ -91,11 +98,14 @@ class Provenance:
             for name, settings in was.items():
                 if name not in now:
                     return f"the {kind} '{name}' is gone"
-                key, difference = _difference(settings, now[name])
+                unknown = {} if self.has_input_digests else {_DRAWS: now[name].get(_DRAWS)}
+                key, difference = _difference(settings | unknown, now[name])
                 if key == _DATA:
                     model = name if was is self.models else settings.get("settings.estimator", "")
                     key, difference = _difference(*(_flat(each.written_models.get(model)) for each in (self, new)))
-                    return f"the data or settings of the model '{model}' differ" + (f" ({difference})" if key else "")
+                    if key or self.has_input_digests:
+                        cause = f" ({difference})" if key else ""
+                        return f"the data or settings of the model '{model}' differ{cause}"
                 if key:
                     what = "its code differs" if key == _CODE else difference.removeprefix("settings.")
                     return f"for the {kind} '{name}', {what}"

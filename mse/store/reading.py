@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError, note
-from mse.store.layout import BY_REPLICATE, FORMAT_VERSION, NAME, TRAJECTORIES, aside, read_attributes
+from mse.store.layout import FORMAT_VERSION, NAME, aside, read_attributes, variables_of
 from mse.store.progress import Cell, Progress
 
 Reader = Callable[[str, int, int | None, range], np.ndarray]  # an array's name, a model, a procedure and replicates
@@ -103,7 +103,9 @@ def _check_attributes(attributes: dict, place: str) -> None:
 
 def check_results(results: xr.Dataset, place: str) -> None:
     _check_attributes(results.attrs, place)
-    if missing := [name for name in (*TRAJECTORIES, *BY_REPLICATE, "weight", "assessed") if name not in results]:
+    listed = variables_of(results.attrs)
+    needed = [name for name in listed["by_year"] + listed["by_replicate"] if not name.startswith("estimated_")]
+    if missing := [name for name in (*needed, "weight", "assessed") if name not in results]:
         raise InputError(
             f"{place}: '{missing[0]}' is missing. Copy the results again, or repeat 'mse run' with --overwrite."
         )

@@ -10,6 +10,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from mse.errors import InputError, note
 from mse.store import layout
 from mse.store.layout import aside, read_attributes
 from mse.store.progress import Cell, Progress
-from mse.store.provenance import Provenance
+from mse.store.provenance import Provenance, has_input_digests
 from mse.store.reading import check_format
 from mse.study import Study
 
@@ -48,7 +49,7 @@ class Staging:
     """Nothing on disk changes until `begin`."""
 
     def __init__(self, path: Path, study: Study, attributes: dict[str, Any], overwrite: bool) -> None:
-        self.path, self.study, self.attributes = path, study, attributes
+        self.path, self.study, self.attributes, self.overwrite = path, study, attributes, overwrite
         if path.is_symlink() or (path.exists() and read_attributes(path) is None):
             raise InputError(
                 f"{path}: this is not a store that 'mse run' wrote here. Move it, or choose another folder with --out."
@@ -83,13 +84,13 @@ class Staging:
         fits = {name: fits.get(name) or self._fits[name] for name in self.plan.models}
         shutil.rmtree(self.plan.path, ignore_errors=True)  # it holds only links
         layout.create(self.plan.path, self.study, self.attributes | {"fits": json.dumps(fits)})
+        made = Progress.of(self.plan.path)
+        assert made is not None
         for cell, (source, theirs) in self._reused.items():
-            self.plan.adopt(cell, source, theirs)
+            made.adopt(cell, source, theirs)
         self._target = aside(self.path, "partial") if self.earlier_is_complete else self.path
         self._move(self.plan.path, self._target)
-        progress = Progress.of(self._target)
-        assert progress is not None
-        return progress
+        return replace(made, path=self._target)
 
     def finish(self) -> None:
         layout.finish(self._target)
@@ -148,11 +149,17 @@ class Staging:
             self._discard(place)
 
     def _discard(self, place: Path) -> None:
-        """Anything that the user has put inside a store is kept."""
+        """Anything that the user has put inside a store is kept, and so are results that may not have been repeated."""
+        attributes, kept = read_attributes(place), self.path.with_name(f"kept-{self.attributes['run'][:8]}")
+        if attributes and attributes.get("complete") and not (has_input_digests(attributes) or self.overwrite):
+            kept.mkdir(exist_ok=True)
+            place.rename(kept / layout.NAME)
+            note(f"The earlier results are kept in {kept}, since their store does not show what data they came from.")
+            return
+        members = layout.members_of(attributes or read_attributes(self._target) or read_attributes(self.path) or {})
         (place / "zarr.json").unlink(missing_ok=True)  # first, so that a half-removed store is no store
         for entry in place.iterdir():
-            if entry.name not in layout.MEMBERS and entry.suffix != ".partial":
-                kept = self.path.with_name(f"kept-{self.attributes['run'][:8]}")
+            if entry.name not in members and entry.suffix != ".partial":
                 kept.mkdir(exist_ok=True)
                 note(f"'{entry.name}' was in the store but is no part of it. It is now in {kept}.")
                 entry.rename(kept / entry.name)

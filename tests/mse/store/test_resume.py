@@ -12,6 +12,8 @@ import pytest
 import xarray as xr
 
 import mse
+from mse.building.scenario import load
+from mse.store import layout
 from mse.store.chunks import replace_file
 from mse.store.progress import Progress
 from tests.support import NOISY, SCHAEFER, constant
@@ -196,13 +198,31 @@ def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     fresh = run(tmp_path / "scenario.yaml", tmp_path / "fresh")
     xr.testing.assert_allclose(fresh[list(stored.data_vars)], stored, rtol=1e-4)
 
-    # A digest can move with the last bit of a logarithm, so the stored ones are brought up to this machine's.
-    metadata = (tmp_path / "results.zarr/zarr.json").read_text()
-    for model, digest in stored.attrs["model_digests"].items():
-        metadata = metadata.replace(digest, fresh.attrs["model_digests"][model])
-    (tmp_path / "results.zarr/zarr.json").write_text(
-        metadata.replace(stored.attrs.get("code_digest", "\0"), fresh.attrs["code_digest"])
-    )
     with pytest.raises(mse.InputError, match="seed differs"):
         run(tmp_path / "scenario.yaml", tmp_path, seed=9)
     assert run(tmp_path / "scenario.yaml", tmp_path, replicates=6).sizes["replicate"] == 6
+    # Its digests cannot show that the data were the same, so it is not thrown away.
+    (kept,) = tmp_path.glob("kept-*/results.zarr")
+    xr.testing.assert_identical(xr.open_zarr(kept).load(), stored)
+
+
+def test_a_later_variable_does_not_make_a_store_look_damaged(tmp_path, monkeypatch):
+    before = mse.risk(run(STUDY, tmp_path))
+    variables, dimensions = layout._LAYOUT["by_year"]
+    monkeypatch.setitem(layout._LAYOUT, "by_year", (variables | {"landings": ("", "mass", "f8")}, dimensions))
+    monkeypatch.setitem(layout.TRAJECTORIES, "landings", ("", "mass", "f8"))
+    pd.testing.assert_frame_equal(mse.risk(tmp_path), before)
+
+
+def test_a_digest_follows_the_inputs_and_nothing_else(tmp_path):
+    def digest(text, **settings):
+        (file := tmp_path / f"{len(text)}.csv").write_text(text)
+        model = {"type": "production", "catch": {"file": file, "column": "c"}}
+        model |= {"indices": {"i": {"file": file, "column": "i"}}}
+        return load({"models": {"a": model | settings}}).models["a"].digest()
+
+    table = "year,c,i\n2001,5,3\n2002,6,2.5\n2003,7,1\n"
+    # Stores hold this, so it must be the same in every release.
+    assert digest(table)[:16] == "5a061e83d3a28fae"
+    assert digest("Year;i;other;c\n2003;1;9;7\n2002;2,5;9;6\n2001;3;9;5,0\n", shape=1, future={}) == digest(table)
+    assert len({digest(table), digest(table.replace("2.5", "2.6")), digest(table, shape=0)}) == 3

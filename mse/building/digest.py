@@ -1,0 +1,57 @@
+"""A hash of what a model is made from, by which a store knows its results again in any later release."""
+
+import hashlib
+import json
+from typing import Any
+
+from pydantic import BaseModel
+
+from mse.building.tables import table_nodes
+from mse.errors import InputError
+from mse.scenario.data import DataFiles
+from mse.scenario.matrices import KEY_COLUMNS
+from mse.scenario.source import Node
+from mse.scenario.tables import Table, plain
+
+_WHERE = ("file", "sheet")
+_NO_BEARING = {"future", "spr", "reported"}  # on the fit
+
+
+def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:
+    """Of the settings that are not at their defaults, and the values in the columns that are read.
+
+    It does not depend on where a table is kept, its format, its remarks or the order of its rows.
+    """
+    settings = spec.model_dump(mode="json", exclude_defaults=True, exclude=_NO_BEARING)
+    tables = {
+        ".".join(keys): _content(files.table(place), place.plain())
+        for keys, place in table_nodes(node)
+        if keys[0] not in _NO_BEARING
+    }
+    return hashlib.sha256(json.dumps([_placeless(settings), tables], sort_keys=True).encode()).hexdigest()
+
+
+def _placeless(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key: _placeless(each) for key, each in value.items() if key not in _WHERE or isinstance(each, dict)}
+
+
+def _content(table: Table, settings: dict[str, Any]) -> list[Any]:
+    named = {plain(str(each)) for key, each in settings.items() if key not in _WHERE} | set(KEY_COLUMNS)
+    columns = sorted(
+        (name, position)
+        for position, name in enumerate(table.columns)
+        if (name in named or settings.get("column") is None)
+        and table.holds_numbers(position) | (name in KEY_COLUMNS)
+        and not table.is_row_names(position)
+    )
+    rows = zip(*(_values(table, name, position) for name, position in columns), strict=True)
+    return [[name for name, _ in columns], *sorted(rows)]
+
+
+def _values(table: Table, name: str, position: int) -> list[str]:
+    try:
+        return [value.hex() for value in table.numbers(name)]
+    except InputError:  # seasons, or a plus group
+        return [row.cells[position] for row in table.rows]
