@@ -119,7 +119,7 @@ def compare(scenario: Scenario, published: list[Published], workers: Workers) ->
             verdict += f" (ours x {each.times:g})"
         rows.append((each.run, each.quantity, each.value, ours, each.tolerance, verdict))
         if not agrees:
-            reasons[each.reason or UNEXPLAINED] += 1
+            reasons[str(each.reason) if each.explains(ours) else UNEXPLAINED] += 1
     table = pd.DataFrame(rows, columns=["run", "quantity", "published", "computed", "tolerance", "verdict"])
     table.attrs["reasons"] = dict(reasons)
     return table

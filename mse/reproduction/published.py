@@ -1,7 +1,8 @@
 """A bundled stock's published values, and the terms on which each is compared."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -47,6 +48,15 @@ class Published:
     tolerance: float
     times: float
     reason: str | None
+    pinned: float | None = None  # our value when the reason was given; NaN if it could not be computed
+
+    def explains(self, ours: float) -> bool:
+        """Whether the reason covers this miss: it must be a known one, of the size that it had."""
+        if self.reason is None or self.pinned is None or math.isnan(ours) != math.isnan(self.pinned):
+            return False
+        # Chains differ from one processor to another by far more than fits do.
+        leeway = self.tolerance * (1 if self.basis not in ("estimate", "cv") else 0.1)
+        return math.isnan(ours) or abs(ours - self.pinned) <= leeway + 0.01 * abs(self.pinned - self.value)
 
 
 def read_published(folder: Path) -> list[Published]:
@@ -54,7 +64,8 @@ def read_published(folder: Path) -> list[Published]:
     table = pd.read_csv(folder / "published.csv", dtype=str)
     printed = [(row.run, row.quantity, row.value) for row in table.itertuples()]
     printed += [(row.run, CV + row.quantity, row.cv) for row in table.dropna(subset="cv").itertuples()]
-    return [_published(guide, *entry) for entry in dict.fromkeys(printed)]
+    misses = pd.read_csv(folder / "misses.csv", dtype={"run": str}).set_index(["run", "quantity"])["computed"].to_dict()
+    return [replace(_published(guide, *entry), pinned=misses.get(entry[:2])) for entry in dict.fromkeys(printed)]
 
 
 def _published(guide: Guide, run: str, quantity: str, printed: str) -> Published:

@@ -67,6 +67,21 @@ def test_every_published_run_is_bundled_unless_its_inputs_are_lost(stock):
     assert {each.model for each in read_published(bundled()[stock].parent)} - names <= {"run11", "Model5"}
 
 
+def test_a_reason_covers_only_the_miss_that_it_was_given_for():
+    published = {(each.run, each.quantity): each for each in read_published(bundled()["redfish"].parent)}
+    known, reproduced = published["10", "K_sp"], published["10", "nll_total"]
+    assert known.explains(known.pinned)
+    assert not known.explains(known.value + 1.2 * (known.pinned - known.value))
+    assert not known.explains(float("nan"))
+    assert reproduced.reason and not reproduced.explains(reproduced.value + 2 * reproduced.tolerance)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", ["menhaden", "rock-lobster"])
+def test_every_run_misses_only_where_it_is_known_to(stock):
+    assert len(compared(stock, lambda run: True))
+
+
 def test_formulas_run_no_code():
     with pytest.raises(ValueError, match="cannot evaluate"):
         evaluate("print(1)", {}.__getitem__, 0)
