@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.compositions import Composition
 from estimators.indices import Index
@@ -17,10 +17,13 @@ from operating_models.biology import Biology
 from operating_models.catch_equations import Baranov, Pope, capped, total_fishing
 from operating_models.noise import Noise
 from operating_models.observation import CompositionProcess, IndexProcess
+from operating_models.recruitment import Levelled
 from operating_models.selectivity import Selected, Selectivity
 from operating_models.stock import TINY, Gear, Year, falls_short
 
 SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
+_MOST_ERROR = 5  # standard deviations
+_EXTINCT = 1e-9  # of unfished recruitment
 
 
 def recent_shares(catch: Any, years: int) -> Any:
@@ -69,6 +72,13 @@ class FittedCatch(eqx.Module):
         errors = jnp.where(seen, jnp.log((recorded + TINY) / (taken + TINY)) / sigma, 0)
         return Comparison((errors**2).sum() / 2, sigma.mean(), recorded, taken, jnp.where(seen, errors, jnp.nan))
 
+    def falls_short(self, recorded: Float[Array, "year fleet"], taken: Float[Array, "year fleet"]) -> Bool[Array, ""]:
+        """Whether under half of some catch was taken, where its error cannot account for that."""
+        fleets = (self.compare(i, recorded[:, i], taken[:, i]) for i in range(len(self.rates)))
+        return jnp.any(
+            jnp.stack([(each.residuals > _MOST_ERROR) & (2 * each.predicted < each.observed) for each in fleets])
+        )
+
 
 class Start(eqx.Module):
     """The first year's numbers: the age structure left by fishing the proportion `fishing` each year.
@@ -100,7 +110,7 @@ class AgeStructuredModel(Model):
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
         selected = [self._select(fleet) for fleet in self.fleets]
-        stocks, future, first, multipliers = self._stocks(selected)
+        stocks, future, first, multipliers, extinct = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
         final, years = self._years(stocks, first, multipliers)
         stocks = self._in_every_year(stocks)
@@ -115,6 +125,9 @@ class AgeStructuredModel(Model):
         output = jax.vmap(AgeStructuredStock.unfished_output)(stocks, years.start.numbers)
         if self.first_age:
             output = years.survivors.unrecruited[:, -1]
+        if not self.recruitment.extrapolates:
+            curve: Any = future.recruitment
+            future = replace(future, recruitment=Levelled(curve, output[: self.recent.size].max()))
         series = {
             "recruits": years.start.numbers[:, 0],
             "spawning_output": output,
@@ -127,18 +140,20 @@ class AgeStructuredModel(Model):
             nll["recruitment"], series["recruitment_residual"] = residuals.nll(), residuals.residuals()
             quantities["sigma_recruitment"] = jnp.sqrt((residuals.residuals() ** 2).mean(where=residuals.estimated))
             noise = residuals.noise()
+        short = fitted.falls_short(self.catch, years.catch) if fitted else falls_short(years.catch, self.catch).any()
         history = History(
             stock=future,
             survivors=self._survivors(final, years),
             spawning_biomass=years.spawning_biomass,
             fishing_mortality=years.fishing_mortality,
             catch=years.catch.sum(axis=1),
-            short=jnp.array(False) if fitted else falls_short(years.catch, self.catch).any(),
+            short=extinct | short,
             indices=indices,
             nll=nll,
             quantities=quantities,
             series=series,
             process=noise,
+            extinct_start=extinct,
         )
         return history, comparisons
 
@@ -191,6 +206,10 @@ class AgeStructuredModel(Model):
             comparisons |= survey.sampler.compare(present, self._select(survey.sampler))
         return comparisons, indices
 
+    def starts_extinct(self) -> Bool[Array, ""]:
+        """Whether the first year is an equilibrium under more fishing than the stock can sustain."""
+        return self._stocks([self._select(fleet) for fleet in self.fleets])[-1]
+
     def compositions(self) -> dict[str, Composition]:
         samplers = [*self.fleets, *(survey.sampler for survey in self.surveys)]
         found = {f"age.{each.name}": each.ages for each in samplers} | {
@@ -225,8 +244,11 @@ class AgeStructuredModel(Model):
             return schedule
         return jnp.concatenate([schedule, jnp.repeat(self._recent(schedule)[None], added, axis=0)])
 
-    def _stocks(self, selected: list[Selected]) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array]:
-        """The stock by year, the stock in the future, the first year's numbers, and recruitment multipliers.
+    def _stocks(
+        self, selected: list[Selected]
+    ) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array, Array]:
+        """The stock by year, the stock in the future, the first year's numbers, recruitment multipliers, and whether
+        the stock starts extinct.
 
         In the first, what does not change has a year axis of length 1.
         """
@@ -239,10 +261,10 @@ class AgeStructuredModel(Model):
             jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
         )
         mortality, mature_mass, output = (schedule[0] for schedule in schedules[:3])
-        k_scale = 1.0 if residuals is None else residuals.k_scale()
+        median_share = 1.0 if residuals is None else residuals.median_share()
         per_recruit = numbers_per_recruit(jnp.exp(-mortality))
         spawners = per_recruit * jnp.exp(-mortality * self.spawning_time) if self.spawning_time else per_recruit
-        recruits = self.unfished_biomass / k_scale / (spawners * mature_mass).sum()
+        recruits = self.unfished_biomass / median_share / (spawners * mature_mass).sum()
         shares = recent_shares(self.catch[: self.recent.size], SHARE_YEARS)
 
         def stock(level: Scalar, mortality: Array, *schedules: Array) -> AgeStructuredStock:
@@ -256,7 +278,9 @@ class AgeStructuredModel(Model):
                 shares=shares,
                 max_fishing_mortality=self.max_fishing_mortality,
                 spawning_time=self.spawning_time,
-                k_scale=k_scale / level,
+                k_scale=1 / level,
+                median_share=median_share,
+                spawns_unfished=not self.first_age and self.catch_equation.fishes_before(self.spawning_time),
             )
 
         levels = self.recruitment.trend_levels(jnp.minimum(jnp.arange(years + 1), self.recent.size))
@@ -273,15 +297,15 @@ class AgeStructuredModel(Model):
             future = replace(future, recruitment_level=residuals.level(), typical_recruitment=residuals.typical())
             multipliers = residuals.multipliers()
 
-        first = self._first(opening, recruits * per_recruit, k_scale)
+        first, extinct = self._first(opening, recruits * per_recruit)
         if self.start.depletion is not None or self.start.youngest is not None:
             # These starts set the first year's recruits themselves.
-            departure = multipliers[0] / k_scale if self.start.youngest is None else 1.0
+            departure = multipliers[0] / median_share if self.start.youngest is None else 1.0
             multipliers = multipliers.at[0].set(departure * first.numbers[0] / opening.renew(first, 1.0).numbers[0])
-        return stocks, future, first, multipliers
+        return stocks, future, first, multipliers, extinct
 
-    def _first(self, stock: AgeStructuredStock, unfished: Float[Array, "age"], k_scale: Scalar | float) -> Population:
-        start = self.start
+    def _first(self, stock: AgeStructuredStock, unfished: Float[Array, "age"]) -> tuple[Population, Bool[Array, ""]]:
+        start, extinct = self.start, jnp.array(False)
         catch = jnp.where(self.catch[0].sum() > 0, self.catch[0], stock.shares)
         fished = jnp.minimum(start.fishing * total_fishing(catch / catch.sum(), stock.selectivity), 1)
         survival = jnp.exp(-stock.mortality.natural_mortality) * (1 - fished)
@@ -293,8 +317,14 @@ class AgeStructuredModel(Model):
         else:
             numbers = numbers_per_recruit(survival)
             if start.depletion is None:
-                recruits = stock.recruitment.equilibrium((numbers * spawning * stock.spawning_output).sum())
-                numbers *= k_scale * jnp.maximum(recruits, 1e-9 * unfished[0])
+                output = (numbers * spawning * stock.spawning_output).sum()
+                recruits = stock.recruitment.equilibrium(
+                    stock.unfished_output(numbers) if stock.spawns_unfished else output
+                )
+                extinct = recruits < _EXTINCT * unfished[0]
+                numbers *= stock.median_share * jnp.maximum(recruits, _EXTINCT * unfished[0])
             else:
                 numbers *= start.depletion * self.unfished_biomass / (numbers * spawning * stock.mature_mass).sum()
-        return Population(numbers, jnp.full(self.first_age, (numbers * spawning * stock.spawning_output).sum()))
+        return Population(
+            numbers, jnp.full(self.first_age, (numbers * spawning * stock.spawning_output).sum())
+        ), extinct

@@ -15,6 +15,7 @@ from estimators.model import History, Model
 from estimators.optimiser import Mask, Objective, Optimum, approach, hessian, minimise
 from estimators.parameters import Parameters, Space, Vector
 
+EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
 _CANDIDATES = 8  # random points screened for each scattered start
 _SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are one mode
 _RIVAL_NLL = 10  # a mode further than this above the best is not worth reporting
@@ -68,6 +69,8 @@ class Fit:
     @property
     def failure(self) -> str | None:
         """Why the estimates cannot be used, if they cannot."""
+        if self.history.extinct_start:
+            return f"{EXTINCT_START}. Lower it, or raise the steepness"
         if self.history.short:
             return "the best-fitting stock is too small to give the recorded catches"
         if not self.optimum.converged:

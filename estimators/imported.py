@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
@@ -26,6 +27,9 @@ class ImportedModel(AgeStructuredModel):
     numbers: Schedule
     recruit_cvs: Float[Array, "year"]
     survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year
+    baseline: Scalar | None  # the K that status is measured from, if it is given
+    # The curve is fitted under a sigma that is not, so that sigma says nothing of how far its mean is above its median.
+    own_mean: bool = eqx.field(static=True)
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
         residuals = self.recruitment.residuals
@@ -38,9 +42,13 @@ class ImportedModel(AgeStructuredModel):
         history, comparisons = AgeStructuredModel.run(
             replace(self, recruitment=replace(self.recruitment, residuals=residuals))
         )
-        nll = recruit_nll(residuals.values, residuals.sigma, self.recruit_cvs).sum(where=residuals.estimated)
+        errors, used = residuals.values, residuals.estimated
+        if self.own_mean:
+            errors += jnp.log(jnp.exp(errors - errors.mean(where=used)).mean(where=used)) - residuals.offset
+        nll = recruit_nll(errors, residuals.sigma, self.recruit_cvs).sum(where=used)
+        stock: Any = history.stock
         observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
-        return replace(history, nll={"recruitment": nll}), observed
+        return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
 
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         def advance(survivors: Population, this: tuple[AgeStructuredStock, Array, Array]) -> tuple[Population, Year]:

@@ -40,6 +40,7 @@ class History(eqx.Module):
     quantities: dict[str, Scalar]  # estimates particular to this kind of model
     series: dict[str, Float[Array, "year"]]  # and its own time series
     process: Noise  # as the fitted recruitment residuals would continue
+    extinct_start: Bool[Array, ""]  # the fishing said to precede the first year leaves no stock
 
     @property
     def nll_total(self) -> Scalar:

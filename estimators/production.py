@@ -52,5 +52,6 @@ class ProductionModel(Model):
             quantities={"r": self.stock.r},
             series={},
             process=Noise.none(),
+            extinct_start=jnp.array(False),
         )
         return history, {f"index.{name}": comparison for name, (comparison, _) in compared.items()}

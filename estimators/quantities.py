@@ -34,7 +34,9 @@ def _outlook(stock: Stock, survivors: State, last_biomass: Scalar, ratios: Float
         rates = jnp.concatenate([jnp.array([0, reference.f_msy]), jax.lax.map(stock.f_at_spr, ratios)])
         years = jax.lax.map(stock.equilibrium, rates)
         exploitable = jax.vmap(stock.exploitable_biomass)(years)
-        found |= {"K_exploitable": exploitable[0] * stock.k_scale, "B_msy_exploitable": exploitable[1]}
+        found["K"] *= stock.median_share
+        scale = found["K"] / years.spawning_biomass[0]
+        found |= {"K_exploitable": exploitable[0] * scale, "B_msy_exploitable": exploitable[1]}
         by_ratio = {"F": rates, "B": years.spawning_biomass, "yield": years.catch.sum(axis=1)}
         found["spr"] = {name: jnp.maximum(values[2:], 0) for name, values in by_ratio.items()}
     return found

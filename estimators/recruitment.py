@@ -36,11 +36,11 @@ class Residuals(eqx.Module):
     def typical(self) -> Scalar:
         return jnp.exp(-self.later_median * self.offset)
 
-    def k_scale(self) -> Scalar:
+    def median_share(self) -> Scalar:
         return jnp.exp(-self.unfished_median * self.offset)
 
     def multipliers(self) -> Float[Array, "year"]:
-        outside = jnp.where(self.later, self.level() * self.typical(), self.k_scale())
+        outside = jnp.where(self.later, self.level() * self.typical(), self.median_share())
         return jnp.where(self.estimated, jnp.exp(self.residuals() - self.offset), outside)
 
     def noise(self) -> Noise:
@@ -65,6 +65,7 @@ class Recruitment(eqx.Module):
     adjustment: tuple[Scalar, Scalar] | None  # the adjusted Beverton-Holt's peak and width
     trend: Scalar  # the proportion of the first year's recruitment that is lost each year
     residuals: Residuals | None
+    extrapolates: bool = eqx.field(static=True, default=True)  # beyond the highest spawning output of the past
 
     def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt:
         curve = StockRecruit(self.form, self.steepness, recruits, spawning)

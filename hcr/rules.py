@@ -15,6 +15,9 @@ from jaxtyping import Array, Scalar
 
 from operating_models.assessment import Assessment
 from operating_models.component import Component, Configured, Setting
+from operating_models.levels import BiomassLevel
+
+F_MSY = "F_msy"
 
 
 class Rule(Component):
@@ -32,7 +35,10 @@ class BuiltIn(Rule):
     """It says what it reads, where a user's rule has to be tried out."""
 
     reads_assessment: ClassVar[bool] = True
-    reads_ages: ClassVar[bool] = False
+
+    def needs_ages(self) -> bool:
+        """Whether its assessment must have an age structure."""
+        return False
 
     def series(self) -> dict[str, str]:
         """Each series that it reads, by the setting that names it."""
@@ -70,31 +76,55 @@ class FMsy(BuiltIn):
 class FSpr(BuiltIn):
     """The catch at `multiplier` x the F that leaves the share `spr` of unfished spawners per recruit."""
 
-    reads_ages: ClassVar[bool] = True
     spr: Setting = field(default=0.4, metadata={"gt": 0, "le": 1})
     multiplier: Setting = field(default=1.0, metadata={"ge": 0})
 
     def advise(self, assessment: Assessment) -> Scalar:
         return assessment.catch_at(self.multiplier * assessment.f_at_spr(self.spr))
 
+    def needs_ages(self) -> bool:
+        return True
+
 
 class HockeyStick(BuiltIn):
-    """Fish at `multiplier` x F_MSY above `trigger` x B_MSY, falling linearly to zero at `limit` x B_MSY."""
+    """Fish at `multiplier` x `f` while spawning biomass is above `trigger`, and at an F that falls in a straight line
+    to zero at `limit`. The biomass is that at spawning, after the F that the rule sets."""
 
     multiplier: Setting = field(default=1.0, metadata={"ge": 0})
-    trigger: Setting = field(default=1.0, metadata={"gt": 0})
-    limit: Setting = field(default=0.25, metadata={"ge": 0})
+    f: Setting | str = field(default=F_MSY, metadata={"level": "fishing"})
+    trigger: Setting | BiomassLevel = field(default=1.0, metadata={"gt": 0, "level": "biomass"})
+    limit: Setting | BiomassLevel = field(default=0.25, metadata={"ge": 0, "level": "biomass"})
 
     def advise(self, assessment: Assessment) -> Scalar:
-        status = assessment.spawning_biomass / assessment.b_msy
-        ramp = jnp.clip((status - self.limit) / (self.trigger - self.limit), 0, 1)
-        return assessment.catch_at(ramp * self.multiplier * assessment.f_msy)
+        trigger, limit = (each.biomass(assessment.unfished_biomass, assessment.b_msy) for each in self._levels())
+        full = self.multiplier * self._fishing(assessment)
+        # Levels of different kinds may cross in some replicate. The rule is then a step at the limit.
+        width = jnp.maximum(trigger - limit, 1e-9 * trigger)
+        fishing = assessment.fishing_on(lambda biomass: full * jnp.clip((biomass - limit) / width, 0, 1))
+        return assessment.catch_at(fishing)
+
+    def needs_ages(self) -> bool:
+        return isinstance(self.f, str) and self.f != F_MSY
 
     def check(self) -> None:
-        if self.trigger > 20:
-            raise ValueError(f"'trigger' ({self.trigger:g}) is a multiple of B_MSY, not a mass. Write it as one.")
-        if self.limit >= self.trigger:
-            raise ValueError(f"'limit' ({self.limit:g}) must be below 'trigger' ({self.trigger:g}). Change one.")
+        trigger, limit = (np.array(jax.tree.leaves(each)) for each in self._levels())
+        if not isinstance(self.trigger, BiomassLevel) and self.trigger > 20:
+            raise ValueError(
+                f"'trigger' ({self.trigger:g}) is a multiple of B_MSY, not a mass. Write it as one, or as "
+                f"{{mass: {self.trigger:g}}}."
+            )
+        if (limit >= trigger).all():
+            raise ValueError(f"'limit' ({limit.sum():g}) must be below 'trigger' ({trigger.sum():g}). Change one.")
+
+    def _levels(self) -> list[BiomassLevel]:
+        """The trigger and the limit. A plain number is a multiple of B_MSY."""
+        levels = self.trigger, self.limit
+        return [each if isinstance(each, BiomassLevel) else BiomassLevel(of_b_msy=each) for each in levels]
+
+    def _fishing(self, assessment: Assessment) -> Setting:
+        if not isinstance(self.f, str):
+            return self.f
+        return assessment.f_msy if self.f == F_MSY else assessment.f_at_spr(float(self.f.removeprefix("F_spr")) / 100)
 
 
 class ReplacementYield(BuiltIn):
@@ -116,7 +146,7 @@ class OneOf(eqx.Module):
     @staticmethod
     def among(rule: Configured, peers: list[Configured]) -> "OneOf":
         """`rule`, beside one of each other kind in `peers`."""
-        kinds = {(repr(each.kind), repr(each.others)): each for each in (*peers, rule)}
+        kinds = {(repr(each.kind), repr(each.form)): each for each in (*peers, rule)}
         rules = tuple(kinds[key] for key in sorted(kinds))
         return OneOf(rules, np.asarray([each is rule for each in rules]).argmax())  # type: ignore[arg-type]
 

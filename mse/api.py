@@ -305,8 +305,8 @@ def tune(
     most catch with `target` as a limit. `settings` may give each a range to search, as (lowest, highest).
 
     The table has a row for each trial, then the `tuned` one and its `confirmation` on fresh random numbers. Its `attrs`
-    hold the tuned `procedure` and whether it was `confirmed`. With `out`, it is written to tuning.csv, and the
-    procedure to tuned.yaml. Raises `TuningError` if the target cannot be met.
+    hold the tuned `procedure`, whether it was `confirmed`, and that `verdict` in words. With `out`, it is written
+    to tuning.csv, and the procedure to tuned.yaml. Raises `TuningError` if the target cannot be met.
     """
     from mse.building.scenario import load
     from mse.output import write_text

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from mse.building.procedures import check_alone
 from mse.building.scenario import Scenario, ScenarioLike, gather
-from mse.errors import Problems, ScenarioWarning, note, suggest
+from mse.errors import Problems, ScenarioWarning, suggest
+from mse.queries import query
 from mse.scenario.source import Node
 from mse.study import Study, plan
 
 _RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "risk", "objectives"}
-_TIMES_ANY_CATCH = 20
 
 
 def checked(
@@ -31,7 +31,7 @@ def checked(
     problems.raise_any()
     assert isinstance(loaded, Scenario)
     if study is not None:
-        _note_large_catches(study, loaded.node)
+        query(study, loaded)
     return loaded, study
 
 
@@ -70,16 +70,3 @@ def _without_unknown_models(scenario: Scenario) -> Scenario:
         "robustness_set": [name for name in spec.robustness_set if name in spec.models],
     }
     return replace(scenario, spec=spec.model_copy(update=update))
-
-
-def _note_large_catches(study: Study, root: Node) -> None:
-    highest = max(study.models[name].catch.max() for name in study.weights)
-    catches = [
-        (catch, root.at("future", "agreed_catch", year)) for year, catch in study.spec.future.agreed_catch.items()
-    ]
-    for name, built in study.procedures.items():
-        if not built.code:
-            catches.append((float(built.rule.numbers.get("catch", 0)), root.at("procedures", name, "catch")))
-    for catch, node in catches:
-        if catch > _TIMES_ANY_CATCH * highest:
-            note(f"{node.place}: this is {catch / highest:.0f} times the largest catch on record. Check its units.")

@@ -71,7 +71,9 @@ def project_histories(history: History, plan: Plan) -> tuple[ReferencePoints, di
     """Each option, for a stack of histories."""
     stock = history.stock
     if isinstance(stock, AgeStructuredStock):
-        stock = replace(stock, recruitment_level=stock.recruitment_level * stock.typical_recruitment)
+        # With no noise recruitment may be at its median, so K is the one that the fit reports.
+        level, k_scale = stock.recruitment_level * stock.typical_recruitment, stock.k_scale * stock.median_share
+        stock = replace(stock, recruitment_level=level, k_scale=k_scale)
     agreed = array([plan.agreed_catch.get(year, np.nan) for year in plan.years])
     timeline, kinds = Timeline(agreed, np.isnan(agreed), array(0), array(0)), list(plan.options.values())
 

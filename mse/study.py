@@ -26,6 +26,7 @@ class Study:
     futures: dict[str, Future]  # of each operating model
     procedures: dict[str, BuiltProcedure]
     years: range
+    draw_keys: dict[str, str]  # of each operating model: its name, or for a robustness test its parent's key
 
     def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
         """The study without the models that these operating models and procedures have no need of."""
@@ -97,7 +98,14 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
         "risk": spec.risk.model_copy(update={"periods": periods}),
     }
-    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years)
+    keys = {name: _draw_key(name, scenario) for name in weights}
+    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years, keys)
+
+
+def _draw_key(name: str, scenario: Scenario) -> str:
+    """A robustness test meets the futures of the model that it is derived from, so that only the test differs."""
+    parent = scenario.parents.get(name)
+    return _draw_key(parent, scenario) if parent and name in scenario.spec.robustness_set else name
 
 
 def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: range) -> BuiltProcedure:

@@ -133,8 +133,8 @@ def show_reproduction(table: pd.DataFrame) -> None:
 def show_tuning(table: pd.DataFrame) -> None:
     say(f"After {(table['stage'] == 'trial').sum()} trials:", "bold")
     show_table(table[table["stage"] != "trial"])
-    if table.attrs["confirmed"]:
-        say("Fresh random numbers confirm the result, within Monte Carlo error.")
+    if table.attrs["confirmed"]:  # any other verdict has come as a note
+        say(table.attrs["verdict"])
 
 
 def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:

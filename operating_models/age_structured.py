@@ -18,7 +18,7 @@ from operating_models.catch_equations import (
     highest_fishing,
     total_fishing,
 )
-from operating_models.recruitment import AdjustedBevertonHolt, StockRecruit
+from operating_models.recruitment import RecruitmentCurve
 from operating_models.roots import falling_root
 from operating_models.stock import TINY, Gear, ReferencePoints, Stock, Year
 
@@ -40,9 +40,9 @@ class AgeStructuredStock(Stock):
     """Numbers at age. F is total fishing at the most heavily fished age, in the catch equation's terms."""
 
     mortality: CatchEquation
-    recruitment: StockRecruit | AdjustedBevertonHolt
+    recruitment: RecruitmentCurve
     mature_mass: ByAge  # maturity x mass at spawning
-    spawning_output: ByAge  # what recruitment depends on: the same, or maturity x fecundity
+    spawning_output: ByAge  # what recruitment depends on: the same, or maturity x fecundity. It is zero at age 0
     selectivity: ByFleetAndAge
     selected_mass: ByFleetAndAge  # selectivity x mean mass in the catch
     shares: ByFleet  # of a total catch
@@ -50,7 +50,11 @@ class AgeStructuredStock(Stock):
     spawning_time: float = eqx.field(static=True, default=0.0)
     recruitment_level: Scalar | float = 1.0  # a lasting departure from the curve, which reference points ignore
     typical_recruitment: Scalar | float = 1.0  # below 1 where projections without noise take the median
-    k_scale: Scalar | float = 1.0  # K over the curve's unfished biomass
+    k_scale: Scalar | float = 1.0  # K over the curve's unfished biomass, which a trend in recruitment has moved
+    baseline: Scalar | None = None  # K, where it is given and not worked out
+    median_share: Scalar | float = 1.0  # a fit reports this share of K, if it puts K at median recruitment
+    # Recruits of age 0 arrive before the year's catch is set, so their parents are counted as if none were caught.
+    spawns_unfished: bool = eqx.field(static=True, default=False)
 
     def typical_multiplier(self) -> Scalar | float:
         return self.typical_recruitment
@@ -134,12 +138,21 @@ class AgeStructuredStock(Stock):
         best = jnp.argmax(yields)
         f_msy = falling_root(yield_slope, grid[jnp.maximum(best - 1, 0)], grid[jnp.minimum(best + 1, grid.size - 1)])
         msy, b_msy = sustained(f_msy)
-        return ReferencePoints(biomass[0] * self.k_scale, b_msy, f_msy, msy)
+        return ReferencePoints(biomass[0] * self.k_scale if self.baseline is None else self.baseline, b_msy, f_msy, msy)
 
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
         target = ratio * self._lifetime(jnp.zeros_like(self.shares))[2]
-        return falling_root(lambda f: self._per_recruit(f)[3] - target, jnp.zeros(()), self.max_fishing_mortality)
+        spawning = replace(self, spawns_unfished=False)
+        return falling_root(lambda f: spawning._per_recruit(f)[3] - target, jnp.zeros(()), self.max_fishing_mortality)
+
+    def settled_biomass(self) -> Scalar:
+        _, biomass, output = self._lifetime(jnp.zeros_like(self.shares))
+        return self.recruitment.equilibrium(output) * biomass
+
+    @property
+    def fished_before_spawning(self) -> bool:
+        return self.mortality.fishes_before(self.spawning_time)
 
     def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, Scalar, Scalar, Scalar]:
         """The fleets' rates; and the catch, spawning biomass and spawning output of each recruit."""
@@ -159,9 +172,10 @@ class AgeStructuredStock(Stock):
             survival = mortality.survival(fishing)
             alive = alive / (1 - survival) if for_ever else alive
             spawning = alive * mortality.spawning(fishing, self.spawning_time) if self.spawning_time else alive
+            parents = alive * mortality.spawning(zero, self.spawning_time) if self.spawns_unfished else spawning
             exposed = alive * mortality.exposure(fishing)
             per_rate = [total + exposed * mass for total, mass in zip(per_rate, selected_mass, strict=True)]
-            return (alive * survival, per_rate, biomass + spawning * mature_mass, output + spawning * eggs), None
+            return (alive * survival, per_rate, biomass + spawning * mature_mass, output + parents * eggs), None
 
         by_fleet, zero = list(rates), jnp.zeros(())
         ages = self.mortality, list(self.selectivity), list(self.selected_mass), self.mature_mass, self.spawning_output

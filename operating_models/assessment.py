@@ -1,5 +1,7 @@
 """A stock at the start of an advice year, as a harvest rule sees it."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
@@ -8,6 +10,7 @@ from operating_models.age_structured import AgeStructuredStock
 from operating_models.compilation import quick_jit
 from operating_models.data import Data
 from operating_models.production import ProductionStock
+from operating_models.roots import falling_root
 from operating_models.stock import ReferencePoints, State, Stock
 
 
@@ -48,8 +51,24 @@ class Assessment(eqx.Module):
     @property
     @quick_jit
     def spawning_biomass(self) -> Scalar:
-        """If nothing is caught before spawning."""
+        """Spawning biomass in the advice year, in the scenario's mass unit.
+
+        That year's catch is not yet set, so only natural mortality acts before spawning. B_MSY is after any fishing
+        that comes before spawning, so set `spawning_biomass_at` against it.
+        """
         return self._known.stock.spawning_biomass(self._known.state)
+
+    @quick_jit
+    def spawning_biomass_at(self, fishing_mortality: Scalar) -> Scalar:
+        """Spawning biomass in the advice year if it is fished at this F, in the scenario's mass unit."""
+        return self._known.stock.spawning_biomass_after(self._known.state, self.catch_at(fishing_mortality))
+
+    def fishing_on(self, line: Callable[[Scalar], Scalar]) -> Scalar:
+        """The F for which F = `line`(spawning biomass at that F). `line` must not fall as biomass rises."""
+        highest = line(self.spawning_biomass)
+        if not self._known.stock.fished_before_spawning:
+            return highest
+        return falling_root(lambda f: line(self.spawning_biomass_at(f)) - f, jnp.zeros(()), highest)
 
     @property
     def unfished_biomass(self) -> Scalar:

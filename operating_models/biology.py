@@ -54,10 +54,10 @@ class Biology(eqx.Module):
         return self.length_mass(lengths)
 
     def mature_share(self) -> Schedule:
-        """Maturity at the start of the year. Fish of age 0 do not spawn."""
+        """Maturity at the start of the year. A curve's tail does not reach age 0, though a table may."""
         if not isinstance(self.maturity, Curve):
-            share = self.maturity
-        elif self.maturity_by_length and self.grid is not None:
+            return self.maturity
+        if self.maturity_by_length and self.grid is not None:
             share = self.grid.mean(self.lengths(0), self.maturity(self.grid.cells))
         else:
             share = self.maturity(self.ages)[None]
@@ -68,4 +68,6 @@ class Biology(eqx.Module):
         return self.mature_share() * mass
 
     def spawning_output(self) -> Schedule:
-        return self.mature_mass() if self.fecundity is None else self.mature_share() * self.fecundity
+        """What recruitment depends on. Fish of age 0 add nothing, since they cannot be their own parents."""
+        output = self.mature_mass() if self.fecundity is None else self.mature_share() * self.fecundity
+        return jnp.where(self.ages > 0, output, 0)

@@ -33,6 +33,11 @@ def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
 class CatchEquation(eqx.Module):
     natural_mortality: eqx.AbstractVar[ByAge]
 
+    @staticmethod
+    @abstractmethod
+    def fishes_before(timing: float) -> bool:
+        """Whether any of the year's catch is taken before `timing`."""
+
     @abstractmethod
     def survival(self, fishing: ByAge) -> ByAge:
         """The share alive at the end of the year."""
@@ -74,6 +79,10 @@ class Pope(CatchEquation):
         self.natural_mortality = natural_mortality
         self.half_survival = jnp.exp(-natural_mortality / 2)
 
+    @staticmethod
+    def fishes_before(timing: float) -> bool:
+        return timing > 0.5
+
     def survival(self, fishing: ByAge) -> ByAge:
         return self.half_survival**2 * (1 - fishing)
 
@@ -88,7 +97,7 @@ class Pope(CatchEquation):
         return natural * (1 - fishing * timing)
 
     def spawning(self, fishing: ByAge, timing: float) -> ByAge:
-        return jnp.exp(-self.natural_mortality * timing) * (1 - fishing * (timing > 0.5))
+        return jnp.exp(-self.natural_mortality * timing) * (1 - fishing * self.fishes_before(timing))
 
     def rates(
         self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
@@ -100,6 +109,10 @@ class Baranov(CatchEquation):
     """Fishing is an instantaneous rate that acts all year."""
 
     natural_mortality: ByAge
+
+    @staticmethod
+    def fishes_before(timing: float) -> bool:
+        return timing > 0
 
     def survival(self, fishing: ByAge) -> ByAge:
         return jnp.exp(-self.natural_mortality - fishing)

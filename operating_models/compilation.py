@@ -6,12 +6,11 @@ miscompile some gradients of joined slices on a CPU, without any error, so they 
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import jax
 from jax.extend.core import get_opaque_trace_state
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Options = tuple[tuple[str, Any], ...]
 
 _SAFE: Options = (("xla_cpu_use_fusion_emitters", False),)
@@ -36,7 +35,7 @@ def _known(options: Options) -> dict[str, Any]:
     return dict(options)
 
 
-def quick_jit(function: Function, **settings: Any) -> Function:
+def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
     """Like `jax.jit`, for a function whose compiling is most of its cost.
 
     Within another compiled function it becomes part of that one, and is compiled with that one's options.
@@ -48,7 +47,7 @@ def quick_jit(function: Function, **settings: Any) -> Function:
     def call(*arguments: Any, **keywords: Any) -> Any:
         return (outer() if get_opaque_trace_state() == _NOT_TRACING else inner)(*arguments, **keywords)
 
-    return cast(Function, call)
+    return call
 
 
 def fast_jit(function: Callable[..., Any]) -> Any:

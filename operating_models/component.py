@@ -10,6 +10,8 @@ from typing import Any, dataclass_transform
 import equinox as eqx
 from jaxtyping import Scalar
 
+from operating_models.levels import BiomassLevel
+
 Setting = Scalar | float
 
 
@@ -35,13 +37,18 @@ def _floats(cls: type) -> set[str]:
 class Configured(eqx.Module):
     """A component and its settings. The numbers are traced, so changing one compiles nothing."""
 
-    numbers: dict[str, Scalar]
+    numbers: dict[str, Scalar | BiomassLevel]
     kind: Callable[..., Any] = eqx.field(static=True)
     others: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
 
     @staticmethod
     def of(kind: Callable[..., Any], **numbers: Any) -> "Configured":
         return Configured(numbers, kind)
+
+    @property
+    def form(self) -> tuple:
+        """Components of one kind and form differ only in numbers, and so can share a compiled program."""
+        return self.others, tuple(name for name, each in self.numbers.items() if isinstance(each, BiomassLevel))
 
     def make(self) -> Any:
         return self.kind(**self.numbers, **dict(self.others))

@@ -56,6 +56,9 @@ class ProductionStock(Stock):
     def spawning_biomass(self, state: Scalar) -> Scalar:
         return state
 
+    def settled_biomass(self) -> Scalar:
+        return self.unfished_biomass
+
     def abundance(self, year: Year, gear: Gear) -> Scalar:
         return year.start + gear.timing * (year.survivors - year.start) if gear.timing else year.start
 

@@ -71,3 +71,21 @@ class AdjustedBevertonHolt(eqx.Module):
 
     def _scale(self) -> Scalar:
         return self.rise.unfished_recruits / self._shape(1.0)
+
+
+class Levelled(eqx.Module):
+    """Another curve as far as the spawning output `highest`, and flat from there."""
+
+    curve: StockRecruit | AdjustedBevertonHolt
+    highest: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        return self.curve(jnp.minimum(spawning, self.highest))
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        """The recruitment that replaces itself. It is negative where the stock cannot."""
+        recruits = self.curve.equilibrium(spawning_per_recruit)
+        return jnp.where(recruits * spawning_per_recruit > self.highest, self.curve(self.highest), recruits)
+
+
+RecruitmentCurve = StockRecruit | AdjustedBevertonHolt | Levelled

@@ -1,6 +1,7 @@
 """What every kind of stock can do. Fits, operating models and estimators all step a stock through this."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -79,20 +80,43 @@ class Stock(eqx.Module):
         """The process error of a projection without noise."""
         return 1.0
 
-    def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
-        """The constant catch that leaves spawning biomass at `target` after `years`; zero if none is low enough."""
+    @abstractmethod
+    def settled_biomass(self) -> Scalar:
+        """The spawning biomass at which the stock settles without fishing or noise. It is negative if it dies out."""
 
-        def surplus(catch: Scalar) -> Scalar:
+    @property
+    def fished_before_spawning(self) -> bool:
+        """Whether a year's catch lowers that same year's spawning biomass."""
+        return False
+
+    def spawning_biomass_after(self, state: State, catch: Scalar) -> Scalar:
+        """This year's spawning biomass, after whatever part of this total catch is taken before spawning."""
+        if not self.fished_before_spawning:
+            return self.spawning_biomass(state)
+        return self.harvest(state, self.split(catch)).spawning_biomass
+
+    def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
+        """The constant catch that gives the spawning biomass `target` in `years` from now, while it is still taken.
+
+        It is zero if no catch is low enough.
+        """
+        return self._constant_catch(state, years, lambda end, catch: self.spawning_biomass_after(end, catch) - target)
+
+    def replacement_yield(self, state: State, years: Array) -> Scalar:
+        """The constant catch that leaves spawning biomass where it is now after `years`, both before any fishing."""
+        now = self.spawning_biomass(state)
+        return self._constant_catch(state, years, lambda end, _: self.spawning_biomass(end) - now)
+
+    def _constant_catch(self, state: State, years: Array, surplus: Callable[[State, Scalar], Scalar]) -> Scalar:
+        """The catch for which `surplus`, of the state after taking it for `years` and of that catch, is zero."""
+
+        def after(catch: Scalar) -> Scalar:
             def step(_: Array, state: State) -> State:
                 return self.renew(self.harvest(state, self.split(catch)).survivors, self.typical_multiplier())
 
-            return self.spawning_biomass(jax.lax.fori_loop(0, years, step, state)) - target
+            return surplus(jax.lax.fori_loop(0, years, step, state), catch)
 
-        return falling_root(surplus, jnp.zeros(()), self.catch_at(state, jnp.array(jnp.inf)))
-
-    def replacement_yield(self, state: State, years: Array) -> Scalar:
-        """The constant catch that leaves spawning biomass where it is now after `years`."""
-        return self.catch_to_reach(state, self.spawning_biomass(state), years)
+        return falling_root(after, jnp.zeros(()), self.catch_at(state, jnp.array(jnp.inf)))
 
 
 def falls_short(taken: Float[Array, "*year fleet"], wanted: Float[Array, "*year fleet"]) -> Bool[Array, "*year"]:

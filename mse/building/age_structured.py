@@ -1,10 +1,11 @@
 """Build an age-structured model."""
 
 import numpy as np
+from jaxtyping import Array
 
 from estimators.age_structured import AgeStructuredModel, Start
-from estimators.fit import Search
-from estimators.parameters import Parameter
+from estimators.fit import EXTINCT_START, Search
+from estimators.parameters import Parameter, Vector, fill
 from estimators.recruitment import AveragedResiduals, Recruitment, Residuals
 from mse.building.biology import build_biology
 from mse.building.builder import Builder, Default, array, from_zero, unfished_biomass
@@ -15,6 +16,7 @@ from mse.scenario.data import DataFiles
 from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.source import Node
 from operating_models.catch_equations import Baranov, Pope
+from operating_models.compilation import quick_jit
 from operating_models.recruitment import FORMS
 
 _FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
@@ -54,9 +56,22 @@ def build_age_structured(
             f"there are no data to estimate '{uninformed[0]}' from. Add an index or a composition, or fix it at a "
             "number."
         )
+    _check_start(model, spec, builder)
     return builder.named(
         name, model, Search(**dict(spec.fitting)), catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets)
     )
+
+
+def _check_start(model: AgeStructuredModel, spec: AgeStructuredSpec, builder: Builder) -> None:
+    """Where no estimate bears on it, a start with no fish is known before any fit."""
+    bearing = [item for item in builder.parameters.free if not (item.yearly or item.name.startswith(("K", "indices.")))]
+    if spec.initial.fishing and not bearing and _starts_extinct(model, builder.parameters.space().fixed):
+        raise builder.node.at("initial", "fishing").error(f"{EXTINCT_START}. Lower it, or raise the steepness.")
+
+
+@quick_jit
+def _starts_extinct(template: AgeStructuredModel, values: Vector) -> Array:
+    return fill(template, values).starts_extinct()
 
 
 def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
@@ -75,6 +90,7 @@ def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Build
         adjustment=adjustment,
         trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
         residuals=_residuals(spec, first_residual, builder) if spec.sigma else None,
+        extrapolates=spec.extrapolate is not False,
     )
 
 

@@ -128,14 +128,19 @@ class Gears:
             fleet = fleets[0]
         if fleet is None:
             selectivity = self._selectivity(keys, spec, "none")
+            if spec.mature and not spec.mass and (self.spec.catch_mass or not self.spec.length_mass):
+                selectivity = replace(selectivity, mass=self.biology.spawning_mass)  # mature fish weigh as spawners do
         elif fleet not in fleets:
             raise node.at("fleet").error(f"there is no fleet '{fleet}'. {suggest(fleet, fleets)}")
-        elif own := [key for key in (*_SELECTIVITY_KEYS, "mean_length", "mass") if getattr(spec, key)]:
+        elif own := [key for key in (*_SELECTIVITY_KEYS, "mean_length") if getattr(spec, key)]:
             raise node.at(own[0]).error(
                 f"this index follows the fleet '{fleet}'. Remove this, or give it a selectivity in place of a fleet."
             )
         else:
             selectivity = self.selected.get(fleet, self.fleets[fleet].selectivity)
+            if spec.mass:
+                mass = self.builder.schedule((*keys, "mass"), spec.mass, np.asarray(self.biology.ages))
+                selectivity = replace(selectivity, mass=mass)
         if spec.age_range:
             selectivity = replace(selectivity, included=array(self._ages_within((*keys, "age_range"), spec.age_range)))
         if spec.mature and spec.age_range and spec.age_range[1] < self._first_mature_age():
@@ -152,7 +157,7 @@ class Gears:
         if isinstance(maturity, KnifeEdgeSpec) and maturity.by == "age":
             return maturity.at
         if isinstance(self.biology.maturity, np.ndarray):
-            return max(ages[self.biology.maturity.any(axis=0)][0], 1)
+            return ages[self.biology.maturity.any(axis=0)][0]
         return 1
 
     def _ages_within(self, keys: Keys, span: tuple[int, int]) -> Floats:

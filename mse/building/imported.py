@@ -76,7 +76,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
             numbers,
             np.stack(list(fishing.values()), axis=1),
             by_year(mortality * biology.natural_mortality.pattern),
-            by_year(biology.maturity * biology.spawning_mass * (ages > 0)),  # type: ignore[operator]
+            by_year(biology.maturity * biology.spawning_mass),  # type: ignore[operator]
             np.stack(masses, axis=1),
             spec.spawning_time,
         )
@@ -90,7 +90,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
     k = builder.parameter(("K",), spec.K, Default(2 * highest, highest / 100, 100 * highest, scaling=1))
     gears = _Gears(aged, biology, past.catch, builder, fishing=fishing)
     recruitment, recruit_cvs = _recruitment(spec, builder)
-    recent = years.all > years.last - spec.recent_years
+    recent, curve = years.all > years.last - spec.recent_years, spec.recruitment
     model = ImportedModel(
         biology=biology,
         unfished_biomass=k,
@@ -109,6 +109,8 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         numbers=array(numbers),
         recruit_cvs=recruit_cvs,
         survivors_scale=builder.parameter(("survivors",), spec.survivors, Default(1, 0.02, 50)),
+        baseline=None if spec.baseline is None else array(spec.baseline),
+        own_mean=curve.curve == "mean" and isinstance(spec.K, Estimated) and not isinstance(curve.sigma, Estimated),
         priors=builder.parameters.priors(),
     )
     search = Search(**dict(spec.fitting))
@@ -130,7 +132,9 @@ def _compare(spec: ImportedSpec, builder: Builder, found: dict[str, Floats]) -> 
 def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Any, Any]:
     given, years, node = spec.recruitment, builder.years, builder.node.at("recruitment")
     adjusted = {key: getattr(given, key) or Estimated() for key in ("peak", "width")}
-    curve = RecruitmentSpec.model_construct(None, form=given.form, steepness=given.steepness, **adjusted)
+    curve = RecruitmentSpec.model_construct(
+        None, form=given.form, steepness=given.steepness, extrapolate=given.extrapolate, **adjusted
+    )
     recruitment = build_recruitment(curve, years.first, builder)
     used = years.all >= years.first + spec.ages.first  # earlier recruits' parents are not known
     if given.years:

@@ -52,6 +52,11 @@ class NamedModel:
         return float(holder.max_fishing_mortality)
 
     @property
+    def fished_before_spawning(self) -> bool:
+        template: Any = self.template
+        return hasattr(template, "catch_equation") and template.catch_equation.fishes_before(template.spawning_time)
+
+    @property
     def readable(self) -> list[str]:
         """The series that a rule can read."""
         return [name for name in self.series if not name.startswith("age.")]

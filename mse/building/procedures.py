@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any
 
+import jax
 import numpy as np
 from pydantic import BaseModel, Field, create_model
 
@@ -18,13 +19,15 @@ from mse.building.scenario import CatchOnly, Scenario
 from mse.building.trial import Needs, try_out
 from mse.building.user_code import UserCode, guarded
 from mse.errors import Problems, note, suggest
+from mse.scenario.level_schema import FishingLevel, Level
 from mse.scenario.model_schema import ImportedSpec
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import EstimatorSpec, ProcedureSpec, ShortcutSpec
-from mse.scenario.sections import Name, Number, Section, Whole
+from mse.scenario.sections import BY_SHAPE, MAPPING, PLAIN, Name, Number, Section, Whole
 from mse.scenario.source import Node
 from mse.scenario.validation import validated
 from operating_models.component import Configured
+from operating_models.levels import BiomassLevel
 
 PERFECT, SHORTCUT = "perfect", "shortcut"
 RULES: dict[str, type[BuiltIn]] = {
@@ -81,7 +84,7 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, truths:
         rule = _configured(RULES[spec.rule], ProcedureSpec, node)
         made = rule.make()
         series = {name: node.at(key) for key, name in made.series().items()}
-        needs = Needs(series, made.reads_assessment, made.reads_ages)
+        needs = Needs(series, made.reads_assessment, made.needs_ages())
         if not needs.assessment and spec.estimator is not None:
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
     else:
@@ -133,7 +136,11 @@ def settings_of(kind: Any) -> dict[str, tuple[Any, Any]]:
             continue
         limits = {key: value for key, value in field.metadata.items() if key in ("gt", "ge", "lt", "le", "multiple_of")}
         annotated = getattr(field.type, "__name__", str(field.type))
-        if isinstance(default, str | bool) or annotated in _COMPILED_IN:
+        if level := field.metadata.get("level"):
+            plain = Annotated[Number, Field(**limits), PLAIN]
+            biomass = Annotated[plain | Annotated[Level, MAPPING], BY_SHAPE]
+            found[field.name] = FishingLevel if level == "fishing" else biomass, default
+        elif isinstance(default, str | bool) or annotated in _COMPILED_IN:
             name = type(default).__name__ if isinstance(default, str | bool) else annotated
             found[field.name] = _COMPILED_IN[name], default
         elif default is None:
@@ -155,6 +162,11 @@ def _built_in_schema(kind: type[BuiltIn]) -> type[BaseModel]:
     return settings_schema(kind, ProcedureSpec)
 
 
+def _level(spec: Level) -> BiomassLevel:
+    fraction = spec.fraction or 0.0
+    return BiomassLevel(spec.mass or 0.0, fraction * (spec.of == "K"), fraction * (spec.of == "B_msy"))
+
+
 def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
     settings: dict[str, Any] = settings_of(kind)
     if taken := [name for name in settings if name in section.model_fields or hasattr(Section, name)]:
@@ -163,9 +175,12 @@ def _configured(kind: Any, section: type[BaseModel], node: Node) -> Configured:
     given = validated(_built_in_schema(kind) if kind in RULES.values() else settings_schema(kind, section), node)
     values = {name: getattr(given, name) for name in public}
     others = {
-        name: value for name, value in values.items() if value is None or settings[name][0] in _COMPILED_IN.values()
+        name: value
+        for name, value in values.items()
+        if isinstance(value, str | None) or settings[name][0] in _COMPILED_IN.values()
     }
-    numbers = {name: array(value) for name, value in values.items() if name not in others}
+    values |= {name: _level(value) for name, value in values.items() if isinstance(value, Level)}
+    numbers = {name: jax.tree.map(array, value) for name, value in values.items() if name not in others}
 
     def check() -> None:
         made = kind(**values)

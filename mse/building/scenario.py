@@ -12,6 +12,7 @@ from mse.building.digest import input_digest
 from mse.building.imported import build_imported
 from mse.building.named import NamedModel
 from mse.building.production import build_production
+from mse.building.shortening import shortened
 from mse.building.tables import tables_are_sound
 from mse.building.user_code import Library
 from mse.errors import Problems, once_each, suggest
@@ -53,6 +54,11 @@ class Scenario:
     catch_only: dict[str, CatchOnly]
     user_code: Library
 
+    @property
+    def parents(self) -> dict[str, str]:
+        """For each model that is derived `from` another, that one's name."""
+        return {name: node.parent for name, node in self.node.at("models").value.items() if node.parent}
+
     def names(self, names: str | Sequence[str] | None) -> list[str]:
         """The given names, checked, or those of all the models."""
         chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or self.spec.models))
@@ -76,9 +82,8 @@ class Scenario:
         return [self.dynamic(name, self.node.at("models", name)) for name in chosen]
 
     def ending_in(self, name: str, last_year: int) -> NamedModel:
-        """A model with its later data left out."""
-        spec = self.spec.models[name].model_copy(update={"years": (self.models[name].years.first, last_year)})
-        assert not isinstance(spec, DcacSpec)
+        """A model with its later data left out, and without whatever then has too few."""
+        spec = shortened(self.spec.models[name], self.models[name], last_year)
         return replace(_build(name, spec, self.node.at("models", name), DataFiles()), name=f"{name} to {last_year}")
 
 
@@ -109,11 +114,12 @@ def gather(scenario: ScenarioLike, problems: Problems) -> Scenario | Node:
     """The scenario without any settings that are wrong; or if a model cannot be built, only what was written."""
     library = Library()
     if isinstance(scenario, Mapping):
-        procedures = {"procedures": library.named(scenario["procedures"])} if "procedures" in scenario else {}
+        procedures = {key: library.named(each) for key, each in scenario.items() if str(key).startswith("procedures")}
         written = to_node({**scenario, **procedures}, None)
     else:
         written = read_yaml(locate(Node(os.fspath(scenario), None)))
-    whole = with_grids(resolve(written, problems), problems)
+    with once_each():
+        whole = with_grids(resolve(written, problems), problems)
     spec, node, whole = _usable(whole, problems)
     files, models, catch_only = DataFiles(), {}, {}
     every = whole.at("models").value if isinstance(whole.at("models").value, dict) and "models" in whole.value else {}

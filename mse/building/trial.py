@@ -25,6 +25,7 @@ class Needs:
     assessment: bool = False
     ages: bool = False
     compiles: bool = True
+    read: set[str] = field(default_factory=set)  # the members of the assessment that a user's rule reads
 
 
 class _Series(dict):
@@ -54,12 +55,15 @@ class Assessment:
         members = {key: times * catch for key, times in _IN_CATCHES.items()} | {"f_msy": _TRIAL_F + 0 * catch}
         methods = {
             "catch_at": lambda fishing_mortality: fishing_mortality * members["spawning_biomass"],
+            "spawning_biomass_at": lambda fishing_mortality: members["spawning_biomass"] / (1 + fishing_mortality),
+            "fishing_on": lambda line: line(members["spawning_biomass"]),
             "f_at_spr": lambda ratio: members["f_msy"] * 0.4 / ratio,
             "replacement_yield": lambda years: catch,
         }
         if name not in members | methods:
             raise AttributeError(f"an assessment has no '{name}'. {suggest(name, [*members, *methods, 'data'])}")
         self._needs.assessment = True
+        self._needs.read.add(name)
         self._needs.ages |= name == "f_at_spr"
         return (members | methods)[name]
 

@@ -68,7 +68,7 @@ def stock_recruit_tables(model: NamedModel, fit: Fit) -> dict[str, pd.DataFrame]
 
     references = []
     for each in fits:
-        stock = replace(fit.history.stock, recruitment=each.curve, k_scale=1.0)  # type: ignore[call-arg]
+        stock = replace(fit.history.stock, recruitment=each.curve, k_scale=1.0, baseline=None)  # type: ignore[call-arg]
         found = quick_jit(type(stock).reference_points)(stock)
         references.append([max(float(x), 0) for x in (found.unfished_biomass, found.b_msy, found.f_msy, found.msy)])
     curves = curves_table(fits).join(pd.DataFrame(references, columns=["K", "B_msy", "F_msy", "msy"]))

@@ -62,14 +62,34 @@ def plan_diagnosis(
     if imported and peels:
         note(f"{', '.join(imported)}: an imported history is not refitted, so it can have no retrospective here.")
     shortened = [
-        (model.name, scenario.ending_in(model.name, model.years.last - peel))
-        for model in models
-        for peel in range(1, peels + 1)
-        if model.name not in imported
+        (model.name, each) for model in models if model.name not in imported for each in _peels(scenario, model, peels)
     ]
     return Diagnosis(
         models, list({model.name: model for model in models + reference}.values()), profiled, shortened, jitters
     )
+
+
+def _peels(scenario: Scenario, model: NamedModel, count: int) -> list[NamedModel]:
+    """The model with 1 to `count` years removed, or as many as still leave a model."""
+    found: list[NamedModel] = []
+    for peel in range(1, count + 1):
+        try:
+            shorter = scenario.ending_in(model.name, model.years.last - peel)
+            lacking = None if shorter.series or not model.series else "no data are left to fit"
+        except InputError as error:
+            lacking = error.problems[0].partition(": ")[2].partition(". ")[0]
+        if lacking:
+            note(
+                f"{model.name}: the retrospective has only {peel - 1} peel(s). With {peel} year(s) removed, {lacking}."
+            )
+            break
+        if lost := [name for name in (found[-1] if found else model).series if name not in shorter.series]:
+            note(
+                f"{model.name}: {', '.join(lost)} is left out of the retrospective's peels from {peel} year(s) back, "
+                "where it has too few values."
+            )
+        found.append(shorter)
+    return found
 
 
 def diagnose_all(plan: Diagnosis, workers: Workers) -> Tables:

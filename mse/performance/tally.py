@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,11 @@ class Tally:
         return {name: parts[0] for name, parts in self.samples.items()}
 
 
+def limit_mass(limit: Mapping[str, Any], reference_points: Any) -> Any:
+    """A scenario's limit in its mass unit: one number, or a value for each of the K or B_msy in `reference_points`."""
+    return limit["mass"] if "mass" in limit else limit["fraction"] * reference_points[limit["of"]]
+
+
 class Run:
     """Some replicates, from arrays with the store's names. `limit` is the scenario's.
 
@@ -46,7 +52,7 @@ class Run:
             np.ascontiguousarray(arrays[key].T) for key in ("spawning_biomass", "catch", "status")
         )
         self.changes = np.abs(np.diff(self.catch, axis=0, prepend=arrays["history_catch"][None, :, -1]))
-        self.below = self.biomass < limit["fraction"] * arrays[limit["of"]]
+        self.below = self.biomass < limit_mass(limit, arrays)
         self.above = self.biomass >= arrays["B_msy"]
         self.overfishing = np.ascontiguousarray(
             (arrays["fishing_mortality"] > arrays["F_msy"][:, None] * (1 + _ROUNDING)).T

@@ -23,6 +23,9 @@ def json_schema() -> dict[str, Any]:
     del root["required"]  # `extends` may give the models
     root["properties"]["extends"] |= {"type": "string"}
     root["properties"]["models"]["additionalProperties"] = _model(definitions)
+    root["patternProperties"] = {
+        f"^({'|'.join(root['properties'])})\\.": {"description": "Sets one key, and keeps the rest"}
+    }
     procedures = root["properties"]["procedures"]["anyOf"][0]
     procedures["additionalProperties"] = _procedure(definitions)
     header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A fisheries-mse scenario"}

@@ -4,7 +4,8 @@ ScenarioSpec:
   title: The scenario
   keys:
     format: "| The version of this format"
-    extends: "| A scenario to start from. `models` are added to its models; any other section replaces its section whole"
+    extends: "| A scenario to start from. `models` are added to its models; any other section replaces its section whole,
+      with a note of what that drops. A dotted key, such as `future.replicates`, sets one value and keeps the rest"
     name: "| A title"
     units: "| See below"
     models: "| Named [models](#every-model)"
@@ -14,6 +15,7 @@ ScenarioSpec:
     procedures: "| Named [procedures](#procedures) | no fishing, the last catch, and F_MSY with perfect information"
     risk: "| See below"
     objectives: "| A list of [objectives](report.md#objectives) to judge procedures by"
+    source: "| What the source of an imported stock says of it. `mse init` writes this, and the report shows it"
     projection: "| For `mse project` | ten years of no catch, the last catch, and F_MSY"
     posterior: "| Settings of the sampler"
 Units:
@@ -22,11 +24,24 @@ Units:
 Risk:
   under: risk.
   keys:
-    limit: "| The biomass limit"
+    limit: "| The biomass limit, as a level"
     periods: "| Periods to report apart | thirds of the years that procedures control"
-Limit:
-  under: risk.limit.
-  keys: {fraction: "proportion | Of the biomass below", of: "| The reference point"}
+Level:
+  under: LEVEL.
+  keys:
+    mass: "mass | A spawning biomass, the same in every model"
+    fraction: "proportion | Or this share of the reference point below"
+    of: "| Each model's own reference point"
+Source:
+  under: source.
+  keys:
+    model: "| The model that stands for the source"
+    first_catch: "mass | In its first year"
+    last_catch: "mass | In its last year"
+    last_biomass: "mass | Spawning biomass in its last year"
+    unfished_biomass: "mass | That from which it measures its status"
+    msy: "mass | Only if it is a true maximum"
+    causes: "| Why ours differs, by those keys or `status`"
 Periods:
   under: risk.periods.
   keys: {short: "years | `[first, last]`", medium: "years | `[first, last]`", long: "years | `[first, last]`"}
@@ -136,7 +151,7 @@ AgedSpec:
     max_fishing_mortality: "per year | The cap on F | 0.9 under Pope, otherwise 5"
     catch_mass: "mass a fish | Mean mass in the catch | from `growth` and `length_mass`"
     fecundity: "any | Makes recruitment depend on eggs in place of spawning biomass"
-    spawning_time: "share of year | With age 0 in the model, no fishing may come before it"
+    spawning_time: "share of year | When spawning biomass is counted"
     recent_years: "count | Reference points and the future use the mean biology and selectivity of these last years"
     spr: "proportion | Shares of unfished spawners per recruit to find F for"
     indices: "| Named [indices](#indices)"
@@ -179,6 +194,8 @@ RecruitmentSpec:
     unfished: "| `median` puts K and the first year at median recruitment. MSY stays on the curve"
     later: "| Recruitment after the last residual. `median` also applies to projections without noise. `[first, last]`
       holds it at the mean residual of those years, in every future"
+    extrapolate: "| `false` levels the curve off beyond the highest past spawning biomass, in reference points and every
+      future. `K` is then only a parameter of the curve, and a fit reports where the unfished stock settles | `true`"
 Initial:
   under: initial.
   keys:
@@ -225,6 +242,8 @@ ImportedSpec:
     spawning_mass: "mass a fish | Mean mass of spawners"
     recruitment: "| See below. What is estimated, with `K`, is fitted to the table's recruits"
     survivors: "ratio | The true stock over the assessed one after the last year. To estimate it is to draw it from its prior"
+    baseline: "mass | The K that status and levels are measured from. It changes no dynamics, B_MSY or MSY | the unfished
+      biomass under the last `recent_years`' biology"
     reported: "mass | A table of the source's `spawning_biomass` or `catch`. A history over 2% from it gets a warning"
     fleets: "| Named fleets"
 ImportedRecruitment:
@@ -238,6 +257,7 @@ ImportedRecruitment:
     curve: "| Which recruitment the curve gives"
     years: "years | `[first, last]` of the recruits to use | all whose parents are known"
     cv: "proportion | `{file, column}` of the recruits' CVs, by the year that they recruit"
+    extrapolate: "| As in an age-structured model | `true`"
 ImportedFleetSpec:
   under: fleets.NAME.
   keys:
@@ -255,7 +275,7 @@ GearSpec:
     selectivity_scale: "| What equals 1: the most selected `age`, the top of the `curve`, or the mean over ages `[first, last]`
       | `age` for fleets, `none` for indices"
     mean_length: "length | This gear's own lengths at age | mid-year values"
-    mass: "mass a fish | This gear's own masses at age | `catch_mass`"
+    mass: "mass a fish | This gear's own masses at age | `catch_mass`; for a `mature` index, `spawning_mass`"
     ages: "| A [composition](#compositions)"
     lengths: "| A [composition](#compositions)"
 Shifts:
@@ -357,6 +377,8 @@ Future:
     replicates: "count | For each operating model"
     seed: "| Of every random draw"
     agreed_catch: "mass | `{year: catch}`, running on from the last catch year. They are taken without implementation error"
+    previous_advice: "mass | The quota that stands when procedures take over. Limits on change start from it | the last
+      agreed or recorded catch"
     parameter_uncertainty: "| Where each replicate's parameters come from. `none` is the point estimates"
 
 Conditions:
@@ -387,8 +409,8 @@ BiasedNoise:
 RecruitmentNoise:
   under: recruitment.
   keys:
-    resample: "years | `true` or `[first, last]`: draw each year from the replicate's fitted departures from the curve, in
-      place of `sigma`. Their mean is kept as it was"
+    resample: "years | `true` or `[first, last]`: draw each year from the replicate's fitted departures from the curve.
+      Their mean is kept as it was. A `sigma` then sets their spread, and an `autocorrelation` puts them into runs"
     large_classes: "| A mixture with rare large year classes. Mean recruitment is unchanged"
 LargeClasses:
   under: recruitment.large_classes.
@@ -401,6 +423,7 @@ SeriesError:
     sample_size: "fish | A composition's effective sample size | [matched to the fit](methods.md#simulated-data)"
     ageing_cv: "proportion | The CV of reading an age, on top of the model's `ageing_error`"
     interval: "count | Years between samples, counted from the last real one | 1, or the years that a real sample pools"
+    ended: "| `true` gives no more of this series. `false` says that it is meant to go on, though the real one has lapsed"
     lag: "count | Year y's value is in hand for the advice of year y + `lag`. The procedure's `lag` applies if it is longer"
 Failure:
   under: recruitment_failure.
@@ -472,9 +495,10 @@ FSpr:
 HockeyStick:
   under: "hockey_stick: "
   keys:
-    multiplier: "ratio | Of F_MSY"
-    trigger: "ratio | Of B_MSY, where F starts to fall"
-    limit: "ratio | Of B_MSY, where F is zero"
+    multiplier: "ratio | Of `f`"
+    f: "per year | The F above the trigger: a number, `F_msy`, or a percentage such as `F_spr40`"
+    trigger: "ratio | Where F starts to fall: a multiple of B_MSY, or a [level](#the-scenario)"
+    limit: "ratio | Where F is zero, likewise"
 ReplacementYield:
   under: "replacement_yield: "
   keys: {horizon: "count | Years over which biomass is to be unchanged", multiplier: "ratio | Of that catch"}

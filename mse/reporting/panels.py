@@ -69,9 +69,13 @@ class Panel:
 
 def _biomass(panel: Panel) -> None:
     limit = panel.results.scenario["risk"]["limit"]
-    label = "Biomass / unfished" if limit["of"] == "K" else "Biomass / B_MSY"
-    panel.band(panel.own.bands["biomass"], label, panel.top("biomass", max(1.05, 1.1 * limit["fraction"])))
-    panel.axes.axhline(limit["fraction"], **_RULE)
+    if "mass" in limit:
+        label, level, least = f"Biomass ({panel.results.mass})", limit["mass"], 0.0
+    else:
+        label = "Biomass / unfished" if limit["of"] == "K" else "Biomass / B_MSY"
+        level, least = limit["fraction"], 1.05
+    panel.band(panel.own.bands["biomass"], label, panel.top("biomass", max(least, 1.1 * level)))
+    panel.axes.axhline(level, **_RULE)
 
 
 def _catch(panel: Panel) -> None:

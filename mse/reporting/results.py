@@ -102,6 +102,8 @@ class Results:
     @property
     def limit(self) -> str:
         limit = self.scenario["risk"]["limit"]
+        if "mass" in limit:
+            return f"{limit['mass']:,.10g} {self.mass}"
         level = "its unfished level" if limit["of"] == "K" else "the level of highest yield"
         return f"{100 * limit['fraction']:g}% of {level}"
 

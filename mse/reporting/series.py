@@ -61,7 +61,8 @@ def _sampled(results: Results, procedure: int, members: dict[int, float]) -> tup
         for name in ("spawning_biomass", "catch", "fishing_mortality")
     )
     over_b_msy, fishing = biomass / read("B_msy"), fishing / np.maximum(read("F_msy"), 1e-12)
-    values = {"biomass": biomass / read(results.scenario["risk"]["limit"]["of"]), "catch": catch, "fishing": fishing}
+    of = results.scenario["risk"]["limit"].get("of")  # a limit that is a mass is drawn as one
+    values = {"biomass": biomass / read(of) if of else biomass, "catch": catch, "fishing": fishing}
     bands = {name: _band(years, each, weights) for name, each in (values | {"over_b_msy": over_b_msy}).items()}
     if "estimated_spawning_biomass" in data and data["assessed"].values[procedure].any():
         ratios = read("estimated_spawning_biomass", procedure) / np.maximum(biomass[:, shared.sum() :], 1e-100)

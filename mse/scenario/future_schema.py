@@ -50,12 +50,6 @@ class RecruitmentNoise(NoiseSpec):
     resample: Annotated[Annotated[Flag, PLAIN] | Annotated[Span, SPAN], OR_SPAN] = False
     large_classes: LargeClasses | None = None
 
-    @model_validator(mode="after")
-    def _one_source(self) -> "RecruitmentNoise":
-        if self.resample and (self.sigma is not None or self.autocorrelation):
-            raise refuse("resample", "resampled residuals have their own spread. Remove 'sigma' and 'autocorrelation'.")
-        return self
-
 
 class SeriesError(BiasedNoise):
     """Of an index, a composition or the catch. `SERIES_KEYS` says which keys each takes."""
@@ -65,6 +59,7 @@ class SeriesError(BiasedNoise):
     sample_size: Annotated[Number, Field(ge=2)] | None = None
     ageing_cv: Annotated[Number, Field(ge=0, le=1)] = 0.0
     interval: YearCount | None = None
+    ended: Flag | None = None
     lag: YearCount = 1
 
 
@@ -72,9 +67,9 @@ _EXACT = SeriesError.model_construct(sigma=0.0, sample_size=math.inf)
 _OTHERS = ""  # stands for every series in `observation_error`; no scenario can write it
 
 SERIES_KEYS = {
-    "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "lag"),
-    "age": ("sample_size", "ageing_cv", "interval", "lag"),
-    "length": ("sample_size", "interval", "lag"),
+    "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "ended", "lag"),
+    "age": ("sample_size", "ageing_cv", "interval", "ended", "lag"),
+    "length": ("sample_size", "interval", "ended", "lag"),
     "catch": ("sigma", "autocorrelation", "bias", "lag"),
 }
 
@@ -127,6 +122,7 @@ class Future(Conditions):
     replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 1000
     seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 1
     agreed_catch: dict[int, NonNegative] = Field(default_factory=dict)
+    previous_advice: NonNegative | None = None
     parameter_uncertainty: Literal["none", "hessian", "posterior"] = "hessian"
 
     def under(self, own: Conditions | None) -> "Future":
@@ -134,8 +130,6 @@ class Future(Conditions):
         changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
         for key in changes.keys() & {"recruitment", "biomass", "implementation_error", "observation_error"}:
             changes[key] = _amended(getattr(self, key), changes[key])
-        if own and own.recruitment.model_fields_set & {"sigma", "autocorrelation"}:
-            changes["recruitment"] = changes["recruitment"].model_copy(update={"resample": False})
         return self.model_copy(update=changes)
 
 

@@ -1,13 +1,19 @@
 """Find a scenario, and resolve `extends` and `from`."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from mse.errors import InputError, Problems, suggest
+from mse.errors import InputError, Problems, note, suggest
 from mse.scenario.source import Node, read_yaml
 from mse.shadowing import ROOT
 
 FORMAT = 1
+_NAMED_ENTRIES = ("procedures", "fleets", "indices")  # an entry that is written again is meant whole
+_WHOLE = ("limit", "steepness", "depletion", "fishing")  # values that are mappings, and are given in one way or another
+_MODEL_SECTIONS = ("recruitment", "initial", "fitting", "future", "fleets", "indices")
+_MOST_LISTED = 12
 
 
 def bundled() -> dict[str, Path]:
@@ -33,6 +39,11 @@ def locate(reference: Node, beside: Path | None = None) -> Path:
         return bundled()[name]
     if name in variants() and not local:
         return variants()[name]
+    if file.is_file() and file.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".xls", ".dat", ".rdat", ".sso", ".gz"):
+        raise InputError(
+            f"{file}: this is a table or an assessment's file, not a scenario. Make a scenario from it with: "
+            f"mse init DIR --from {file}"
+        )
     if file.is_file():
         return file
     message = f"there is no scenario at {file}. Give a YAML file, a folder holding scenario.yaml, or a bundled name. "
@@ -67,8 +78,17 @@ def _extended(root: Node, chain: tuple[Path, ...]) -> Node:
         raise sections["format"].error(
             f"this release reads format {FORMAT}. Write 'format: {FORMAT}', or upgrade fisheries-mse."
         )
-    if (reference := sections.pop("extends", None)) is None:
-        return root
+    dotted = {key: sections.pop(key) for key in list(sections) if "." in key}
+    if (reference := sections.pop("extends", None)) is not None:
+        sections = _upon(reference, sections, root, chain)
+    root = replace(root, value=sections)
+    for key, value in dotted.items():
+        root = _amended(root, key.split("."), value)
+    return root
+
+
+def _upon(reference: Node, sections: dict[str, Node], root: Node, chain: tuple[Path, ...]) -> dict[str, Node]:
+    """The sections of the scenario that `reference` names, with those of `root` in their place."""
     if not isinstance(reference.value, str | int):
         raise reference.error("this must name one scenario. Give a bundled name, a file or a folder.")
     own = root.file and root.file.resolve()
@@ -82,43 +102,104 @@ def _extended(root: Node, chain: tuple[Path, ...]) -> Node:
             if name in models and model.value is None:
                 del models[name]
             elif name in models and _mapping(model).get("from", model).value == name:
-                models[name] = _overridden(_derived(name, models, ()), model)
+                earlier = _derived(name, models, ())
+                models[name] = replace(_overridden(earlier, model), parent=earlier.parent)
             else:
                 models[name] = model
         sections["models"] = replace(sections["models"], value=models)
-    return replace(root, value=base | sections)
+    for key, section in sections.items():
+        if key in base and key != "models":
+            _note_dropped(base[key], section, key)
+    return base | sections
+
+
+def _note_dropped(old: Node, new: Node, key: str) -> None:
+    """Of the inherited settings that go when `new` takes the place of `old`. Bundled scenarios mean to drop theirs."""
+    if new.file is not None and new.file.parent.parent == ROOT / "scenarios":
+        return
+    if dropped := list(_missing(old.plain(), new.plain(), "", deep=key not in _NAMED_ENTRIES)):
+        shown = ", ".join(dropped[:_MOST_LISTED]) + (
+            f" and {len(dropped[_MOST_LISTED:])} more" * (len(dropped) > _MOST_LISTED)
+        )
+        source = "'extends'" if len(new.keys) < 2 else "'from'"
+        cure = (
+            f"write dotted keys in its place, as {key}.{next(iter(new.value), 'KEY')}: ..."
+            if isinstance(new.value, dict)
+            else "list them again."
+        )
+        note(f"{new.place}: this replaces the whole of what {source} gave, and so drops {shown}. To keep them, {cure}")
+
+
+def _missing(old: Any, new: Any, prefix: str, deep: bool) -> Iterator[str]:
+    """The dotted keys, or the items, that `old` has and `new` lacks."""
+    if isinstance(old, list) and isinstance(new, list) and not prefix:
+        names = [[each.get("metric") if isinstance(each, dict) else each for each in items] for items in (old, new)]
+        yield from (str(name) for name in names[0] if name not in names[1])
+    for key, value in old.items() if isinstance(old, dict) and isinstance(new, dict) else ():
+        inner = deep and isinstance(value, dict) and value and key not in _WHOLE
+        if inner:
+            yield from _missing(value, new.get(key, {}), f"{prefix}{key}.", deep)
+        elif key not in new:
+            yield f"{prefix}{key}"
+
+
+def _amended(root: Node, keys: list[str], value: Node) -> Node:
+    """The scenario with one dotted key set. A model's is set after its own keys, and models derived from it follow."""
+    models = root.value.get("models")
+    if keys[0] == "models" and models is not None:
+        name, rest = _first_key(keys[1:], _mapping(models))
+        if rest and name not in models.value:
+            raise value.error(f"there is no model '{name}'. {suggest(name, models.value)}")
+        if rest:
+            model, change = models.value[name], replace(value, value={".".join(rest): value})
+            if rest == ["from"]:
+                return _assigned(root, keys, value)
+            return _assigned(root, ["models", name], replace(model, amendments=(*model.amendments, change)))
+    return _assigned(root, keys, value)
 
 
 def _derived(name: str, models: dict[str, Node], chain: tuple[str, ...]) -> Node:
-    model = models[name]
-    if (parent := _mapping(model).get("from")) is None:
-        return _overridden(replace(model, value={}), model)
-    parent_name = str(parent.plain())
-    if parent_name not in models:
-        raise parent.error(f"there is no model '{parent_name}'. {suggest(parent_name, models)}")
-    if parent_name in (*chain, name):
-        raise parent.error("models derive from each other in a circle. Remove one 'from'.")
-    return _overridden(_derived(parent_name, models, (*chain, name)), model)
+    model, base = models[name], replace(models[name], value={})
+    if (parent := _mapping(model).get("from")) is not None:
+        parent_name = str(parent.plain())
+        if parent_name not in models:
+            raise parent.error(f"there is no model '{parent_name}'. {suggest(parent_name, models)}")
+        if parent_name in (*chain, name):
+            raise parent.error("models derive from each other in a circle. Remove one 'from'.")
+        base, model = _derived(parent_name, models, (*chain, name)), replace(model, parent=parent_name)
+    return _overridden(base, model)
 
 
 def _overridden(base: Node, changes: Node) -> Node:
-    model = replace(changes, value=base.value)
-    for key, value in changes.value.items():
+    model = replace(changes, value=base.value, amendments=())
+    for key, value in (entry for each in (changes, *changes.amendments) for entry in each.value.items()):
+        if key in _MODEL_SECTIONS and key in model.value:
+            _note_dropped(model.value[key], value, key)
         if key != "from":
             model = _assigned(model, key.split("."), value)
     return model
 
 
-def _assigned(node: Node, keys: list[str], value: Node) -> Node:
-    """A copy with the dotted key set. A null value removes the key."""
+def _first_key(keys: list[str], entries: Collection[str]) -> tuple[str, list[str]]:
+    """A name may hold dots itself, so the longest that is there already is taken."""
+    count = next((count for count in range(len(keys), 1, -1) if ".".join(keys[:count]) in entries), 1)
+    return ".".join(keys[:count]), keys[count:]
+
+
+def _assigned(node: Node, keys: list[str], value: Node, within: str = "") -> Node:
+    """A copy with the dotted key set. A null value removes the key. `within` is the key that led to `node`."""
+    if within == "observation_error":
+        node = replace(value, value={}) if node.value == "fitted" else node  # which is every series' default
+        if keys[0] in ("age", "length") and len(keys) > 2:
+            keys = [".".join(keys[:2]), *keys[2:]]
     if not isinstance(node.value, dict):
         raise value.error(f"'{'.'.join(node.keys)}' is a single value, so it has no '{keys[0]}'. Replace it whole.")
     entries = dict(node.value)
-    key, rest = keys[0], keys[1:]
+    key, rest = _first_key(keys, entries)
     if value.value is None and key not in entries and node.value and value.keys[-1] != key:
         raise value.error(f"there is no '{key}' to remove. {suggest(key, entries)}")
     if rest:
-        entries[key] = _assigned(entries.get(key, replace(value, value={})), rest, value)
+        entries[key] = _assigned(entries.get(key, replace(value, value={})), rest, value, key)
     elif value.value is None and key in entries:
         del entries[key]
     else:

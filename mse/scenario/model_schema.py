@@ -140,6 +140,7 @@ class RecruitmentSpec(Section):
     curve: Literal["mean", "median", "average"] = "mean"
     unfished: Literal["curve", "median"] = "curve"
     later: Annotated[Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, SPAN], OR_SPAN] = "curve"
+    extrapolate: Flag | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "RecruitmentSpec":
@@ -185,16 +186,6 @@ class AgedSpec(FittedSpec):
     spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)
 
-    @model_validator(mode="after")
-    def _spawned_first(self) -> "AgedSpec":
-        if self.ages.first == 0 and self.spawning_time > (0.5 if getattr(self, "catch_equation", "") == "pope" else 0):
-            raise refuse(
-                "spawning_time",
-                "fish of age 0 would be caught before they are spawned. Start the ages at 1, or spawn before any "
-                "fishing.",
-            )
-        return self
-
 
 class AgeStructuredSpec(AgedSpec):
     type: Literal["age_structured"]
@@ -237,6 +228,7 @@ class ImportedRecruitment(Section):
     curve: Literal["mean", "median"] = "mean"
     years: Span | None = None
     cv: Column | None = None
+    extrapolate: Flag | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "ImportedRecruitment":
@@ -254,6 +246,7 @@ class ImportedSpec(AgedSpec):
     spawning_mass: ScheduleSpec
     recruitment: ImportedRecruitment = ImportedRecruitment()
     survivors: Value = 1.0
+    baseline: Positive | None = None
     reported: FileSpec | None = None
     fleets: Annotated[dict[Name, ImportedFleetSpec], Field(min_length=1)]
 

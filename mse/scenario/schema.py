@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from mse.catalogue import METRICS
 from mse.errors import suggest
 from mse.scenario.future_schema import MAX_SEED, Future
+from mse.scenario.level_schema import Level
 from mse.scenario.model_schema import ModelSpec
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.scenario.sections import (
@@ -26,19 +27,6 @@ class Units(Section):
     mass: Name = "t"
 
 
-class Limit(Section):
-    fraction: Positive = 0.2
-    of: Literal["K", "B_msy"] = "K"
-
-    @model_validator(mode="after")
-    def _not_a_percentage(self) -> "Limit":
-        if self.fraction > (1 if self.of == "K" else 5):
-            raise refuse(
-                "fraction", f"{self.fraction:g} times {self.of} is above any stock. Write a proportion: 0.2 for 20%."
-            )
-        return self
-
-
 class Periods(Section):
     short: Span | None = None
     medium: Span | None = None
@@ -46,8 +34,28 @@ class Periods(Section):
 
 
 class Risk(Section):
-    limit: Limit = Limit()
+    limit: Level = Level()
     periods: Periods | None = None
+
+    @model_validator(mode="after")
+    def _reachable(self) -> "Risk":
+        if self.limit.mass == 0:
+            raise refuse("limit", "no stock can fall below a mass of 0. Give the limit in the scenario's mass unit.")
+        return self
+
+
+class Source(Section):
+    """What the files that a model was imported from say of the stock."""
+
+    model: Name
+    first_catch: NonNegative | None = None
+    last_catch: NonNegative | None = None
+    last_biomass: Positive | None = None
+    unfished_biomass: Positive | None = None
+    msy: Positive | None = None
+    causes: dict[Literal["first_catch", "last_catch", "last_biomass", "unfished_biomass", "status", "msy"], Name] = (
+        Field(default_factory=dict)
+    )
 
 
 class Objective(Section):
@@ -92,5 +100,6 @@ class ScenarioSpec(Section):
     procedures: Annotated[dict[Name, ProcedureSpec], Field(min_length=1)] | None = None
     risk: Risk = Risk()
     objectives: list[Objective] = Field(default_factory=list)
+    source: Source | None = None
     projection: Projection = Projection()
     posterior: PosteriorSpec = PosteriorSpec()

@@ -18,7 +18,10 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Proportion = Annotated[Number, Field(ge=0, le=1)]
-Whole = Annotated[int, Field(strict=True)]
+# YAML reads 1e3 as a float.
+Whole = Annotated[
+    int, Field(strict=True), BeforeValidator(lambda x: int(x) if type(x) is float and x.is_integer() else x)
+]
 Name = Annotated[str, Field(coerce_numbers_to_str=True, min_length=1)]
 
 

@@ -29,6 +29,8 @@ class Node:
     line: int | None = None
     keys: tuple[str, ...] = ()
     frame: Any = field(default=None, compare=False)  # a data frame given in place of a file
+    parent: str | None = field(default=None, compare=False)  # of a model that is written out: what it was derived from
+    amendments: tuple["Node", ...] = field(default=(), compare=False)  # to a model, still to be made
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):

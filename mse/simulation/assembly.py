@@ -52,6 +52,7 @@ class Preparation:
             study.futures[name],
             self.posteriors.get(name),
             self.sample_sizes.get(name, {}),
+            study.draw_keys[name],
         )
 
 
@@ -98,11 +99,11 @@ def _from_fit(job: tuple[Any, str, Fit]) -> Any:
 
 def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, Assembled]:
     """Every procedure, as it runs on one operating model."""
-    estimators, found = {}, {}
+    estimators, found, standing = {}, {}, study.spec.future.previous_advice
     agreed = array([study.spec.future.agreed_catch.get(year, np.nan) for year in study.years])
     families: dict[tuple, dict[tuple, Configured]] = {}  # each with one rule of every kind in it
     for built in study.procedures.values():
-        families.setdefault(_family(built), {})[built.rule.kind, built.rule.others] = built.rule
+        families.setdefault(_family(built), {})[built.rule.kind, built.rule.form] = built.rule
     for name, built in study.procedures.items():
         spec, key = built.spec, (repr(built.spec.estimator), bool(built.code))
         if key not in estimators:
@@ -117,6 +118,7 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
                 array(catch[-1]),
                 array(catch[catch > 0][-1]),
                 array(spec.lag, int),
+                array(np.nan if standing is None else standing),
             ),
             *_safeguards(spec),
         )

@@ -38,13 +38,19 @@ class Conditioned:
 
 @Program
 def _replay(values: Float[Array, "replicate parameter"], template: Model) -> History:
-    return jax.vmap(lambda row: _for_the_future(fill(template, row).history()))(values)
+    return jax.vmap(lambda row: _of_draw(fill(template, row)))(values)
 
 
 @Program
 def _replay_unobserved(values: Float[Array, "replicate parameter"], template: Model) -> History:
     """Without the indices, for which every past year's numbers must be kept."""
-    return jax.vmap(lambda row: replace(_for_the_future(fill(template, row).history()), indices={}))(values)
+    return jax.vmap(lambda row: replace(_of_draw(fill(template, row)), indices={}))(values)
+
+
+def _of_draw(model: Model) -> History:
+    """A stock that would die out unfished is of no more use than one that cannot give the recorded catches."""
+    history = _for_the_future(model.history())
+    return replace(history, short=history.short | (history.stock.settled_biomass() <= 0))
 
 
 def _for_the_future(history: History) -> History:
@@ -67,6 +73,7 @@ class OperatingModel:
     future: Future
     posterior: Posterior | None = None
     sample_sizes: dict[str, float] = field(default_factory=dict)  # of its compositions, if any is to be simulated
+    key: str | None = None  # of its random draws, if that is not its name
 
     @property
     def name(self) -> str:
@@ -97,7 +104,7 @@ class OperatingModel:
 
         Unless they are `observed`, no index can be simulated from them.
         """
-        draws = Draws(self.future.seed, self.name, first, count)
+        draws = Draws(self.future.seed, self.key or self.name, first, count)
         rows = np.minimum(np.arange(size or count), count - 1)
         if self.future.parameter_uncertainty == "none":
             history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], _for_the_future(self.fit.history))
@@ -108,6 +115,11 @@ class OperatingModel:
         if isinstance(stock, AgeStructuredStock):
             stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
         history, reference = take((replace(history, stock=stock), reference_points.over_rows(stock)), drawn)
+        if not (reference.b_msy > 0).all():
+            raise FitError(
+                f"'{self.name}' cannot be an operating model: with its recent biology it would die out even unfished, "
+                "so it has no K or B_msy. Raise its steepness or its 'recent_years'."
+            )
         first_year = self.model.years.last + 1
         block = Block(draws, rows, range(first_year, first_year + future.years))
         truth = Truth(

@@ -80,6 +80,8 @@ def _assumptions(truth: OperatingModel) -> dict[str, str]:
     process = _noise(sigma, spec)
     if resample := recruitment.resample:
         process = "fitted residuals resampled" + ("" if resample is True else f" from {resample[0]}-{resample[1]}")
+        process += "" if recruitment.sigma is None else f", stretched to sigma {recruitment.sigma:g}"
+        process += f", autocorrelation {recruitment.autocorrelation:g}" if recruitment.autocorrelation else ""
     if large := recruitment.large_classes:
         process += f"; {large.probability:.1%} of year classes are {large.size:g} times the rest"
     found = {
@@ -114,5 +116,5 @@ def _assumptions(truth: OperatingModel) -> dict[str, str]:
             parts += [f"ageing CV {error.ageing_cv:g}"] if error.ageing_cv else []
         every = "yearly" if error.interval == 1 else f"every {error.interval} years"
         label = {"index": "Index", "age": "Ages of", "length": "Lengths of"}[kind]
-        found[f"{label} {source}"] = f"{', '.join(parts)}; {every}, lag {error.lag}"
+        found[f"{label} {source}"] = "ended" if error.ended else f"{', '.join(parts)}; {every}, lag {error.lag}"
     return found

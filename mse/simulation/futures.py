@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
 from estimators.age_structured import AgeStructuredModel, recent_shares
 from estimators.fit import Fit
@@ -13,7 +14,7 @@ from estimators.recruitment import AveragedResiduals
 from mse.building.builder import array
 from mse.building.named import NamedModel
 from mse.scenario.data import Floats
-from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec
+from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec, RecruitmentNoise
 from mse.simulation.draws import Draws
 from operating_models.noise import Errors, Noise
 
@@ -81,16 +82,19 @@ def process_errors(model: NamedModel, fit: Fit, future: Future, history: History
     noise, sigma = process_spec(model, fit, future)
     if spec.resample:
         errors = block.errors("process", NoiseSpec())
-        scale *= _resampled(model, spec.resample, history, block)
-    else:
+        scale *= _resampled(model, spec, history, block)
+    elif noise.sigma is None:
         errors = block.errors("process", noise, sigma, fitted.previous, fitted.correction)
+    else:  # where the curve gives the median, mean recruitment stays as far above it as the fitted sigma puts it
+        errors = block.errors("process", noise, sigma, fitted.previous)
+        scale *= np.exp((1 - fitted.correction) * fitted.sigma**2 / 2)
     if large := spec.large_classes:
         sizes = np.where(block.uniforms("large classes") < large.probability, large.size, 1)
         scale *= sizes / (1 + large.probability * (large.size - 1))
     return Errors(errors.noise, errors.normals, array(scale))
 
 
-def _resampled(model: NamedModel, span: bool | tuple[int, int], history: History, block: Block) -> Floats:
+def _resampled(model: NamedModel, spec: RecruitmentNoise, history: History, block: Block) -> Floats:
     """Each replicate's own fitted multipliers, drawn with replacement. They replace any lasting level."""
     template: Any = model.template
     stock: Any = history.stock
@@ -98,6 +102,28 @@ def _resampled(model: NamedModel, span: bool | tuple[int, int], history: History
     offset = history.process.correction * history.process.sigma**2 / 2
     if isinstance(kind, AveragedResiduals):
         offset = np.log(np.exp(residuals[:, kind.estimated]).mean(axis=1))
-    chosen = residuals[:, kind.estimated if isinstance(span, bool) else model.years.within(span)]
-    drawn = chosen[np.arange(block.rows.size), (block.uniforms("resampled residuals") * chosen.shape[1]).astype(int)]
+    chosen = residuals[:, kind.estimated if isinstance(spec.resample, bool) else model.years.within(spec.resample)]
+    if spec.sigma is not None:
+        chosen = _with_spread(chosen, spec.sigma)
+    places = block.uniforms("resampled residuals") * chosen.shape[1]
+    if spec.autocorrelation:
+        chosen, places = np.sort(chosen, axis=1), _in_runs(chosen, places, spec.autocorrelation)
+    drawn = chosen[np.arange(block.rows.size), places.astype(int)]
     return np.exp(drawn - offset) / stock.recruitment_level
+
+
+def _with_spread(residuals: Floats, sigma: float) -> Floats:
+    """Each row stretched to this standard deviation, and moved so that its mean multiplier is as it was."""
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    stretched = sigma * centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-12)
+    return stretched + np.log(np.exp(residuals).mean(axis=1) / np.exp(stretched).mean(axis=1))[:, None]
+
+
+def _in_runs(residuals: Floats, places: Floats, autocorrelation: float) -> Floats:
+    """From independent places in each replicate's row of residuals, by year and replicate, to places in that row
+    sorted, whose normal scores have this autocorrelation. Every residual stays equally likely."""
+    ranks, count = residuals.argsort(axis=1).argsort(axis=1), residuals.shape[1]
+    scores = ndtri(np.clip((ranks[np.arange(len(ranks)), places.astype(int)] + places % 1) / count, 1e-16, 1 - 1e-16))
+    for year in range(1, len(scores)):
+        scores[year] = autocorrelation * scores[year - 1] + np.sqrt(1 - autocorrelation**2) * scores[year]
+    return np.minimum(ndtr(scores) * count, count - 1)

@@ -54,9 +54,14 @@ class Truth(eqx.Module):
 class Timeline(eqx.Module):
     agreed_catch: Float[Array, "year"]  # NaN where the procedure decides
     advises: Bool[Array, "year"]
-    last_catch: Scalar  # stands in for the previous advice in the first year
+    last_catch: Scalar  # stands in for the previous advice in the first year, unless that is known
     last_open: Scalar  # the last catch above zero
     lag: Array | int = 1
+    standing: Scalar | float = np.nan  # the advice in force when the procedure takes over, if it is known
+
+    def in_force(self, catch: Array) -> Array:
+        """The advice that a catch before then was taken under."""
+        return jnp.where(jnp.isnan(self.standing), catch, self.standing)
 
 
 class Procedure(eqx.Module):
@@ -114,9 +119,10 @@ class _Loop(eqx.Module):
         if isinstance(estimator, Shortcut):
             memory = jax.tree.map(lambda leaf: jnp.zeros((years, *leaf.shape)), truth.survivors)
         fleets = truth.stock.shares.shape[1] if isinstance(truth.stock, AgeStructuredStock) else 1
-        advice = jnp.full(replicates, self.procedure.timeline.last_catch)
+        timeline = self.procedure.timeline
+        advice = timeline.in_force(jnp.full(replicates, timeline.last_catch))
         records = None if self.monitor is None else self.monitor.start(fleets)
-        last_open = jnp.full(replicates, self.procedure.timeline.last_open)
+        last_open = jnp.where(advice > 0, advice, timeline.last_open)
         return _Carry(truth.survivors, advice, last_open, jnp.zeros(replicates), memory, records)
 
     def renew(self, carry: _Carry, y: Array) -> _Carry:
@@ -185,9 +191,10 @@ class _Loop(eqx.Module):
         if self.monitor is not None and records is not None:
             records = self.monitor.record(records, stock, year, year.catch / hidden, advice, y, self.noise)
         status = (status + short * Status.CATCH_SHORT.value).astype(jnp.uint8)
-        last_open = jnp.where(decision.advice > 0, decision.advice, carry.last_open)
-        years_closed = jnp.where(decision.advice > 0, 0, carry.years_closed + 1)
-        return _Carry(year.survivors, decision.advice, last_open, years_closed, decision.memory, records), Trajectories(
+        standing = jnp.where(agreed, self.procedure.timeline.in_force(decision.advice), decision.advice)
+        last_open = jnp.where(standing > 0, standing, carry.last_open)
+        years_closed = jnp.where(standing > 0, 0, carry.years_closed + 1)
+        return _Carry(year.survivors, standing, last_open, years_closed, decision.memory, records), Trajectories(
             year.spawning_biomass, year.catch.sum(axis=1), advice, year.fishing_mortality, status, decision.estimates
         )
 

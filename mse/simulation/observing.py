@@ -35,7 +35,7 @@ def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[st
         since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]
         common = (
             array(real),
-            array(since % min(spec.interval or 1, _NEVER) == 0, bool),
+            array((since % min(spec.interval or 1, _NEVER) == 0) & (not spec.ended), bool),
             array(min(spec.lag, _NEVER), int),
         )
         if name in model.compositions:

@@ -21,7 +21,8 @@ _DATA, _CODE, _DRAWS = "data", "code", "draws"
 def attributes(study: Study, batch_size: int) -> dict[str, Any]:
     digests = {name: model.digest() for name, model in study.models.items()}
     posterior = study.spec.posterior.model_dump()
-    models = [(name, _of_model(study.futures[name], posterior, digests[name])) for name in study.weights]
+    keys = {name: {_DRAWS: key} if key != name else {} for name, key in study.draw_keys.items()}
+    models = [(name, _of_model(study.futures[name], posterior, digests[name]) | keys[name]) for name in study.weights]
     procedures = []
     for name, built in study.procedures.items():
         digest = digests.get(built.spec.estimator_name or "")

@@ -16,6 +16,7 @@ from mse.scenario.procedure_schema import with_setting
 from mse.scenario.source import Node
 from mse.study import Study, plan, with_default_procedures, with_procedures
 from operating_models.component import Configured
+from operating_models.levels import BiomassLevel
 
 Values = tuple[float, ...]  # one for each setting
 
@@ -148,7 +149,13 @@ def _of_component(component: Configured) -> dict[str, tuple[Any, bool]]:
     kind: Any = component.kind
     fields = dataclasses.fields(kind.original if isinstance(kind, UserCode) else kind)
     whole = {field.name for field in fields if "multiple_of" in field.metadata}
-    numbers = {key: (float(value), key in whole) for key, value in component.numbers.items()}
+    numbers: dict[str, tuple[Any, bool]] = {}
+    for key, value in component.numbers.items():
+        if isinstance(value, BiomassLevel):
+            fraction = float(value.of_k + value.of_b_msy)
+            numbers[f"{key}.{'fraction' if fraction else 'mass'}"] = fraction or float(value.mass), False
+        else:
+            numbers[key] = float(value), key in whole
     return numbers | {key: (value, True) for key, value in component.others if type(value) is int}
 
 

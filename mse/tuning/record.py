@@ -41,6 +41,7 @@ def tuned_yaml(problem: Problem, table: pd.DataFrame, scenario: ScenarioLike, fo
         f"{tuned[problem.metric]:.4g} at --seed {tuned['seed']}, and {fresh[problem.metric]:.4g} at --seed "
         f"{fresh['seed']}.\n"
     )
+    text.write(f"# {table.attrs['verdict']}\n")
     if isinstance(scenario, Mapping):
         text.write("# Copy this into a scenario file, with FILE.py:CLASS in place of any name that starts 'python:'.\n")
     YAML().dump(content, text)

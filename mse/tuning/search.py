@@ -19,6 +19,8 @@ from mse.workers.pool import Workers
 _FIRST_TRIALS = 7  # across the range of one setting
 _PRECISION = 5e-4  # as a share of the range
 _TRIALS_EACH = 25  # for each of several settings, after the first scatter
+_MOST_MARGIN, _AIMED_MARGIN = 0.5, 0.25  # of a confirmation, as shares of the target
+_FEW_EVENTS = 10
 
 
 def search(problem: Problem, workers: Workers) -> tuple[pd.DataFrame, str | None]:
@@ -35,7 +37,7 @@ def search(problem: Problem, workers: Workers) -> tuple[pd.DataFrame, str | None
     tuned, again = trials.scores[best], fresh.scores[best]
     assert tuned and again
     table = _table(problem, [*rows, ("tuned", seed, best, tuned), ("confirmation", fresh.seed, best, again)])
-    table.attrs = {"procedure": problem.written(best).plain(), "confirmed": _confirmed(problem, best, tuned, again)}
+    table.attrs = {"procedure": problem.written(best).plain()} | _verdict(problem, best, tuned, again)
     return table, None
 
 
@@ -105,22 +107,38 @@ def _most_catch(trials: Trials) -> Values | None:
     return max(allowed, key=lambda values: _catch(trials, values), default=None)
 
 
-def _confirmed(problem: Problem, best: Values, tuned: Scores, again: Scores) -> bool:
+def _verdict(problem: Problem, best: Values, tuned: Scores, again: Scores) -> dict[str, Any]:
+    """Whether fresh random numbers have `confirmed` the result, and the `verdict` in words.
+
+    A check that could not have found a miss of half the target confirms nothing.
+    """
     (value, error), (fresh, fresh_error) = tuned[problem.metric], again[problem.metric]
-    margin = 2 * math.hypot(error, fresh_error)
+    metric, target, replicates = problem.metric, problem.target, problem.study.spec.future.replicates
+    scale = min(target, 1 - target) if metric.startswith(("p_", "prob")) else target
+    if metric in ("prob2", "prob3") and replicates * min(value, fresh) < _FEW_EVENTS:
+        # So few events say little about their own error, so take that of a risk equal to the target.
+        least = math.sqrt(target * (1 - target) * sum(w**2 for w in problem.study.weights.values()) / replicates)
+        error, fresh_error = max(error, least), max(fresh_error, least)
+    margin, missed = 2 * math.hypot(error, fresh_error), problem.excess(fresh)
     for setting, found in zip(problem.settings, best, strict=True):
         if len(best) > 1 and found in (setting.lowest, setting.highest):
             note(f"'{setting.key}' ended at the edge of its range. A wider one may give more catch.")
-    if len(best) == 1 and -problem.excess(value) > max(margin, 0.01 * problem.target):
-        note(
-            f"{problem.metric} jumps past {problem.target:g} here. The tuned value gives {value:.4g}, on the safe side."
+    if len(best) == 1 and -problem.excess(value) > max(margin, 0.01 * target):
+        note(f"{metric} jumps past {target:g} here. The tuned value gives {value:.4g}, on the safe side.")
+    said = f"On fresh random numbers {metric} is {fresh:.4g}"
+    if missed > margin:
+        said += f", which misses {target:g} by more than Monte Carlo error. Tune again with more replicates."
+    elif margin > _MOST_MARGIN * scale and missed > -2 * fresh_error:
+        said += (
+            f", but Monte Carlo error is {margin:.2g} either way, so this run cannot tell whether {target:g} is met."
         )
-    if problem.excess(fresh) > margin:
-        note(
-            f"On fresh random numbers {problem.metric} is {fresh:.4g}, which misses {problem.target:g} by more than "
-            "Monte Carlo error. Tune again with more replicates."
-        )
-    return problem.excess(fresh) <= margin
+        if scale:
+            needed = replicates * (margin / (_AIMED_MARGIN * scale)) ** 2
+            said += f" Tune again with about {float(f'{needed:.2g}'):,.0f} replicates."
+    else:
+        return {"confirmed": True, "verdict": f"{said}, which confirms the result to within {margin:.2g}."}
+    note(said)
+    return {"confirmed": False, "verdict": said}
 
 
 def _why_not(problem: Problem, tried: list[tuple[Values, Scores]]) -> str:

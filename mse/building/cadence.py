@@ -1,0 +1,26 @@
+"""How often a series has really been collected, and whether it still is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.building.named import NamedModel
+
+_RECENT_GAPS = 6
+
+
+@dataclass(frozen=True)
+class Cadence:
+    last_year: int
+    interval: int | None  # in years, if samples have lately been further apart than a future's are by default
+    ended: bool  # two samples in a row are overdue
+
+
+def cadence(model: NamedModel, series: str) -> Cadence:
+    """That of a series such as "index.cpue" or "age.trawl". One missed year does not change it."""
+    years = model.years.all[np.isfinite(model.real(series))]
+    usual = model.compositions[series].pooled_years if series in model.compositions else 1
+    gaps = np.diff(years)[-_RECENT_GAPS:] if years.size > 2 else np.array([usual])
+    interval = max(math.ceil(np.median(gaps)), int(gaps[-2:].min()), usual)
+    return Cadence(int(years[-1]), interval if interval > usual else None, model.years.last - years[-1] > 2 * interval)
