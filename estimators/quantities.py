@@ -121,3 +121,21 @@ def estimates(fit: Fit, ratios: tuple[float, ...] = ()) -> dict[str, tuple[float
         name: (float(results[0]), np.nan if name.startswith("nll") else coefficient_of_variation(results))
         for name, results in found.items()
     }
+
+
+@quick_jit
+def _lasting(stock: Stock) -> dict[str, Scalar]:
+    reference = stock.reference_points()
+    found = {"unfished_biomass": reference.unfished_biomass, "settled_biomass": stock.settled_biomass()}
+    return found | {"b_msy": reference.b_msy, "f_msy": reference.f_msy, "msy": reference.msy}
+
+
+def headlines(fit: Fit) -> dict[str, float]:
+    """A fit's first and last catch, its last spawning biomass, and the reference points that a run would use.
+
+    `settled_biomass` is where its future settles without fishing or noise. It is K, unless K is given.
+    """
+    history = fit.history
+    found = {"first_catch": history.catch[0], "last_catch": history.catch[-1]}
+    found |= {"last_biomass": history.spawning_biomass[-1], **_lasting(history.stock)}
+    return {name: float(value) for name, value in found.items()}

@@ -55,7 +55,9 @@ def init(
 
     `source` is a bundled name, a table or data frame of year, catch and indices, or another program's file or folder.
     For a table, `sheet`, `catch` and `indices` say where to look. The result has a `kind` and `text` for each file
-    that it `wrote`, each thing that it `assumed`, and each that it `left_out`.
+    that it `wrote`, each thing that it `assumed` or `left_out`, each line in which it `compared` the base model with
+    the source, and each `gap` between them. `attrs["source"]` holds that comparison as records of `quantity`,
+    `source`, `ours` and `cause`. The base model is fitted for it, which may take a minute.
     """
     from mse.importing.folder import write_folder
     from mse.importing.sources import draft_from
@@ -73,16 +75,16 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     `out`.
     """
     from mse.checking import checked
-    from mse.output import default_folder
+    from mse.output import default_folder, require_local
     from mse.size import check_memory, check_room, size_of
     from mse.store.layout import NAME
 
+    folder = default_folder(scenario) if out is None else require_local(Path(out))
     loaded, study = checked(scenario, replicates, for_run=replicates is not None)
     weights, attributes = {}, {}
     if study is not None:
         weights, attributes = study.weights, {"size": size_of(study)}
         check_memory(study)
-        folder = default_folder(scenario) if out is None else Path(out)
         if not (folder / NAME).exists():  # or else only the run can tell how much is still to be written
             check_room(folder, attributes["size"]["bytes"])
     rows = []

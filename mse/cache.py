@@ -1,12 +1,15 @@
 """The per-user cache of compiled programs and fits."""
 
+import atexit
 import hashlib
 import math
 import os
 import pickle
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +17,8 @@ from typing import TypeVar
 import jax
 import platformdirs
 
+from mse.errors import note
+from mse.privacy import opening_in
 from mse.versions import fitting_identity
 
 Result = TypeVar("Result")
@@ -23,7 +28,41 @@ _LEAST_SECONDS, _WORTH_KEEPING = "jax_persistent_cache_min_compile_time_secs", 0
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("MSE_CACHE_DIR") or platformdirs.user_cache_dir("fisheries-mse", appauthor=False))
+    """The folder that the user chose, or the usual one; or a private one, if others could write to that."""
+    return _chosen(os.environ.get("MSE_CACHE_DIR"), os.environ.get("MSE_TRUST_CACHE") == "1")[0]
+
+
+def check_cache() -> None:
+    """Look afresh at who can write to the cache, and warn if it is passed over for that."""
+    _chosen.cache_clear()
+    folder, opening = _chosen(os.environ.get("MSE_CACHE_DIR"), os.environ.get("MSE_TRUST_CACHE") == "1")
+    if opening:
+        note(
+            f"Another user can write to {opening}, and what is in the cache is run as code. So the private cache "
+            f"{folder} is used in its place. If you trust everyone who can, set MSE_TRUST_CACHE=1."
+        )
+
+
+@cache
+def _chosen(given: str | None, trusted: bool) -> tuple[Path, Path | None]:
+    """The folder to use, and what lays the wanted one open, if anything does."""
+    usual = Path(platformdirs.user_cache_dir("fisheries-mse", appauthor=False))
+    wanted = Path(given or usual)
+    if trusted or not (opening := _opening(wanted)):
+        return wanted, None
+    own = Path(tempfile.gettempdir(), f"fisheries-mse-{os.geteuid() if hasattr(os, 'geteuid') else 'cache'}")
+    if private := next((each for each in (usual, own) if not _opening(each)), None):
+        return private, opening
+    atexit.register(shutil.rmtree, passing := tempfile.mkdtemp(prefix="mse-"), ignore_errors=True)
+    return Path(passing), opening
+
+
+def _opening(folder: Path) -> Path | None:
+    """It is made first, so that nobody else can make it after it has been looked at."""
+    with suppress(OSError):
+        for each in reversed([each for each in (folder, *folder.parents) if not each.exists()]):
+            each.mkdir(mode=0o700, exist_ok=True)
+    return opening_in(folder)
 
 
 def keep_compiled_programs() -> None:
@@ -32,7 +71,7 @@ def keep_compiled_programs() -> None:
         return
     folder = cache_folder() / "programs"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:
         return
     if os.access(folder, os.W_OK):

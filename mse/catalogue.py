@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+TELLING_REPLICATES = 100  # with fewer, their own median says too little of how parameters were drawn
+
 
 @dataclass(frozen=True)
 class Metric:

@@ -12,7 +12,6 @@ import typer
 import mse
 
 app = typer.Typer(
-    help="Management strategy evaluation for fisheries: from data to a risk table.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -41,6 +40,23 @@ def _folder(out: Path | None, scenario: str) -> Path:
     from mse.output import default_folder
 
     return out or default_folder(scenario)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fisheries-mse {version('fisheries-mse')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Management strategy evaluation for fisheries: from data to a risk table."""
 
 
 @app.command("list")
@@ -243,7 +259,7 @@ def run(
     except KeyboardInterrupt:
         print("Stopped. Finished batches are kept: repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.show_risk(results.risk, results.data)
+    terminal.show_risk(results, with_cautions=False)  # they have come as notes
     terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}" + (f". Open {out / 'report.html'}" * report))
 
 
@@ -302,11 +318,14 @@ def _range(setting: str) -> tuple[str, tuple[float, float] | None]:
 def risk(folder: Folder, out: Beside = None) -> None:
     """Print the risk table, and write risk.csv, risk.xlsx and risk.md again, from the store alone."""
     from mse import terminal
-    from mse.store import reading
+    from mse.output import make_folder
+    from mse.reporting.results import Results
+    from mse.reporting.tables import write_tables
+    from mse.store.reading import locate
 
-    path = reading.locate(folder)
-    results, out = reading.open_results(path), out or path.absolute().parent
-    terminal.show_risk(mse.risk(path, out=out), results)
+    results, out = Results.of(folder), out or locate(folder).absolute().parent
+    write_tables(results, make_folder(out))
+    terminal.show_risk(results)
     terminal.say(f"Wrote {out / 'risk.csv'}, risk.xlsx and risk.md")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from jax.tree import structure
 
 from estimators.fit import Fit, fit_model
-from estimators.quantities import estimates
+from estimators.quantities import estimates, headlines
 from mse.building.named import NamedModel
 from mse.cache import cached
 from mse.errors import FitError, capped_f_msy, note
@@ -15,6 +15,10 @@ _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 def fit_cached(model: NamedModel) -> Fit:
     return cached(("fit", model.cache_key()), lambda: fit_model(model.template, model.parameters, model.search))
+
+
+def headlines_cached(model: NamedModel, fit: Fit) -> dict[str, float]:
+    return cached(("headlines", model.cache_key()), lambda: headlines(fit))
 
 
 def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
@@ -57,8 +61,14 @@ def note_concerns(fits: dict[str, Fit]) -> None:
                     f"{', '.join(group)}: {parameters} ended {where}, {held} "
                     f"{'them' if ',' in parameters else 'it'} there."
                 )
+    unbounded = {name: getattr(fit.template, "recruitment", None) for name, fit in fits.items() if fit.ran_off}
+    if levelled := [name for name, curve in unbounded.items() if curve and not curve.extrapolates]:
+        note(
+            f"{', '.join(levelled)}: recruitment does not level off within the data, so it is taken to do so at the "
+            "highest past biomass. K, B_msy and MSY rest on that."
+        )
     for name, fit in fits.items():
-        if fit.ran_off:
+        if fit.ran_off and name not in levelled:
             note(
                 f"{name}: K ended at its upper bound, so the data set no limit to the stock's size. Its K, B_msy and "
                 "MSY mean little, and so does any risk measured against them. Change its steepness, or fix K."

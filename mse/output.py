@@ -1,6 +1,7 @@
 """The output folder: no file in it is replaced until its successor is whole."""
 
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,18 @@ def default_folder(scenario: object) -> Path:
     return Path("mse-results", path.resolve().name)
 
 
+def require_local(folder: Path) -> Path:
+    """The folder, unless it was given as an address such as s3://bucket, whose second slash a path has lost."""
+    if found := re.match(r"([A-Za-z][A-Za-z\d+.:-]+):(?:[/\\]|$)", str(folder)):
+        raise InputError(
+            f"{found[1]}://...: this is an address, and only folders can be written to. Give a folder, and copy it "
+            "there afterwards."
+        )
+    return folder
+
+
 def make_folder(folder: Path) -> Path:
+    require_local(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -12,7 +12,7 @@ from mse.building.scenario import ScenarioLike
 from mse.checking import checked
 from mse.errors import InputError, RunError, note
 from mse.output import default_folder, make_folder
-from mse.reporting.appendix import cautions
+from mse.reporting.basis import cautions
 from mse.reporting.page import remove_report, write_report
 from mse.reporting.results import Results
 from mse.reporting.tables import write_tables

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mse.building.named import NamedModel
 from mse.building.procedures import PERFECT, BuiltProcedure, build_procedure
 from mse.building.scenario import CatchOnly, Scenario
 from mse.compatibility import check_conditions, check_future, check_procedure, note_steady
+from mse.coverage import unread_changes
 from mse.errors import Problems, note
 from mse.scenario.future_schema import Future
 from mse.scenario.schema import REFERENCE_SET, Periods, ScenarioSpec
@@ -27,6 +29,7 @@ class Study:
     procedures: dict[str, BuiltProcedure]
     years: range
     draw_keys: dict[str, str]  # of each operating model: its name, or for a robustness test its parent's key
+    unread: dict[str, dict[str, Any]]  # see `unread_changes`
 
     def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
         """The study without the models that these operating models and procedures have no need of."""
@@ -99,7 +102,8 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
         "risk": spec.risk.model_copy(update={"periods": periods}),
     }
     keys = {name: _draw_key(name, scenario) for name in weights}
-    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years, keys)
+    unread = unread_changes(scenario, futures, procedures)
+    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years, keys, unread)
 
 
 def _draw_key(name: str, scenario: Scenario) -> str:

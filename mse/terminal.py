@@ -1,6 +1,5 @@
 """Tables in the terminal. Users' names are printed as plain text, never as markup."""
 
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from rich.text import Text
 from mse.catalogue import figure, percent
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from mse.reporting.results import Results
 
 
 _HEADLINES = ("K", "B_last", "B_msy", "msy")
@@ -49,6 +48,10 @@ def show_import(notes: pd.DataFrame, folder: Path) -> None:
         say(heading, "bold")
         for text in texts.get(kind, ["Nothing."]):
             say(f"- {text}")
+    if "compared" in texts:
+        say("\nAgainst the source", "bold")
+        for text in (*texts["compared"], *(f"- {gap}" for gap in texts.get("gap", []))):
+            say(text)
     say(f"\nWrote {len(texts['wrote'])} files into {folder}, with these notes in assumptions.txt.")
     say(f'Next: mse run "{folder}"' if " " in str(folder) else f"Next: mse run {folder}")
 
@@ -137,67 +140,46 @@ def show_tuning(table: pd.DataFrame) -> None:
         say(table.attrs["verdict"])
 
 
-def show_risk(risk: pd.DataFrame, results: "xr.Dataset") -> None:
-    scenario = json.loads(results.attrs["scenario"])
-    limit, weights = scenario["risk"]["limit"], results["weight"].to_series()
-    values = risk[risk["period"] == "all"].set_index(["operating_model", "procedure", "metric"])["value"].to_dict()
-    procedures, members = results["procedure"].values.tolist(), list(weights.index[weights > 0])
+def show_risk(results: "Results", with_cautions: bool = True) -> None:
+    """The headline measures of the reference set and of each robustness test, and what they rest on."""
+    from mse.reporting import basis
 
-    def show(title: str, group: str, members: list[str]) -> None:
-        say(title, "bold")
-        rows = []
-        for procedure in procedures:
-            of = {
-                metric: value for (model, name, metric), value in values.items() if (model, name) == (group, procedure)
-            }
-            worst = max(values[member, procedure, "prob3"] for member in members)
-            cells = [
-                percent(of["prob3"]),
-                percent(worst),
-                percent(of["p_green"]),
-                figure(of["mean_catch"]),
-                percent(of["aav"]),
-            ]
-            rows.append(
-                [
-                    procedure,
-                    *cells,
-                    f"{of['final_depletion']:.2f} ({of['final_depletion_p05']:.2f})",
-                    percent(of["p_fit_failed"]),
-                ]
-            )
-        mass = scenario["units"]["mass"]
-        _show(
-            [
-                "\nprocedure",
-                "\nrisk",
-                "worst\nrisk",
-                "\ngreen",
-                f"catch\n({mass})",
-                "\nAAV",
-                "final B/K\n(5% point)",
-                "failed\nfits",
-            ],
-            rows,
-        )
-
-    years = f"{results.attrs['first_controlled_year']}-{int(results['year'][-1])}"
-    say(f"\n{scenario.get('name', 'Results')}, {years}")
-    show(
-        f"Reference set: {len(members)} operating model(s) x {results.sizes['replicate']} replicate(s)",
-        "reference_set",
-        members,
-    )
-    for name in weights.index[weights == 0]:
-        show(f"Robustness test: {name}", name, [name])
-    say(f"risk        highest yearly chance that biomass is below {limit['fraction']:g} x {limit['of']} (prob3)")
+    replicates = results.data.sizes["replicate"]
+    say(f"\n{results.scenario.get('name', 'Results')}, {results.years('all')}")
+    say(f"Reference set: {len(results.reference_set)} operating model(s) x {replicates} replicate(s)", "bold")
+    _show_measures(results, "reference_set")
+    for name in results.robustness_set:
+        say(f"Robustness test: {name}", "bold")
+        _show_measures(results, name)
+    say(f"risk        highest yearly chance that biomass is below {results.limit} (prob3)")
     say("worst risk  the same, in the operating model where it is highest")
     say("green       share of years at or above B_msy without overfishing")
     say("AAV         average yearly change in catch")
-    redraws = results["redraws"].sum("replicate").to_series()
+    say("\nWhat this rests on", "bold")
+    for sentence in (*basis.basis(results), *basis.source_gaps(results), *(basis.cautions(results) * with_cautions)):
+        say(f"- {sentence}")
+    redraws = results.data["redraws"].sum("replicate").to_series()
     if redraws.any():
-        shares = (redraws / (redraws + results.sizes["replicate"]))[redraws > 0]
+        shares = (redraws / (redraws + replicates))[redraws > 0]
         say(
-            f"Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} "
+            f"- Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} "
             f"({percent(shares.max())})."
         )
+
+
+def _show_measures(results: "Results", model: str) -> None:
+    from mse.reporting.tables import in_other_periods, summary
+
+    table = summary(results, model, "all")
+    columns = {
+        "\nrisk": table["prob3"].map(percent),
+        "worst\nrisk": table.get("worst_prob3", table["prob3"]).map(percent),
+        "\ngreen": table["p_green"].map(percent),
+        f"catch\n({results.mass})": table["mean_catch"].map(figure),
+        "\nAAV": table["aav"].map(percent),
+        "final B/K\n(5% point)": table.apply("{0.final_depletion:.2f} ({0.final_depletion_p05:.2f})".format, axis=1),
+        "failed\nfits": table["p_fit_failed"].map(percent),
+    }
+    columns |= {heading.lower().replace(", ", "\n"): each for heading, each in in_other_periods(results, model).items()}
+    columns |= {"\nobjectives": table["objectives"]} if "objectives" in table else {}
+    _show(["\nprocedure", *columns], ([name, *(each[name] for each in columns.values())] for name in table.index))

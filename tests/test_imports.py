@@ -10,8 +10,9 @@ PACKAGES = {"operating_models", "estimators", "hcr", "scenarios", "mse", "benchm
 # Each part of `mse` may import only those before it.
 ORDER = """
 errors status shadowing versions output drawing catalogue source_comparison privacy cache scenario building
-compatibility study queries checking reference workers fitting importing sampling simulation store size performance
-reporting plot terminal projection diagnosis reproduction tuning tasks running api cli __init__ __main__
+compatibility coverage study queries checking reference workers fitting importing sampling simulation store size
+performance reporting plot terminal projection diagnosis reproduction tuning tasks running api cli __init__
+__main__
 """.split()  # noqa: SIM905
 
 

@@ -10,7 +10,7 @@ from mse.building.builder import Builder, Keys, array
 from mse.building.compositions import build_composition
 from mse.building.curves import build_curve
 from mse.building.indices import build_index
-from mse.building.slips import note_products
+from mse.building.slips import contradiction, note_products
 from mse.errors import suggest
 from mse.scenario.data import Floats
 from mse.scenario.gear_schema import CompositionSpec, FleetSpec, GearSpec, KnifeEdgeSpec, SurveySpec, TabulatedSpec
@@ -91,6 +91,11 @@ class Gears:
         rows, columns = samples.pooling.argmax(axis=1), np.clip(samples.labels - ages[0], 0, ages.size - 1).astype(int)
         products = (samples.counts * np.broadcast_to(mass, (len(years), ages.size))[rows][:, columns]).sum(axis=1)
         usable = (products > 0) & (samples.pooling.sum(axis=1) == 1)
+        if spec.whole_catch and (how := contradiction(catch[rows][usable], products[usable], years.all[rows][usable])):
+            raise self.builder.node.at("fleets", fleet, "catch").error(
+                f"the catch is {how} the numbers in {table.source} times their masses. Put the tables in the same "
+                "units, or remove 'whole_catch' if those numbers are only samples."
+            )
         if usable.any() and np.ptp(samples.counts.sum(axis=1)) > 0.1:  # or else they are proportions
             note_products(table.source, fleet, years.all[rows][usable], products[usable], catch[rows][usable])
 

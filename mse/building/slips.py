@@ -8,6 +8,7 @@ from mse.scenario.data import Floats, Years
 MOST_MISFIT = 0.02  # between an imported history and its source's own account of it
 _JUMP = 30  # times both neighbours
 _PRODUCTS_APART = 1.25
+_TYPICALLY_APART, _EVER_APART = 1.5, 8
 
 
 def listed(years: np.ndarray) -> str:
@@ -37,6 +38,11 @@ def note_products(source: str, fleet: str, years: np.ndarray, products: Floats, 
     """`products` are numbers at age times mass. They are judged only if they look like the whole catch, in any unit:
     samples and proportions bear no relation to it."""
     logs = np.log(products / catch)
+    if years.size > 4 and not np.ptp(catch) and np.median(products) > _JUMP * catch[0]:
+        note(
+            f"{source}: the catch of '{fleet}' is {catch[0]:g} in every year, while catch at age times mass is about "
+            f"{np.median(products):.3g}. Check that the right table was given as the catch."
+        )
     typical = float(np.median(logs))
     scatter, spread = (np.median(np.abs(each - np.median(each))) for each in (logs, np.log(catch)))
     if not (abs(typical) < np.log(3) or (years.size > 4 and scatter < min(0.1, spread / 3))):
@@ -62,3 +68,20 @@ def note_misfit(source: str, column: str, years: Years, found: Floats, reported:
 def note_high(source: str, what: str, values: Floats, highest: float, cure: str) -> None:
     if np.median(values) > highest:
         note(f"{source}: {what} is typically {np.median(values):.3g}, which is very high. {cure}")
+
+
+def contradiction(stated: Floats, implied: Floats, years: np.ndarray) -> str | None:
+    """How a yearly total stands to what other data imply, such as "typically 1000 times", if both cannot be right.
+
+    Ageing, sampled masses and a model's errors part the two by tens of per cent, which is no contradiction.
+    """
+    both = (stated > 0) & (implied > 0)
+    if not both.any():
+        return None
+    logs = np.log(stated[both] / implied[both])
+    if abs(typical := np.median(logs)) > np.log(_TYPICALLY_APART):
+        return f"typically {np.exp(typical):.3g} times"
+    worst = np.abs(logs).argmax()
+    return (
+        f"{np.exp(logs[worst]):.3g} times, in {years[both][worst]}," if abs(logs[worst]) > np.log(_EVER_APART) else None
+    )

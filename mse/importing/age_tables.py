@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.errors import InputError, Problems
 from mse.importing.assessed import Assessed, SourceIndex
-from mse.importing.columns import catch_columns, numeric_columns, read_indices
+from mse.importing.columns import catch_columns, numeric_columns, possible_indices, read_indices
 from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
 from mse.scenario.data import MOST_YEARS, Floats, Years, read_index
@@ -41,7 +41,7 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
     draft, problems, tables = Draft(title, f"the tables in {title}"), Problems(), {}
     named: dict[str, str] = {}
     for name, read in readers.items():
-        if (role := role_of(re.sub(r"\.(csv|tsv|txt|tab|xlsx)$", "", name, flags=re.IGNORECASE))) is None:
+        if (role := role_of(re.sub(r"\.(csv|tsv|txt|tab|xlsx)(\.gz)?$", "", name, flags=re.IGNORECASE))) is None:
             draft.left_out.append(f"The table '{name}'.")
         elif named.setdefault(role, name) != name:
             problems.add(InputError(f"{source}: '{named[role]}' and '{name}' both look like '{role}'. Rename one."))
@@ -73,7 +73,8 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
             reported["observed_catch" if role == "catch" else role] = _series(tables[role], role, years)
     indices = {}
     if table := tables.get("indices"):
-        series = read_indices(table, numeric_columns(table), (), years, draft, problems)[0]
+        names = numeric_columns(table)
+        series = read_indices(table, names, (), years, draft, problems, possible_indices(names))[0]
         indices = {name: SourceIndex(each, 0.5, None) for name, (each, _) in series.items()}
         draft.assumed.append(
             "Each index follows the biomass that the fishery selects, at mid-year. Any CVs are unused."
@@ -98,6 +99,7 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
         f"Numbers are at the start of the year, F and M act all year, and age {ages[-1]} is a plus group."
     )
     stock = _timed(stock, draft)
+    stock.reported_in = {key: tables[key.removeprefix("observed_")].source for key in reported}
     return from_assessed(stock, draft)
 
 
@@ -127,7 +129,7 @@ def _series(table: Table, role: str, years: Years) -> Floats:
 def _timed(stock: Assessed, draft: Draft) -> Assessed:
     """With the spawning time that best gives the source's spawning biomass."""
     wanted = stock.reported.get("spawning_biomass", np.full(stock.years.size, np.nan))
-    if not np.isfinite(wanted).any() or not stock.ages[0]:
+    if not np.isfinite(wanted).any():
         draft.assumed.append("Spawning is on 1 January, before any mortality.")
         return stock
     survival = np.exp(-(stock.mortality + stock.fishing["fishery"]) * _TIMES[:, None, None])

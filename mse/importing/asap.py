@@ -11,8 +11,9 @@ from mse.building.slips import listed
 from mse.errors import InputError
 from mse.importing.asap_input import read_asap
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
-from mse.importing.starter import FREE_SIGMA, constant_or_table, fitted_study, leading_index
+from mse.importing.starter import FREE_SIGMA, constant_or_table, fitted_study
 from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+from mse.scenario.text import unpacked
 
 _BY_AGE, _LOGISTIC = 1, 2
 _IN_MASS = 1
@@ -157,7 +158,7 @@ class _Translation:
             }
         return found
 
-    def index(self, number: int, name: str, fleets: dict[int, str]) -> tuple[dict[str, Any], Floats] | None:
+    def index(self, number: int, name: str, fleets: dict[int, str]) -> dict[str, Any] | None:
         a, draft, (first, last) = self.a, self.draft, self.a.index_ages[number]
         rows = a.indices[number]
         seen = rows[:, 1] > 0
@@ -185,8 +186,6 @@ class _Translation:
             found["selectivity"] = self.curve(f"'{name}'", a.index_forms[number], a.index_settings[number], first, last)
         if a.index_units[number] != _IN_MASS:
             found["units"] = "numbers"
-        elif "fleet" in found:
-            draft.assumed.append(f"The index '{name}' has the masses of the fleet that it follows.")
         else:
             found["mass"] = self.schedule(f"mass_{name}", mass)
         if a.has_ages[number]:
@@ -194,7 +193,7 @@ class _Translation:
             if in_mass:
                 draft.assumed.append(f"The age samples of '{name}' are turned from mass into numbers.")
             found |= self.composition(name, rows[:, 3:-1] / (mass if in_mass else 1), rows[:, -1] * seen, first, last)
-        return found, values
+        return found
 
     def recruitment(self) -> dict[str, Any]:
         a, cv = self.a, float(np.median(self.a.recruit_cvs))
@@ -215,7 +214,7 @@ class _Translation:
 
 
 def from_asap_input(path: Path) -> Draft:
-    a, draft = read_asap(path), Draft(path.stem, f"the ASAP input {path.name}")
+    a, draft = read_asap(path), Draft(unpacked(path).stem, f"the ASAP input {path.name}")
     translation, count = _Translation(a, draft, path), len(a.fleet_names)
     names = [safe_name(name, f"fleet{i}") for i, name in enumerate(a.fleet_names, 1)]
     names = distinct([*names, *(safe_name(name, f"index{i}") for i, name in enumerate(a.index_names, 1))])
@@ -257,7 +256,7 @@ def from_asap_input(path: Path) -> Draft:
         "recruitment": translation.recruitment(),
         "initial": {"estimated_ages": len(a.ages)},
         "fleets": fleets,
-        "indices": {name: found for name, (found, _) in indices.items()},
+        "indices": indices,
     }
     draft.left_out += [f"The penalty on the {what}." for what, present in a.penalties.items() if present]
     draft.left_out += ["Yearly changes in catchability."] if a.estimates["q_changes"] else []
@@ -268,6 +267,6 @@ def from_asap_input(path: Path) -> Draft:
     draft.left_out.append(
         "ASAP's phases, its guesses of numbers, F and q, its maximum F, and its projections and MCMC."
     )
-    broad = {name: values for name, (found, values) in indices.items() if "selectivity" in found or "fleet" in found}
+    draft.broad_indices = [name for name, found in indices.items() if "selectivity" in found or "fleet" in found]
     catch = np.sum([each.total for each in parts.values()], axis=0)
-    return fitted_study(draft, base, a.steepness, catch, leading_index(broad))
+    return fitted_study(draft, base, a.steepness, catch)

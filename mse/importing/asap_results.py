@@ -12,10 +12,11 @@ from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
 from mse.scenario.data import Floats
+from mse.scenario.text import unpacked
 
 
 def from_asap_results(path: Path) -> Draft:
-    results, draft = read_r_list(path), Draft(path.stem, f"the ASAP results {path.name}")
+    results, draft = read_r_list(path), Draft(unpacked(path).stem, f"the ASAP results {path.name}")
 
     def get(name: str, *shape: int) -> Floats:
         """`name` has a slash between a list and its member. A size of -1 is any."""
@@ -99,6 +100,9 @@ def from_asap_results(path: Path) -> Draft:
     draft.assumed.append(
         f"Ages are labelled 1 to {shape[1]}, as in ASAP. Fleets and indices are numbered, since the file has no names."
     )
+    if "SR.S0" in results["SR.parms"] and (unfished := float(get("SR.parms/SR.S0"))) > 0:
+        draft.stated["unfished_biomass"] = unfished
+        draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
     draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
     cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from estimators.imported import replay
-from mse.building.slips import MOST_MISFIT
+from mse.building.slips import MOST_MISFIT, contradiction
 from mse.errors import InputError
 from mse.importing.draft import Draft
 from mse.scenario.data import Floats
@@ -51,6 +51,9 @@ class Assessed:
     indices: dict[str, SourceIndex] = field(default_factory=dict)
     curve: SourceCurve | None = None
     biomass_cv: float | None = None
+    reported_in: dict[str, str] = field(default_factory=dict)  # the file of each total that has one of its own
+    baseline: float | None = None  # the unfished biomass from which the source measures its status
+    estimated_recruits: np.ndarray | None = None  # by year: whether data set the recruits, where the source says
 
     def history(self, carried: bool = False) -> dict[str, Floats]:
         tables = (self.numbers, np.stack(list(self.fishing.values()), axis=1), self.mortality, self.mature_mass)
@@ -58,15 +61,15 @@ class Assessed:
         years = jax.device_get(replay(*tables, masses, self.spawning_time, carried))
         return {"spawning_biomass": years.spawning_biomass, "catch": years.catch.sum(axis=1)}
 
-    @property
-    def unfished_per_recruit(self) -> float:
-        """Spawning biomass, with the first year's biology."""
-        alive = np.asarray(numbers_per_recruit(jax.device_put(np.exp(-self.mortality[0]))))
-        return (alive * np.exp(-self.mortality[0] * self.spawning_time) * self.mature_mass[0]).sum()
+    def unfished_per_recruit(self, rows: slice = slice(1)) -> float:
+        """Spawning biomass from one recruit, with the mean biology of these years. The default is the first."""
+        mortality, mature_mass = self.mortality[rows].mean(axis=0), self.mature_mass[rows].mean(axis=0)
+        alive = np.asarray(numbers_per_recruit(jax.device_put(np.exp(-mortality))))
+        return (alive * np.exp(-mortality * self.spawning_time) * mature_mass).sum()
 
     @property
     def mature_mass(self) -> Floats:
-        return self.maturity * self.spawning_mass * (self.ages > 0)
+        return self.maturity * self.spawning_mass
 
 
 def check_values(stock: Assessed) -> None:
@@ -94,7 +97,27 @@ def _worst(found: dict[str, Floats], wanted: dict[str, Floats], years: np.ndarra
     return errors[key].max(), f"{errors[key].max():.2%} ({key.replace('_', ' ')} in {years[errors[key].argmax()]})"
 
 
+def _state(stock: Assessed, draft: Draft) -> None:
+    nothing = np.full(1, np.nan)
+    catch = stock.reported.get("observed_catch", stock.reported.get("catch", nothing))
+    stated = {"first_catch": catch[0], "last_catch": catch[-1]}
+    stated |= {"last_biomass": stock.reported.get("spawning_biomass", nothing)[-1], "unfished_biomass": stock.baseline}
+    draft.stated = {key: value for key, value in stated.items() if value is not None and value >= 0} | draft.stated
+    if "observed_catch" in stock.reported:
+        cause = "Ours is the catch that the assessment's own numbers and F give, and it did not fit the record exactly."
+        draft.causes |= dict.fromkeys(("first_catch", "last_catch"), cause)
+
+
 def compare_history(stock: Assessed, history: dict[str, Floats], draft: Draft, must_replay: str | None) -> None:
+    """Refuse totals that contradict the history, and record in the draft what the source states."""
+    for key, file in stock.reported_in.items():
+        kind = key.removeprefix("observed_")
+        if how := contradiction(stock.reported[key], history[kind], stock.years):
+            raise InputError(
+                f"{file}: the {kind.replace('_', ' ')} is {how} what the numbers, F and masses at age give. Put the "
+                "files in the same units, and check that they are of one assessment and count the same fish."
+            )
+    _state(stock, draft)
     drift, where = _worst(
         stock.history(carried=True), history | stock.reported if must_replay else history, stock.years
     )

@@ -1,16 +1,29 @@
 """Production models from a table of year, catch and indices."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mse.errors import Problems
-from mse.importing.columns import RATE, Series, catch_columns, mass_unit, numeric_columns, read_indices, words
+from mse.importing.columns import (
+    RATE,
+    Series,
+    catch_columns,
+    mass_unit,
+    numeric_columns,
+    possible_indices,
+    read_indices,
+    words,
+)
 from mse.importing.draft import Draft, Remarked
-from mse.importing.starter import leading_index, study
+from mse.importing.starter import study
 from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
 from mse.scenario.tables import Table, plain
+
+# Words that mark a column as an index, and SPiCT's and CMSY's short names for one.
+_INDEX = re.compile(r"ind(ex|ice)|[clw]pue|survey|abundance|biomass|acoustic|\b(rate|per|ssb|idx|ind|obsi|bt|i)\d*\b")
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
@@ -23,11 +36,13 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
     years = _catch_years(table, catch, draft)
     with problems.noted():
         catches = read_catch(table, catch, years)
-    series, used = read_indices(
-        table, [name for name in names if plain(name) != plain(catch)], chosen, years, draft, problems
-    )
-    problems.raise_any()
+    others = [name for name in names if plain(name) != plain(catch)]
     effort = [name for name in names if "effort" in words(name) and not RATE & set(words(name))]
+    marked = [name for name in possible_indices(others) if _INDEX.search(" ".join(words(name)))]
+    series, used = read_indices(table, others, chosen, years, draft, problems, marked)
+    if not (series or chosen or effort or problems):
+        series, used = _unmarked(table, others, marked, years, draft, problems)
+    problems.raise_any()
     if not series and len(effort) == 1 and not chosen:
         series = {"cpue": (np.where(catches > 0, catches / read_index(table, effort[0], years), np.nan), None)}
         draft.assumed.append(f"The index is the catch divided by '{effort[0]}'.")
@@ -41,6 +56,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
     known = {"year", plain(catch), *map(plain, used)}
     draft.left_out += [
         f"The column '{cell}'."
+        + " If it is an index, name each index with --index." * (cell in possible_indices(names))
         for i, cell in enumerate(table.header.cells)
         if table.columns[i] not in known and cell and not table.is_row_names(i)
     ]
@@ -60,14 +76,23 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         "fished_before": {"from": "Schaefer", "initial_depletion": 0.7},
         "effort_creep": Remarked({"from": "Schaefer", **creep}, "catchability rises by 1% a year, unknown to managers"),
     }
-    refitted = {"estimator": "Schaefer", "interval": 3, "max_increase": 0.25}
-    procedures = {
-        "fmsy": Remarked({"rule": "f_msy", "multiplier": 0.75, **refitted}, "refits the model"),
-        "hockey_stick": {"rule": "hockey_stick", "multiplier": 0.9, **refitted},
-        "replacement": {"rule": "replacement_yield", **refitted},
-    }
-    index = leading_index({name: values for name, (values, _) in series.items()})
-    return study(draft, models, {"recruitment": {"sigma": 0.4}}, procedures, catches, index, mass=mass_unit(catch))
+    draft.broad_indices, draft.stated = list(indices), {"first_catch": catches[0], "last_catch": catches[-1]}
+    return study(draft, models, {"recruitment": {"sigma": 0.4}}, mass=mass_unit(catch))
+
+
+def _unmarked(
+    table: Table, names: list[str], marked: list[str], years: Years, draft: Draft, problems: Problems
+) -> tuple[Series, list[str]]:
+    """Where no name marks an index, a column is taken for one only if there is no other that it could be."""
+    unknown = [name for name in possible_indices(names) if name not in marked]
+    if len(unknown) > 1:
+        raise table.error(
+            table.header, f"no column's name marks it as an index. Name each one with --index: {', '.join(unknown)}."
+        )
+    series, used = read_indices(table, names, (), years, draft, problems, unknown)
+    if series:
+        draft.warn(f"'{unknown[0]}' is taken for the index only because no other column can be. Check that it is one.")
+    return series, used
 
 
 def _catch_years(table: Table, column: str, draft: Draft) -> Years:

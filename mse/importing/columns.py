@@ -39,6 +39,11 @@ def _may_be_index(name: str) -> bool:
     return bool(RATE & set(own)) or not (_CATCH | _OTHER | _LIMITS) & set(own)
 
 
+def possible_indices(names: list[str]) -> list[str]:
+    """Those that are not known to be something else."""
+    return list(filter(_may_be_index, names))
+
+
 def numeric_columns(table: Table) -> list[str]:
     return [
         cell
@@ -57,10 +62,15 @@ Series = dict[str, tuple[Floats, Floats | None]]  # values and CVs
 
 
 def read_indices(
-    table: Table, names: list[str], chosen: Sequence[str], years: Years, draft: Draft, problems: Problems
+    table: Table,
+    names: list[str],
+    chosen: Sequence[str],
+    years: Years,
+    draft: Draft,
+    problems: Problems,
+    likely: list[str],
 ) -> tuple[Series, list[str]]:
-    """The `chosen` columns, or else those of `names` that can be indices; and the columns that were used."""
-    likely = list(filter(_may_be_index, names))
+    """The `chosen` columns, or else the `likely` ones that vary, with any CVs among `names`; and the columns used."""
     columns, series = list(dict.fromkeys(chosen or likely)), {}
     used: list[str] = []
     for column, name in zip(columns, distinct(safe_name(each, "index") for each in columns), strict=True):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
 
+from mse.errors import note
 from mse.scenario.data import Floats
 
 SCENARIO, SCHEMA, NOTES = "scenario.yaml", "scenario.schema.json", "assumptions.txt"
@@ -34,6 +35,15 @@ class Draft:
     files: dict[str, bytes] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    sections: dict[str, Any] = field(default_factory=dict)  # of the scenario, as far as the source settles them
+    stated: dict[str, float] = field(default_factory=dict)  # by the source, under the keys of a scenario's `source`
+    causes: dict[str, str] = field(default_factory=dict)  # of any gap from those
+    broad_indices: list[str] = field(default_factory=list)  # those that follow the whole stock, and not one age
+
+    def warn(self, assumption: str) -> None:
+        """An assumption that must not be lost in the list of them."""
+        self.assumed.append(assumption)
+        note(assumption)
 
     def table(self, stem: str, columns: dict[Any, Any]) -> dict[str, Any]:
         """The scenario's key for a table. One that is there already is not written twice."""
@@ -53,13 +63,13 @@ class Draft:
             return self.table(stem, {"age": ages, "value": values[0]}) | {"column": "value"}
         return self.by_age(stem, years, ages, values)
 
-    def finish(self, sections: dict[str, Any]) -> "Draft":
+    def scenario(self, sections: dict[str, Any]) -> bytes:
+        """The content of a scenario file with these sections."""
         lines = [SCHEMA_LINE, f"# Made from {_one_line(self.origin)}. Read {NOTES} before you trust the results."]
         lines += _block({"format": 1, "name": self.title}, 0)
         for key, value in sections.items():
             lines += ["", *_block({key: value}, 0)]
-        self.files[SCENARIO] = "\n".join([*lines, ""]).encode(errors="replace")
-        return self
+        return "\n".join([*lines, ""]).encode(errors="replace")
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -10,18 +10,18 @@ from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, Remarked
 from mse.importing.ices_data import FLEET, IcesStock, stock_of, survey_parts, total_catch, with_plus_group
 from mse.importing.imported import from_assessed
-from mse.importing.lowestoft import ROLES, Matrix, Survey, find_files, read_matrix, read_surveys
-from mse.importing.starter import constant_or_table, fitted_study, leading_index
+from mse.importing.lowestoft import Matrix, Survey, read_matrix, read_surveys
+from mse.importing.lowestoft_roles import NEEDED, ROLES, find_files
+from mse.importing.starter import constant_or_table, fitted_study
 from mse.scenario.data import Floats
 
-_NEEDED = ("catch numbers", "catch weights", "stock weights", "natural mortality", "maturity")
 _BLOCK_YEARS = 15
 _STEEPNESS, _SIGMA, _CATCH_SIGMA = 0.9, 1.0, 0.1
 
 
 def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
     title, files, others = find_files(folder, index)
-    if lacking := [role for role in _NEEDED if role not in files]:
+    if lacking := [role for role in NEEDED if role not in files]:
         names = ", ".join(f"{role} ({ROLES[role][1][0]}.dat)" for role in lacking)
         raise InputError(
             f"{folder}: no file was found for {names}. Add them under those names, or list them in an index file."
@@ -61,22 +61,21 @@ def _knots(ages: np.ndarray, anchor: int) -> dict[str, Any]:
 
 def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft) -> Draft:
     years, ages, indices = stock.years, stock.ages + stock.shift, {}
-    broad: dict[str, Floats] = {}
     for survey in survey_parts(surveys, stock, draft):
         totals, own = survey.values.sum(axis=1), survey.ages + stock.shift
         seen = totals > 0
         found = draft.table(f"index_{survey.name}", {"year": years[seen], "index": totals[seen]})
         found |= {"column": "index", "timing": survey.timing}
         if survey.ages[0] < 0:
-            found["mature"] = True
-            draft.assumed.append(f"'{survey.name}' is an index of mature biomass.")
+            found |= {"mature": True, "mass": draft.schedule("stock_mass", years, ages, stock.stock_mass)}
+            draft.assumed.append(f"'{survey.name}' is an index of mature biomass, with the stock weights.")
         else:
             found |= {"units": "numbers", "age_range": [own[0], own[-1]]}
         if own.size > 1:
             found["selectivity"] = _knots(own, own[own.size // 2])
             found["ages"] = draft.by_age(f"ages_{survey.name}", years[seen], own, survey.values[seen])
         indices[survey.name] = found
-        broad |= {survey.name: np.where(seen, totals, np.nan)} if own.size > 1 or survey.ages[0] < 0 else {}
+        draft.broad_indices += [survey.name] if own.size > 1 or survey.ages[0] < 0 else []
     sampled = np.isfinite(stock.caught).all(axis=1) & (stock.caught > 0).any(axis=1) & (catch > 0)
     anchor = min(np.nansum(stock.caught * stock.catch_mass, axis=0).argmax() + 1, ages.size - 2)
     starts = [block[0] for block in np.array_split(years, -(-years.size // _BLOCK_YEARS))[1:]]
@@ -85,7 +84,7 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
         "selectivity": Remarked(_knots(ages[:-1], ages[anchor]), "{} is estimated"),
         **({"selectivity_blocks": dict.fromkeys(starts, "same")} if starts else {}),
         "selectivity_scale": "none",
-        "ages": draft.by_age("catch_at_age", years[sampled], ages, stock.caught[sampled]),
+        "ages": draft.by_age("catch_at_age", years[sampled], ages, stock.caught[sampled]) | {"whole_catch": True},
     }
     steepness = {"start": _STEEPNESS, "prior": {"form": "beta", "a": 4.6, "b": 1.4}}  # its mode is 0.9
     base = {
@@ -113,7 +112,7 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
         "Every data "
         "set is weighted by its own residuals.",
     ]
-    return fitted_study(draft, base, _STEEPNESS, catch, leading_index(broad))
+    return fitted_study(draft, base, _STEEPNESS, catch)
 
 
 def _imported(
@@ -124,7 +123,7 @@ def _imported(
     for survey in survey_parts(surveys, stock, draft):
         values, selectivity = survey.values.sum(axis=1), np.zeros_like(numbers)
         if survey.ages[0] < 0:
-            indices[survey.name] = SourceIndex(values, survey.timing, stock.maturity, stock.spawning_mass)
+            indices[survey.name] = SourceIndex(values, survey.timing, stock.maturity, stock.stock_mass)
             continue
         columns = survey.ages - stock.ages[0]
         present = (numbers * np.exp(-(fishing + stock.mortality) * survey.timing))[:, columns]
@@ -132,7 +131,13 @@ def _imported(
         selectivity[:, columns] = ratios / ratios.max()
         indices[survey.name] = SourceIndex(values, survey.timing, selectivity)
     draft.assumed += ["Each survey is summed over its ages, and selects them as it did on average."] if indices else []
-    reported = {"observed_catch": total_catch(stock, totals, Draft("", ""))}
+    # Each age spawns after its own share of that year's F, as in the files.
+    spawning_mass = stock.spawning_mass * np.exp(fishing * (stock.spawning_time - stock.fished_first))
+    survival = np.exp(-fishing * stock.fished_first - stock.mortality * stock.dead_first)
+    reported = {
+        "observed_catch": total_catch(stock, totals, Draft("", "")),
+        "spawning_biomass": (numbers * survival * stock.maturity * stock.stock_mass).sum(axis=1),
+    }
     assessed = Assessed(
         str(results[0].path.parent),
         stock.years,
@@ -142,10 +147,11 @@ def _imported(
         {FLEET: stock.catch_mass},
         stock.mortality,
         stock.maturity,
-        stock.spawning_mass,
+        spawning_mass,
         stock.spawning_time,
         reported,
         indices,
+        reported_in={"observed_catch": str(stock.catch_file if totals is None else totals.path)},
     )
     draft.left_out.append("The catch at age.")
     return from_assessed(assessed, draft)

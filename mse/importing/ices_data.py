@@ -1,11 +1,12 @@
 """Bring a stock's Lowestoft files onto one set of years and ages, with their gaps dealt with."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mse.building.slips import listed
+from mse.building.slips import contradiction, listed
 from mse.errors import InputError
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.lowestoft import Matrix, Survey
@@ -13,6 +14,8 @@ from mse.scenario.data import LEAST_INDEX_YEARS, Floats
 
 FLEET = "fishery"
 _PLUS_SHARE = 0.01  # of the catch in mass
+_PLENTIFUL = 0.02  # of the numbers in a year
+_LEAST_SPELL = 5  # years
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,19 @@ class IcesStock:
     ages: np.ndarray
     caught: Floats
     catch_mass: Floats
-    spawning_mass: Floats
+    stock_mass: Floats
     mortality: Floats
     maturity: Floats
+    fished_first: Floats  # the share of F that comes before spawning
+    dead_first: Floats  # and of M
     spawning_time: float
     shift: int  # from the files' ages to the model's
+    catch_file: Path
+
+    @property
+    def spawning_mass(self) -> Floats:
+        """The stock weights, adjusted for any M that the one `spawning_time` puts on the wrong side of spawning."""
+        return self.stock_mass * np.exp(self.mortality * (self.spawning_time - self.dead_first))
 
 
 def stock_of(matrices: dict[str, Matrix], draft: Draft) -> IcesStock:
@@ -60,26 +71,51 @@ def stock_of(matrices: dict[str, Matrix], draft: Draft) -> IcesStock:
     time = min(rounded(np.average(before[0][-1], weights=maturity[-1] + 1e-9), 6), 0.999)
     if "F before spawning" not in matrices or "M before spawning" not in matrices:
         draft.assumed.append("Where no file says how much mortality comes before spawning, none does.")
-    if ages[0] == 0 and 0 < time < 0.5:  # this year's recruits cannot wait on this year's fishing
-        time = 0
     if not np.allclose(before[0][maturity > 0], time):
-        draft.assumed.append(f"The share of F before spawning is taken as {time:g} in every year and at every age.")
+        draft.assumed.append(
+            f"The share of F before spawning varies in the files. The model has the last year's, {time:g}."
+        )
     if not np.allclose(before[1][maturity > 0], time):
         draft.assumed.append(
             "The share of M before spawning is not that of F, so the difference is put into the spawning mass."
         )
-    if shift := int(ages[0] == 0 and time > 0):
+    if shift := int(ages[0] == 0 and time >= 0.5):
         draft.assumed.append(
             f"Ages 0-{ages[-1]} are written as 1-{ages[-1] + 1}. Spawning comes late in the year, so recruits are "
             "taken to come from the year before."
         )
-    spawning_mass = mass("stock weights") * np.exp(mortality * (time - before[1]))
-    return IcesStock(years, ages, first.values, mass("catch weights"), spawning_mass, mortality, maturity, time, shift)
+    if (unlikely := _unlikely_zeros(first.values)).any():
+        draft.assumed.append(
+            f"The catch is 0 in {listed(years[unlikely.any(axis=1)])} at an age that is otherwise common, and is taken "
+            f"as a real zero. If that age was not sampled, write -1 in {first.path.name}."
+        )
+    masses = mass("catch weights"), mass("stock weights")
+    return IcesStock(years, ages, first.values, *masses, mortality, maturity, *before, time, shift, first.path)
+
+
+def _unlikely_zeros(values: Floats) -> np.ndarray:
+    """By year and age: zeros at an age that is otherwise plentiful, or whose zeros form one long spell.
+
+    A year that is zero throughout has none.
+    """
+    totals, found = np.nansum(values, axis=1), np.zeros(values.shape, bool)
+    sampled = np.flatnonzero(totals > 0)
+    for age, shares in enumerate((values[sampled] / totals[sampled, None]).T):
+        zeros, seen = np.flatnonzero(shares == 0), shares[shares > 0]
+        spell = _LEAST_SPELL <= zeros.size == np.ptp(zeros) + 1
+        found[sampled[zeros], age] = seen.size > 0 and (spell or np.median(seen) > _PLENTIFUL)
+    return found
 
 
 def total_catch(stock: IcesStock, totals: Matrix | None, draft: Draft) -> Floats:
     products = np.where(np.isnan(stock.caught).all(axis=1), np.nan, np.nansum(stock.caught * stock.catch_mass, axis=1))
     given = np.full(stock.years.size, np.nan) if totals is None else totals.at(stock.years, totals.ages[:1])[:, 0]
+    whole = np.where(np.isnan(stock.caught).any(axis=1), np.nan, products)
+    if totals is not None and (how := contradiction(given, whole, stock.years)):
+        raise InputError(
+            f"{totals.path}: read as the total catch, this is {how} the sum of catch numbers times weights. Put the "
+            "files in the same units. If it is not the total catch, take it out of the folder and of any index file."
+        )
     catch = np.where(np.isnan(given), products, given)
     if np.isnan(given).any():
         when = "" if np.isnan(given).all() else f" in {listed(stock.years[np.isnan(given)])}"
@@ -105,6 +141,8 @@ def with_plus_group(stock: IcesStock, draft: Draft) -> IcesStock:
     draft.assumed.append(f"Ages from {stock.ages[plus]} up give under {_PLUS_SHARE:.0%} of the catch, and are pooled.")
     weights = np.nan_to_num(stock.caught[:, plus:]) + 1e-9 * (np.arange(stock.ages.size - plus) == 0)
 
+    schedules = "catch_mass", "stock_mass", "mortality", "maturity", "fished_first", "dead_first"
+
     def pooled(values: Floats) -> Any:
         return np.column_stack([values[:, :plus], np.average(values[:, plus:], axis=1, weights=weights)])
 
@@ -112,7 +150,7 @@ def with_plus_group(stock: IcesStock, draft: Draft) -> IcesStock:
         stock,
         ages=stock.ages[: plus + 1],
         caught=np.column_stack([stock.caught[:, :plus], stock.caught[:, plus:].sum(axis=1)]),
-        **{key: pooled(getattr(stock, key)) for key in ("catch_mass", "spawning_mass", "mortality", "maturity")},
+        **{key: pooled(getattr(stock, key)) for key in schedules},
     )
 
 
@@ -124,6 +162,13 @@ def survey_parts(surveys: list[Survey], stock: IcesStock, draft: Draft) -> list[
         values[survey.years[inside] - stock.years[0]] = survey.values[inside]
         if not inside.all():
             draft.left_out.append(f"'{survey.name}' in {listed(survey.years[~inside])}, outside the catch years.")
+        unsampled = _unlikely_zeros(values)
+        values[unsampled] = np.nan
+        for age in np.flatnonzero(unsampled.any(axis=0)):
+            draft.left_out.append(
+                f"The zeros of '{survey.name}' at age {survey.ages[age]} in {listed(stock.years[unsampled[:, age]])}. "
+                "That age is otherwise found, so they are taken to mean that it was not sampled."
+            )
         known = np.isin(survey.ages, stock.ages) | (survey.ages < 0)
         if not known.all():
             draft.left_out.append(

@@ -8,10 +8,12 @@ from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
 from mse.importing.draft import Draft, Remarked, filled, rounded
 from mse.importing.recruitment import autocorrelation, curve_keys, sensitivities
-from mse.importing.starter import BASE, RECENT_YEARS, aged_procedures, constant_or_table, leading_index, study
+from mse.importing.starter import BASE, RECENT_YEARS, constant_or_table, study
 from mse.scenario.data import LEAST_INDEX_YEARS
 
 _BIOMASS_CV = 0.2
+_NEW_BIOLOGY = np.log(1.5)  # in unfished spawners per recruit, between the first year and the last ones
+_LONG_TERM = 30  # years
 
 
 def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None) -> Draft:
@@ -46,6 +48,11 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         "spawning_time": stock.spawning_time,
         "recent_years": RECENT_YEARS,
         **curve,
+        **(
+            {"baseline": Remarked(rounded(stock.baseline, 8), "the source's status is of this")}
+            if stock.baseline
+            else {}
+        ),
         "survivors": Remarked({"prior": prior}, "the true stock over the assessed one"),
         "fleets": fleets,
         **({"indices": indices} if indices else {}),
@@ -55,6 +62,12 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         if history.keys() & stock.reported.keys():
             base["reported"] = Remarked(table, "'mse check' compares the history with this")
     models: dict[str, Any] = {BASE: base, **sensitivities(stock, history["spawning_biomass"], steepness)}
+    if (
+        abs(np.log(stock.unfished_per_recruit(slice(-RECENT_YEARS, None)) / stock.unfished_per_recruit()))
+        > _NEW_BIOLOGY
+    ):
+        remark = "as if the last years' biology will not last"
+        models["long_term_biology"] = Remarked({"from": BASE, "recent_years": min(years.size, _LONG_TERM)}, remark)
     failure = {"years": [years[-1] + 1, years[-1] + 5], "multiplier": 0.3}
     models["poor_recruitment"] = {"from": BASE, "future.recruitment_failure": failure}
     draft.assumed += [
@@ -64,9 +77,8 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         "and so do its reference points. Every fleet, whatever it stands for, takes its share of the advice.",
     ]
     future = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
-    broad = {name: stock.indices[name].values for name, found in indices.items() if "age_range" not in found}
-    procedures = aged_procedures(draft)
-    return study(draft, models, future, procedures, history["catch"], leading_index(broad), ("poor_recruitment",))
+    draft.broad_indices = [name for name, found in indices.items() if "age_range" not in found]
+    return study(draft, models, future, ("poor_recruitment",))
 
 
 def _index(name: str, index: SourceIndex, stock: Assessed, draft: Draft) -> dict[str, Any] | None:

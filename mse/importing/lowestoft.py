@@ -1,4 +1,4 @@
-"""Read a folder of files in the Lowestoft VPA format that ICES uses."""
+"""Read one file in the Lowestoft VPA format that ICES uses."""
 
 import re
 from contextlib import suppress
@@ -7,32 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.errors import InputError, suggest
+from mse.errors import InputError
 from mse.scenario.data import MOST_YEARS, Floats
 from mse.scenario.text import read_text
 
-# In the order of an index file: what each holds, its type code, and the names that it goes by.
-ROLES = {
-    "total catch": (1, ("ct", "caton", "la")),
-    "catch numbers": (2, ("cn", "canum")),
-    "catch weights": (3, ("cw", "weca")),
-    "stock weights": (4, ("sw", "west")),
-    "natural mortality": (5, ("nm", "natmor")),
-    "maturity": (6, ("mo", "matprop")),
-    "F before spawning": (7, ("pf", "fprop")),
-    "M before spawning": (8, ("pm", "mprop")),
-    "F at the oldest age": (9, ()),
-    "F in the last year": (10, ()),
-    "surveys": (None, ("survey", "fleet", "tun")),
-    "F at age": (11, ("f",)),
-    "stock numbers": (12, ("n",)),
-}
-_LISTED = list(ROLES)[:11]
-_PARTS = ("lf", "lw", "dw")  # SAM's landed fraction, and the weights of landings and discards
 _BY_YEAR_AND_AGE, _BY_AGE, _ONE_VALUE, _BY_YEAR = 1, 2, 3, 5
 
 
-class _Lines:
+class Lines:
     """The first line is a title, even if it is blank. Later blank lines are passed over."""
 
     def __init__(self, path: Path) -> None:
@@ -101,7 +83,7 @@ class Survey:
 
 
 def read_matrix(path: Path) -> Matrix:
-    lines = _Lines(path)
+    lines = Lines(path)
     lines.text("the sex and type codes")
     years, ages = lines.span("the years", 0, 9999, MOST_YEARS), lines.span("the ages", 0, 200, 201)
     layout = lines.numbers("the format identifier", 1)[0]
@@ -122,7 +104,7 @@ def read_matrix(path: Path) -> Matrix:
 
 
 def read_surveys(path: Path) -> list[Survey]:
-    lines, surveys = _Lines(path), []
+    lines, surveys = Lines(path), []
     if (count := lines.numbers("the number of surveys", 1)[0] - 100) not in range(100):
         raise lines.error("this is not 100 plus the number of surveys. Correct it.")
     for number in range(1, int(count) + 1):
@@ -148,7 +130,7 @@ def read_surveys(path: Path) -> list[Survey]:
 def kind_of(path: Path) -> str | int | None:
     """ "index", "surveys", a matrix's type code, or None for another kind of file."""
     with suppress(InputError):
-        lines = _Lines(path)
+        lines = Lines(path)
         head = [text.replace(",", " ").split() for _, text in lines.rest[:-5:-1]]
         whole = [[word.isdigit() for word in words[:2]] for words in head]
         if len(head) == 4 and whole[:3] == [[True, True]] * 3 and head[3][0] in "1235" and len(head[1][0]) == 4:
@@ -162,41 +144,3 @@ def kind_of(path: Path) -> str | int | None:
         ):
             return "index"
     return None
-
-
-def find_files(folder: Path, index: Path | None = None) -> tuple[str, dict[str, Path], list[Path]]:
-    """The stock's title, the file for each role, and the files that have none.
-
-    An index file comes first, then the usual names, and last the type codes, which are often wrong.
-    """
-    kinds = {path: kind_of(path) for path in sorted(folder.iterdir()) if path.is_file()}
-    indices = [index] if index else [path for path, kind in kinds.items() if kind == "index"]
-    if len(indices) > 1:
-        raise InputError(
-            f"{folder}: there are several index files. Give one: {', '.join(each.name for each in indices)}."
-        )
-    title, found = _listed(indices[0], {path.name.casefold(): path for path in kinds}) if indices else ("", {})
-    for role, (_, names) in ROLES.items():
-        named = [path for path in kinds if path.stem.casefold() in names and path.suffix.casefold() != ".csv"]
-        found = {role: named[0]} | found if named else found
-    for role, (code, _) in ROLES.items():
-        spare = [path for path in kinds if path not in found.values() and path.stem.casefold() not in _PARTS]
-        if role not in found and len(coded := [path for path in spare if kinds[path] == (code or role)]) == 1:
-            found[role] = coded[0]
-    return title, found, [path for path in kinds if path not in (*found.values(), *indices)]
-
-
-def _listed(index: Path, present: dict[str, Path]) -> tuple[str, dict[str, Path]]:
-    lines = _Lines(index)
-    files: list[Path | None] = []
-    lines.text("the list of files")
-    while lines.rest and len(files) < len(_LISTED):
-        name = re.split(r"[\\/]", lines.text(""))[-1]
-        if not name.startswith("*") and name.casefold() not in present:
-            raise lines.error(f"there is no file '{name}' beside this one. {suggest(name, present)}")
-        files.append(present.get(name.casefold()))
-    # Some lists leave out the total catch, and start with the numbers at age.
-    at_age = files and files[0] and np.ptp(np.nan_to_num(read_matrix(files[0]).values), axis=1).any()
-    return lines.title.strip(" \t,;"), {
-        role: path for role, path in zip(_LISTED[bool(at_age) :], files, strict=False) if path
-    }

@@ -21,7 +21,7 @@ from mse.importing.ss3 import from_ss3
 from mse.scenario.grids import from_frame, from_workbook, is_frame
 from mse.scenario.inheritance import bundled
 from mse.scenario.reading import read_table, table_of
-from mse.scenario.text import ZIP, decoded, read_bytes
+from mse.scenario.text import ZIP, decoded, read_bytes, unpacked
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 _MOST_BYTES = 500_000_000
@@ -45,7 +45,7 @@ def draft_from(source: Any, sheet: str | None, catch: str | None, indices: Seque
         raise InputError(f"{path}: there is no such file, folder or bundled stock. {suggest(str(source), bundled())}")
     elif (other := _in_folder(path) if path.is_dir() else _in_file(path, sheet)) is None:
         table = read_table(path, sheet, names_matter=True)
-        return from_catch_table(table, path.stem, f"the table {path.name}", catch, indices)
+        return from_catch_table(table, unpacked(path).stem, f"the table {path.name}", catch, indices)
     else:
         make = other
     if sheet or catch or indices:
@@ -64,17 +64,17 @@ def _in_folder(folder: Path) -> Any:
         files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~$"))]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}). Check its permissions.") from None
-    if reports := [path for path in files if path.name.casefold() == "report.sso"]:
+    if reports := [path for path in files if unpacked(path).name.casefold() == "report.sso"]:
         return partial(from_ss3, reports[0])
     if any(kind_of(path) is not None for path in files):
         return partial(from_lowestoft, folder)
-    tables = [path for path in files if path.suffix.casefold() in _TABLES]
-    if _holds_ages(path.stem for path in tables):
+    tables = [path for path in files if unpacked(path).suffix.casefold() in _TABLES]
+    if _holds_ages(unpacked(path).stem for path in tables):
         readers = {path.name: partial(read_table, path) for path in tables}
         return partial(from_age_tables, readers, str(folder), folder.resolve().name)
     if any(path.name.casefold() == "starter.ss" for path in files):
         raise InputError(f"{folder}: there is no Report.sso. Run Stock Synthesis here first.")
-    likely = [path for path in files if path.suffix.casefold() in (".dat", ".rdat")] or tables
+    likely = [path for path in files if unpacked(path).suffix.casefold() in (".dat", ".rdat")] or tables
     if len(likely) == 1 and (found := _in_file(likely[0], None)):
         return found
     cure = f"Give one of its files: {', '.join(path.name for path in likely[:12])}." if likely else _KINDS
@@ -83,12 +83,12 @@ def _in_folder(folder: Path) -> Any:
 
 def _in_file(path: Path, sheet: str | None) -> Any:
     """What makes the draft, or None for a table of catch and indices."""
-    raw, suffix = read_bytes(path, _MOST_BYTES), path.suffix.casefold()
+    raw, suffix = read_bytes(path, _MOST_BYTES), unpacked(path).suffix.casefold()
     if raw.startswith(ZIP):
         if sheet is not None or not _holds_ages(sheets := from_workbook(raw, path)):
             return None
         readers = {name: partial(table_of, [grid], grid.source) for name, grid in sheets.items()}
-        return partial(from_age_tables, readers, str(path), path.stem)
+        return partial(from_age_tables, readers, str(path), unpacked(path).stem)
     text = decoded(raw, path)
     if suffix == ".rdat" or "structure(list(" in text[:2000]:
         return partial(from_asap_results, path)

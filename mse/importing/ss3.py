@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
+from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
+from mse.importing.ss3_benchmarks import baseline, biomass_cv, deviation_years, fitted_years, source_curve, state_msy
 from mse.importing.ss3_report import Record, Report
 from mse.scenario.data import Floats
 
 _FISHING_FLEETS = (1, 2)  # catch and bycatch; the others are surveys and predators
-_RICKER, _BEVERTON_HOLT = 2, 3
 _HALVINGS = 60
 _MOST_F = 50.0
 _MOST_AT_AGE_0 = 0.01  # of a year's catch, for that age to be left out
@@ -87,11 +87,8 @@ def from_ss3(path: Path) -> Draft:
             f"{path}: the model has {' and '.join(several)}, and an operating model here has one area and one season. "
             "Fit a version with one of each, or give pooled tables of numbers and F at age."
         )
-    draft, first = (
-        Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}"),
-        report.setting("Start_year", 0, 9000),
-    )
-    years = np.arange(int(first), int(report.setting("End_year", first + 1, first + 999)) + 1)
+    draft = Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}")
+    years = fitted_years(report, draft)
     rows = [row for row in report.records("NUMBERS_AT_AGE", "Area ") if row.word("Beg/Mid") == "B"]
     tables = _Tables(
         report, years, int(report.setting("Max_age", 2, 200)) + 1, {row.number("Morph"): row for row in rows}
@@ -116,6 +113,7 @@ def from_ss3(path: Path) -> Draft:
         excess = own_mortality + _fishing(np.nan_to_num(whole / numbers), own_mortality) - mortality - pooled
         fecundity = tables.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False)
         fecundity = _mean(fecundity * np.exp(-excess * time), numbers)
+        fecundity[:, 0] = 0  # Stock Synthesis counts its spawners before the year's recruits arrive
         stock = Assessed(
             source=str(path),
             years=years,
@@ -129,16 +127,20 @@ def from_ss3(path: Path) -> Draft:
             spawning_time=time,
             reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
             indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, draft),
-            biomass_cv=_biomass_cv(report, years[-1]),
+            biomass_cv=biomass_cv(report, years[-1]),
+            baseline=baseline(report, series),
         )
         if not np.isfinite(stock.reported["spawning_biomass"]).all():
             raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
         stock = _recruited(_of_females(stock, draft) if len(tables.morphs) == 1 else stock, draft)
         virgin = sum(row.by_age(tables.ages)[stock.ages[0]] for row in rows if row.word("Era") == "VIRG")
-        stock.curve = _curve(report, series, float(virgin), draft)
+        stock.curve = source_curve(report, series, float(virgin), draft)
+    if (estimated := deviation_years(report)) is not None:
+        stock.estimated_recruits = np.isin(years - stock.ages[0], estimated)
+    state_msy(report, len(tables.morphs) > 1, stock.curve is not None, draft)
     draft.assumed.append(
         "Spawning biomass is Stock Synthesis's spawning output, in its units. Maturity is 1, because the spawning "
-        "mass holds maturity times fecundity. Fish of age 0 do not spawn."
+        "mass holds maturity times fecundity. Fish of age 0 do not spawn, as in the source."
     )
     if len(tables.morphs) > 1:
         draft.assumed.append(
@@ -146,8 +148,8 @@ def from_ss3(path: Path) -> Draft:
             "females spawn. The future keeps their recent mix, even under a different F."
         )
     draft.left_out.append(
-        "Lengths, age samples and the indices' errors; the equilibrium catch and the forecast; the source's own "
-        "reference points; and any priors, regimes or changes in catchability."
+        "Lengths, age samples and the indices' errors; the equilibrium catch and the forecast; the source's "
+        "targets and proxies; and any priors, regimes or changes in catchability."
     )
     cause = "Pooled sexes, predators or late settlement may be the cause. Give tables of numbers and F at age instead."
     return from_assessed(stock, draft, cause)
@@ -204,30 +206,6 @@ def _indices(
             timing = rounded(np.median(timings), 3)
             found[name] = SourceIndex(tables.by_year(own, "Obs"), timing, _mean(selected, numbers), mass)
     return found
-
-
-def _curve(report: Report, series: list[Record], recruits: float, draft: Draft) -> SourceCurve | None:
-    """`recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late."""
-    values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
-    virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
-    shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]
-    if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and recruits > 0 and shape and "SR_sigmaR" in values):
-        draft.left_out.append(
-            f"The source's stock-recruit curve, of form {form}: only Ricker and Beverton-Holt carry over."
-        )
-        return None
-    spawning, h = np.array([virgin[0].number("SpawnBio"), shape[0].number("Value")])
-    noise = [values[name].number("Value") if name in values else None for name in ("SR_sigmaR", "SR_autocorr")]
-    if form == _RICKER:
-        return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
-    return SourceCurve("beverton_holt", 4 * h * recruits / (5 * h - 1), spawning * (1 - h) / (5 * h - 1), True, *noise)
-
-
-def _biomass_cv(report: Report, year: int) -> float | None:
-    for row in report.records("DERIVED_QUANTITIES", "(?i)Label Value", needed=False):
-        if row.cells[0] == f"SSB_{year}" and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < row.number("Value"):
-            return row.parsed(row.cells[2]) / row.number("Value")
-    return None
 
 
 def _of_females(stock: Assessed, draft: Draft) -> Assessed:

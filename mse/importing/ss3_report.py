@@ -77,7 +77,7 @@ class Report:
             for number in range(start + 1, min(start + 150, len(self.lines))):
                 if (header := self.lines[number].split()) and re.match(heading, " ".join(header[:4])):
                     return self._rows(number, header)
-                if not header and section not in ("DEFINITIONS", "DERIVED_QUANTITIES", "PARAMETERS"):
+                if not header and section not in ("DEFINITIONS", "DERIVED_QUANTITIES", "PARAMETERS", "SPAWN_RECRUIT"):
                     break
         if needed:
             raise InputError(f"{self.path}: the section {section} is missing. {_AGAIN}")
@@ -100,6 +100,11 @@ class Report:
                     raise record.error(f"{name} cannot be {value:g}")
                 return value
         raise InputError(f"{self.path}: '{name}' is missing from the section DEFINITIONS. {_AGAIN}")
+
+    def stated(self, pattern: str) -> str | None:
+        """The first group of `pattern`, from the first line that starts with it."""
+        found = filter(None, map(re.compile(f" ?{pattern}").match, self.lines))
+        return next((each[1] for each in found), None)
 
     def recruitment_form(self) -> int | None:
         for start in self._starts.get("SPAWN_RECRUIT", []):

@@ -37,7 +37,7 @@ class Tally:
 
 def limit_mass(limit: Mapping[str, Any], reference_points: Any) -> Any:
     """A scenario's limit in its mass unit: one number, or a value for each of the K or B_msy in `reference_points`."""
-    return limit["mass"] if "mass" in limit else limit["fraction"] * reference_points[limit["of"]]
+    return limit.get("mass") or limit["fraction"] * reference_points[limit["of"]]
 
 
 class Run:

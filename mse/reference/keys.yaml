@@ -366,6 +366,7 @@ CompositionSpec:
     likelihood: "| See [Methods](methods.md)"
     sample_size: "fish | A number or a column. The multinomial needs it"
     least_sample_size: "fish | Smaller samples are left out"
+    whole_catch: "| For a fleet's ages: they count its whole catch, so a catch far from numbers times masses is an error"
 LengthsSpec:
   keys: {label: "| For lengths: what labels a class. Classes must meet where cells of the grid do"}
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from mse.catalogue import figure, percent
-from mse.errors import capped_f_msy
+from mse.performance.tally import limit_mass
 from mse.reporting.results import Results
 from mse.reporting.series import series
 from mse.scenario.schema import REFERENCE_SET
+from mse.source_comparison import Compared, compare
 from mse.status import Status
 
 _AT_DECISIONS = {
@@ -22,8 +23,6 @@ _IN_ANY_YEAR = {
     Status.EXCEPTIONAL: "Exceptional circumstances",
 }
 FLAG_HEADINGS = [*_AT_DECISIONS.values(), *_IN_ANY_YEAR.values()]
-_MOST_REPLICATES = 20_000  # read for the spread of the reference points
-_MOST_DRIFT = 1.3
 
 
 def flag_shares(results: Results, procedure: str) -> list[str]:
@@ -37,11 +36,12 @@ def flag_shares(results: Results, procedure: str) -> list[str]:
 
 def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]:
     """Each one's name, median and 90% range over the replicates."""
-    data = results.data.sel(operating_model=model).isel(replicate=slice(_MOST_REPLICATES))
+    data = results.sample.sel(operating_model=model)
     mass, last = results.mass, int(data["history_year"][-1])
     values = {
         f"Unfished biomass ({mass})": data["K"],
         f"Biomass in {last} ({mass})": data["B_last"],
+        f"Limit ({mass})": 0 * data["K"] + limit_mass(results.scenario["risk"]["limit"], data),
         f"B_MSY ({mass})": data["B_msy"],
         "F_MSY (per year)": data["F_msy"],
         f"MSY ({mass})": data["msy"],
@@ -53,25 +53,11 @@ def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]
     return found
 
 
-def cautions(results: Results) -> list[str]:
-    """What may make the results mislead."""
-    data, found = results.data.isel(replicate=slice(_MOST_REPLICATES)), []
-    highest, medians = data["F_msy"].max("replicate").to_series(), data["B_last"].median("replicate").to_series()
-    if capped := [name for name, fit in results.fits.items() if highest[name] >= fit["max_fishing_mortality"]]:
-        found.append(capped_f_msy(capped))
-    if loose := [name for name, fit in results.fits.items() if not fit["determined"]]:
-        found.append(
-            f"{', '.join(loose)}: the data do not determine every parameter, so the estimates may be arbitrary."
-        )
-    if results.scenario["future"]["parameter_uncertainty"] == "hessian" and data.sizes["replicate"] >= 100:
-        for name, fit in results.fits.items():
-            if abs(np.log(medians[name] / fit["B_last"])) > np.log(_MOST_DRIFT):
-                found.append(
-                    f"{name}: draws from the Hessian have a median B_last of {medians[name]:.4g}, against "
-                    f"{fit['B_last']:.4g} in the fit, so they do not represent it. Set 'parameter_uncertainty' to "
-                    "'posterior' or 'none'."
-                )
-    return found
+def against_source(results: Results) -> list[Compared]:
+    """Empty unless the scenario states its source's figures, and the model that stands for it was run."""
+    source = results.scenario.get("source", {})
+    ours = results.fits.get(source.get("model"), {}).get("headlines")
+    return compare(source, ours) if ours else []
 
 
 def rejected_draws(results: Results, model: str) -> str:

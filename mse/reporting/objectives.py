@@ -91,12 +91,10 @@ def sentences(results: Results, objectives: list[Objective]) -> list[str]:
             f"Every procedure has the same risk, {METRICS['prob3'].written(risks[0])}, so risk does not tell them "
             "apart. That happens when the stock may be below the limit before they can act."
         )
-    if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
-        found.append(f"The futures of {_listed(steady)} have no natural variability, so the risks are too low.")
     if benchmarks := [name for name in results.procedures if results.is_benchmark(name)]:
         one = len(benchmarks) == 1
         found.append(
-            f"{_listed(benchmarks)} {'assumes' if one else 'assume'} that the stock is known exactly, so "
+            f"{listed(benchmarks)} {'assumes' if one else 'assume'} that the stock is known exactly, so "
             f"{'it is a benchmark' if one else 'they are benchmarks'} that no manager could use"
             + (f", with a catch of {figure(catch[benchmarks[0]])} {mass} a year." if one else ".")
         )
@@ -130,7 +128,7 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
         found = [f"{passing[0]} meets {aim}."]
     else:
         verb = "meets" if len(passing) == 1 else "meet"
-        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {_listed(passing)}."]
+        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {listed(passing)}."]
     for name in passing[:_MOST_NAMED]:
         lost = catch[richest] - catch[name]
         share = f"{lost / (catch[richest] or 1):.0%}"
@@ -159,7 +157,7 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
     return found
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     shown = names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 

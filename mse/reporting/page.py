@@ -17,10 +17,11 @@ from mse.catalogue import METRICS, figure
 from mse.drawing import STYLE, look
 from mse.errors import InputError
 from mse.output import write_text
-from mse.reporting import appendix, objectives, panels, trade_off
+from mse.reporting import appendix, basis, objectives, panels, trade_off
 from mse.reporting.results import WORST, Results
 from mse.reporting.tables import HEADLINES
 from mse.scenario.schema import REFERENCE_SET
+from mse.source_comparison import HEADINGS
 
 NAME = "report.html"
 _GENERATOR = b'<meta name="generator" content="fisheries-mse">'
@@ -100,6 +101,9 @@ def _page(results: Results) -> str:
         fits=fits,
         kobe=panels.KOBE,
         appendix=appendix,
+        basis=[*basis.basis(results), *basis.source_gaps(results)],
+        cautions=basis.cautions(results),
+        source_headings=HEADINGS,
         figure=figure,
         scenario_text=json.dumps(results.scenario | {"models": _used(results)}, indent=1, ensure_ascii=False),
     )

@@ -19,6 +19,7 @@ from mse.store import reading
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset
 WORST = None  # stands for the worst of the reference set's operating models, since no name can
+_MOST_SAMPLED = 20_000
 
 
 @dataclass
@@ -46,6 +47,12 @@ class Results:
     @cached_property
     def read(self) -> reading.Reader:
         return reading.reader(self.data, self.path)
+
+    @cached_property
+    def sample(self) -> xr.Dataset:
+        """What is the same under every procedure, for enough replicates to show its spread."""
+        names = ["K", "B_msy", "F_msy", "msy", "B_last", "history_year"]
+        return self.data[names].isel(replicate=slice(_MOST_SAMPLED)).compute()
 
     @cached_property
     def _scored(self) -> tuple[pd.DataFrame, np.ndarray]:
@@ -119,8 +126,11 @@ class Results:
 
     def is_benchmark(self, procedure: str) -> bool:
         """Whether it is given the true stock, which no real procedure can be."""
+        return self.estimator(procedure) == "perfect"
+
+    def estimator(self, procedure: str) -> str | None:
         estimator = self.scenario["procedures"][procedure].get("estimator")
-        return (estimator["name"] if isinstance(estimator, dict) else estimator) == "perfect"
+        return estimator["name"] if isinstance(estimator, dict) else estimator
 
     @cached_property
     def _scores(self) -> dict[tuple, np.ndarray]:

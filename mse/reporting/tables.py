@@ -16,6 +16,7 @@ from openpyxl.utils import get_column_letter
 
 from mse.catalogue import METRICS
 from mse.output import write_bytes, write_csv, write_text
+from mse.reporting.basis import basis, cautions, source_gaps
 from mse.reporting.objectives import judged, overall, sentences
 from mse.reporting.results import WORST, Results
 from mse.scenario.schema import REFERENCE_SET
@@ -36,6 +37,17 @@ def summary(results: Results, model: str, period: str) -> pd.DataFrame:
         if objectives := judged(results):
             table.insert(0, "objectives", [overall(objectives, name) for name in results.procedures])
     return table
+
+
+def in_other_periods(results: Results, model: str) -> dict[str, dict[str, str]]:
+    """By heading and procedure, the written value of each objective that the headline columns do not show."""
+    found = {}
+    for each in judged(results):
+        if each.period != "all" or each.metric not in HEADLINES:
+            values = map(METRICS[each.metric].written, results.scores(model, each.period, each.metric)[0])
+            heading = f"{results.label(each.metric)}, {results.years(each.period)}"
+            found[heading] = dict(zip(results.procedures, values, strict=True))
+    return found
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -69,15 +81,18 @@ def _markdown(results: Results) -> str:
     for model, title in _groups(results).items():
         table = summary(results, model, "all")
         columns = [name for name in ("objectives", HEADLINES[0], "worst_prob3", *HEADLINES[1:]) if name in table]
-        rows = [["Procedure", *(_heading(results, name) for name in columns)]]
+        judging = in_other_periods(results, model)
+        rows = [["Procedure", *(_heading(results, name) for name in columns), *judging]]
         for procedure, row in table.iterrows():
             cells = (
                 row[name] if name == "objectives" else METRICS[name.removeprefix("worst_")].written(row[name])
                 for name in columns
             )
-            rows.append([str(procedure), *cells])
+            rows.append([str(procedure), *cells, *(each[str(procedure)] for each in judging.values())])
         header, *body = (f"| {' | '.join(map(_plain, row))} |" for row in rows)
-        lines += [f"## {_plain(title)}", "", header, "|---|" + "--:|" * len(columns), *body, ""]
+        lines += [f"## {_plain(title)}", "", header, "|---|" + "--:|" * (len(rows[0]) - 1), *body, ""]
+    said = [*basis(results), *source_gaps(results), *cautions(results)]
+    lines += ["## What this rests on", "", *(f"- {_plain(each)}" for each in said), "", "## Measures", ""]
     lines += [f"- **{_plain(results.label(name))}**: {_plain(results.meaning(name))}." for name in HEADLINES]
     return "\n".join(lines) + "\n"
 

@@ -25,6 +25,7 @@ from mse.workers.pool import Workers
 
 REPRODUCED, NOT_REPRODUCED, NOT_COMPUTED = "reproduced", "not reproduced", "not computed"
 UNEXPLAINED = "No reason is known."
+_STRETCHES = 16  # of the chains, whose quantiles show the error of the whole's
 
 
 @dataclass(frozen=True)
@@ -67,17 +68,20 @@ def _evaluator(job: _Job, values: Vector) -> Any:
     return ours
 
 
-def _compute(job: _Job) -> dict[Published, float]:
+def _compute(job: _Job) -> dict[Published, tuple[float, float]]:
+    """Our counterpart of each published value, and its Monte Carlo standard error."""
     at_estimate, found = _evaluator(job, nudged(job.fit)), {}
     over_posterior = job.posterior and _evaluator(job, job.fit.parameters.space().values(job.posterior.pooled))
     for published in job.published:
         try:
             if published.basis in LEVELS and over_posterior:
-                found[published] = float(np.quantile(over_posterior(published), LEVELS[published.basis]))
+                draws, level = over_posterior(published), LEVELS[published.basis]
+                spread = np.std([np.quantile(each, level) for each in np.array_split(draws, _STRETCHES)], ddof=1)
+                found[published] = float(np.quantile(draws, level)), float(spread / np.sqrt(_STRETCHES))
             elif published.basis == "estimate":
-                found[published] = float(at_estimate(published)[0])
+                found[published] = float(at_estimate(published)[0]), 0.0
             elif job.fit.covariance is not None and (results := at_estimate(published))[0]:
-                found[published] = float(standard_error(results) / abs(results[0]))
+                found[published] = float(standard_error(results) / abs(results[0])), 0.0
         except KeyError:  # the run lacks this quantity, which the verdict then shows
             continue
     return found
@@ -102,7 +106,7 @@ def compare(scenario: Scenario, published: list[Published], workers: Workers) ->
         for model in models
     ]
     computed = {
-        each: evaluate(str(each.formula), partial(getattr, scenario.catch_only[each.model]), 0)
+        each: (evaluate(str(each.formula), partial(getattr, scenario.catch_only[each.model]), 0), 0.0)
         for each in wanted
         if each.model in scenario.catch_only
     }
@@ -112,14 +116,14 @@ def compare(scenario: Scenario, published: list[Published], workers: Workers) ->
     rows = []
     reasons: Counter[str] = Counter()
     for each in published:
-        ours = each.times * computed.get(each, np.nan)
+        ours, error = (each.times * part for part in computed.get(each, (np.nan, 0.0)))
         agrees = abs(ours - each.value) <= each.tolerance * (1 + 1e-9) + 1e-9
         verdict = NOT_COMPUTED if np.isnan(ours) else REPRODUCED if agrees else NOT_REPRODUCED
         if each.times != 1 and verdict != NOT_COMPUTED:
             verdict += f" (ours x {each.times:g})"
         rows.append((each.run, each.quantity, each.value, ours, each.tolerance, verdict))
         if not agrees:
-            reasons[str(each.reason) if each.explains(ours) else UNEXPLAINED] += 1
+            reasons[str(each.reason) if each.explains(ours, error) else UNEXPLAINED] += 1
     table = pd.DataFrame(rows, columns=["run", "quantity", "published", "computed", "tolerance", "verdict"])
     table.attrs["reasons"] = dict(reasons)
     return table

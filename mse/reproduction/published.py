@@ -15,6 +15,7 @@ from mse.scenario.source import read_yaml
 from mse.scenario.validation import validated
 
 CV = "cv:"
+_STANDARD_ERRORS = 4  # about three, of the difference between two sets of chains
 
 
 class Terms(Section):
@@ -50,13 +51,17 @@ class Published:
     reason: str | None
     pinned: float | None = None  # our value when the reason was given; NaN if it could not be computed
 
-    def explains(self, ours: float) -> bool:
-        """Whether the reason covers this miss: it must be a known one, of the size that it had."""
-        if self.reason is None or self.pinned is None or math.isnan(ours) != math.isnan(self.pinned):
+    def explains(self, ours: float, error: float = 0.0) -> bool:
+        """Whether the reason covers this miss: it must be a known one, of the size that it had.
+
+        A quantile of the posterior has the Monte Carlo standard `error`. Rounding sends chains different ways on
+        different processors, so it may stray that far, even from a value that it once met.
+        """
+        expected = self.value if error and self.pinned is None else self.pinned
+        if self.reason is None or expected is None or math.isnan(ours) != math.isnan(expected):
             return False
-        # Chains differ from one processor to another by far more than fits do.
-        leeway = self.tolerance * (1 if self.basis not in ("estimate", "cv") else 0.1)
-        return math.isnan(ours) or abs(ours - self.pinned) <= leeway + 0.01 * abs(self.pinned - self.value)
+        leeway = self.tolerance + _STANDARD_ERRORS * error if error else 0.1 * self.tolerance
+        return math.isnan(ours) or abs(ours - expected) <= leeway + 0.01 * abs(expected - self.value)
 
 
 def read_published(folder: Path) -> list[Published]:

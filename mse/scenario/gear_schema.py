@@ -152,6 +152,7 @@ class CompositionSpec(FileSpec):
         | None
     ) = None
     least_sample_size: NonNegative = 0.0
+    whole_catch: Flag = False
 
     @model_validator(mode="after")
     def _sized(self) -> "CompositionSpec":

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +118,8 @@ def _note_dropped(old: Node, new: Node, key: str) -> None:
     """Of the inherited settings that go when `new` takes the place of `old`. Bundled scenarios mean to drop theirs."""
     if new.file is not None and new.file.parent.parent == ROOT / "scenarios":
         return
+    if isinstance(new.value, dict) and "form" in new.value and new.at("form").value != old.at("form").value:
+        old = reduce(Node.without, ("steepness", "peak", "width", "decline"), old)  # the other form's own keys
     if dropped := list(_missing(old.plain(), new.plain(), "", deep=key not in _NAMED_ENTRIES)):
         shown = ", ".join(dropped[:_MOST_LISTED]) + (
             f" and {len(dropped[_MOST_LISTED:])} more" * (len(dropped) > _MOST_LISTED)

@@ -68,18 +68,18 @@ class Table:
     def numbers(self, column: str) -> list[float]:
         """A column's values, NaN where missing."""
         if column not in self._parsed:  # sensitivities read the same columns many times
-            self._refuse_grouping_dots(column)
+            self._refuse_grouping_marks(column)
             self._parsed[column] = self._each(column, self._number)
         return self._parsed[column]
 
-    def _refuse_grouping_dots(self, column: str) -> None:
-        """1.050 among 850 and 920 is a thousand and fifty, or a slip."""
+    def _refuse_grouping_marks(self, column: str) -> None:
+        """1.050 or 1,050 among 850 and 920 is a thousand and fifty, or a slip."""
         cells = self.cells(column)
-        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "." in cell and is_number(cell)]
+        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if _is_marked(cell)]
         whole = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell, re.ASCII)]
         if self.delimiter not in ("", ",") and dotted and all(_GROUPED.fullmatch(cell) for _, cell in dotted):
-            row, cell = max(dotted, key=lambda each: float(each[1]))
-            if max(whole, default=0) > max(100, 10 * float(cell)):
+            row, cell = max(dotted, key=lambda each: float(each[1].replace(",", ".")))
+            if max(whole, default=0) > max(100, 10 * float(cell.replace(",", "."))):
                 raise self.error(row, f"'{cell}' {_AMBIGUOUS}", column)
 
     def holds_numbers(self, position: int) -> bool:
@@ -166,6 +166,10 @@ class Table:
         else:
             problem = "is not a number. Write a plain number such as 1234.5, or NA if it is missing."
         raise self.error(row, f"'{cell[:40]}' {problem}", column)
+
+
+def _is_marked(cell: str) -> bool:
+    return is_number(cell) and bool(set(cell) & set(".,"))
 
 
 def is_number(cell: str) -> bool:

@@ -1,6 +1,8 @@
 """Read a user's file as bytes or as text."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
 
 from mse.errors import InputError, note
@@ -14,12 +16,21 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_GZIP = b"\x1f\x8b"
+
+
+def unpacked(path: Path) -> Path:
+    """The path without any .gz, so that its stem and suffix are those of what it holds."""
+    return path.with_suffix("") if path.suffix.casefold() == ".gz" else path
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    """A file's content, unpacked if it is compressed with gzip."""
     try:
         with path.open("rb") as file:
-            raw = file.read(most + 1)
+            raw = (gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file).read(most + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: this compressed file is damaged or cut short. Copy or compress it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
     if len(raw) > most:

@@ -23,8 +23,9 @@ from mse.building.named import NamedModel
 from mse.building.procedures import BuiltProcedure
 from mse.building.scenario import CatchOnly
 from mse.cache import cached
+from mse.catalogue import TELLING_REPLICATES
 from mse.compatibility import class_sums, fleet_sums
-from mse.fitting import fit_all
+from mse.fitting import fit_all, headlines_cached
 from mse.sampling import sample_all
 from mse.scenario.procedure_schema import ProcedureSpec, ShortcutSpec
 from mse.simulation.conditioning import OperatingModel
@@ -82,14 +83,22 @@ def prepare(study: Study, workers: Workers) -> Preparation:
 
 
 def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
-    work = [(comparisons, study.models[name].cache_key(), preparation.fits[name]) for name in study.weights]
+    """What the store keeps of each operating model's fit."""
+    source, future = study.spec.source, study.spec.future
+    few = future.parameter_uncertainty == "hessian" and future.replicates < TELLING_REPLICATES
+    truths = [preparation.operating_model(study, name) for name in study.weights]
+    work = [(truth, few, bool(source and source.model == truth.name)) for truth in truths]
     found = replace(workers, transient=True).map(
-        _from_fit, work, "Preparing", lambda job: jax.tree.structure(job[2].template)
+        _record, work, "Preparing", lambda job: jax.tree.structure(job[0].fit.template)
     )
-    return {
-        name: record(preparation.operating_model(study, name), each)
-        for name, each in zip(study.weights, found, strict=True)
-    }
+    return dict(zip(study.weights, found, strict=True))
+
+
+def _record(job: tuple[OperatingModel, bool, bool]) -> dict[str, Any]:
+    truth, few_replicates, has_source = job
+    found = record(truth, _from_fit((comparisons, truth.model.cache_key(), truth.fit)))
+    found |= {"drawn_B_last": truth.drawn_biomass()} if few_replicates else {}
+    return found | ({"headlines": headlines_cached(truth.model, truth.fit)} if has_source else {})
 
 
 def _from_fit(job: tuple[Any, str, Fit]) -> Any:

@@ -25,6 +25,7 @@ from operating_models.age_structured import AgeStructuredStock
 from operating_models.stock import ReferencePoints, Stock
 
 MAX_ATTEMPTS = 500
+_ENOUGH_DRAWS = 256
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,11 @@ class OperatingModel:
             mortality=array(yearly(future.mortality_change, block.years)) if future.mortality_change else None,
         )
         return Conditioned(truth, block, history, values[drawn], redraws[drawn])
+
+    def drawn_biomass(self) -> float:
+        """The median last spawning biomass over the first replicates' parameters, however few a run has."""
+        draws = Draws(self.future.seed, self.key or self.name, 0, _ENOUGH_DRAWS)
+        return float(np.median(self._draw(draws, _replay)[0].spawning_biomass[:, -1]))
 
     def _draw(self, draws: Draws, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""

@@ -16,6 +16,7 @@ from mse.versions import library_versions, simulation_digest
 Settings = dict[str, Any]
 
 _DATA, _CODE, _DRAWS = "data", "code", "draws"
+_IN_WORDS = {_CODE: "its code differs", _DRAWS: "the futures differ, since only a robustness test meets its parent's"}
 
 
 def attributes(study: Study, batch_size: int) -> dict[str, Any]:
@@ -34,6 +35,7 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "scenario": study.spec.model_dump_json(exclude_none=True),
         "model_digests": digests,
+        "unread": json.dumps(study.unread),
         "first_controlled_year": study.years[len(study.spec.future.agreed_catch)],
         "library_versions": library_versions(),
         "inputs": json.loads(json.dumps(inputs | {"history_years": len(history_years(study))})),
@@ -108,7 +110,7 @@ class Provenance:
                         cause = f" ({difference})" if key else ""
                         return f"the data or settings of the model '{model}' differ{cause}"
                 if key:
-                    what = "its code differs" if key == _CODE else difference.removeprefix("settings.")
+                    what = _IN_WORDS.get(key) or difference.removeprefix("settings.")
                     return f"for the {kind} '{name}', {what}"
         return f"it has more replicates ({self.replicates})" if self.replicates > new.replicates else None
 

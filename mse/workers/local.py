@@ -1,4 +1,8 @@
-"""A Dask cluster on this machine, which listens on loopback only and starts and stops by itself."""
+"""A Dask cluster on this machine, which starts and stops by itself.
+
+It listens on loopback only. Any user of the machine can reach that, so every link also needs credentials, which are
+made afresh for each cluster and kept in a folder that only this user can read.
+"""
 
 import gc
 import logging
@@ -26,6 +30,9 @@ _HOST = "127.0.0.1"
 _RESTARTS = 2  # for each worker
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1")
 _SETTINGS = {
+    "distributed.comm.require-encryption": True,
+    "distributed.scheduler.http.routes": [],  # Dask's web pages ask for no credentials
+    "distributed.worker.http.routes": [],
     "distributed.scheduler.worker-saturation": 1.0,  # so that no task waits behind another worker's compiling
     # With no dashboard, Dask's watch on itself only takes time from the work.
     "distributed.worker.profile.enabled": False,
@@ -49,10 +56,19 @@ class LocalWorkers:
     def address_file(self) -> Path:
         return self.scratch / "scheduler.json"
 
+    def credentials(self) -> distributed.Security:
+        """Make them, and leave them where the workers will look."""
+        security = distributed.Security.temporary()
+        (self.scratch / "certificate.pem").write_text(security.tls_worker_cert)
+        (self.scratch / "key.pem").write_text(security.tls_worker_key)
+        return security
+
     def start_one(self) -> psutil.Process:
         arguments = [f"--scheduler-file={self.address_file}", f"--local-directory={self.scratch}"]
         arguments += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
-        arguments += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0"]
+        arguments += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", "--protocol=tls"]
+        certificate, key = self.scratch / "certificate.pem", self.scratch / "key.pem"
+        arguments += [f"--tls-ca-file={certificate}", f"--tls-cert={certificate}", f"--tls-key={key}"]
         with (self.scratch / "workers.log").open("ab") as log:
             if _can_fork():
                 return _fork(arguments, log.fileno())
@@ -128,6 +144,7 @@ def local_cluster(count: int) -> Iterator[tuple[distributed.Client, LocalWorkers
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)))
         stack.enter_context(dask.config.set(_SETTINGS))
         workers = LocalWorkers(scratch, _RESTARTS * count)
+        security = workers.credentials()
         stack.callback(workers.stop)
         for _ in range(count):
             workers.processes.append(workers.start_one())
@@ -136,7 +153,8 @@ def local_cluster(count: int) -> Iterator[tuple[distributed.Client, LocalWorkers
             distributed.LocalCluster(
                 n_workers=0,
                 host=_HOST,
-                protocol="tcp://",
+                protocol="tls://",
+                security=security,
                 dashboard_address=f"{_HOST}:0",
                 scheduler_kwargs=settings | {"worker_ttl": "24h"},  # compiling can block a worker's heartbeat
                 silence_logs=logging.CRITICAL,
@@ -144,4 +162,4 @@ def local_cluster(count: int) -> Iterator[tuple[distributed.Client, LocalWorkers
         )
         stack.callback(workers.stop)  # again, so that they go before the scheduler does
         logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports closed links after shutdown
-        yield stack.enter_context(distributed.Client(cluster, set_as_default=False)), workers
+        yield stack.enter_context(distributed.Client(cluster, security=security, set_as_default=False)), workers

@@ -20,6 +20,7 @@ QUICK = {
 
 
 def assert_golden(found, stock, kind):
+    found = found.rename_axis(columns=None)
     expected = golden(stock, kind).loc[found.index, found.columns]
     cvs = [column for column in found if column.endswith("_cv")]  # from a Hessian by differences
     pd.testing.assert_frame_equal(found[cvs], expected[cvs], rtol=100 * TOLERANCE)

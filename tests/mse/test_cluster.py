@@ -90,7 +90,9 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
         psutil.Process(second.pid).children()[0].kill()
         _, errors = second.communicate(timeout=300)
     assert second.returncode == 0, errors
-    assert all(line.startswith(("Reusing", "Fitting", "Simulating")) for line in errors.splitlines())
+    assert all(
+        line.startswith(("Reusing", "Fitting", "Simulating", "Note: study.yaml")) for line in errors.splitlines()
+    )
     assert_same(out, expected)
 
 

@@ -27,6 +27,7 @@ def assert_reproduced(table, quantities, but=()):
     assert rows[~rows["verdict"].str.startswith("reproduced")].values.tolist() == []
 
 
+@pytest.mark.slow
 def test_wreckfish_with_its_projections_and_posterior():
     table = compared("wreckfish", lambda run: True)
     assert table["run"].nunique() == 32 + 4 + 2 + 3

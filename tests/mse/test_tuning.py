@@ -94,3 +94,12 @@ def test_a_target_that_cannot_be_met_is_said_so(tmp_path):
 def test_bad_arguments(arguments, message):
     with pytest.raises(mse.InputError, match=message):
         mse.tune(STUDY, **{"settings": "catch", "target": 0.05} | arguments)
+
+
+def test_a_check_too_weak_to_find_a_miss_confirms_nothing():
+    study = {"extends": "rock-lobster", "reference_set": {"RC": 1}, "procedures": {"quota": constant(300)}}
+    with pytest.warns(
+        mse.ScenarioWarning, match=r"cannot tell whether 0\.05 is met\. Tune again with about [\d,]+ rep"
+    ):
+        table = mse.tune(study, settings={"catch": (150, 350)}, target=0.05, replicates=100, seed=14, **HERE)
+    assert not table.attrs["confirmed"]

@@ -129,11 +129,13 @@ def test_a_table_gives_the_same_scenario_from_text_a_workbook_or_a_frame(tmp_pat
 def test_columns_are_told_apart_and_the_rest_are_listed(tmp_path):
     frame = sources.catch_frame().assign(**{"Survey CV": 0.2, "TAC": 5.0, "=cmd|x": np.arange(1.0, 15)})
     frame.loc[len(frame)] = [2015, np.nan, 3, 0.2, 5, 2]
-    notes = mse.init(tmp_path / "new", frame).groupby("kind")["text"].agg(" ".join)
+    notes = (
+        mse.init(tmp_path / "new", frame.rename(columns={"=cmd|x": "=cmd|cpue"})).groupby("kind")["text"].agg(" ".join)
+    )
     assert "'TAC'" in notes["left_out"]
     assert "2015" in notes["left_out"]
     assert "CVs in 'Survey CV'" in notes["assumed"]
-    assert list(pd.read_csv(tmp_path / "new/indices.csv")) == ["year", "Survey", "Survey.cv", "cmd_x"]
+    assert list(pd.read_csv(tmp_path / "new/indices.csv")) == ["year", "Survey", "Survey.cv", "cmd_cpue"]
     with pytest.raises(mse.InputError, match=r"several columns could be the catch. Name one with --catch"):
         mse.init(tmp_path / "other", frame.assign(**{"Catch (lb)": 1.0}))
 

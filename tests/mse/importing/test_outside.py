@@ -3,8 +3,6 @@
 `pytest -m slow` also refits them and runs each to a risk table.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,13 +12,10 @@ from estimators.imported import replay
 from estimators.parameters import fill
 from mse.building.scenario import load
 from mse.importing.r_list import read_r_list
+from tests.shared import OUTSIDE, needs_shared
 from tests.support import fitted
 
-OUTSIDE = Path(__file__).parents[4] / "shared/outside"
-pytestmark = [
-    pytest.mark.skipif(not OUTSIDE.exists(), reason="the outside files are not here"),
-    pytest.mark.filterwarnings("ignore::mse.ScenarioWarning"),
-]
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")]
 
 POLLOCK, COD = "asap/pollock/POLLOCK_ASAP", "gom-cod/asap-2017/GOMCOD_ASAP"
 YELLOWTAIL, HADDOCK = "asap/snema-yellowtail/SNEMAYT_ASAP", "asap/gb-haddock/BASE_3"
@@ -63,6 +58,13 @@ TABLES = {
     "production/hake.csv": (1965, 1988),
     "production/lobster.csv": (1945, 1990),
 }
+PACKED = [
+    f"ss3/{name}"
+    for name in """ai-pacific-cod alaska-skate big-skate-2019 flathead-sole-2018-rerun growth-timevary pacific-hake-2018
+    petrale-sole shortfin-mako simple-with-discard sr-env-block tagging-mirrored-sel""".split()  # noqa: SIM905
+]
+OTHERS = ["ices/plaice", "ices/western-baltic-herring", "ices/flr-cod", "ices/flr-herring"]
+OTHERS += ["asap/plaice/ASAP_PLAICE_.dat", "asap/gb-yellowtail/GBYT.dat", "asap/gb-yellowtail/GBYT_000.rdat"]
 
 
 def base(source, folder):
@@ -132,7 +134,7 @@ def test_results_replay_their_sources(source, tmp_path):
             axis=1,
         ),
         by_year(biology.natural_mortality.level * biology.natural_mortality.pattern),
-        by_year(biology.maturity * biology.spawning_mass * (biology.ages > 0)),
+        by_year(biology.maturity * biology.spawning_mass),
         np.stack([by_year(gear.mass) for gear in gears], axis=1),
         model.spawning_time,
         source.endswith("RDAT") or source in SS3,  # the others' numbers are rounded, or from a VPA
@@ -161,8 +163,22 @@ def test_a_refit_gives_asaps_spawning_biomass(stem, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", [*INPUTS, *ICES, *RESULTS, *TABLES])
-def test_each_runs_to_a_risk_table(source, tmp_path):
-    mse.init(tmp_path, OUTSIDE / source)
-    mse.run(tmp_path, out=tmp_path / "out", replicates=64, batch_size=64, workers=0, report=False)
+@pytest.mark.usefixtures("trial_fit")
+@pytest.mark.parametrize("source", [*INPUTS, *ICES, *RESULTS, *TABLES, *PACKED, *OTHERS])
+def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
+    rows = {row["quantity"]: row for row in mse.init(tmp_path, OUTSIDE / source).attrs["source"]}
+    for quantity, row in rows.items():
+        if row["source"] is not None:
+            close = row["ours"] == pytest.approx(row["source"], rel=0.03 if quantity in ("status", "msy") else 0.02)
+            assert close or (row["cause"] and "No cause is known" not in row["cause"])
+    if source in PACKED:
+        stated = pd.read_csv(OUTSIDE / "reports.csv", index_col=0).loc[source.removeprefix("ss3/")]
+        assert rows["last_biomass"]["ours"] == pytest.approx(stated["ssb_last"], rel=0.02)
+        assert rows["last_catch"]["ours"] == pytest.approx(stated["catch_last"], rel=0.02)
+        assert rows["status"]["ours"] == pytest.approx(stated["ssb_last"] / stated["ssb_unfished"], rel=0.03)
+
+    results = mse.run(tmp_path, out=tmp_path / "out", replicates=64, batch_size=64, workers=0, report=False)
     assert np.isfinite(pd.read_csv(tmp_path / "out/risk.csv")[["value", "se"]]).all(axis=None)
+    if mass := load(tmp_path).spec.risk.limit.mass:
+        past = results["history_spawning_biomass"].sel(operating_model="base").median("replicate")
+        assert past.min() <= mass < past.max()

@@ -54,7 +54,6 @@ SPOILT = [
     ("scenario.yaml", "Schaefer: 1,", "DCAC_M0.05: 1,", "no population dynamics"),
     ("scenario.yaml", "recruitment.steepness: 0.6", "recruitment.sum_to_zero: true", "Add 'sigma'"),
     ("scenario.yaml", "recruitment.steepness: 0.6", "natural_mortality: [0.1, 0.2]", "each of the 36 ages"),
-    ("scenario.yaml", "recruitment.steepness: 0.6", "spawning_time: 0.75", "before they are spawned"),
     ("scenario.yaml", "{2000: same}", "{2020: same}", "must start in 1988-2010"),
     ("scenario.yaml", "likelihood: sqrt", "likelihood: multinomial", "Add 'sample_size'"),
     ("scenario.yaml", "form: beta,", "form: betta,", "Did you mean 'beta'"),

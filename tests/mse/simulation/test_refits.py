@@ -60,9 +60,11 @@ def assert_same_estimates(result, row, year, standalone, advice=()):
 
 
 def test_without_noise_the_estimates_are_the_truth_and_the_advice_is_perfect(model):
+    # A future keeps the fitted mean, which lies above a curve that gives the median. This puts it back on the curve.
+    quiet = QUIET | {"regime_shift": {"multiplier": np.exp(-(model["recruitment"].get("sigma", 0) ** 2) / 2).item()}}
     for timing in ({}, {"interval": 3, "lag": 3}):
-        _, conditioned, result, _ = run(model, REFIT | timing, QUIET)
-        perfect = run(model, REFIT | timing | {"estimator": "perfect"}, QUIET)[2]
+        _, conditioned, result, _ = run(model, REFIT | timing, quiet)
+        perfect = run(model, REFIT | timing | {"estimator": "perfect"}, quiet)[2]
         due = slice(None, None, timing.get("interval"))
         assert not result.status.any()
         assert_allclose(result.estimates["spawning_biomass"][:, due], result.spawning_biomass[:, due], rtol=2e-5)

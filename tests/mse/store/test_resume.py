@@ -64,7 +64,7 @@ def test_growth_simulates_only_what_is_new(tmp_path, written):
 
 
 def test_new_weights_periods_and_limits_need_no_simulation(tmp_path, written, monkeypatch):
-    changed = GROWN | {"reference_set": {"Schaefer": 1}, "robustness_set": ["PT_mu0.5"]}
+    changed = GROWN | {"reference_set": {"PT_mu0.5": 1}, "robustness_set": ["Schaefer"]}
     changed["risk"] = {"limit": {"fraction": 0.8, "of": "B_msy"}, "periods": {"short": [2012, 2013]}}
     expected = mse.risk(run(changed, tmp_path / "fresh"))
     run(GROWN, tmp_path)
@@ -196,7 +196,8 @@ def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     assert "Operating models" in mse.report(tmp_path).read_text(encoding="utf-8")
     stored = xr.open_zarr(tmp_path / "results.zarr").load()
     fresh = run(tmp_path / "scenario.yaml", tmp_path / "fresh")
-    xr.testing.assert_allclose(fresh[list(stored.data_vars)], stored, rtol=1e-4)
+    same = {"operating_model": ["Schaefer"]}  # the robustness test did not meet its parent's futures then
+    xr.testing.assert_allclose(fresh[list(stored.data_vars)].sel(same), stored.sel(same), rtol=1e-4)
 
     with pytest.raises(mse.InputError, match="seed differs"):
         run(tmp_path / "scenario.yaml", tmp_path, seed=9)

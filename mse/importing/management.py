@@ -1,0 +1,123 @@
+"""The limit and the procedures of a first study, chosen from what the base model says of the stock."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mse.importing.draft import Draft, Remarked, rounded
+from mse.importing.starter import BASE, RECENT_YEARS
+from mse.importing.trial_fit import Base
+
+_LAG = 2  # data to one year are assessed in the next, for a quota in the year after
+_USUAL_LIMIT = 0.2  # of K
+_FISHED_DOWN = 0.4  # of K. A stock that was never below this shows nothing of where its limit lies
+_LEAST_TRIGGER = 1.4  # times the limit
+
+
+@dataclass(frozen=True)
+class _Limit:
+    """A `size` that is a fraction of K, or else a mass."""
+
+    size: float
+    of_k: bool
+    reason: str
+
+    def times(self, factor: float) -> dict[str, Any]:
+        size = rounded(factor * self.size)
+        return {"fraction": size, "of": "K"} if self.of_k else {"mass": size}
+
+
+def management(draft: Draft, base: Base) -> dict[str, Any]:
+    """The scenario's `procedures`, `risk` and `objectives`. What they assume is added to the draft."""
+    limit, current = _limit(base), rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
+    trigger = max(_LEAST_TRIGGER, (_FISHED_DOWN if base.aged else 0.5) / limit.size if limit.of_k else 0)
+    line = {"trigger": limit.times(min(trigger, 1 / limit.size) if limit.of_k else trigger), "limit": limit.times(0.5)}
+    # A quota that has been cut to almost nothing could otherwise never recover, at 25% a time.
+    pace = {"lag": _LAG, "max_increase": 0.25, **({"reopen_catch": current} if current else {})}
+    procedures = {
+        "no_fishing": {"rule": "constant_catch", "catch": 0},
+        "current_catch": Remarked(
+            {"rule": "constant_catch", "catch": current}, f"mean of the last {RECENT_YEARS} years"
+        ),
+        **(_aged(draft, base, limit, line | pace) if base.aged else _refitted(base, line, pace)),
+    }
+    if index := base.leading_index(draft.broad_indices):
+        procedures["follow_index"] = {
+            "rule": "index_slope",
+            "index": index,
+            "gain": 1.5,
+            "max_change": 0.2,
+            "lag": _LAG,
+        }
+    draft.assumed += [
+        f"{limit.reason} If managers have adopted a limit, put it under 'risk', and move the rules' triggers with it.",
+        "The hockey sticks start to cut F well above the limit, and close the fishery at half of it.",
+        "The objective is a risk of at most 5% in each of the last ten years, since a stock may start below the limit.",
+        f"Advice rests on data {_LAG} years old. It starts in the year after the last catch, moves from that catch, "
+        "and is caught exactly. If not, add 'agreed_catch', 'previous_advice' or 'implementation_error' to 'future'.",
+    ]
+    return {
+        "procedures": procedures,
+        "risk": {"limit": limit.times(1)},
+        "objectives": [{"metric": "prob3", "threshold": 0.05, "period": "long"}],
+    }
+
+
+def _limit(base: Base) -> _Limit:
+    usual = f"The limit is {_USUAL_LIMIT:.0%} of"
+    if base.has_baseline:
+        return _Limit(_USUAL_LIMIT, True, f"{usual} the unfished biomass from which the source measures its status.")
+    if base.fit is None:
+        return _Limit(_USUAL_LIMIT, True, f"{usual} unfished biomass, which may be far outside the stock's history.")
+    biomass, unfished = np.asarray(base.fit.history.spawning_biomass), base.figures["unfished_biomass"]
+    lowest, size = biomass.min(), _USUAL_LIMIT * unfished
+    if lowest > _FISHED_DOWN * unfished:
+        return _Limit(_USUAL_LIMIT, True, f"{usual} unfished biomass. The stock has never been near it.")
+    what = f"{_USUAL_LIMIT:.0%} of unfished biomass"
+    if base.aged and (fruitful := _least_fruitful(base)) < size:
+        size, what = fruitful, "the lowest spawning biomass that gave a year class above the median"
+    if size <= lowest:
+        step = 10 ** (np.floor(np.log10(lowest)) - 2)
+        size, what = np.ceil(lowest / step) * step, "the lowest biomass in its history"
+    reason = f"The source states no limit, so it is taken from '{base.model.name}', as {what}."
+    # Production models differ so much in scale that no one mass means the same in each.
+    return _Limit(rounded(size, 3), False, reason) if base.aged else _Limit(rounded(size / unfished, 3), True, reason)
+
+
+def _least_fruitful(base: Base) -> float:
+    assert base.fit is not None
+    history, template = base.fit.history, base.model.template
+    lag = template.first_age  # type: ignore[attr-defined]
+    recruits, biomass = np.asarray(history.series["recruits"])[lag:], np.asarray(history.spawning_biomass)
+    return float(biomass[: recruits.size][recruits >= np.median(recruits)].min())
+
+
+def _aged(draft: Draft, base: Base, limit: _Limit, settings: dict[str, Any]) -> dict[str, Any]:
+    refit = "" if base.imported else f" Write 'estimator: {BASE}' to refit the model itself, which is far slower."
+    draft.assumed.append(
+        "Assessments in the loop are a shortcut: the true stock with an error of 20%, and true reference points. "
+        f"That is kinder than a real assessment, and blind to any fault in the data.{refit}"
+    )
+    shared = {"estimator": "shortcut", "interval": 2, **settings}
+    found: dict[str, Any] = {
+        "f40": Remarked({"rule": "hockey_stick", "f": "F_spr40", **shared}, "F at 40% of unfished spawners per recruit")
+    }
+    if base.fit is not None:
+        mass = limit.size * (base.figures["unfished_biomass"] if limit.of_k else 1)
+        if base.capped or base.figures["b_msy"] < mass:
+            draft.assumed.append("F_MSY would hold this stock below its limit, or has no top, so no rule uses it.")
+            return found | {"hockey_stick": {"rule": "hockey_stick", "f": "F_spr40", "multiplier": 0.75, **shared}}
+    return found | {
+        "hockey_stick": {"rule": "hockey_stick", "f": "F_msy", "multiplier": 0.75, **shared},
+        "perfect_fmsy": Remarked({"rule": "f_msy", "estimator": "perfect"}, "a benchmark: it knows the truth"),
+    }
+
+
+def _refitted(base: Base, line: dict[str, Any], pace: dict[str, Any]) -> dict[str, Any]:
+    shared = {"estimator": base.model.name, "interval": 3, **pace}
+    return {
+        "hockey_stick": Remarked({"rule": "hockey_stick", "multiplier": 0.9, **line, **shared}, "refits the model"),
+        "fmsy": Remarked({"rule": "f_msy", "multiplier": 0.75, **shared}, "to show what a trigger is worth"),
+        "replacement": {"rule": "replacement_yield", **shared},
+    }

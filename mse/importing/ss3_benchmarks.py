@@ -1,0 +1,96 @@
+"""What a Stock Synthesis report says of its own stock: its curve, its yardstick, its MSY, and which years it fitted."""
+
+import re
+
+import numpy as np
+
+from mse.importing.assessed import SourceCurve
+from mse.importing.draft import Draft
+from mse.importing.ss3_report import Record, Report
+from mse.importing.starter import RECENT_YEARS
+
+_RICKER, _BEVERTON_HOLT = 2, 3
+
+
+def fitted_years(report: Report, draft: Draft) -> np.ndarray:
+    """From the first year to the last whose data the source fitted."""
+    first = report.setting("Start_year", 0, 9000)
+    last = report.setting("End_year", first + 1, first + 999)
+    if (retro := report.stated(r"Retro_year: +(\d{1,4})\b")) and first < int(retro) < last:
+        draft.warn(
+            f"This is a retrospective run, which ignored its data after {retro}. So the history ends there, and not in "
+            f"{last:g}. For today's stock, import the full run."
+        )
+        last = int(retro)
+    return np.arange(int(first), int(last) + 1)
+
+
+def _derived(report: Report, label: str) -> Record | None:
+    rows = report.records("DERIVED_QUANTITIES", "(?i)Label Value", needed=False)
+    return next((row for row in rows if row.cells[0].casefold() == label.casefold()), None)
+
+
+def _positive(report: Report, label: str) -> float | None:
+    """Benchmarks that were not worked out are absent, zero, or not numbers."""
+    row = _derived(report, label)
+    usable = row and re.fullmatch(r"[\d.]+(e[+-]?\d{1,2})?", "".join(row.cells[1:2]), re.IGNORECASE)
+    return (row.number("Value") or None) if row and usable else None
+
+
+def biomass_cv(report: Report, year: int) -> float | None:
+    row = _derived(report, f"SSB_{year}")
+    if row and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < row.number("Value"):
+        return row.parsed(row.cells[2]) / row.number("Value")
+    return None
+
+
+def baseline(report: Report, series: list[Record]) -> float | None:
+    """The unfished spawning output that the source's status is a share of: the virgin one, unless it says otherwise."""
+    if "unf" in (report.stated(r"B_ratio_denominator: +(.*)") or "").casefold():
+        return _positive(report, "SSB_unfished")
+    return next((row.number("SpawnBio") for row in series if row.word("Era") == "VIRG"), 0) or None
+
+
+def state_msy(report: Report, pooled: bool, own_curve: bool, draft: Draft) -> None:
+    """Record the source's MSY in the draft, with what can part ours from it, unless it is only a proxy."""
+    msy, basis = _positive(report, "Dead_Catch_MSY"), report.stated(r"MSY_basis:(.*)")
+    if msy is None:
+        return
+    spr = _positive(report, "SPR_MSY") or 0
+    if not re.search("calculate_FMSY|maximize_dead", basis) if basis else abs(spr - round(spr, 2)) < 1e-7:
+        draft.left_out.append(f"The source's MSY of {msy:g}, which is the yield at a proxy F and not a maximum.")
+        return
+    draft.stated["msy"] = msy
+    causes = [
+        f"ours has the selectivity, fleet shares and biology of the last {RECENT_YEARS} years, and the source's has "
+        "those of its benchmark years"
+    ]
+    causes += ["the sexes are pooled here, in their recent mix at every F"] * pooled
+    causes += ["the source's form of stock-recruit curve is replaced by a fitted one"] * (not own_curve)
+    labels = (row.cells[1] for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 1)
+    if any(re.match(r"SR_(LN|BH|Ricker).*(_BLK|_ENV|_Trend|_dev)", label) for label in labels):
+        causes.append("the source's stock-recruit parameters change over time, and ours are its first ones")
+    draft.causes["msy"] = f"The two differ in that {'; '.join(causes)}."
+
+
+def deviation_years(report: Report) -> list[int] | None:
+    """The years of the main recruitment deviations, or None if the report does not list them."""
+    rows = report.records("SPAWN_RECRUIT", "(Yr|year) (SpawnBio|spawn_bio)", needed=False)
+    return [int(row.number("Yr", "year")) for row in rows if "Main" in row.cells] if rows else None
+
+
+def source_curve(report: Report, series: list[Record], recruits: float, draft: Draft) -> SourceCurve | None:
+    """`recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late."""
+    values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
+    virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
+    shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]
+    if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and recruits > 0 and shape and "SR_sigmaR" in values):
+        draft.left_out.append(
+            f"The source's stock-recruit curve, of form {form}: only Ricker and Beverton-Holt carry over."
+        )
+        return None
+    spawning, h = np.array([virgin[0].number("SpawnBio"), shape[0].number("Value")])
+    noise = [values[name].number("Value") if name in values else None for name in ("SR_sigmaR", "SR_autocorr")]
+    if form == _RICKER:
+        return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
+    return SourceCurve("beverton_holt", 4 * h * recruits / (5 * h - 1), spawning * (1 - h) / (5 * h - 1), True, *noise)

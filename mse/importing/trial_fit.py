@@ -1,0 +1,88 @@
+"""A draft's base model, built and fitted before anything is written."""
+
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimators.age_structured import AgeStructuredModel
+from estimators.fit import Fit
+from estimators.imported import ImportedModel
+from mse.building.cadence import cadence
+from mse.building.named import NamedModel
+from mse.building.scenario import load
+from mse.cache import check_cache
+from mse.errors import InputError, ScenarioWarning
+from mse.fitting import fit_cached, headlines_cached
+from mse.importing.draft import SCENARIO, Draft
+from mse.workers.worker import call
+
+
+@dataclass(frozen=True)
+class Base:
+    model: NamedModel
+    fit: Fit | None  # None if it failed
+    figures: dict[str, float]  # the fit's headlines, or without one its catches
+
+    @property
+    def aged(self) -> bool:
+        return isinstance(self.model.template, AgeStructuredModel)
+
+    @property
+    def imported(self) -> bool:
+        return isinstance(self.model.template, ImportedModel)
+
+    @property
+    def has_baseline(self) -> bool:
+        return getattr(self.model.template, "baseline", None) is not None
+
+    @property
+    def capped(self) -> bool:
+        """Whether its F_MSY is only the cap on F."""
+        return self.figures.get("f_msy", 0) >= self.model.max_fishing_mortality
+
+    def leading_index(self, names: list[str]) -> str | None:
+        """The longest of those that are still being collected."""
+        current = [name for name in names if not cadence(self.model, f"index.{name}").ended]
+        return max(current, key=lambda name: np.isfinite(self.model.indices[name]).sum(), default=None)
+
+    def programme(self) -> dict[str, dict[str, Any]]:
+        """The settings under `observation_error` that carry on each series as it is really collected."""
+        found = {series.removeprefix("index."): cadence(self.model, series) for series in self.model.series}
+        return {
+            name: {"ended": True} if each.ended else {"interval": each.interval}
+            for name, each in found.items()
+            if each.ended or each.interval
+        }
+
+
+def base_of(draft: Draft) -> Base | None:
+    """None if the model cannot be built, which the check of the written scenario will explain.
+
+    The fit is cached, so a run does not repeat it.
+    """
+    name, written = next(iter(draft.sections["models"].items()))
+    with tempfile.TemporaryDirectory(prefix="mse-") as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScenarioWarning)  # that check gives them again, with the files' real paths
+        for file, content in (draft.files | {SCENARIO: draft.scenario({"models": {name: written}})}).items():
+            Path(folder, file).write_bytes(content)
+        try:
+            model = load(folder).models[name]
+        except InputError:
+            return None
+    check_cache()
+    return call(fitted, model)
+
+
+def fitted(model: NamedModel) -> Base:
+    fit = fit_cached(model)
+    if not fit.failure and (figures := headlines_cached(model, fit))["b_msy"] > 0:
+        return Base(model, fit, figures)
+    return unfitted(model)
+
+
+def unfitted(model: NamedModel) -> Base:
+    return Base(model, None, {"first_catch": model.catch[0], "last_catch": model.catch[-1]})

@@ -1,0 +1,198 @@
+"""What a risk table rests on, in sentences that stand beside it wherever it is shown."""
+
+import json
+
+import numpy as np
+
+from mse.catalogue import TELLING_REPLICATES, figure
+from mse.errors import capped_f_msy
+from mse.performance.tally import limit_mass
+from mse.reporting.appendix import against_source
+from mse.reporting.objectives import judged, listed
+from mse.reporting.results import Results
+
+_MOST_DRIFT = 1.3
+_MOST_SHIFT = 1.1
+_MOST_LIMITS = 12
+
+
+def basis(results: Results) -> list[str]:
+    """The objectives and the limit, and what the simulation leaves out."""
+    return [
+        *_objectives(results),
+        *_limit(results),
+        *_left_out(results),
+        *_given_the_truth(results),
+        *_untested(results),
+    ]
+
+
+def cautions(results: Results) -> list[str]:
+    """What may make the results mislead, and can be put right."""
+    highest, found = results.sample["F_msy"].max("replicate").to_series(), []
+    if capped := [name for name, fit in results.fits.items() if highest[name] >= fit["max_fishing_mortality"]]:
+        found.append(capped_f_msy(capped))
+    if loose := [name for name, fit in results.fits.items() if not fit["determined"]]:
+        found.append(
+            f"{', '.join(loose)}: the data do not determine every parameter, so the estimates may be arbitrary."
+        )
+    return [*found, *_poor_draws(results), *_unreachable_limit(results), *_moved_k(results)]
+
+
+def source_gaps(results: Results) -> list[str]:
+    """Each way in which an imported model differs from its source, with the cause."""
+    model = results.scenario.get("source", {}).get("model")
+    return [f"{model}: {row.explanation}" for row in against_source(results) if row.cause]
+
+
+def _objectives(results: Results) -> list[str]:
+    if not (objectives := judged(results)):
+        return ["No objectives were set."]
+    return [
+        f"Objective{f' ({each.name})' if each.name else ''}: {results.label(each.metric).lower()} ({each.metric}) "
+        f"{each.bound(results)}, the period '{each.period}', over the reference set."
+        for each in objectives
+    ]
+
+
+def _limits(results: Results) -> dict[str, float]:
+    """Each operating model's median, in the scenario's mass unit."""
+    data = results.sample
+    return (
+        (0 * data["K"] + limit_mass(results.scenario["risk"]["limit"], data)).median("replicate").to_series().to_dict()
+    )
+
+
+def _limit(results: Results) -> list[str]:
+    limits, data, said = _limits(results), results.sample, f"The limit is {results.limit}"
+    models: dict[str, list[str]] = {}
+    for name, mass in limits.items():
+        models.setdefault(figure(mass), []).append(name)
+    if "mass" in results.scenario["risk"]["limit"]:
+        said += " in every operating model"
+    elif len(models) == 1:
+        said += f", which is {next(iter(models))} {results.mass}"
+    elif len(models) <= _MOST_LIMITS:
+        said += ": " + "; ".join(f"{mass} {results.mass} in {listed(names)}" for mass, names in models.items())
+    else:
+        said += f": from {figure(min(limits.values()))} to {figure(max(limits.values()))} {results.mass}, by model"
+    last = data["B_last"].median("replicate").to_series()
+    if below := [name for name in results.reference_set if last[name] < limits[name]]:
+        said += f". The stock starts below it in {listed(below)}, so the first years are at risk under any procedure"
+    return [f"{said}.", *_other_basis(results)]
+
+
+def _other_basis(results: Results) -> list[str]:
+    """Where an unfished future does not settle at K."""
+    found: list[str] = []
+    models = results.scenario["models"]
+    if results.scenario["risk"]["limit"].get("of") != "K":
+        return found
+    if median := [
+        name for name in results.reference_set if models[name].get("recruitment", {}).get("curve") == "median"
+    ]:
+        found.append(
+            f"In {listed(median)} the stock-recruit curve gives median recruitment, and K is on that curve. Futures "
+            "have the mean, which is higher by exp(sigma^2 / 2)."
+        )
+    for name, fit in results.fits.items():
+        figures = fit.get("headlines")
+        if figures and abs(np.log(share := figures["settled_biomass"] / figures["unfished_biomass"])) > np.log(
+            _MOST_SHIFT
+        ):
+            found.append(
+                f"K is the source's. With the biology of its last years, {name} settles at {share:.2f} of that even "
+                "without fishing."
+            )
+    return found
+
+
+def _left_out(results: Results) -> list[str]:
+    found, drawn = [], results.scenario["future"]["parameter_uncertainty"]
+    if drawn == "none":
+        found.append(
+            "Parameter uncertainty is left out: every future starts from the point estimates, so the risks are likely "
+            "to be too low."
+        )
+    else:
+        how = "the posterior" if drawn == "posterior" else "the Hessian, which approximates the posterior"
+        found.append(f"Parameter uncertainty is drawn from {how}.")
+        if imported := [name for name in results.weights if results.scenario["models"][name]["type"] == "imported"]:
+            found[-1] += (
+                f" But the past of {listed(imported)} is imported, so uncertainty is left out of all that the source "
+                "estimated, bar any given to the last year's survivors or to the stock-recruit curve."
+            )
+    if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
+        found.append(f"The futures of {listed(steady)} have no natural variability, so the risks are too low.")
+    return found
+
+
+def _given_the_truth(results: Results) -> list[str]:
+    meanings = {
+        "perfect": "the true stock, with no error ('perfect'). No manager could do as well",
+        "shortcut": "the true stock with a random error, and true reference points ('shortcut'). No assessment is "
+        "fitted, so no fault in the data or in a model can raise the risk",
+    }
+    given = {kind: [name for name in results.procedures if results.estimator(name) == kind] for kind in meanings}
+    return [
+        f"{listed(names)} {'is' if len(names) == 1 else 'are'} given {meanings[kind]}."
+        for kind, names in given.items()
+        if names and kind not in results.scenario["models"]
+    ]
+
+
+def _untested(results: Results) -> list[str]:
+    found = []
+    for model, changes in json.loads(results.data.attrs.get("unread", "{}")).items():
+        if model in results.weights and (
+            blind := [each for each in changes["procedures"] if each in results.procedures]
+        ):
+            series, one = listed([each.removeprefix("index.") for each in changes["series"]]), len(blind) == 1
+            found.append(
+                f"{model} changes {'only' if changes['only'] else 'among other things'} data ({series}) that "
+                f"{listed(blind)} never read{'s' * one}, so {'it' if changes['only'] else 'that change'} is no test of "
+                f"{'that procedure' if one else 'those procedures'}."
+            )
+    return found
+
+
+def _poor_draws(results: Results) -> list[str]:
+    if results.scenario["future"]["parameter_uncertainty"] != "hessian":
+        return []
+    medians, found = results.sample["B_last"].median("replicate").to_series(), []
+    for name, fit in results.fits.items():
+        drawn = medians[name] if results.data.sizes["replicate"] >= TELLING_REPLICATES else fit.get("drawn_B_last")
+        if drawn and abs(np.log(drawn / fit["B_last"])) > np.log(_MOST_DRIFT):
+            found.append(
+                f"{name}: draws from the Hessian have a median B_last of {drawn:.4g}, against {fit['B_last']:.4g} in "
+                "the fit, so they do not represent it. Set 'parameter_uncertainty' to 'posterior' or 'none'."
+            )
+    return found
+
+
+def _unreachable_limit(results: Results) -> list[str]:
+    past = results.data["history_spawning_biomass"].isel(replicate=slice(TELLING_REPLICATES))
+    highest = past.max("history_year").median("replicate").to_series()
+    if beyond := [name for name, mass in _limits(results).items() if mass > highest[name]]:
+        return [
+            f"{', '.join(beyond)}: the limit is above any biomass in the stock's history, so the risk rests on an "
+            "extrapolation or a slip of units. Give a limit within that history, as 'risk.limit: {mass: X}'."
+        ]
+    return []
+
+
+def _moved_k(results: Results) -> list[str]:
+    """Of an imported model that states its K, but leaves the yardstick to follow recent biology."""
+    if results.scenario["risk"]["limit"].get("of") != "K":
+        return []
+    used, found = results.sample["K"].median("replicate").to_series(), []
+    for name in results.reference_set:
+        model = results.scenario["models"][name]
+        stated = model["type"] == "imported" and "baseline" not in model and isinstance(model.get("K"), float)
+        if stated and abs(np.log(used[name] / model["K"])) > np.log(_MOST_SHIFT):
+            found.append(
+                f"{name}: the scenario gives a K of {figure(model['K'])}, but the limit is a share of "
+                f"{figure(used[name])}, the K of its last years' biology. To keep the source's yardstick, add "
+                f"'baseline: {model['K']:g}'."
+            )
+    return found

@@ -1,0 +1,8 @@
+"""Real assessment files, and inputs made from them. They are not in the repository."""
+
+from pathlib import Path
+
+import pytest
+
+OUTSIDE, CASES = (Path(__file__).parents[2] / "shared" / name for name in ("outside", "cases"))
+needs_shared = pytest.mark.skipif(not OUTSIDE.exists(), reason="the outside files are not here")
