@@ -105,7 +105,7 @@ def _state(stock: Assessed, draft: Draft) -> None:
     draft.stated = {key: value for key, value in stated.items() if value is not None and value >= 0} | draft.stated
     if "observed_catch" in stock.reported:
         cause = "Ours is the catch that the assessment's own numbers and F give, and it did not fit the record exactly."
-        draft.causes |= dict.fromkeys(("first_catch", "last_catch"), cause)
+        draft.causes = dict.fromkeys(("first_catch", "last_catch"), cause) | draft.causes
 
 
 def compare_history(stock: Assessed, history: dict[str, Floats], draft: Draft, must_replay: str | None) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.building.slips import MOST_MISFIT
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, Remarked
@@ -138,6 +139,13 @@ def _imported(
         "observed_catch": total_catch(stock, totals, Draft("", "")),
         "spawning_biomass": (numbers * survival * stock.maturity * stock.stock_mass).sum(axis=1),
     }
+    for key, year in (("first_catch", 0), ("last_catch", -1)):
+        product = (stock.caught[year] * stock.catch_mass[year]).sum()
+        if abs(product - reported["observed_catch"][year]) > MOST_MISFIT * product:
+            draft.causes[key] = (
+                f"The source's own catch at age times its weights gives {product:.6g}, and not its total. Ours is the "
+                "catch that the assessment's numbers and F give."
+            )
     assessed = Assessed(
         str(results[0].path.parent),
         stock.years,

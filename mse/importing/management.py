@@ -76,7 +76,7 @@ def _limit(base: Base) -> _Limit:
         return _Limit(_USUAL_LIMIT, True, f"{usual} unfished biomass. The stock has never been near it.")
     what = f"{_USUAL_LIMIT:.0%} of unfished biomass"
     if base.aged and (fruitful := _least_fruitful(base)) < size:
-        size, what = fruitful, "the lowest spawning biomass that gave a year class above the median"
+        size, what = fruitful, "the mean of the three lowest spawning biomasses that gave a year class above the median"
     if size <= lowest:
         step = 10 ** (np.floor(np.log10(lowest)) - 2)
         size, what = np.ceil(lowest / step) * step, "the lowest biomass in its history"
@@ -90,7 +90,7 @@ def _least_fruitful(base: Base) -> float:
     history, template = base.fit.history, base.model.template
     lag = template.first_age  # type: ignore[attr-defined]
     recruits, biomass = np.asarray(history.series["recruits"])[lag:], np.asarray(history.spawning_biomass)
-    return float(biomass[: recruits.size][recruits >= np.median(recruits)].min())
+    return float(np.sort(biomass[: recruits.size][recruits >= np.median(recruits)])[:3].mean())
 
 
 def _aged(draft: Draft, base: Base, limit: _Limit, settings: dict[str, Any]) -> dict[str, Any]:
