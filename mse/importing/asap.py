@@ -1,5 +1,6 @@
 """An age-structured model with the data and settings of an ASAP 3 input file."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ from mse.building.slips import listed
 from mse.errors import InputError
 from mse.importing.asap_input import read_asap
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
+from mse.importing.r_list import read_r_list
 from mse.importing.starter import FREE_SIGMA, constant_or_table, fitted_study
 from mse.scenario.data import LEAST_INDEX_YEARS, Floats
 from mse.scenario.text import unpacked
@@ -40,6 +42,14 @@ def _parameter(setting: Floats, lower: float, upper: float) -> Any:
     if weight > 0 and guess > 0 and cv > 0:
         found["prior"] = {"form": "lognormal", "mean": rounded(np.log(guess)), "sd": rounded(_log_sd(cv, weight))}
     return found
+
+
+def _pooled(counts: Floats, first: int, last: int) -> Floats:
+    """With the fish outside these ages added to the end ones, as the model's catch has them."""
+    pooled = counts.copy()
+    pooled[:, first - 1] += counts[:, : first - 1].sum(axis=1)
+    pooled[:, last - 1] += counts[:, last:].sum(axis=1)
+    return pooled
 
 
 @dataclass(frozen=True)
@@ -134,7 +144,8 @@ class _Translation:
         a, (first, last), name, found = self.a, self.a.fleet_ages[number], next(iter(removals)), {}
         if (first, last) != (1, len(a.ages)):
             self.draft.assumed.append(
-                f"The catch of '{name}' is of all the ages that it selects, not only {first}-{last}."
+                f"The catch of '{name}' is of all the ages that it selects, not only {first}-{last}, and its samples "
+                "have the others pooled into those."
             )
         starts = np.flatnonzero(np.diff(a.blocks[number], prepend=-1))
         curves = [
@@ -154,7 +165,7 @@ class _Translation:
                 **(gear if label == name else {"discards_of": name}),
                 **({"retention": self.schedule(f"retention_{label}", each.share)} if each.share.min() < 1 else {}),
                 "mass": self.schedule(f"mass_{label}", self.mass(each.pointer)),
-                **self.composition(label, each.counts, each.sizes, first, last),
+                **self.composition(label, _pooled(each.counts, first, last), each.sizes, first, last),
             }
         return found
 
@@ -268,5 +279,22 @@ def from_asap_input(path: Path) -> Draft:
         "ASAP's phases, its guesses of numbers, F and q, its maximum F, and its projections and MCMC."
     )
     draft.broad_indices = [name for name, found in indices.items() if "selectivity" in found or "fleet" in found]
+    _state_results(path, a, draft)
     catch = np.sum([each.total for each in parts.values()], axis=0)
-    return fitted_study(draft, base, a.steepness, catch)
+    return fitted_study(draft, base, a.steepness, a.years, catch)
+
+
+def _state_results(path: Path, a: SimpleNamespace, draft: Draft) -> None:
+    """Record ASAP's own last spawning biomass, if its results for the same years lie beside its input."""
+    name = unpacked(path).with_suffix(".rdat").name.casefold()
+    cause = "The model is fitted again here, with one CV for recruitment and without some of ASAP's penalties."
+    if any(tuple(ages) != (1, len(a.ages)) for ages in a.fleet_ages):
+        cause += " ASAP also kills fish outside a fleet's ages without counting them in its catch, and this does not."
+    for other in (each for each in sorted(path.parent.iterdir()) if unpacked(each).name.casefold() == name):
+        with suppress(InputError):
+            biomass = read_r_list(other).get("SSB")
+            if isinstance(biomass, np.ndarray) and biomass.shape == a.years.shape and 0 < biomass[-1] < np.inf:
+                draft.stated["last_biomass"] = biomass[-1]
+                draft.causes["last_biomass"] = f"{cause} For ASAP's own history, import {other.name}."
+                return
+    draft.assumed.append("ASAP's results are not beside this file, so compare the fit with ASAP's own yourself.")

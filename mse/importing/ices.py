@@ -113,7 +113,7 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
         "Every data "
         "set is weighted by its own residuals.",
     ]
-    return fitted_study(draft, base, _STEEPNESS, catch)
+    return fitted_study(draft, base, _STEEPNESS, years, catch)
 
 
 def _imported(

@@ -33,14 +33,12 @@ def management(draft: Draft, base: Base) -> dict[str, Any]:
     limit, current = _limit(base), rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
     trigger = max(_LEAST_TRIGGER, (_FISHED_DOWN if base.aged else 0.5) / limit.size if limit.of_k else 0)
     line = {"trigger": limit.times(min(trigger, 1 / limit.size) if limit.of_k else trigger), "limit": limit.times(0.5)}
-    # A quota that has been cut to almost nothing could otherwise never recover, at 25% a time.
-    pace = {"lag": _LAG, "max_increase": 0.25, **({"reopen_catch": current} if current else {})}
     procedures = {
         "no_fishing": {"rule": "constant_catch", "catch": 0},
         "current_catch": Remarked(
             {"rule": "constant_catch", "catch": current}, f"mean of the last {RECENT_YEARS} years"
         ),
-        **(_aged(draft, base, limit, line | pace) if base.aged else _refitted(base, line, pace)),
+        **(_aged(draft, base, limit, line) if base.aged else _refitted(base, line, current)),
     }
     if index := base.leading_index(draft.broad_indices):
         procedures["follow_index"] = {
@@ -54,7 +52,7 @@ def management(draft: Draft, base: Base) -> dict[str, Any]:
         f"{limit.reason} If managers have adopted a limit, put it under 'risk', and move the rules' triggers with it.",
         "The hockey sticks start to cut F well above the limit, and close the fishery at half of it.",
         "The objective is a risk of at most 5% in each of the last ten years, since a stock may start below the limit.",
-        f"Advice rests on data {_LAG} years old. It starts in the year after the last catch, moves from that catch, "
+        f"Advice rests on data {_LAG} years old. It starts in the year after the last catch, with that as the quota, "
         "and is caught exactly. If not, add 'agreed_catch', 'previous_advice' or 'implementation_error' to 'future'.",
     ]
     return {
@@ -93,13 +91,14 @@ def _least_fruitful(base: Base) -> float:
     return float(np.sort(biomass[: recruits.size][recruits >= np.median(recruits)])[:3].mean())
 
 
-def _aged(draft: Draft, base: Base, limit: _Limit, settings: dict[str, Any]) -> dict[str, Any]:
+def _aged(draft: Draft, base: Base, limit: _Limit, line: dict[str, Any]) -> dict[str, Any]:
     refit = "" if base.imported else f" Write 'estimator: {BASE}' to refit the model itself, which is far slower."
     draft.assumed.append(
         "Assessments in the loop are a shortcut: the true stock with an error of 20%, and true reference points. "
         f"That is kinder than a real assessment, and blind to any fault in the data.{refit}"
     )
-    shared = {"estimator": "shortcut", "interval": 2, **settings}
+    shared = {**line, "estimator": "shortcut", "interval": 2, "lag": _LAG}
+    draft.assumed.append("The hockey sticks may change the catch by any amount. Add 'max_change' if managers limit it.")
     found: dict[str, Any] = {
         "f40": Remarked({"rule": "hockey_stick", "f": "F_spr40", **shared}, "F at 40% of unfished spawners per recruit")
     }
@@ -114,8 +113,10 @@ def _aged(draft: Draft, base: Base, limit: _Limit, settings: dict[str, Any]) -> 
     }
 
 
-def _refitted(base: Base, line: dict[str, Any], pace: dict[str, Any]) -> dict[str, Any]:
-    shared = {"estimator": base.model.name, "interval": 3, **pace}
+def _refitted(base: Base, line: dict[str, Any], current: float) -> dict[str, Any]:
+    shared = {"estimator": base.model.name, "interval": 3, "lag": _LAG, "max_increase": 0.25}
+    if current:  # a quota that has been cut to almost nothing could otherwise never recover, at 25% a time
+        shared["reopen_catch"] = current
     return {
         "hockey_stick": Remarked({"rule": "hockey_stick", "multiplier": 0.9, **line, **shared}, "refits the model"),
         "fmsy": Remarked({"rule": "f_msy", "multiplier": 0.75, **shared}, "to show what a trigger is worth"),

@@ -9,10 +9,9 @@ from estimators.stock_recruit import LEAST_YEARS
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceCurve
 from mse.importing.draft import Draft, Remarked, rounded
-from mse.importing.starter import BASE, LEVELLED, RECENT_YEARS
+from mse.importing.starter import BASE, LEVELLED, RECENT_YEARS, REGIME_YEARS
 from mse.scenario.data import Floats
 
-_REGIME_YEARS = 15
 _HEADROOM = 1.5
 _ROUNDING = 0.01  # residuals with less spread than this are not estimates
 
@@ -38,9 +37,9 @@ def sensitivities(stock: Assessed, biomass: Floats, steepness: float | None) -> 
         if steepness is None or other["recruitment.steepness"] < steepness - 0.03:
             name = "low_steepness" if steepness else "fixed_steepness"
             found[name] = Remarked(other, "K is fitted to the same recruits")
-    if informed > 1.5 * _REGIME_YEARS:
-        recent = refitted(min(steepness or 0.9, 1), per_spawner[informed - _REGIME_YEARS : informed])
-        span = [stock.years[lag + informed - _REGIME_YEARS], stock.years[lag + informed - 1]]
+    if informed > 1.5 * REGIME_YEARS:
+        recent = refitted(min(steepness or 0.9, 1), per_spawner[informed - REGIME_YEARS : informed])
+        span = [stock.years[lag + informed - REGIME_YEARS], stock.years[lag + informed - 1]]
         found["recent_recruitment"] = Remarked(recent | {"recruitment.years": span}, "as if there were a new regime")
     return found
 

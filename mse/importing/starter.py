@@ -9,6 +9,7 @@ from mse.scenario.data import Floats
 
 BASE = "base"
 RECENT_YEARS = 3
+REGIME_YEARS = 15
 LEVELLED = (
     "A curve that is fitted here levels off beyond the highest past spawning biomass, where no data bear on it. "
     "Remove 'extrapolate: false' to let it go on rising."
@@ -35,7 +36,7 @@ def study(
     return draft
 
 
-def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, catch: Floats) -> Draft:
+def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, years: np.ndarray, catch: Floats) -> Draft:
     """For an age-structured model that is fitted here."""
     mortality, lower = base["natural_mortality"], rounded(max(steepness - 0.2, 0.3))
     # Where steepness is estimated or already low, a lower one may not be able to give the recruits that were seen.
@@ -49,12 +50,15 @@ def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, catch: Fl
         return {"from": BASE, "natural_mortality": rounded(factor * mortality)}
 
     base["recruitment"]["extrapolate"] = False
-    models = {
+    models: dict[str, Any] = {
         BASE: base | {"recent_years": RECENT_YEARS, "fitting": {"starts": 1}},
         "low_M": times(0.75),
         "high_M": times(1.25),
         "low_steepness": {"from": BASE, "recruitment.steepness": lower},
     }
+    if years.size > 1.5 * REGIME_YEARS:
+        recent = {"from": BASE, "future.recruitment.resample": [years[-REGIME_YEARS], years[-1]]}
+        models["recent_recruitment"] = Remarked(recent, "as if there were a new regime")
     future = {
         "parameter_uncertainty": Remarked("none", "or hessian, if the fit leaves few parameters near their bounds"),
         "recruitment": Remarked({"resample": True}, "drawn from the fitted departures from the curve"),
@@ -67,8 +71,9 @@ def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, catch: Fl
         "Each operating model starts from its point estimates, so only the sensitivities show doubt about today's "
         "stock. Each fit makes one start: 'mse diagnose' tries others.",
     ]
-    draft.stated = {"first_catch": catch[0], "last_catch": catch[-1]}
-    draft.causes = dict.fromkeys(draft.stated, "The model is fitted to the catches, with error, as to any other data.")
+    catches = {"first_catch": catch[0], "last_catch": catch[-1]}
+    draft.stated = catches | draft.stated
+    draft.causes |= dict.fromkeys(catches, "The model is fitted to the catches, with error, as to any other data.")
     return study(draft, models, future, robustness)
 
 

@@ -14,6 +14,7 @@ from mse.reporting.results import Results
 _MOST_DRIFT = 1.3
 _MOST_SHIFT = 1.1
 _MOST_LIMITS = 12
+_FAR_BEYOND = 3
 
 
 def basis(results: Results) -> list[str]:
@@ -21,6 +22,7 @@ def basis(results: Results) -> list[str]:
     return [
         *_objectives(results),
         *_limit(results),
+        *_extrapolated(results),
         *_left_out(results),
         *_given_the_truth(results),
         *_untested(results),
@@ -170,9 +172,25 @@ def _poor_draws(results: Results) -> list[str]:
     return found
 
 
-def _unreachable_limit(results: Results) -> list[str]:
+def _highest(results: Results) -> dict[str, float]:
+    """Each operating model's highest past biomass."""
     past = results.data["history_spawning_biomass"].isel(replicate=slice(TELLING_REPLICATES))
-    highest = past.max("history_year").median("replicate").to_series()
+    return past.max("history_year").median("replicate").to_series().to_dict()
+
+
+def _extrapolated(results: Results) -> list[str]:
+    highest, unfished = _highest(results), results.sample["K"].median("replicate").to_series()
+    times = {name: unfished[name] / highest[name] for name in results.reference_set}
+    if far := [name for name in times if times[name] > _FAR_BEYOND]:
+        return [
+            f"In {listed(far)}, K is up to {max(times.values()):.0f} times the highest biomass in the stock's "
+            "history. So B/K, and the catches of a rebuilt stock, are extrapolations."
+        ]
+    return []
+
+
+def _unreachable_limit(results: Results) -> list[str]:
+    highest = _highest(results)
     if beyond := [name for name, mass in _limits(results).items() if mass > highest[name]]:
         return [
             f"{', '.join(beyond)}: the limit is above any biomass in the stock's history, so the risk rests on an "

@@ -12,7 +12,7 @@ REPLICATES = 16
 
 
 def golden(stock, kind):
-    return pd.read_csv(FOLDER / f"{stock}-{kind}.csv", index_col=[0] if kind == "fits" else [0, 1])
+    return pd.read_csv(FOLDER / f"{stock}-{kind}.csv", index_col=[0] if kind == "fits" else [0, 1]).astype(float)
 
 
 def of_fits(stock, models=None):

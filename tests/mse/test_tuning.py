@@ -44,7 +44,7 @@ def test_the_command_writes_a_scenario_that_gives_the_tuned_and_confirmed_risks(
     (tmp_path / "study.yaml").write_text(json.dumps(STUDY))
     arguments = ["tune", str(tmp_path / "study.yaml"), "--setting", "catch=0:400", "--target", "0.05", "--workers", "0"]
     outcome = CliRunner().invoke(app, [*arguments, "--out", str(tmp_path / "out")], catch_exceptions=False)
-    assert "confirm the result" in outcome.stdout
+    assert "confirms the result" in outcome.stdout
     table = pd.read_csv(tmp_path / "out/tuning.csv")
     assert (np.diff(table[table.stage == "trial"].sort_values("catch").prob3) >= 0).all()  # the same futures each time
     tuned, fresh = table.iloc[-2], table.iloc[-1]
