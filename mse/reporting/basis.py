@@ -6,7 +6,6 @@ import numpy as np
 
 from mse.catalogue import TELLING_REPLICATES, figure
 from mse.errors import capped_f_msy
-from mse.performance.tally import limit_mass
 from mse.reporting.appendix import against_source
 from mse.reporting.objectives import judged, listed
 from mse.reporting.results import Results
@@ -57,16 +56,8 @@ def _objectives(results: Results) -> list[str]:
     ]
 
 
-def _limits(results: Results) -> dict[str, float]:
-    """Each operating model's median, in the scenario's mass unit."""
-    data = results.sample
-    return (
-        (0 * data["K"] + limit_mass(results.scenario["risk"]["limit"], data)).median("replicate").to_series().to_dict()
-    )
-
-
 def _limit(results: Results) -> list[str]:
-    limits, data, said = _limits(results), results.sample, f"The limit is {results.limit}"
+    limits, data, said = results.limits, results.sample, f"The limit is {results.limit}"
     models: dict[str, list[str]] = {}
     for name, mass in limits.items():
         models.setdefault(figure(mass), []).append(name)
@@ -172,14 +163,8 @@ def _poor_draws(results: Results) -> list[str]:
     return found
 
 
-def _highest(results: Results) -> dict[str, float]:
-    """Each operating model's highest past biomass."""
-    past = results.data["history_spawning_biomass"].isel(replicate=slice(TELLING_REPLICATES))
-    return past.max("history_year").median("replicate").to_series().to_dict()
-
-
 def _extrapolated(results: Results) -> list[str]:
-    highest, unfished = _highest(results), results.sample["K"].median("replicate").to_series()
+    highest, unfished = results.highest, results.sample["K"].median("replicate").to_series()
     times = {name: unfished[name] / highest[name] for name in results.reference_set}
     if far := [name for name in times if times[name] > _FAR_BEYOND]:
         return [
@@ -190,8 +175,8 @@ def _extrapolated(results: Results) -> list[str]:
 
 
 def _unreachable_limit(results: Results) -> list[str]:
-    highest = _highest(results)
-    if beyond := [name for name, mass in _limits(results).items() if mass > highest[name]]:
+    highest = results.highest
+    if beyond := [name for name, mass in results.limits.items() if mass > highest[name]]:
         return [
             f"{', '.join(beyond)}: the limit is above any biomass in the stock's history, so the risk rests on an "
             "extrapolation or a slip of units. Give a limit within that history, as 'risk.limit: {mass: X}'."

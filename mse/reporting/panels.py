@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from mse.catalogue import figure
 from mse.drawing import ShownFigure, by_year, look
@@ -59,6 +59,8 @@ class Panel:
         margin = 0.5 * (len(years) == 1)
         self.axes.set(xlim=(years[0] - margin, years[-1] + margin), ylim=(-0.02 * top, top))
         self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        if top >= 1e5:  # six digits would push the label off the panel
+            self.axes.yaxis.set_major_formatter(EngFormatter(sep=""))
 
     def controlled(self) -> tuple[np.ndarray, np.ndarray]:
         """The years that procedures control, and their positions. A single year is widened so that it shows."""

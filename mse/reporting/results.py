@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.catalogue import METRICS
+from mse.catalogue import METRICS, TELLING_REPLICATES
 from mse.errors import InputError, suggest
 from mse.performance.metrics import periods, scored
+from mse.performance.tally import limit_mass
 from mse.scenario.schema import REFERENCE_SET
 from mse.store import reading
 
@@ -53,6 +54,18 @@ class Results:
         """What is the same under every procedure, for enough replicates to show its spread."""
         names = ["K", "B_msy", "F_msy", "msy", "B_last", "history_year"]
         return self.data[names].isel(replicate=slice(_MOST_SAMPLED)).compute()
+
+    @cached_property
+    def limits(self) -> dict[str, float]:
+        """Each operating model's median limit, in the scenario's mass unit."""
+        limits = 0 * self.sample["K"] + limit_mass(self.scenario["risk"]["limit"], self.sample)
+        return limits.median("replicate").to_series().to_dict()
+
+    @cached_property
+    def highest(self) -> dict[str, float]:
+        """Each operating model's highest past spawning biomass, as a median over its first replicates."""
+        past = self.data["history_spawning_biomass"].isel(replicate=slice(TELLING_REPLICATES))
+        return past.max("history_year").median("replicate").to_series().to_dict()
 
     @cached_property
     def _scored(self) -> tuple[pd.DataFrame, np.ndarray]:
