@@ -1,6 +1,5 @@
 """Production models from a table of year, catch and indices."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from mse.importing.columns import (
     RATE,
     Series,
     catch_columns,
+    marked_indices,
     mass_unit,
     numeric_columns,
     possible_indices,
@@ -21,9 +21,6 @@ from mse.importing.draft import Draft, Remarked
 from mse.importing.starter import study
 from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
 from mse.scenario.tables import Table, plain
-
-# Words that mark a column as an index, and SPiCT's and CMSY's short names for one.
-_INDEX = re.compile(r"ind(ex|ice)|[clw]pue|survey|abundance|biomass|acoustic|\b(rate|per|ssb|idx|ind|obsi|bt|i)\d*\b")
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
@@ -38,7 +35,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         catches = read_catch(table, catch, years)
     others = [name for name in names if plain(name) != plain(catch)]
     effort = [name for name in names if "effort" in words(name) and not RATE & set(words(name))]
-    marked = [name for name in possible_indices(others) if _INDEX.search(" ".join(words(name)))]
+    marked = marked_indices(others)
     series, used = read_indices(table, others, chosen, years, draft, problems, marked)
     if not (series or chosen or effort or problems):
         series, used = _unmarked(table, others, marked, years, draft, problems)

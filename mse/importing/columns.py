@@ -16,6 +16,12 @@ _SPREAD = {"cv", "se", "sd", "std", "stdev", "error", "var", "variance", "lci", 
 _LIMITS = {"lower", "upper", "low", "high", "lo", "hi", "min", "max"}
 _OTHER = {"effort", "tac", "quota", "discards", "discard", "bycatch", "n", "id", "month", "season", "area", "price"}
 _OTHER |= {"note", "notes", "remark", "remarks", "comment", "comments", "source"}
+# An index's usual names, SPiCT's and CMSY's short ones, and an amount of fish for each unit of something.
+_MARKED = re.compile(
+    r"ind(ex|ice)|[clw]pue|survey|abundance|biomass|acoustic|\b(ssb|idx|ind|obsi|bt|i)\d*\b"
+    r"|\b(catch|landings|yield|kg|t|tonnes|tons|lbs?|n|numbers?|fish) (rate|per)\b"
+)
+_OF_AN_INDEX = {"price", "month", "date", "timing", "stations"}  # as in 'survey month'
 _UNITS = {"t": "t", "mt": "t", "tonnes": "t", "tons": "tons", "kt": "kt", "kg": "kg", "lb": "lb", "lbs": "lb"}
 
 
@@ -42,6 +48,15 @@ def _may_be_index(name: str) -> bool:
 def possible_indices(names: list[str]) -> list[str]:
     """Those that are not known to be something else."""
     return list(filter(_may_be_index, names))
+
+
+def marked_indices(names: list[str]) -> list[str]:
+    """Those whose names say that they are indices of abundance."""
+    return [
+        name
+        for name in possible_indices(names)
+        if _MARKED.search(" ".join(words(name))) and not _OF_AN_INDEX & set(words(name))
+    ]
 
 
 def numeric_columns(table: Table) -> list[str]:

@@ -11,6 +11,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
 
 # A fit stops within about 3e-5 standard errors of its optimum, and where it stops depends on the processor's rounding.
 TOLERANCE = 1e-4
+# A change of 1e-9 in a catch moves a few of rock lobster's refits by 1%, and so the mean of 16 replicates by this much.
+ROUGH_REFITS = 2e-3
 QUICK = {
     "wreckfish": (["RC", "Schaefer"], ["current_quota", "perfect_fmsy", "schaefer_fmsy"]),
     "redfish": (["run12b"], ["catch_10", "perfect_ry"]),
@@ -22,9 +24,12 @@ QUICK = {
 def assert_golden(found, stock, kind):
     found = found.rename_axis(columns=None)
     expected = golden(stock, kind).loc[found.index, found.columns]
-    cvs = [column for column in found if column.endswith("_cv")]  # from a Hessian by differences
-    pd.testing.assert_frame_equal(found[cvs], expected[cvs], rtol=100 * TOLERANCE)
-    pd.testing.assert_frame_equal(found.drop(columns=cvs), expected.drop(columns=cvs), rtol=TOLERANCE, atol=1e-6)
+    tolerance = pd.DataFrame(TOLERANCE, found.index, found.columns)
+    tolerance[[column for column in found if column.endswith("_cv")]] = 100 * TOLERANCE  # from a Hessian by differences
+    if (stock, kind) == ("rock-lobster", "run"):
+        tolerance[found.index.get_level_values("procedure") == "assessed"] = ROUGH_REFITS
+    apart = ~((found - expected).abs() <= 1e-6 + tolerance * expected.abs())
+    assert not apart.any(axis=None), found[apart.any(axis=1)].compare(expected[apart.any(axis=1)]).to_string()
 
 
 @pytest.mark.parametrize("stock", bundled())

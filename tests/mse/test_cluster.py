@@ -90,9 +90,8 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
         psutil.Process(second.pid).children()[0].kill()
         _, errors = second.communicate(timeout=300)
     assert second.returncode == 0, errors
-    assert all(
-        line.startswith(("Reusing", "Fitting", "Simulating", "Note: study.yaml")) for line in errors.splitlines()
-    )
+    expected_lines = ("Reusing", "Fitting", "Simulating", "Note: study.yaml")
+    assert all(line.startswith(expected_lines) for line in errors.splitlines() if line)
     assert_same(out, expected)
 
 

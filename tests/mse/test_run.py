@@ -55,7 +55,7 @@ def test_the_command_prints_progress_and_the_table_with_names_as_written(finishe
     for text in ("[red]Île", "[b]refit", "=1+1", "Robustness test: late"):
         assert text in outcome.stdout
     assert "6/6" in outcome.stderr
-    assert all(line.startswith(("Fitting", "Simulating", "Note")) for line in outcome.stderr.splitlines())
+    assert all(line.startswith(("Fitting", "Simulating", "Note")) for line in outcome.stderr.splitlines() if line)
 
 
 @pytest.mark.filterwarnings("error")

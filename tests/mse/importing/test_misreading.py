@@ -162,7 +162,9 @@ def test_an_index_of_spawners_has_the_stock_weights(files):
 
 
 def test_only_columns_that_are_named_as_indices_are_taken_for_them(files):
-    others = dict.fromkeys(["vessels", "days_at_sea", "SST", "hooks", "value_USD", "mean_length"], sources.YEARS / 100)
+    others = dict.fromkeys(
+        ["vessels", "days_at_sea", "SST", "hooks", "USD per kg", "harvest rate", "survey month"], sources.YEARS / 100
+    )
     sources.catch_frame().assign(**others).to_csv(table := files / "table.csv", index=False)
     model, notes = made(table)
     assert list(model.indices) == ["Survey"]

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import mse
 from mse.cli import app
 from tests import sources
-from tests.support import NOISY, PERFECT, SCHAEFER, constant
+from tests.support import PERFECT, SCHAEFER, constant
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
 HERE = {"workers": 0, "progress": False, "batch_size": 16}
@@ -26,7 +26,7 @@ def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
         "models": {"creep": {"from": "Schaefer", "future.observation_error.cpue.q_trend": 0.03}},
         "reference_set": {"Schaefer": 1, "PT_mu0.5": 1},
         "robustness_set": ["creep"],
-        "future": NOISY | {"years": 12, "replicates": 16, "parameter_uncertainty": "none"},
+        "future": {"recruitment": {"sigma": 0}, "years": 12, "replicates": 16, "parameter_uncertainty": "none"},
         "procedures": {"told": PERFECT, "quick": PERFECT | {"estimator": "shortcut"}, "refit": SCHAEFER},
         "risk": {"limit": {"fraction": 0.2, "of": "K"}},
         "objectives": [{"metric": "prob3", "threshold": 0.05, "period": "long"}],
@@ -36,6 +36,7 @@ def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
         assert "risk (prob3) at most 5%, 2019-2022, the period 'long'" in text
         assert f"{limit:.0f} t in Schaefer" in text
         assert "Parameter uncertainty is left out" in text
+        assert "The futures of Schaefer and PT_mu0.5 have no natural variability" in text
         assert "told is given the true stock, with no error" in text
         assert "quick is given the true stock with a random error" in text
         assert "creep changes only data (cpue) that told and quick never read" in text

@@ -77,10 +77,8 @@ def test_the_sentences_name_who_passes_and_at_what_cost():
 
 def test_the_sentences_say_when_risk_cannot_guide_the_choice():
     found = results({"a": (0.5, 0.01, 10), "b": (0.5, 0.01, 20)}, [])
-    found.fits = {"m": {"varies": False}}
     text = " ".join(sentences(found, []))
     assert "the same risk, 50.0%" in text
-    assert "The futures of m have no natural variability" in text
 
 
 def test_a_procedure_is_efficient_unless_a_usable_one_beats_it():

@@ -79,7 +79,7 @@ def test_the_page_is_self_contained_and_its_controls_give_the_numbers_of_the_csv
         for model, label in (("PT_mu0.5", "PT_mu0.5"), (ODD, ODD), ("reference_set", "Reference set, weighted")):
             page.select_option("#risk-model", label=label)
             for index, period in ((3, "long"), (0, "all")):
-                page.select_option("#risk-period", index=index)
+                page.select_option("#risk-period", str(index))
                 for metric in ("prob3", "mean_catch", "final_over_current_p95"):
                     assert_column(
                         f'#risk [data-metric="{metrics.index(metric)}"]:not([data-kind~=worst])',
