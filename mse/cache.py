@@ -1,6 +1,7 @@
 """The per-user cache of compiled programs and fits."""
 
 import atexit
+import gc
 import hashlib
 import math
 import os
@@ -24,7 +25,10 @@ from mse.versions import fitting_identity
 Result = TypeVar("Result")
 
 _MAX_BYTES = 1 << 30
+_MOST_MAPS = 35_000  # of the 65,530 that a process may usually have
 _LEAST_SECONDS, _WORTH_KEEPING = "jax_persistent_cache_min_compile_time_secs", 0.1
+
+loaded_programs: list[dict] = []  # wherever compiled programs are held outside JAX
 
 
 def cache_folder() -> Path:
@@ -63,6 +67,20 @@ def _opening(folder: Path) -> Path | None:
         for each in reversed([each for each in (folder, *folder.parents) if not each.exists()]):
             each.mkdir(mode=0o700, exist_ok=True)
     return opening_in(folder)
+
+
+def make_room() -> None:
+    """Unload compiled programs if this process has very many. They come back from disk when they are next needed.
+
+    Each takes dozens of memory maps, and at Linux's limit on those the compiler crashes. A script that works through
+    some forty stocks would reach it.
+    """
+    with suppress(OSError):
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPS:
+            for programs in loaded_programs:
+                programs.clear()
+            jax.clear_caches()
+            gc.collect()
 
 
 def keep_compiled_programs() -> None:

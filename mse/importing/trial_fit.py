@@ -14,7 +14,7 @@ from estimators.imported import ImportedModel
 from mse.building.cadence import cadence
 from mse.building.named import NamedModel
 from mse.building.scenario import load
-from mse.cache import check_cache
+from mse.cache import check_cache, make_room
 from mse.errors import InputError, ScenarioWarning
 from mse.fitting import fit_cached, headlines_cached
 from mse.importing.draft import SCENARIO, Draft
@@ -74,6 +74,7 @@ def base_of(draft: Draft) -> Base | None:
         except InputError:
             return None
     check_cache()
+    make_room()
     return call(fitted, model)
 
 

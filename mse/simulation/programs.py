@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from mse.cache import cached, not_kept_by_jax
+from mse.cache import cached, loaded_programs, not_kept_by_jax
 from mse.simulation.blocks import in_blocks
 from mse.versions import library_versions, simulation_digest
 from operating_models.compilation import fast_jit
@@ -27,6 +27,7 @@ class Program:
         update_wrapper(self, function)
         self._function = function
         self.compiled: dict[Any, tuple[Any, Any]] = {}  # each with the structure of its result
+        loaded_programs.append(self.compiled)
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)

@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from distributed.system import MEMORY_LIMIT
 from distributed.versions import VersionMismatchWarning
 
-from mse.cache import check_cache
+from mse.cache import check_cache, make_room
 from mse.errors import InputError, RunError
 from mse.versions import identity
 from mse.workers.local import local_cluster
@@ -46,6 +46,7 @@ def worker_count(asked: int | None, scheduler: Scheduler, tasks: int) -> int:
 def working(count: int, scheduler: Scheduler, progress: bool, folder: Path | None = None) -> Iterator[Workers]:
     """The user's cluster, once its workers are known to be fit and to reach `folder`, or else `count` local ones."""
     check_cache()
+    make_room()
     with ExitStack() as stack:
         if scheduler is not None:
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -42,3 +43,15 @@ def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
     cache.cached(("a",), list)
     cache.cached(("c",), lambda: bytes(1000))
     assert [len(cache.cached((name,), list)) for name in "acb"] == [1000, 1000, 0]
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux lists its memory maps")
+def test_a_process_with_very_many_programs_unloads_them(monkeypatch):
+    monkeypatch.setattr(cache, "loaded_programs", held := [{"a structure": "its program"}])
+    monkeypatch.setattr("jax.clear_caches", lambda: None)  # other tests still need what is there
+    monkeypatch.setattr(cache, "_MOST_MAPS", 10**9)
+    cache.make_room()
+    assert held[0]
+    monkeypatch.setattr(cache, "_MOST_MAPS", 0)
+    cache.make_room()
+    assert not held[0]
