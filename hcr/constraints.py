@@ -4,8 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Scalar
 
-from operating_models.component import Setting
-from operating_models.data import Data
+from operating_models.interface.component import Setting
+from operating_models.interface.data import Data
 
 
 class Fallback(eqx.Module):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Scalar
 
 from hcr.rules import BuiltIn
-from operating_models.assessment import Assessment
-from operating_models.component import Setting
+from operating_models.interface.assessment import Assessment
+from operating_models.interface.component import Setting
 
 
 class IndexSlope(BuiltIn):

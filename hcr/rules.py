@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from operating_models.assessment import Assessment
-from operating_models.component import Component, Configured, Setting
-from operating_models.levels import BiomassLevel
+from operating_models.interface.assessment import Assessment
+from operating_models.interface.component import Component, Configured, Setting
+from operating_models.interface.levels import BiomassLevel
 
 F_MSY = "F_msy"
 

@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mse.common.shadowing import import_own_packages
 from mse.errors import FitError, InputError, RunError, ScenarioWarning, TuningError
-from mse.shadowing import import_own_packages
 
 if TYPE_CHECKING:
-    from estimators.simple import Estimator
+    from estimators.in_loop.by_formula import Estimator
     from hcr.rules import Rule
     from mse import plot
     from mse.api import (
@@ -51,7 +51,7 @@ __all__ = [
     "summary",
     "tune",
 ]
-_HOMES = {"Estimator": "estimators.simple", "Rule": "hcr.rules"}
+_HOMES = {"Estimator": "estimators.in_loop.by_formula", "Rule": "hcr.rules"}
 
 
 def __getattr__(name: str) -> Any:

@@ -22,10 +22,10 @@ from mse.errors import InputError, TuningError, suggest
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mse.building.scenario import ScenarioLike
+    from mse.building.loading import ScenarioLike
+    from mse.execution.pool import Workers
+    from mse.execution.starting import Scheduler
     from mse.reporting.results import ResultsLike
-    from mse.workers.pool import Workers
-    from mse.workers.starting import Scheduler
 
 PathLike = str | os.PathLike[str]
 
@@ -33,7 +33,7 @@ PathLike = str | os.PathLike[str]
 def list_scenarios() -> pd.DataFrame:
     """The bundled scenarios: `scenario`, `name`, `models`, `folder`, and the name of any longer `variant`."""
     from mse.scenario.inheritance import bundled, variants
-    from mse.scenario.source import read_yaml
+    from mse.scenario.nodes import read_yaml
 
     rows = []
     for key, file in bundled().items():
@@ -74,9 +74,9 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments` and `bytes`, which must fit on the disk of
     `out`.
     """
-    from mse.checking import checked
-    from mse.output import default_folder, require_local
-    from mse.size import check_memory, check_room, size_of
+    from mse.common.output import default_folder, require_local
+    from mse.execution.size import check_memory, check_room, size_of
+    from mse.planning.checking import checked
     from mse.store.layout import NAME
 
     folder = default_folder(scenario) if out is None else require_local(Path(out))
@@ -114,8 +114,8 @@ def fit(
     With `out`, the table is also written to estimates.csv in that folder. If a fit fails, the other models' estimates
     are written and then `FitError` is raised.
     """
-    from mse.building.scenario import load
-    from mse.fitting import estimate_rows, fit_each, note_concerns, require_success
+    from mse.building.loading import load
+    from mse.execution.model_fits import estimate_rows, fit_each, note_concerns, require_success
 
     loaded = load(scenario)
     names = loaded.names(models)
@@ -150,9 +150,9 @@ def posterior(
 
     With `out`, the table is also written to posterior.csv. Raises `FitError` if the chains do not mix.
     """
-    from mse.building.scenario import load
-    from mse.fitting import fit_all
-    from mse.sampling import posterior_table, sample_all
+    from mse.building.loading import load
+    from mse.execution.model_fits import fit_all
+    from mse.execution.sampling import posterior_table, sample_all
 
     loaded = load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
@@ -180,10 +180,10 @@ def project(
     The options default to the scenario's `projection`. The models default to all of them, or with `posterior` to the
     first. With `out`, the table is also written to projection.csv.
     """
-    from mse.building.scenario import load
-    from mse.fitting import fit_all
-    from mse.projection import plan_projection, projection_table
-    from mse.sampling import sample_all
+    from mse.analyses.projection import plan_projection, projection_table
+    from mse.building.loading import load
+    from mse.execution.model_fits import fit_all
+    from mse.execution.sampling import sample_all
 
     loaded = load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[: 1 if posterior else None]), loaded.spec.posterior
@@ -210,15 +210,15 @@ def diagnose(
 
     AIC compares them with the reference set. With `out`, each table is written as CSV, with figures as PNG.
     """
-    from mse.building.scenario import load
-    from mse.diagnosis.tables import diagnose_all, plan_diagnosis
+    from mse.analyses.diagnosis.diagnostic_tables import diagnose_all, plan_diagnosis
+    from mse.building.loading import load
 
     loaded = load(scenario)
     plan = plan_diagnosis(loaded, models, [profiles] if isinstance(profiles, str) else profiles, peels, jitters)
     with _working(out, workers, scheduler, len(plan.compared) + len(plan.peels) + jitters, progress) as (pool, folder):
         tables = {name: _written(table, folder, name) for name, table in diagnose_all(plan, pool).items()}
     if folder:
-        from mse.diagnosis.figures import save_figures
+        from mse.analyses.diagnosis.diagnostic_figures import save_figures
 
         save_figures(tables, [model.name for model in plan.models], loaded.spec.units.mass, folder)
     return tables
@@ -231,7 +231,7 @@ def fit_stock_recruit(
 
     Each year class is paired with the spawning that gave rise to it. `cv` is that of its estimate.
     """
-    from mse.diagnosis.stock_recruit import fit_given
+    from mse.analyses.diagnosis.stock_recruit import fit_given
 
     return fit_given(spawning, recruits, cv)
 
@@ -249,9 +249,9 @@ def reproduce(
     The table's `attrs["reasons"]` counts the values not reproduced by the reason known for them. With `out`, the table
     is also written to reproduction.csv.
     """
-    from mse.building.scenario import load
-    from mse.reproduction.comparison import compare
-    from mse.reproduction.published import read_published
+    from mse.analyses.reproduction.published import read_published
+    from mse.analyses.reproduction.verdicts import compare
+    from mse.building.loading import load
     from mse.scenario.inheritance import bundled
 
     if stock not in bundled():
@@ -280,8 +280,8 @@ def run(
     Whatever an earlier run into `out` finished is reused. Results there that this run would not repeat are replaced
     only with `overwrite`.
     """
-    from mse.running import run_scenario
-    from mse.store.reading import detached
+    from mse.execution.running import run_scenario
+    from mse.store.opening import detached
 
     return detached(
         run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report, progress).data
@@ -310,12 +310,12 @@ def tune(
     hold the tuned `procedure`, whether it was `confirmed`, and that `verdict` in words. With `out`, it is written
     to tuning.csv, and the procedure to tuned.yaml. Raises `TuningError` if the target cannot be met.
     """
-    from mse.building.scenario import load
-    from mse.output import write_text
-    from mse.size import batch_size
-    from mse.tuning.problem import pose
-    from mse.tuning.record import tuned_yaml
-    from mse.tuning.search import search
+    from mse.analyses.tuning.problem import pose
+    from mse.analyses.tuning.record import tuned_yaml
+    from mse.analyses.tuning.search import search
+    from mse.building.loading import load
+    from mse.common.output import write_text
+    from mse.execution.size import batch_size
 
     problem = pose(load(scenario), procedure, settings, metric, target, period, replicates, seed)
     tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / batch_size(problem.study))
@@ -335,9 +335,9 @@ def risk(results: ResultsLike, *, out: PathLike | None = None) -> pd.DataFrame:
 
     With `out`, it is also written to risk.csv, risk.xlsx and risk.md in that folder.
     """
-    from mse.output import make_folder
+    from mse.common.output import make_folder
     from mse.reporting.results import Results
-    from mse.reporting.tables import write_tables
+    from mse.reporting.risk_files import write_tables
 
     found = Results.of(results)
     if out is not None:
@@ -347,18 +347,18 @@ def risk(results: ResultsLike, *, out: PathLike | None = None) -> pd.DataFrame:
 
 def summary(results: ResultsLike, *, operating_model: str = "reference_set", period: str = "all") -> pd.DataFrame:
     """The risk table for reading: a row for each procedure, with its verdict on the objectives and each metric."""
-    from mse.reporting import tables
+    from mse.reporting import risk_files
     from mse.reporting.results import Results
 
-    return tables.summary(Results.of(results), operating_model, period)
+    return risk_files.summary(Results.of(results), operating_model, period)
 
 
 def report(results: ResultsLike, *, out: PathLike | None = None) -> Path:
     """Write report.html from the store alone, and return its path. `out` defaults to the store's folder."""
-    from mse.output import make_folder
-    from mse.reporting.page import write_report
+    from mse.common.output import make_folder
+    from mse.reporting.report_page import write_report
     from mse.reporting.results import Results
-    from mse.store.reading import locate
+    from mse.store.opening import locate
 
     found = Results.of(results)
     if out is None and not isinstance(results, str | os.PathLike):
@@ -371,8 +371,8 @@ def _working(
     out: PathLike | None, workers: int | None, scheduler: Scheduler, tasks: int, progress: bool
 ) -> Iterator[tuple[Workers, Path | None]]:
     """Workers and the output folder. A single task is not worth starting a cluster for."""
-    from mse.output import make_folder
-    from mse.workers.starting import worker_count, working
+    from mse.common.output import make_folder
+    from mse.execution.starting import worker_count, working
 
     count = worker_count(0 if workers is None and scheduler is None and tasks <= 1 else workers, scheduler, tasks)
     folder = None if out is None else make_folder(Path(out))
@@ -381,7 +381,7 @@ def _working(
 
 
 def _written(table: pd.DataFrame, folder: Path | None, name: str) -> pd.DataFrame:
-    from mse.output import write_csv
+    from mse.common.output import write_csv
 
     if folder is not None:
         write_csv(table, folder / f"{name}.csv")

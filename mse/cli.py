@@ -37,7 +37,7 @@ Workers = Annotated[
 
 
 def _folder(out: Path | None, scenario: str) -> Path:
-    from mse.output import default_folder
+    from mse.common.output import default_folder
 
     return out or default_folder(scenario)
 
@@ -62,7 +62,7 @@ def options(
 @app.command("list")
 def list_command() -> None:
     """List the bundled scenarios."""
-    from mse import terminal
+    from mse.reporting import terminal
 
     terminal.show_table(mse.list_scenarios()[["scenario", "name", "variant", "models"]])
 
@@ -86,7 +86,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a scenario that is ready to run, from your own data or assessment. No file is overwritten."""
-    from mse import terminal
+    from mse.reporting import terminal
 
     terminal.show_import(mse.init(folder, source, sheet=sheet, catch=catch, indices=index), folder)
 
@@ -104,7 +104,7 @@ def schema() -> None:
 @app.command()
 def check(scenario: Scenario, replicates: Replicates = None, out: Out = None) -> None:
     """Check a scenario and its data without fitting anything, and give the size of its run."""
-    from mse import terminal
+    from mse.reporting import terminal
 
     table = mse.check(scenario, replicates=replicates, out=out)
     terminal.show_table(table)
@@ -128,7 +128,7 @@ def fit(
 
     The default is every model. With --posterior, only the first of them is sampled unless --model is given.
     """
-    from mse import terminal
+    from mse.reporting import terminal
 
     out = _folder(out, scenario)
     terminal.show_estimates(mse.fit(scenario, models=model, out=out, workers=workers, scheduler=scheduler))
@@ -159,7 +159,7 @@ def diagnose(
 
     The default is the first model. AIC compares it with the reference set.
     """
-    from mse import terminal
+    from mse.reporting import terminal
 
     out = _folder(out, scenario)
     terminal.show_diagnosis(
@@ -196,7 +196,7 @@ def project(
 
     The options default to the scenario's. The models default to all of them, or with --posterior to the first.
     """
-    from mse import terminal
+    from mse.reporting import terminal
 
     out = _folder(out, scenario)
     table = mse.project(
@@ -223,7 +223,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare every published value with ours, and write reproduction.csv."""
-    from mse import terminal
+    from mse.reporting import terminal
 
     out = _folder(out, stock)
     terminal.show_reproduction(mse.reproduce(stock, out=out, workers=workers, scheduler=scheduler))
@@ -250,8 +250,8 @@ def run(
 
     Whatever an earlier run into the same folder finished is reused.
     """
-    from mse import terminal
-    from mse.running import run_scenario
+    from mse.execution.running import run_scenario
+    from mse.reporting import terminal
 
     out = _folder(out, scenario)
     try:
@@ -285,7 +285,7 @@ def tune(
     With one setting, find where the metric meets the target. With several, find the most catch with the target as a
     limit.
     """
-    from mse import terminal
+    from mse.reporting import terminal
 
     out = _folder(out, scenario)
     table = mse.tune(
@@ -317,11 +317,11 @@ def _range(setting: str) -> tuple[str, tuple[float, float] | None]:
 @app.command()
 def risk(folder: Folder, out: Beside = None) -> None:
     """Print the risk table, and write risk.csv, risk.xlsx and risk.md again, from the store alone."""
-    from mse import terminal
-    from mse.output import make_folder
+    from mse.common.output import make_folder
+    from mse.reporting import terminal
     from mse.reporting.results import Results
-    from mse.reporting.tables import write_tables
-    from mse.store.reading import locate
+    from mse.reporting.risk_files import write_tables
+    from mse.store.opening import locate
 
     results, out = Results.of(folder), out or locate(folder).absolute().parent
     write_tables(results, make_folder(out))
@@ -332,7 +332,7 @@ def risk(folder: Folder, out: Beside = None) -> None:
 @app.command()
 def report(folder: Folder, out: Beside = None) -> None:
     """Write report.html again, from the store alone."""
-    from mse import terminal
+    from mse.reporting import terminal
 
     terminal.say(f"Wrote {mse.report(folder, out=out)}")
 

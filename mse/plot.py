@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import matplotlib
 from matplotlib.figure import Figure
 
-from mse.drawing import STYLE
 from mse.errors import InputError
+from mse.performance.metrics import REFERENCE_SET
 from mse.reporting import panels
 from mse.reporting import trade_off as _trade_off
+from mse.reporting.drawing import STYLE
 from mse.reporting.results import Results, ResultsLike
-from mse.scenario.schema import REFERENCE_SET
 
 __all__ = [
     "biomass",

@@ -4,11 +4,11 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.age_structured import AgeStructuredStock
-from operating_models.catch_equations import total_fishing
-from operating_models.elementary import log
-from operating_models.roots import falling_root
-from operating_models.stock import TINY, Gear, Stock, Year
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.catch_equations import total_fishing
+from operating_models.dynamics.stock import Gear, Stock, Year
+from operating_models.numerics.elementary import TINY, log
+from operating_models.numerics.roots import falling_root
 
 _LEAST_PROPORTION = 1e-9  # a class with less is recorded as empty
 _MOST_EFFORT = 100  # times that which halves q: a saturated fleet's catch has a ceiling, which advice may pass

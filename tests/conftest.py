@@ -26,7 +26,7 @@ def pytest_configure(config):
         os.environ["MSE_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="mse-tests-")
         _compile_quickly()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    from mse.cache import keep_compiled_programs
+    from mse.common.cache import keep_compiled_programs
 
     keep_compiled_programs()
 

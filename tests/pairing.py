@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks import baseline
+from mse.planning.study import Study
 from mse.simulation.batches import Batch
 from mse.simulation.conditioning import Conditioned
 from mse.simulation.observing import monitor
-from mse.study import Study
-from operating_models.noise import Errors
+from operating_models.numerics.noise import Errors
 
 _SELECTIVITY = "fleets.commercial.selectivity."
 

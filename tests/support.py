@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 
-from mse.building.scenario import load
+from mse.building.loading import load
 from mse.errors import ScenarioWarning
-from mse.fitting import fit_cached
-from mse.simulation import assembly
+from mse.execution import preparing
+from mse.execution.model_fits import fit_cached
+from mse.execution.pool import Workers
+from mse.planning.study import plan
 from mse.simulation.batches import batches
-from mse.study import plan
-from mse.workers.pool import Workers
 
 THOUSAND_LB = 1 / 2.20462  # t
 SIZE = 16  # tests keep to one block size and one horizon, so that they share compiled programs
@@ -43,7 +43,7 @@ def prepare(operating_model, procedures, future, size=SIZE, **sections):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)
         study = plan(load(scenario | sections))
-        return study, batches(study, assembly.prepare(study, Workers(progress=False)), size)
+        return study, batches(study, preparing.prepare(study, Workers(progress=False)), size)
 
 
 def simulated(operating_model, procedures, future, **sections):

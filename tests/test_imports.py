@@ -9,10 +9,8 @@ PACKAGES = {"operating_models", "estimators", "hcr", "scenarios", "mse", "benchm
 
 # Each part of `mse` may import only those before it.
 ORDER = """
-errors status shadowing versions output drawing catalogue source_comparison privacy cache scenario building
-compatibility coverage study queries checking reference workers fitting importing sampling simulation store size
-performance reporting plot terminal projection diagnosis reproduction tuning tasks running api cli __init__
-__main__
+errors common performance scenario building planning reference simulation store reporting plot execution importing
+analyses api cli __init__ __main__
 """.split()  # noqa: SIM905
 
 
@@ -29,7 +27,7 @@ def imported(path):
     [
         ("operating_models/**/*.py", {"operating_models"}),
         ("estimators/**/*.py", {"estimators", "operating_models"}),
-        ("hcr/**/*.py", {"hcr", "operating_models"}),
+        ("hcr/**/*.py", {"hcr", "estimators", "operating_models"}),
         ("mse/**/*.py", PACKAGES - {"benchmarks"}),
         ("benchmarks/baseline*.py", set()),
     ],
@@ -49,5 +47,10 @@ def test_the_parts_of_the_platform_import_one_way():
 
 @pytest.mark.parametrize("package", ["operating_models", "estimators", "hcr"])
 def test_the_mathematics_touches_no_files(package):
-    modules = {name.split(".")[0] for path in ROOT.glob(f"{package}/*.py") for name in imported(path)}
+    modules = {name.split(".")[0] for path in ROOT.glob(f"{package}/**/*.py") for name in imported(path)}
     assert not modules & {"pathlib", "pickle", "csv", "json", "pandas", "xarray", "zarr"}
+
+
+def test_no_two_modules_share_a_name():
+    names = [path.stem for package in PACKAGES for path in ROOT.glob(f"{package}/**/*.py") if path.stem != "__init__"]
+    assert sorted({name for name in names if names.count(name) > 1}) == []

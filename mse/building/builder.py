@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fit import Search
-from estimators.model import Model
-from estimators.parameters import Parameter, Parameters
-from estimators.priors import Beta, Normal, Prior, Trapezoid
+from estimators.fitting.fit import Search
+from estimators.likelihoods.priors import Beta, Normal, Prior, Trapezoid
+from estimators.models.model import Model
+from estimators.models.parameters import Parameter, Parameters
 from mse.building.named import Classes, NamedModel
 from mse.building.slips import note_jumps
 from mse.errors import Problems
-from mse.scenario.data import DataFiles, Floats, Years
+from mse.scenario.data_files import DataFiles, Floats, Years
 from mse.scenario.gear_schema import ScheduleSpec
 from mse.scenario.matrices import read_schedule
+from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import AnyPrior, BetaPrior, Estimated, NormalPrior
-from mse.scenario.source import Node
 
 Keys = tuple[str, ...]
 

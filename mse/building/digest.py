@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from mse.building.tables import table_nodes
+from mse.building.table_checks import table_nodes
 from mse.errors import InputError
-from mse.scenario.data import DataFiles
+from mse.scenario.data_files import DataFiles
 from mse.scenario.matrices import KEY_COLUMNS
-from mse.scenario.source import Node
-from mse.scenario.tables import Table, plain
+from mse.scenario.nodes import Node
+from mse.scenario.table import Table, plain
 
 _WHERE = ("file", "sheet")
 _NO_BEARING = {"future", "spr", "reported"}  # on the fit

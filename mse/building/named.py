@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from estimators.fit import Search
-from estimators.model import Model
-from estimators.parameters import Parameters
-from mse.scenario.data import Floats, Years
+from estimators.fitting.fit import Search
+from estimators.models.model import Model
+from estimators.models.parameters import Parameters
+from mse.scenario.data_files import Floats, Years
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse.building.named import NamedModel
-from mse.scenario.data import LEAST_INDEX_YEARS
+from mse.scenario.data_files import LEAST_INDEX_YEARS
 from mse.scenario.model_schema import AgeStructuredSpec
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.errors import note
-from mse.scenario.data import Floats, Years
+from mse.scenario.data_files import Floats, Years
 
 MOST_MISFIT = 0.02  # between an imported history and its source's own account of it
 _JUMP = 30  # times both neighbours

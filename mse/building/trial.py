@@ -6,14 +6,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from estimators.simple import Estimator
+from estimators.in_loop.by_formula import Estimator
 from hcr.rules import Rule
 from mse.building.named import NamedModel
 from mse.building.user_code import guarded
 from mse.errors import InputError, note, suggest
-from mse.scenario.source import Node
-from operating_models.component import Configured
-from operating_models.data import Data, Series
+from mse.scenario.nodes import Node
+from operating_models.interface.component import Configured
+from operating_models.interface.data import Data, Series
 
 _TRIAL_F = 0.1
 _IN_CATCHES = {"spawning_biomass": 12, "unfished_biomass": 20, "b_msy": 10, "msy": 1}

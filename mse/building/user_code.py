@@ -18,12 +18,12 @@ from typing import Any
 
 import cloudpickle
 
+from mse.common.shadowing import PACKAGES, ROOT
 from mse.errors import InputError, suggest
-from mse.scenario.source import Node
+from mse.scenario.nodes import Node
 from mse.scenario.text import read_text
-from mse.shadowing import PACKAGES, ROOT
-from operating_models.assessment import Unavailable
-from operating_models.component import Component
+from operating_models.interface.assessment import Unavailable
+from operating_models.interface.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _OURS = [ROOT / name for name in ("mse", *PACKAGES)]

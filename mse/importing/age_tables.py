@@ -12,9 +12,9 @@ from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.columns import catch_columns, numeric_columns, possible_indices, read_indices
 from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
-from mse.scenario.data import MOST_YEARS, Floats, Years, read_index
+from mse.scenario.data_files import MOST_YEARS, Floats, Years, read_index
 from mse.scenario.matrices import classes_of, is_long, read_schedule, widened
-from mse.scenario.tables import Table
+from mse.scenario.table import Table
 
 # The names that each table goes by, without case, spaces or punctuation. The first is the one that errors suggest.
 NAMES = {

@@ -14,7 +14,7 @@ from mse.importing.asap_input import read_asap
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.r_list import read_r_list
 from mse.importing.starter import FREE_SIGMA, constant_or_table, fitted_study
-from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+from mse.scenario.data_files import LEAST_INDEX_YEARS, Floats
 from mse.scenario.text import unpacked
 
 _BY_AGE, _LOGISTIC = 1, 2

@@ -11,7 +11,7 @@ from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
 from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 from mse.scenario.text import unpacked
 
 

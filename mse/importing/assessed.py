@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 
-from estimators.imported import replay
+from estimators.models.imported_model import replay
 from mse.building.slips import MOST_MISFIT, contradiction
 from mse.errors import InputError
 from mse.importing.draft import Draft
-from mse.scenario.data import Floats
-from operating_models.age_structured import numbers_per_recruit
+from mse.scenario.data_files import Floats
+from operating_models.dynamics.age_structured import numbers_per_recruit
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from mse.importing.columns import (
 )
 from mse.importing.draft import Draft, Remarked
 from mse.importing.starter import study
-from mse.scenario.data import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
-from mse.scenario.tables import Table, plain
+from mse.scenario.data_files import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
+from mse.scenario.table import Table, plain
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:

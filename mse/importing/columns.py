@@ -7,8 +7,8 @@ import numpy as np
 
 from mse.errors import Problems
 from mse.importing.draft import Draft, distinct, safe_name
-from mse.scenario.data import LEAST_INDEX_YEARS, Floats, Years, read_errors, read_index
-from mse.scenario.tables import Table, plain
+from mse.scenario.data_files import LEAST_INDEX_YEARS, Floats, Years, read_errors, read_index
+from mse.scenario.table import Table, plain
 
 _CATCH = {"catch", "catches", "landings", "yield", "removals", "harvest"}
 RATE = {"rate", "per", "cpue", "lpue", "index", "survey"}

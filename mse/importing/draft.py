@@ -12,7 +12,7 @@ import pandas as pd
 from ruamel.yaml import YAML
 
 from mse.errors import note
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 
 SCENARIO, SCHEMA, NOTES = "scenario.yaml", "scenario.schema.json", "assumptions.txt"
 SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA}"

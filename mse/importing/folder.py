@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.checking import checked
+from mse.common.output import require_local
 from mse.errors import InputError
 from mse.importing.completion import complete
 from mse.importing.draft import NOTES, SCENARIO, SCHEMA, Draft
-from mse.output import require_local
+from mse.planning.checking import checked
 from mse.reference.json_schema import json_schema
-from mse.source_comparison import HEADINGS, Compared
+from mse.reporting.source_comparison import HEADINGS, Compared
 
 _HEADINGS = {"assumed": "Assumed", "left_out": "Left out"}
 

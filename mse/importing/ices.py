@@ -14,7 +14,7 @@ from mse.importing.imported import from_assessed
 from mse.importing.lowestoft import Matrix, Survey, read_matrix, read_surveys
 from mse.importing.lowestoft_roles import NEEDED, ROLES, find_files
 from mse.importing.starter import constant_or_table, fitted_study
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 
 _BLOCK_YEARS = 15
 _STEEPNESS, _SIGMA, _CATCH_SIGMA = 0.9, 1.0, 0.1

@@ -10,7 +10,7 @@ from mse.building.slips import contradiction, listed
 from mse.errors import InputError
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.lowestoft import Matrix, Survey
-from mse.scenario.data import LEAST_INDEX_YEARS, Floats
+from mse.scenario.data_files import LEAST_INDEX_YEARS, Floats
 
 FLEET = "fishery"
 _PLUS_SHARE = 0.01  # of the catch in mass

@@ -7,9 +7,9 @@ import numpy as np
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
 from mse.importing.draft import Draft, Remarked, filled, rounded
-from mse.importing.recruitment import autocorrelation, curve_keys, sensitivities
+from mse.importing.imported_curves import autocorrelation, curve_keys, sensitivities
 from mse.importing.starter import BASE, RECENT_YEARS, constant_or_table, study
-from mse.scenario.data import LEAST_INDEX_YEARS
+from mse.scenario.data_files import LEAST_INDEX_YEARS
 
 _BIOMASS_CV = 0.2
 _NEW_BIOLOGY = np.log(1.5)  # in unfished spawners per recruit, between the first year and the last ones

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.scenario.data import MOST_YEARS, Floats
+from mse.scenario.data_files import MOST_YEARS, Floats
 from mse.scenario.text import read_text
 
 _BY_YEAR_AND_AGE, _BY_AGE, _ONE_VALUE, _BY_YEAR = 1, 2, 3, 5

@@ -20,7 +20,7 @@ from mse.importing.lowestoft import kind_of
 from mse.importing.ss3 import from_ss3
 from mse.scenario.grids import from_frame, from_workbook, is_frame
 from mse.scenario.inheritance import bundled
-from mse.scenario.reading import read_table, table_of
+from mse.scenario.table_reader import read_table, table_of
 from mse.scenario.text import ZIP, decoded, read_bytes, unpacked
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")

@@ -12,7 +12,7 @@ from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
 from mse.importing.ss3_benchmarks import baseline, biomass_cv, deviation_years, fitted_years, source_curve, state_msy
 from mse.importing.ss3_report import Record, Report
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 
 _FISHING_FLEETS = (1, 2)  # catch and bycatch; the others are surveys and predators
 _HALVINGS = 60

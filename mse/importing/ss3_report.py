@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 from mse.scenario.text import read_text
 
 _MOST_BYTES = 500_000_000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse.importing.draft import Draft, Remarked, rounded
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 
 BASE = "base"
 RECENT_YEARS = 3

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from estimators.age_structured import AgeStructuredModel
-from estimators.fit import Fit
-from estimators.imported import ImportedModel
+from estimators.fitting.fit import Fit
+from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.imported_model import ImportedModel
 from mse.building.cadence import cadence
+from mse.building.loading import load
 from mse.building.named import NamedModel
-from mse.building.scenario import load
-from mse.cache import check_cache, make_room
+from mse.common.cache import check_cache, make_room
 from mse.errors import InputError, ScenarioWarning
-from mse.fitting import fit_cached, headlines_cached
+from mse.execution.model_fits import fit_cached, headlines_cached
+from mse.execution.worker import call
 from mse.importing.draft import SCENARIO, Draft
-from mse.workers.worker import call
 
 
 @dataclass(frozen=True)

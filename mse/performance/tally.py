@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mse.common.status import Status
 from mse.performance.statistics import Floats, Moments
-from mse.status import Status
 
 BY_REPLICATE = ("K", "B_msy", "F_msy", "B_last")
 BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from mse.reference.catalogue import classes, meaning, rule_classes
+from mse.reference.meanings import classes, meaning, rule_classes
 from mse.scenario.schema import ScenarioSpec
 
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}

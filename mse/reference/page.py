@@ -5,7 +5,7 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from mse.reference.catalogue import classes, described, meaning, own_fields, within
+from mse.reference.meanings import classes, described, meaning, own_fields, within
 from mse.scenario.gear_schema import TableSpec
 from mse.scenario.parameter_schema import Estimated
 

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.catalogue import figure, percent
+from mse.common.status import Status
+from mse.performance.metrics import REFERENCE_SET, figure, percent
 from mse.performance.tally import limit_mass
+from mse.reporting.bands import series
 from mse.reporting.results import Results
-from mse.reporting.series import series
-from mse.scenario.schema import REFERENCE_SET
-from mse.source_comparison import Compared, compare
-from mse.status import Status
+from mse.reporting.source_comparison import Compared, compare
 
 _AT_DECISIONS = {
     Status.FIT_FAILED: "Fallback used",

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.catalogue import METRICS, figure
+from mse.performance.metrics import METRICS, REFERENCE_SET, figure
 from mse.reporting.results import Results
 from mse.scenario.future_schema import MAX_REPLICATES
-from mse.scenario.schema import REFERENCE_SET
 
 MET, CLOSE, MISSED = "met", "too close to call", "missed"
 _MOST_NAMED = 5

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from mse.catalogue import figure
-from mse.drawing import ShownFigure, by_year, look
+from mse.performance.metrics import figure
+from mse.reporting.bands import Band, Series, series
+from mse.reporting.drawing import ShownFigure, by_year, look
 from mse.reporting.results import Results
-from mse.reporting.series import Band, Series, series
 
 KOBE = {"Healthy": "#009E73", "Overfishing": "#E69F00", "Overfished": "#F0E442", "Both": "#B2400A"}
 _SIZE = 3.3, 2.5  # inches

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.catalogue import METRICS, TELLING_REPLICATES
 from mse.errors import InputError, suggest
-from mse.performance.metrics import periods, scored
+from mse.performance.metrics import METRICS, REFERENCE_SET, TELLING_REPLICATES
+from mse.performance.risk_table import periods, scored
 from mse.performance.tally import limit_mass
-from mse.scenario.schema import REFERENCE_SET
-from mse.store import reading
+from mse.store import opening
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset
 WORST = None  # stands for the worst of the reference set's operating models, since no name can
@@ -33,21 +32,21 @@ class Results:
     def of(source: ResultsLike) -> "Results":
         """From a run's folder, its store, or the dataset that `run` returned."""
         if isinstance(source, xr.Dataset):
-            reading.check_results(source, "results")
-            reading.check_unchanged(source)
+            opening.check_results(source, "results")
+            opening.check_unchanged(source)
             return Results(source)
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"The argument results: found a {type(source).__name__}. Give a run's folder, or what 'run' returned."
             )
-        path = reading.locate(Path(source))
-        data = reading.open_results(path)
-        reading.check_files(path)
+        path = opening.locate(Path(source))
+        data = opening.open_results(path)
+        opening.check_files(path)
         return Results(data, path)
 
     @cached_property
-    def read(self) -> reading.Reader:
-        return reading.reader(self.data, self.path)
+    def read(self) -> opening.Reader:
+        return opening.reader(self.data, self.path)
 
     @cached_property
     def sample(self) -> xr.Dataset:

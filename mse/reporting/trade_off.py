@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mse.catalogue import METRICS
-from mse.drawing import ShownFigure, look
+from mse.performance.metrics import METRICS
+from mse.reporting.drawing import ShownFigure, look
 from mse.reporting.objectives import efficient
 from mse.reporting.results import Results
 

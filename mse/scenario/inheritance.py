@@ -6,9 +6,9 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from mse.common.shadowing import ROOT
 from mse.errors import InputError, Problems, note, suggest
-from mse.scenario.source import Node, read_yaml
-from mse.shadowing import ROOT
+from mse.scenario.nodes import Node, read_yaml
 
 FORMAT = 1
 _NAMED_ENTRIES = ("procedures", "fleets", "indices")  # an entry that is written again is meant whole

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.errors import InputError, raise_all
-from mse.scenario.data import Floats, Years
+from mse.scenario.data_files import Floats, Years
 from mse.scenario.gear_schema import CompositionSpec
 from mse.scenario.grids import Row
-from mse.scenario.source import Node
-from mse.scenario.tables import Table, plain
+from mse.scenario.nodes import Node
+from mse.scenario.table import Table, plain
 
 _YEAR_COLUMNS = ("year", "first_year", "last_year")
 _CLASS_COLUMNS = ("age", "length", "len", "size", "class", "bin")

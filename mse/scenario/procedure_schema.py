@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from mse.errors import Problems
 from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
+from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.sections import (
     BY_SHAPE,
@@ -21,7 +22,6 @@ from mse.scenario.sections import (
     Section,
     refuse,
 )
-from mse.scenario.source import Node
 
 MAX_PROCEDURES = 1000
 

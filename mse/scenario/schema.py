@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from mse.catalogue import METRICS
 from mse.errors import suggest
+from mse.performance.metrics import METRICS
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.level_schema import Level
 from mse.scenario.model_schema import ModelSpec
@@ -19,8 +19,6 @@ from mse.scenario.sections import (
     Whole,
     refuse,
 )
-
-REFERENCE_SET = "reference_set"  # also the name of the weighted results
 
 
 class Units(Section):

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from mse.errors import InputError, Problems, nearest, suggest
-from mse.scenario.source import Node, to_node
+from mse.scenario.nodes import Node, to_node
 
 S = TypeVar("S", bound=BaseModel)
 Location = tuple[str | int, ...]

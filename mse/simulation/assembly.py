@@ -1,40 +1,32 @@
 """From a study's settings and fits to the operating models and procedures that the loop runs."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import numpy as np
 
-from estimators.dcac import Dcac
-from estimators.diagnostics import comparisons
-from estimators.fit import Fit
-from estimators.model_refit import ModelRefit, Reading, inverse_hessian
-from estimators.parameters import Vector
-from estimators.posterior import Posterior
-from estimators.production_refit import ProductionRefit
-from estimators.sample_size import effective_sizes
-from estimators.shortcut import Perfect
-from estimators.simple import ByFormula
+from estimators.fitting.fit import Fit
+from estimators.fitting.posterior import Posterior
+from estimators.in_loop.by_formula import ByFormula
+from estimators.in_loop.by_name import Perfect
+from estimators.in_loop.dcac import Dcac
+from estimators.in_loop.model_refit import ModelRefit, Reading
+from estimators.in_loop.production_refit import ProductionRefit
+from estimators.models.parameters import Vector
 from hcr.constraints import Constraints, Exceptional, Fallback
 from hcr.rules import OneOf
+from mse.building.build_procedures import BuiltProcedure
 from mse.building.builder import array
+from mse.building.loading import CatchOnly
 from mse.building.named import NamedModel
-from mse.building.procedures import BuiltProcedure
-from mse.building.scenario import CatchOnly
-from mse.cache import cached
-from mse.catalogue import TELLING_REPLICATES
-from mse.compatibility import class_sums, fleet_sums
-from mse.fitting import fit_all, headlines_cached
-from mse.sampling import sample_all
+from mse.planning.compatibility import class_sums, fleet_sums
+from mse.planning.study import Study
 from mse.scenario.procedure_schema import ProcedureSpec, ShortcutSpec
 from mse.simulation.conditioning import OperatingModel
-from mse.simulation.fit_record import record
 from mse.simulation.futures import fleet_shares
 from mse.simulation.loop import Procedure, Timeline
-from mse.study import Study
-from mse.workers.pool import Workers
-from operating_models.component import Configured
+from operating_models.interface.component import Configured
 
 
 @dataclass(frozen=True)
@@ -63,47 +55,6 @@ class Assembled:
     series: tuple[str, ...] | None  # that it reads; None if it does not read even the catch
     shortcut: ShortcutSpec | None  # whose errors are drawn for each batch
     compiles: bool
-
-
-def prepare(study: Study, workers: Workers) -> Preparation:
-    fits, truths = fit_all(list(study.models.values()), workers), [study.models[name] for name in study.weights]
-    sampled = study.spec.future.parameter_uncertainty == "posterior"
-    posteriors = sample_all(truths, fits, study.spec.posterior, workers) if sampled else {}
-    read = {name for each in study.procedures.values() for name in each.needs.series}
-    refitted = {each.estimator.name for each in study.procedures.values() if isinstance(each.estimator, NamedModel)}
-    jobs: list[tuple[Any, str]] = [(effective_sizes, each.name) for each in truths if read & each.compositions.keys()]
-    jobs += [(inverse_hessian, name) for name in sorted(refitted) if not ProductionRefit.suits(fits[name])]
-    work = [(function, study.models[name].cache_key(), fits[name]) for function, name in jobs]
-    found = list(zip(jobs, workers.map(_from_fit, work, "Preparing") if work else [], strict=True))
-    sizes, inverses = (
-        {name: value for (function, name), value in found if function is kind}
-        for kind in (effective_sizes, inverse_hessian)
-    )
-    return Preparation(fits, posteriors, sizes, inverses)
-
-
-def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
-    """What the store keeps of each operating model's fit."""
-    source, future = study.spec.source, study.spec.future
-    few = future.parameter_uncertainty == "hessian" and future.replicates < TELLING_REPLICATES
-    truths = [preparation.operating_model(study, name) for name in study.weights]
-    work = [(truth, few, bool(source and source.model == truth.name)) for truth in truths]
-    found = replace(workers, transient=True).map(
-        _record, work, "Preparing", lambda job: jax.tree.structure(job[0].fit.template)
-    )
-    return dict(zip(study.weights, found, strict=True))
-
-
-def _record(job: tuple[OperatingModel, bool, bool]) -> dict[str, Any]:
-    truth, few_replicates, has_source = job
-    found = record(truth, _from_fit((comparisons, truth.model.cache_key(), truth.fit)))
-    found |= {"drawn_B_last": truth.drawn_biomass()} if few_replicates else {}
-    return found | ({"headlines": headlines_cached(truth.model, truth.fit)} if has_source else {})
-
-
-def _from_fit(job: tuple[Any, str, Fit]) -> Any:
-    function, digest, fit = job
-    return cached((function.__name__, digest), lambda: function(fit))
 
 
 def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, Assembled]:

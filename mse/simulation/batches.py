@@ -7,14 +7,14 @@ from functools import partial
 import jax
 import numpy as np
 
-from estimators.shortcut import Shortcut
+from estimators.in_loop.by_name import Shortcut
 from mse.building.user_code import guarded
+from mse.planning.study import Study
 from mse.simulation.assembly import Assembled, Preparation, assemble
 from mse.simulation.conditioning import Conditioned, OperatingModel
 from mse.simulation.loop import Procedure, Trajectories, simulate, simulate_stepwise
 from mse.simulation.monitoring import Monitor
 from mse.simulation.observing import monitor
-from mse.study import Study
 
 _WORTH_A_PROGRAM = 4096  # replicates in a batch, at which leaving out unread indices repays compiling again
 

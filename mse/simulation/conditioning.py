@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from estimators.fit import Fit
-from estimators.model import History, Model
-from estimators.parameters import Vector, fill
-from estimators.posterior import Posterior
+from estimators.fitting.fit import Fit
+from estimators.fitting.posterior import Posterior
+from estimators.models.model import History, Model
+from estimators.models.parameters import Vector, fill
 from mse.building.builder import array
 from mse.building.named import NamedModel
 from mse.errors import FitError
@@ -21,8 +21,8 @@ from mse.simulation.draws import Draws
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
 from mse.simulation.loop import Truth
 from mse.simulation.programs import Program
-from operating_models.age_structured import AgeStructuredStock
-from operating_models.stock import ReferencePoints, Stock
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.stock import ReferencePoints, Stock
 
 MAX_ATTEMPTS = 500
 _ENOUGH_DRAWS = 256

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.age_structured import AgeStructuredModel
-from estimators.fit import Fit
-from estimators.model import Comparison
-from mse.catalogue import figure
+from estimators.fitting.fit import Fit
+from estimators.likelihoods.comparison import Comparison
+from estimators.models.age_structured_model import AgeStructuredModel
+from mse.performance.metrics import figure
 from mse.scenario.future_schema import Change, Failure
 from mse.simulation.conditioning import OperatingModel
 from mse.simulation.futures import fleet_shares, process_spec

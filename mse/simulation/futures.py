@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from estimators.age_structured import AgeStructuredModel, recent_shares
-from estimators.fit import Fit
-from estimators.model import History
-from estimators.recruitment import AveragedResiduals
+from estimators.fitting.fit import Fit
+from estimators.models.age_structured_model import AgeStructuredModel, recent_shares
+from estimators.models.model import History
+from estimators.models.recruitment_model import AveragedResiduals
 from mse.building.builder import array
 from mse.building.named import NamedModel
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec, RecruitmentNoise
 from mse.simulation.draws import Draws
-from operating_models.noise import Errors, Noise
+from operating_models.numerics.noise import Errors, Noise
 
 
 @dataclass(frozen=True)

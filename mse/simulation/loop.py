@@ -20,19 +20,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
-from estimators.dcac import Dcac
-from estimators.estimator import BlockEstimator, Result
-from estimators.shortcut import Perfect, Shortcut
+from estimators.in_loop.by_name import Perfect, Shortcut
+from estimators.in_loop.dcac import Dcac
+from estimators.in_loop.estimator import BlockEstimator, Result
 from hcr.constraints import Constraints, Exceptional, Fallback
 from hcr.rules import OneOf
+from mse.common.status import Status
 from mse.simulation.monitoring import Monitor, Records
 from mse.simulation.programs import Program
-from mse.status import Status
-from operating_models.age_structured import AgeStructuredStock
-from operating_models.assessment import Assessment, Estimate
-from operating_models.compilation import quick_jit
-from operating_models.noise import Errors
-from operating_models.stock import ReferencePoints, State, Stock, Year, falls_short
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.stock import ReferencePoints, State, Stock, Year, falls_short
+from operating_models.interface.assessment import Assessment, Estimate
+from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.noise import Errors
 
 ByReplicate = Float[Array, "replicate"]
 

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-from estimators.estimator import Observations
-from operating_models.data import Data, Series
-from operating_models.noise import Errors
+from estimators.in_loop.estimator import Observations
+from operating_models.dynamics.stock import Stock, Year
+from operating_models.interface.data import Data, Series
+from operating_models.numerics.noise import Errors
 from operating_models.observation import CompositionProcess, IndexProcess, sampled
-from operating_models.stock import Stock, Year
 
 
 class IndexSource(eqx.Module):

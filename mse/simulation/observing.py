@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import ndtr
 
-from estimators.parameters import fill
+from estimators.models.parameters import fill
 from mse.building.builder import array
-from mse.scenario.data import Floats
+from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import SeriesError
 from mse.simulation.conditioning import Conditioned, OperatingModel
 from mse.simulation.monitoring import CompositionSource, IndexSource, Monitor

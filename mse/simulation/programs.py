@@ -14,10 +14,10 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from mse.cache import cached, loaded_programs, not_kept_by_jax
+from mse.common.cache import cached, loaded_programs, not_kept_by_jax
+from mse.common.versions import library_versions, simulation_digest
 from mse.simulation.blocks import in_blocks
-from mse.versions import library_versions, simulation_digest
-from operating_models.compilation import fast_jit
+from operating_models.numerics.compilation import fast_jit
 
 
 class Program:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.status import Status
+from mse.common.status import Status
 
 if TYPE_CHECKING:
-    from mse.study import Study
+    from mse.planning.study import Study
 
 FORMAT_VERSION = 1
 NAME = "results.zarr"

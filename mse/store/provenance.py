@@ -5,12 +5,12 @@ import uuid
 from dataclasses import dataclass
 from typing import Any
 
-from mse.building.scenario import CatchOnly
+from mse.building.loading import CatchOnly
+from mse.common.versions import library_versions, simulation_digest
+from mse.planning.study import Study
 from mse.scenario.future_schema import Future
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.store.layout import FORMAT_VERSION, history_years
-from mse.study import Study
-from mse.versions import library_versions, simulation_digest
 
 # By dotted key, as they read back from JSON. Defaults are left out, so a key from a later release changes nothing.
 Settings = dict[str, Any]

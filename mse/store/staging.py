@@ -17,12 +17,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from mse.errors import InputError, note
+from mse.planning.study import Study
 from mse.store import layout
 from mse.store.layout import aside, read_attributes
+from mse.store.opening import check_format
 from mse.store.progress import Cell, Progress
 from mse.store.provenance import Provenance, has_input_digests
-from mse.store.reading import check_format
-from mse.study import Study
 
 
 @contextmanager

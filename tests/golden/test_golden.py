@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mse.scenario.inheritance import bundled
-from mse.scenario.source import read_yaml
+from mse.scenario.nodes import read_yaml
 from tests.golden.values import golden, of_fits, of_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")

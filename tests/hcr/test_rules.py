@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from hcr.constraints import Constraints, Exceptional
 from hcr.empirical import IndexSlope, IndexTarget, MeanLength
 from hcr.rules import ConstantCatch, ConstantF, FMsy, HockeyStick, OneOf, ReplacementYield
-from operating_models.assessment import Assessment, Estimate
-from operating_models.component import Configured
-from operating_models.data import Data, Series
+from operating_models.interface.assessment import Assessment, Estimate
+from operating_models.interface.component import Configured
+from operating_models.interface.data import Data, Series
 
 YEARS = jnp.arange(2000.0, 2008)
 INDEX = Series(YEARS, jnp.array([9, 9, 1, np.nan, np.exp(0.2), np.exp(0.3), np.nan, np.nan]))

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import mse
-from estimators.quantities import estimates
+from estimators.fitting.quantities import estimates
 from mse import cli
-from mse.building.scenario import load
+from mse.building.loading import load
 from tests import sources
 from tests.support import fitted
 

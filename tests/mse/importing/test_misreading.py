@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.building.scenario import load
+from mse.building.loading import load
 from tests import sources
 from tests.support import fitted
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import mse
-from estimators.imported import replay
-from estimators.parameters import fill
-from mse.building.scenario import load
+from estimators.models.imported_model import replay
+from estimators.models.parameters import fill
+from mse.building.loading import load
 from mse.importing.r_list import read_r_list
 from tests.shared import OUTSIDE, needs_shared
 from tests.support import fitted

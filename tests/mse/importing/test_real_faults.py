@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.building.scenario import load
+from mse.building.loading import load
 from tests.shared import CASES, OUTSIDE, needs_shared
 from tests.support import constant
 

@@ -4,11 +4,11 @@ import pytest
 from jsonschema import Draft7Validator
 
 import mse
-from mse.reference.catalogue import classes, described, own_fields
 from mse.reference.json_schema import json_schema
+from mse.reference.meanings import classes, described, own_fields
 from mse.reference.page import page
 from mse.scenario.inheritance import bundled, variants
-from mse.scenario.source import read_yaml
+from mse.scenario.nodes import read_yaml
 from tests import sources
 
 VALIDATOR = Draft7Validator(json_schema())

@@ -1,8 +1,8 @@
 import pytest
 
 import mse
-from mse.building.scenario import load
-from mse.study import plan
+from mse.building.loading import load
+from mse.planning.study import plan
 
 
 def test_extends_adds_models_replaces_other_sections_and_keeps_paths_with_their_file(stock_folder, tmp_path):

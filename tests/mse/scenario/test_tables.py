@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.building.scenario import load
+from mse.building.loading import load
 from mse.errors import InputError
 from mse.scenario.matrices import matrix, read_by_age, widened
-from mse.scenario.reading import read_table
-from mse.scenario.source import read_yaml
+from mse.scenario.nodes import read_yaml
+from mse.scenario.table_reader import read_table
 from tests import sources
 
 CLEAN = "year,catch\n1990,12.5\n1991,NA\n1992,1680.540\n"

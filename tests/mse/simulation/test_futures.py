@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from estimators.diagnostics import comparisons
-from mse.building.scenario import load
+from estimators.fitting.diagnostics import comparisons
+from mse.building.loading import load
+from mse.common.status import Status
 from mse.simulation.loop import simulate
 from mse.simulation.observing import monitor
-from mse.status import Status
 from operating_models.observation import sampled
 from tests.simulator import Fishery
 from tests.support import PERFECT, QUIET, constant, fitted, prepare, simulated

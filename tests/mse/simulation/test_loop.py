@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estimators.estimator import Observations
-from estimators.production_refit import ProductionRefit
-from mse.building.scenario import load
+from estimators.in_loop.estimator import Observations
+from estimators.in_loop.production_refit import ProductionRefit
+from mse.building.loading import load
+from mse.common.status import Status
 from mse.simulation import conditioning
 from mse.simulation.loop import simulate
-from mse.status import Status
 from tests.pairing import baseline_replicate
 from tests.support import (
     NOISY,

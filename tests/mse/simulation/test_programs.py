@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from mse import cache
+from mse.common import cache
 from mse.simulation.programs import Program
 
 TRACED = []

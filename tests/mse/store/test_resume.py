@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import mse
-from mse.building.scenario import load
+from mse.building.loading import load
 from mse.store import layout
 from mse.store.chunks import replace_file
 from mse.store.progress import Progress
@@ -69,7 +69,7 @@ def test_new_weights_periods_and_limits_need_no_simulation(tmp_path, written, mo
     expected = mse.risk(run(changed, tmp_path / "fresh"))
     run(GROWN, tmp_path)
     written.clear()
-    monkeypatch.setattr("mse.running.prepare", None)
+    monkeypatch.setattr("mse.execution.running.prepare", None)
     run(changed, tmp_path)
     assert not written
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "risk.csv"), expected)
@@ -158,7 +158,7 @@ def test_a_setting_that_only_matters_by_being_there_is_a_difference(tmp_path):
 def test_a_growth_that_is_stopped_before_any_work_can_be_abandoned(tmp_path, monkeypatch):
     before = run(STUDY, tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("mse.tasks.Task.run", sys.exit)
+        patch.setattr("mse.execution.tasks.Task.run", sys.exit)
         with pytest.raises(SystemExit):
             run(STUDY, tmp_path, replicates=800)
     assert_same(run(STUDY, tmp_path), before)
@@ -184,7 +184,7 @@ def test_results_from_other_code_are_not_mixed_in(tmp_path, written, monkeypatch
 
 def test_the_risk_table_does_not_depend_on_how_the_store_is_chunked(tmp_path, monkeypatch):
     whole = mse.risk(run(GROWN, tmp_path))
-    monkeypatch.setattr("mse.performance.metrics._CHUNK", 7)
+    monkeypatch.setattr("mse.performance.risk_table._CHUNK", 7)
     pd.testing.assert_frame_equal(mse.risk(tmp_path), whole, rtol=1e-10, atol=1e-14)
 
 

@@ -1,0 +1,140 @@
+"""Checks on a fit: residuals, likelihood profiles, jittered starts, Mohn's rho and AIC."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from estimators.fitting.evaluation import histories, objective_of
+from estimators.fitting.fit import Fit, scatter
+from estimators.likelihoods.comparison import Comparison
+from estimators.likelihoods.composition_likelihood import Composition
+from estimators.likelihoods.index_likelihood import Index
+from estimators.models.model import History, Model
+from estimators.models.parameters import Parameters, Vector, fill
+from estimators.models.recruitment_model import Residuals
+from estimators.solvers.newton import Optimum, minimise
+from operating_models.numerics.compilation import quick_jit
+
+INTERVAL_RISE = 1.920729  # half the 95% point of chi-squared with one degree of freedom
+_PROFILE_RISE = 4.0
+_PROFILE_STEPS = 16  # on each side
+
+
+@quick_jit
+def _comparisons(values: Array, template: Model) -> dict[str, Comparison]:
+    return fill(template, values).run()[1]
+
+
+def comparisons(fit: Fit) -> dict[str, Comparison]:
+    return jax.device_get(_comparisons(fit.values, fit.template))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """In rising order of the parameter. An end of the interval is NaN if -lnL has not risen enough by the bound."""
+
+    values: Vector
+    histories: History
+    converged: list[bool]
+    best: float
+    interval: tuple[float, float]
+
+
+def profile(fit: Fit, name: str) -> Profile:
+    """Refit with one parameter held at a series of values, stepping out from its estimate until -lnL has risen."""
+    position = [item.name for item in fit.parameters.items].index(name)
+    item = replace(fit.parameters.items[position], free=True)
+
+    def refit(values: Vector, free: bool) -> tuple[Optimum, Vector]:
+        items = [replace(each, start=value) for each, value in zip(fit.parameters.items, values, strict=True)]
+        items[position] = replace(items[position], free=free)
+        space = Parameters(items).space()
+        optimum = minimise(objective_of(fit.template, space), space.start, space)
+        return optimum, space.values(optimum.point)
+
+    centre = refit(fit.values, free=True)
+    scale, unscale = (np.log, np.exp) if item.logarithmic else (float, float)
+    lower, upper = scale(item.lower), scale(item.upper)
+    found = [centre]
+    for direction in (-1, 1):
+        (last, values), step = centre, min(0.01 * (upper - lower), 0.05) if item.logarithmic else 0.01 * (upper - lower)
+        for _ in range(_PROFILE_STEPS):
+            here = scale(values[position])
+            if last.value > centre[0].value + _PROFILE_RISE or np.isclose(
+                here, upper if direction > 0 else lower, rtol=1e-9
+            ):
+                break
+            values = values.copy()
+            values[position] = unscale(np.clip(here + direction * step, lower, upper))
+            optimum, values = refit(values, free=False)
+            # Aim for even steps in the root of the rise, which is a straight line if the likelihood is normal.
+            gain = abs(np.sqrt(abs(optimum.value - centre[0].value)) - np.sqrt(abs(last.value - centre[0].value)))
+            step *= np.clip(0.25 / (gain + 1e-9), 0.3, 2)
+            last = optimum
+            found.append((optimum, values))
+    found.sort(key=lambda entry: entry[1][position])
+    rows, nll = np.array([values for _, values in found]), np.array([optimum.value for optimum, _ in found])
+    best, points, roots = int(nll.argmin()), np.array([scale(x) for x in rows[:, position]]), np.sqrt(nll - nll.min())
+
+    def end(side: slice) -> float:
+        beyond = np.flatnonzero(roots[side] >= INTERVAL_RISE**0.5)
+        if not beyond.size:
+            return np.nan
+        pair = slice(beyond[0] - 1, beyond[0] + 1)
+        return float(unscale(np.interp(INTERVAL_RISE**0.5, roots[side][pair], points[side][pair])))
+
+    interval = end(slice(best, None, -1)), end(slice(best, None))
+    return Profile(
+        rows[:, position],
+        histories(fit.template, rows),
+        [each.converged for each, _ in found],
+        rows[best, position],
+        interval,
+    )
+
+
+def jittered(fit: Fit, number: int) -> tuple[Optimum, History]:
+    """A refit from a random point round the estimate."""
+    space = fit.parameters.space()
+    start = scatter(fit.parameters, fit.optimum.point, np.random.default_rng([1, number]))
+    optimum = minimise(objective_of(fit.template, space), start, space)
+    return optimum, histories(fit.template, space.values(optimum.point))
+
+
+def mohns_rho(full: Vector, peels: list[Vector]) -> float:
+    """The mean relative difference between each shortened fit's last value and the full fit's in that year."""
+    return float(np.mean([peel[-1] / full[peel.size - 1] - 1 for peel in peels]))
+
+
+def _nodes(model: Model, kind: Any) -> list[Any]:
+    return [
+        node for node in jax.tree.leaves(model, is_leaf=lambda node: isinstance(node, kind)) if isinstance(node, kind)
+    ]
+
+
+def parameter_count(fit: Fit) -> int:
+    """Free parameters, and those estimated in closed form."""
+    model = fill(fit.template, fit.values)
+    count = len(fit.parameters.free)
+    for index in _nodes(model, Index):
+        count += bool(index.weight) * (int(index.q == 0) + int(index.sigma == 0 and index.variances is None))
+    return count + sum(bool(each.weight) and each.likelihood != "multinomial" for each in _nodes(model, Composition))
+
+
+def evidence_key(fit: Fit) -> str:
+    """Equal for fits to the same data with the same weights and penalties, whose AICs can be compared."""
+    model: Any = fit.template
+    parts = [
+        np.reshape(model.catch, -1),
+        [(each.log_values, each.observed, each.weight, each.variances) for each in _nodes(model, Index)],
+        [(each.proportions, each.sample_sizes, each.weight, each.likelihood) for each in _nodes(model, Composition)],
+        [(each.sigma, each.estimated) for each in _nodes(model, Residuals)],
+        [prior for prior, _ in model.priors],
+        [sigma for _, sigma in getattr(model, "shifts", ())],
+        getattr(getattr(model, "fitted_catch", None), "sigmas", None),
+    ]
+    return hashlib.sha256(b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(parts))).hexdigest()

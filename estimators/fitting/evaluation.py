@@ -1,0 +1,84 @@
+"""One compiled program for each model structure, which gives -lnL, its gradient and the history."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from estimators.models.model import History, Model
+from estimators.models.parameters import Space, Vector, fill
+from estimators.solvers.newton import Objective
+from operating_models.numerics.compilation import quick_jit
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Packed:
+    """A pytree as one vector."""
+
+    vector: Array
+    structure: Any = field(metadata={"static": True})
+    shapes: tuple[tuple[tuple[int, ...], Any], ...] = field(metadata={"static": True})
+
+    @staticmethod
+    def of(tree: Any) -> "_Packed":
+        leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, tree))
+        vector = jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
+        return _Packed(vector, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+
+    def stack(self, rows: Vector) -> Any:
+        """The pytree from such vectors, keeping their leading axes."""
+        parts = np.split(rows, np.cumsum([math.prod(shape) for shape, _ in self.shapes])[:-1], axis=-1)
+        leaves = [
+            part.reshape((*rows.shape[:-1], *shape)).astype(kind)
+            for part, (shape, kind) in zip(parts, self.shapes, strict=True)
+        ]
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+@cache
+def _program(structure: Any) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
+    """-lnL with its gradient, and the history. Everything in and out is flat: an optimiser makes thousands of calls,
+    and taking pytrees apart would cost more than the model does."""
+
+    def nll(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Scalar, History]:
+        history = fill(jax.tree.unflatten(structure, leaves), values).history()
+        return history.nll_total, history
+
+    def evaluate(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Array, _Packed]:
+        (value, history), gradient = jax.value_and_grad(nll, has_aux=True)(values, leaves)
+        return jnp.append(value, gradient), _Packed.of(history)
+
+    return quick_jit(evaluate)
+
+
+def _evaluator(template: Model) -> Callable[[Vector], tuple[Array, _Packed]]:
+    leaves, structure = jax.tree.flatten(jax.device_put(template))
+    program = _program(structure)
+    return lambda values: program(values, leaves)
+
+
+def histories(template: Model, values: Vector) -> History:
+    """The history at one vector of values, or stacked over many, from the program that fitting compiles."""
+    evaluate = _evaluator(template)
+    packed = [evaluate(row)[1] for row in np.atleast_2d(values)]
+    return packed[0].stack(np.reshape([each.vector for each in packed], (*values.shape[:-1], -1)))
+
+
+def objective_of(template: Model, space: Space) -> Objective:
+    """-lnL and its gradient at a point."""
+    evaluate = _evaluator(template)
+
+    def objective(point: Vector) -> tuple[float, Vector]:
+        values = space.values(point)
+        found = np.asarray(evaluate(values)[0])
+        scale = np.where(space.logarithmic, values[space.index], 1)
+        return float(found[0]) if np.isfinite(found[0]) else np.inf, found[1:][space.index] * scale
+
+    return objective

@@ -1,0 +1,169 @@
+"""Fit a model to its data, and say how far the result can be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import jax
+import numpy as np
+
+from estimators.fitting.evaluation import histories, objective_of
+from estimators.likelihoods.composition_likelihood import Composition
+from estimators.likelihoods.index_likelihood import Index
+from estimators.models.model import History, Model
+from estimators.models.parameters import Parameters, Space, Vector
+from estimators.solvers.newton import Mask, Objective, Optimum, approach, hessian, minimise
+
+EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
+_CANDIDATES = 8  # random points screened for each scattered start
+_SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are one mode
+_RIVAL_NLL = 10  # a mode further than this above the best is not worth reporting
+
+
+@dataclass(frozen=True)
+class Search:
+    """How many starts to make, and which mode to take: the "best", or that with the "largest" or "smallest" stock."""
+
+    starts: int = 4
+    mode: str = "best"
+
+
+@dataclass(frozen=True)
+class Mode:
+    nll: float
+    last_biomass: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`template` is the model with slots for `parameters`."""
+
+    template: Model
+    parameters: Parameters
+    optimum: Optimum
+    covariance: Vector | None  # of the point, zero where held; None if the Hessian is not positive definite
+    history: History
+    rivals: list[Mode]  # other local optima that the starts reached
+
+    @property
+    def values(self) -> Vector:
+        return self.parameters.space().values(self.optimum.point)
+
+    @property
+    def max_gradient(self) -> float:
+        return float(np.abs(self.optimum.gradient[~self.optimum.held]).max(initial=0))
+
+    @property
+    def at_bounds(self) -> list[str]:
+        return self._names(self._at_bounds())
+
+    @property
+    def ran_off(self) -> bool:
+        return _ran_off(self.optimum, self.parameters)
+
+    @property
+    def on_corners(self) -> list[str]:
+        return self._names(self.optimum.held & ~self._at_bounds())
+
+    @property
+    def failure(self) -> str | None:
+        """Why the estimates cannot be used, if they cannot."""
+        if self.history.extinct_start:
+            return f"{EXTINCT_START}. Lower it, or raise the steepness"
+        if self.history.short:
+            return "the best-fitting stock is too small to give the recorded catches"
+        if not self.optimum.converged:
+            return f"the optimiser did not converge; the largest gradient is {self.max_gradient:.2g}"
+        return None
+
+    def _at_bounds(self) -> Mask:
+        space, point = self.parameters.space(), self.optimum.point
+        return (point <= space.lower) | (point >= space.upper)
+
+    def _names(self, chosen: Mask) -> list[str]:
+        return [item.name for item, wanted in zip(self.parameters.free, chosen, strict=True) if wanted]
+
+
+def fit_model(template: Model, parameters: Parameters, search: Search | None = None) -> Fit:
+    """Minimise from several fixed starts, and choose among the optima."""
+    search, space = search or Search(), parameters.space()
+    objective = objective_of(template, space)
+    optima = [
+        minimise(objective, start, space) for start in islice(_starts(objective, template, parameters), search.starts)
+    ]
+    # A search that stopped short of a minimum wins only if it is clearly lower, and then the fit has failed.
+    optima.sort(key=lambda optimum: optimum.value + 1e-3 * (not optimum.converged))
+    sizes = histories(template, space.values(np.array([each.point for each in optima]))).spawning_biomass[:, -1]
+    modes = {0: float(sizes[0])}
+    for i, optimum in enumerate(optima):
+        distinct = all(abs(np.log(sizes[i] / other)) > _SAME_MODE for other in modes.values())
+        if (
+            optimum.converged
+            and distinct
+            and not _ran_off(optimum, parameters)
+            and optimum.value < optima[0].value + _RIVAL_NLL
+        ):
+            modes[i] = float(sizes[i])
+    by_size = sorted(modes, key=modes.__getitem__)
+    chosen = {"best": 0, "smallest": by_size[0], "largest": by_size[-1]}[search.mode]
+    best, rivals = optima[chosen], [Mode(optima[i].value, biomass) for i, biomass in modes.items() if i != chosen]
+    return Fit(
+        template,
+        parameters,
+        best,
+        _covariance(objective, best, space),
+        histories(template, space.values(best.point)),
+        rivals,
+    )
+
+
+def _ran_off(optimum: Optimum, parameters: Parameters) -> bool:
+    """Any stock can be made too large to notice its catches."""
+    scales = np.array([item.scaling > 0 for item in parameters.free], dtype=bool)
+    return bool((optimum.point >= parameters.space().upper)[scales].any())
+
+
+def _starts(objective: Objective, template: Model, parameters: Parameters) -> Iterator[Vector]:
+    """The given start; fits led by one kind of data, since rival modes come from data that conflict; a larger and a
+    smaller stock; and then scattered points."""
+    space = parameters.space()
+    size = np.array([item.scaling * item.logarithmic for item in parameters.free], dtype=float)
+    kinds = {
+        type(node) for node in jax.tree.leaves(template, is_leaf=lambda node: isinstance(node, Index | Composition))
+    }
+    yield space.start
+    for muted, resizing in ((Index, 1.5), (Composition, -0.7)):
+        if {Index, Composition} <= kinds:
+            yield approach(objective_of(_muted(template, muted), space), space.start, space)
+        if size.any():
+            yield np.clip(space.start + resizing * size, space.lower, space.upper)
+    generator = np.random.default_rng(0)
+    while True:
+        candidates = [scatter(parameters, space.start, generator) for _ in range(_CANDIDATES)]
+        yield min(candidates, key=lambda point: objective(point)[0])
+
+
+def _muted(template: Model, kind: type[Index | Composition]) -> Model:
+    def mute(node: Any) -> Any:
+        weighed: Any = node
+        return replace(weighed, weight=np.asarray(0.01 * weighed.weight)) if isinstance(node, kind) else node
+
+    return jax.tree.map(mute, template, is_leaf=lambda node: isinstance(node, kind))
+
+
+def scatter(parameters: Parameters, point: Vector, generator: np.random.Generator) -> Vector:
+    """A random point near another: each parameter moves by about 15% of its range, and at most 1."""
+    space = parameters.space()
+    spread = np.minimum(0.15 * (space.upper - space.lower), [0.1 if item.yearly else 1.0 for item in parameters.free])
+    return np.clip(point + spread * generator.standard_normal(point.size), space.lower, space.upper)
+
+
+def _covariance(objective: Objective, optimum: Optimum, space: Space) -> Vector | None:
+    varied = ~optimum.held
+    curvature = hessian(objective, optimum.point, space, varied)
+    if not np.isfinite(curvature).all() or (np.linalg.eigvalsh(curvature) < 1e-6).any():
+        return None
+    covariance = np.zeros((varied.size, varied.size))
+    covariance[np.ix_(varied, varied)] = np.linalg.inv(curvature)
+    return covariance

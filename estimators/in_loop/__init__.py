@@ -1,0 +1,1 @@
+"""The estimators that a procedure can hold: each turns `Data` into an estimate of the stock."""

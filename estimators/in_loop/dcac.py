@@ -1,0 +1,34 @@
+"""Depletion-corrected average catch."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from estimators.in_loop.estimator import BlockEstimator, Observations, Result
+from operating_models.interface.assessment import Estimate
+from operating_models.interface.data import Data
+
+
+class Dcac(BlockEstimator):
+    """The average catch after discounting the windfall from a fall of `depletion` in B / K.
+
+    In the loop it stands for a stock at B_MSY whose MSY is that catch, so F_MSY and replacement yield both advise it.
+    """
+
+    total_catch: Scalar
+    years: Scalar
+    depletion: Scalar
+    f_msy: Scalar
+    b_msy_over_k: Scalar
+    updated: Array  # false if its years end before the real catches do, so that new ones are not added either
+
+    def sustainable_yield(self, more_catch: Array | float = 0.0, more_years: Array | int = 0) -> Array:
+        windfall_years = self.depletion / (self.b_msy_over_k * self.f_msy)
+        return (self.total_catch + more_catch) / (self.years + more_years + windfall_years)
+
+    def assess(self, memory: None, observations: Observations, data: Data) -> tuple[None, Result]:
+        more_catch, more_years = observations.catch.sum(axis=(0, 2)), observations.years
+        f_msy = jnp.minimum(self.f_msy, 1)  # F is the share of the biomass caught
+        biomass = self.sustainable_yield(self.updated * more_catch, self.updated * more_years) / f_msy
+        estimate = jax.vmap(Estimate.of, in_axes=(0, 0, None))(biomass, biomass, f_msy)
+        return None, Result(estimate, biomass > 0, jnp.zeros(biomass.shape, bool))

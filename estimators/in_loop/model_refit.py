@@ -1,0 +1,193 @@
+"""Any model, refitted to each replicate's data inside the loop through the likelihood that fits the real data."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, Scalar
+from scipy.linalg import block_diag
+
+from estimators.fitting.evaluation import objective_of
+from estimators.fitting.fit import Fit
+from estimators.in_loop.continuation import NewData, continued
+from estimators.in_loop.estimator import BlockEstimator, Observations, Result
+from estimators.likelihoods.composition_likelihood import Composition
+from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.model import Model
+from estimators.models.parameters import Vector, fill
+from estimators.solvers.bfgs import Box, Matrix, Point, minimise
+from estimators.solvers.newton import hessian
+from operating_models.dynamics.stock import State, Stock
+from operating_models.interface.assessment import Estimate
+from operating_models.interface.data import Data
+from operating_models.numerics.compilation import quick_jit
+from operating_models.observation import proportions
+
+_LEAST_CURVATURE = 0.01  # so that the first step along a direction that the data ignore is not vast
+
+
+class Memory(eqx.Module):
+    """A replicate's last converged fit."""
+
+    point: Point
+    inverse: Matrix
+    years: Array  # of simulated data that it had
+
+
+class Reading(eqx.Module):
+    """How the operating model's fleets and classes add up to the estimator's."""
+
+    fleets: Float[Array, "theirs ours"]
+    classes: dict[str, Float[Array, "theirs ours"]]
+    shares: Float[Array, "ours"]  # of the advice
+
+
+class ModelRefit(BlockEstimator):
+    """A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
+
+    Replicates are fitted one after another: each takes its own number of steps, and its arrays stay in the cache.
+    """
+
+    template: Model
+    reading: Reading
+    values: Float[Array, "parameter"]
+    free: Int[Array, "free"]
+    logarithmic: Bool[Array, "free"]
+    box: Box
+    rugged: Int[Array, "few"]  # those with more corners than the two of a trapezoid prior, which has one minimum
+    first: Memory
+    last_rates: Int[Array, "fleet"]  # where each fleet's last real rate is in a point
+    last_catches: Float[Array, "fleet"]  # and the catch that it took
+    residuals: int = eqx.field(static=True)  # how many are to come
+    rates: int = eqx.field(static=True)
+    reads: tuple[str, ...] = eqx.field(static=True)
+
+    @staticmethod
+    def of(fit: Fit, inverse: Vector, years: int, reading: Reading, reads: tuple[str, ...]) -> "ModelRefit":
+        model, space = fit.template, fit.parameters.space()
+        positions: Any = fill(model, np.arange(space.fixed.size, dtype=float))
+        lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
+        residuals, last_rates, last_catches = 0, [], []
+
+        def add(slots: Any, variance: Any) -> int:
+            """Room for each coming year's parameter, with the bounds of the last free one in `slots`."""
+            last = np.flatnonzero(np.isin(space.index, slots))[-1]
+            for parts, value in ((lower, space.lower[last]), (upper, space.upper[last]), (variances, variance)):
+                parts.append(np.full(years, value))
+            return int(last)
+
+        if isinstance(model, AgeStructuredModel):
+            if model.recruitment.residuals is not None:
+                add(positions.recruitment.residuals.values, model.recruitment.residuals.sigma**2)
+                residuals = years
+            if model.fitted_catch is not None:
+                for slots, sigma, catch in zip(
+                    positions.fitted_catch.rates, model.fitted_catch.sigmas, model.catch.T, strict=True
+                ):
+                    last_rates.append(add(slots, np.ravel(sigma)[-1] ** 2))
+                    last_catches.append(catch[catch > 0][-1])
+        low, high = np.concatenate(lower), np.concatenate(upper)
+        corners = np.full((low.size, max((kinks.size for kinks in space.kinks), default=0)), np.inf)
+        for row, kinks in zip(corners, space.kinks, strict=False):
+            row[: kinks.size] = kinks
+        point = np.clip(np.pad(fit.optimum.point, (0, low.size - space.index.size)), low, high)
+        arrays: dict[str, Any] = {
+            "values": fit.values,
+            "free": space.index,
+            "logarithmic": space.logarithmic,
+            "box": Box(*jax.device_get((low, high, corners))),
+            "rugged": np.flatnonzero([kinks.size > 2 for kinks in space.kinks]),
+            "first": Memory(
+                *jax.device_get((point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)))
+            ),
+            "last_rates": np.array(last_rates, int),
+            "last_catches": np.array(last_catches, float),
+        }
+        model = jax.tree.map(
+            lambda node: node.streamlined() if isinstance(node, Composition) else node,
+            model,
+            is_leaf=lambda node: isinstance(node, Composition),
+        )
+        return ModelRefit(model, reading, residuals=residuals, rates=years * len(last_rates), reads=reads, **arrays)
+
+    def start(self, replicates: int) -> Memory:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (replicates, *leaf.shape)), self.first)
+
+    def assess(self, memory: Memory, observations: Observations, data: Data) -> tuple[Memory, Result]:
+        blank = jax.eval_shape(self._refit, jax.tree.map(lambda leaf: leaf[0], memory), self._new(observations, 0))[1]
+
+        def one(i: Array, block: tuple[Memory, Any]) -> tuple[Memory, Any]:
+            found = self._refit(jax.tree.map(lambda leaf: leaf[i], block[0]), self._new(observations, i))
+            return jax.tree.map(lambda leaf, value: leaf.at[i].set(value), block, found)
+
+        count = observations.wanted.sum()
+        results = jax.tree.map(lambda leaf: jnp.zeros((observations.wanted.size, *leaf.shape), leaf.dtype), blank)
+        memory, results = jax.lax.fori_loop(0, count, one, (memory, results))
+        rows = jnp.minimum(jnp.arange(observations.wanted.size), count - 1)
+        (stock, state), converged, at_bound = jax.tree.map(lambda leaf: leaf[rows], results)
+        reference = jax.vmap(type(stock).reference_points)(stock)
+        estimate = Estimate(stock, observations.carried_forward(stock, state), reference)
+        return memory, Result(estimate, converged, at_bound)
+
+    def _new(self, observations: Observations, replicate: Array | int) -> NewData:
+        """The model ends with the catches in hand, so later data of other kinds wait too."""
+        arrived = jnp.arange(len(observations.catch)) < observations.years
+        series = {name: observations.series[name][:, replicate] for name in self.reads}
+        for name, adding in self.reading.classes.items():  # the estimator may drop the smallest classes
+            series[name] = proportions(arrived[:, None] * series[name] @ adding)
+        available = {name: observations.available[name] & arrived for name in self.reads}
+        return NewData(observations.catch[:, replicate] @ self.reading.fleets, series, available, observations.years)
+
+    @quick_jit
+    def _refit(self, memory: Memory, new: NewData) -> tuple[Memory, tuple[tuple[Stock, State], Array, Array]]:
+        def objective(point: Point) -> tuple[Scalar, tuple[Stock, State]]:
+            history = self._model(point, new).history()
+            return history.nll_total, (history.stock, history.survivors)
+
+        point, converged = memory.point, jnp.array(True)
+        if point.size:
+            found = minimise(objective, self._started(memory, new), memory.inverse, self.box, self.rugged)
+            point, converged, (stock, survivors) = found.point, found.converged, found.outcome
+            kept = Memory(point, found.inverse, new.years), replace(memory, inverse=self.first.inverse)
+            memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)
+        else:
+            stock, survivors = objective(point)[1]
+        if isinstance(self.template, AgeStructuredModel):
+            stock = replace(stock, shares=self.reading.shares)
+        at_bound = ((point <= self.box.lower) | (point >= self.box.upper))[: self.free.size].any()
+        return memory, ((stock, stock.renew(survivors, stock.typical_multiplier())), converged, at_bound)
+
+    def _model(self, point: Point, new: NewData) -> Model:
+        own, residuals, log_rates = jnp.split(point, [self.free.size, self.free.size + self.residuals])
+        natural = jnp.where(self.logarithmic, jnp.exp(jnp.where(self.logarithmic, own, 0)), own)
+        values = self.values.at[self.free].set(natural, unique_indices=True, indices_are_sorted=True)
+        rates = new.catch
+        if self.rates:
+            rates = jnp.where(new.catch > 0, jnp.exp(log_rates.reshape(-1, len(new.catch)).T), 0)
+        return continued(fill(self.template, values), new, residuals, rates)
+
+    def _started(self, memory: Memory, new: NewData) -> Point:
+        """New rates start in the same ratio to their catches as that fleet's last fitted rate."""
+        if not self.rates:
+            return memory.point
+        log_rates, log_catch = memory.point[-self.rates :].reshape(-1, len(new.catch)), jnp.log(new.catch.T)
+        known = (jnp.arange(len(new.catch)) < memory.years) & (new.catch.T > 0)
+        latest = jnp.argmax(jnp.cumsum(known, axis=1), axis=1, keepdims=True)
+        ratio = jnp.where(
+            known.any(axis=1, keepdims=True),
+            jnp.take_along_axis(log_rates - log_catch, latest, axis=1),
+            (memory.point[self.last_rates] - jnp.log(self.last_catches))[:, None],
+        )
+        log_rates = jnp.where(known | (new.catch.T == 0), log_rates, log_catch + ratio)
+        return jnp.clip(memory.point.at[-self.rates :].set(log_rates.ravel()), self.box.lower, self.box.upper)
+
+
+def inverse_hessian(fit: Fit) -> Vector:
+    """Of the real data, with held parameters too, and made positive definite."""
+    space, point = fit.parameters.space(), fit.optimum.point
+    curvature = hessian(objective_of(fit.template, space), point, space, np.ones(point.size, bool))
+    eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature))
+    return (axes / np.maximum(np.abs(eigenvalues), _LEAST_CURVATURE)) @ axes.T

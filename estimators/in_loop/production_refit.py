@@ -1,0 +1,199 @@
+"""The production model, refitted to each replicate's data inside the loop."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from estimators.fitting.fit import Fit
+from estimators.in_loop.estimator import BlockEstimator, Observations, Result
+from estimators.models.model import shortfall
+from estimators.models.parameters import fill
+from estimators.models.production_model import ProductionModel
+from estimators.solvers.gauss_newton import Evaluation, Point, minimise_each
+from operating_models.interface.assessment import Estimate
+from operating_models.interface.data import Data
+
+Series = Float[Array, "year"]
+
+
+class _Sums(eqx.Module):
+    """Running sums of residuals e and their derivatives d, from which -lnL, its gradient and J'J all follow.
+
+    Each is a scalar, so that under vmap every one is a contiguous vector over replicates.
+    """
+
+    e: Scalar
+    ee: Scalar
+    d: list[Scalar]
+    de: list[Scalar]
+    dd: list[list[Scalar]]  # the lower triangle
+
+    @staticmethod
+    def of(e: Scalar, d: list[Scalar]) -> "_Sums":
+        return _Sums(e, e * e, d, [a * e for a in d], [[a * b for b in d[: i + 1]] for i, a in enumerate(d)])
+
+    def normal_matrix(self) -> Array:
+        size = len(self.d)
+        return jnp.array([[self.dd[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+
+
+class _Pass(eqx.Module):
+    """What goes from year to year. The lists of sums and residuals have the catch's shortfall and then each index."""
+
+    biomass: Scalar
+    slopes: list[Scalar]
+    sums: list[_Sums]
+    latest: list[tuple[Scalar, list[Scalar]]]  # added a year late, or XLA would work them out again for every sum
+
+    def totals(self) -> list[_Sums]:
+        return jax.tree.map(jnp.add, self.sums, [_Sums.of(*each) for each in self.latest])
+
+
+class ProductionRefit(BlockEstimator):
+    """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
+
+    template: ProductionModel
+    values: Float[Array, "parameter"]
+    first: Point
+    lower: Point
+    upper: Point
+    centres: list[Scalar]  # ln q on the real data: residuals are summed about it, to keep their precision
+    free: tuple[int, ...] = eqx.field(static=True)
+    logarithmic: tuple[bool, ...] = eqx.field(static=True)
+    schaefer: bool = eqx.field(static=True)
+
+    @staticmethod
+    def suits(fit: Fit) -> bool:
+        """The running sums need one variance for each index. Other models go through `ModelRefit`."""
+        if not (isinstance(fit.template, ProductionModel) and fit.parameters.free):
+            return False
+        return all(index.variances is None and index.saturation is None for index in fit.template.indices)
+
+    @staticmethod
+    def of(fit: Fit) -> "ProductionRefit":
+        assert isinstance(fit.template, ProductionModel)
+        space = fit.parameters.space()
+        shape: Any = fill(fit.template, fit.parameters.items).stock.shape
+        return ProductionRefit(
+            template=fit.template,
+            values=jnp.asarray(fit.values),
+            first=jnp.asarray(fit.optimum.point),
+            lower=jnp.asarray(space.lower),
+            upper=jnp.asarray(space.upper),
+            centres=[fit.history.indices[index.name].log_q for index in fit.template.indices],
+            free=tuple(space.index.tolist()),
+            logarithmic=tuple(space.logarithmic.tolist()),
+            schaefer=not shape.free and shape.start == 1,
+        )
+
+    def start(self, replicates: int) -> Float[Array, "replicate parameter"]:
+        return jnp.tile(self.first, (replicates, 1))
+
+    def assess(self, memory: Array, observations: Observations, data: Data) -> tuple[Array, Result]:
+        def joined(real: Series, simulated: Array) -> Array:
+            return jnp.concatenate([jnp.broadcast_to(real[:, None], (real.size, simulated.shape[1])), simulated])
+
+        real, names = self.template, [f"index.{index.name}" for index in self.template.indices]
+        series = (
+            joined(real.catch, observations.catch.sum(axis=2)),
+            [
+                joined(index.log_values, observations.series[name])
+                for index, name in zip(real.indices, names, strict=True)
+            ],
+        )
+        arrived = jnp.arange(len(observations.catch)) < observations.years
+        observed = [
+            jnp.concatenate([index.observed, observations.available[name] & arrived])
+            for index, name in zip(real.indices, names, strict=True)
+        ]
+        years = real.catch.size + observations.years
+        found = minimise_each(
+            lambda point, series: self._evaluate(point, series, observed, years), memory, series, self.lower, self.upper
+        )
+
+        def estimated(point: Point, survivors: Scalar) -> Estimate:
+            stock = self._model(self._natural(point)).stock
+            return Estimate(stock, stock.renew(survivors, 1.0), stock.reference_points())
+
+        estimate = jax.vmap(estimated)(found.point, found.here.outcome)
+        estimate = replace(estimate, state=observations.carried_forward(estimate.stock, estimate.state))
+        at_bound = ((found.point <= self.lower) | (found.point >= self.upper)).any(axis=1)
+        return found.point, Result(estimate, found.converged, at_bound)
+
+    def _natural(self, point: Point) -> list[Scalar]:
+        return [jnp.exp(x) if logarithmic else x for x, logarithmic in zip(point, self.logarithmic, strict=True)]
+
+    def _model(self, free_values: list[Scalar]) -> ProductionModel:
+        values = list(self.values)
+        for i, value in zip(self.free, free_values, strict=True):
+            values[i] = value
+        model = fill(self.template, values)
+        shape = 1.0 if self.schaefer else model.stock.shape
+        return replace(model, stock=replace(model.stock, shape=shape, rounded_cap=True))
+
+    def _evaluate(
+        self, point: Point, data: tuple[Series, list[Series]], observed: list[Array], years: Array
+    ) -> Evaluation:
+        """One pass over the years with data, carrying biomass, its derivatives and the sums."""
+        catch, log_indices = data
+        values = self._natural(point)
+        scales = [value if log else jnp.ones(()) for value, log in zip(values, self.logarithmic, strict=True)]
+
+        def with_slopes(function: Callable, biomass: Scalar, slopes: list[Scalar]) -> tuple[Any, list[Any]]:
+            """A function of the model and biomass, and its derivative by each parameter."""
+
+            def along(i: int) -> tuple[Any, Any]:
+                def varied(value: Scalar, biomass: Scalar) -> Any:
+                    return function(self._model([*values[:i], value, *values[i + 1 :]]), biomass)
+
+                return jax.jvp(varied, (values[i], biomass), (scales[i], slopes[i]))
+
+            results = [along(i) for i in range(len(values))]
+            return results[0][0], [slope for _, slope in results]
+
+        def advance(y: Array, carry: _Pass) -> _Pass:
+            def residuals(model: ProductionModel, biomass: Scalar) -> list[Scalar]:
+                year, abundances = model.step(biomass, catch[y])
+                series = zip(model.indices, log_indices, abundances, observed, self.centres, strict=True)
+                errors = [
+                    jnp.where(seen[y], index.log_ratios(logs[y], size, y) - centre, 0)
+                    for index, logs, size, seen, centre in series
+                ]
+                return [year.survivors, shortfall(year.catch[0], catch[y]), *errors]
+
+            (survivors, *errors), derivatives = with_slopes(residuals, carry.biomass, carry.slopes)
+            terms = [(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
+            return _Pass(survivors, [d[0] for d in derivatives], carry.totals(), terms)
+
+        zero = jnp.zeros(())
+        zeros = [zero] * len(values)
+        biomass, slopes = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
+        nothing = [(zero, zeros)] * (1 + len(observed))
+        end = jax.lax.fori_loop(
+            0, years, advance, _Pass(biomass, slopes, [_Sums.of(*each) for each in nothing], nothing)
+        )
+        short, *sums = end.totals()
+
+        value, gradient, matrix = short.ee / 2, jnp.array(short.de), short.normal_matrix()
+        for index, total, seen, centre in zip(self._model(values).indices, sums, observed, self.centres, strict=True):
+            count, slope = seen.sum(), jnp.array(total.d)
+            log_q = index.log_q(centre + total.e / count) - centre
+            mean_square = jnp.maximum((total.ee - 2 * log_q * total.e) / count + log_q**2, 0)
+            variance = index.variance(mean_square)
+            absorbed = jnp.where(index.q > 0, 0, jnp.outer(slope, slope) / count)  # by the estimate of q
+            value += count * index.nll(mean_square, variance)
+            gradient += index.weight * (jnp.array(total.de) - log_q * slope) / variance
+            matrix += index.weight * (total.normal_matrix() - absorbed) / variance
+        if self.template.priors:
+
+            def prior_nll(point: Point) -> Scalar:
+                return self._model(self._natural(point)).prior_nll()
+
+            value, gradient = value + prior_nll(point), gradient + jax.grad(prior_nll)(point)
+            matrix += jnp.maximum(jax.hessian(prior_nll)(point), 0)  # diagonal, since each prior has one parameter
+        return Evaluation(value, gradient, matrix, end.biomass)

@@ -1,0 +1,68 @@
+"""Likelihoods of age and length compositions."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from estimators.likelihoods.comparison import Comparison
+from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
+from operating_models.numerics.elementary import TINY, log
+
+
+class Composition(eqx.Module):
+    """Observed proportions p beside predicted ones P. -lnL is `weight` x the sum over classes and samples of:
+
+    adjusted_lognormal  ln(sigma / sqrt(p)) + p (ln p - ln P)^2 / (2 sigma^2), where p > 0
+    sqrt                ln(sigma) + (sqrt(p) - sqrt(P))^2 / (2 sigma^2)
+    multinomial         n p ln(p / P)
+
+    sigma takes its closed-form estimate. For the multinomial it is the spread of the Pearson residuals.
+    """
+
+    proportions: Float[Array, "sample class"]
+    sample_sizes: Float[Array, "sample"]
+    pooling: Float[Array, "sample year"]  # 1 where a year belongs to a sample
+    grouping: Float[Array, "cell class"]  # the share of each age or length cell that is recorded in each class
+    weight: Scalar
+    likelihood: str = eqx.field(static=True)
+
+    def streamlined(self) -> "Composition":
+        """For refits: None stands for a matrix that changes nothing, and its product is spared."""
+        idle: dict[str, Any] = {
+            key: None
+            for key in ("pooling", "grouping")
+            if np.array_equal(matrix := getattr(self, key), np.eye(len(matrix)))
+        }
+        return replace(self, **idle)
+
+    def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
+        """Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample."""
+        grouped = numbers if self.grouping is None else numbers @ self.grouping
+        if self.pooling is not None:
+            pooled_years = self.pooling.shape[1]
+            grouped = jnp.concatenate([self.pooling @ grouped[:pooled_years], grouped[pooled_years:]])
+        grouped += TINY
+        return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
+
+    def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
+        observed, present = self.proportions, self.proportions > 0
+        used = jnp.broadcast_to(present.any(axis=1, keepdims=True), present.shape)
+        log_observed = log(jnp.where(present, observed, 1))
+        if self.likelihood == "multinomial":
+            sizes = self.sample_sizes[:, None]
+            residuals = (observed - predicted) * jnp.sqrt(sizes / (predicted * (1 - predicted) + LEAST_VARIANCE))
+            nll = (sizes * observed * (log_observed - log(predicted))).sum()
+            sigma = jnp.sqrt((residuals**2).mean(where=used))
+            return Comparison(self.weight * nll, sigma, observed, predicted, residuals)
+        if self.likelihood == "sqrt":
+            errors, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.zeros(())
+        else:
+            errors, used = jnp.sqrt(observed) * (log_observed - log(predicted)), present
+            constant = -log_observed.sum() / 2
+        sigma = jnp.sqrt((errors**2).mean(where=used) + LEAST_VARIANCE)
+        nll = used.sum() * (jnp.log(sigma) + 0.5) + constant
+        return Comparison(self.weight * nll, sigma, observed, predicted, jnp.where(used, errors / sigma, jnp.nan))

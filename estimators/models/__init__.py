@@ -1,0 +1,1 @@
+"""Models that take parameters and give a stock, its predictions and -lnL."""

@@ -1,0 +1,332 @@
+"""The age-structured model, fitted to catches, indices and compositions."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Scalar
+
+from estimators.likelihoods.comparison import Comparison
+from estimators.likelihoods.composition_likelihood import Composition
+from estimators.likelihoods.index_likelihood import Index
+from estimators.models.model import History, Model, shortfall
+from estimators.models.recruitment_model import Recruitment
+from operating_models.biology.life_history import Biology
+from operating_models.biology.recruitment import Levelled
+from operating_models.biology.selectivity import Selected, Selectivity
+from operating_models.dynamics.age_structured import AgeStructuredStock, Population, numbers_per_recruit
+from operating_models.dynamics.catch_equations import Baranov, Pope, capped, total_fishing
+from operating_models.dynamics.stock import Gear, Year, falls_short
+from operating_models.numerics.elementary import TINY
+from operating_models.numerics.noise import Noise
+from operating_models.observation import CompositionProcess, IndexProcess
+
+SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
+_MOST_ERROR = 5  # standard deviations
+_EXTINCT = 1e-9  # of unfished recruitment
+
+
+def recent_shares(catch: Any, years: int) -> Any:
+    """Each fleet's share of the last years' catch, or of all years' if nothing was caught in those."""
+    recent = catch[-years:].sum(axis=0)
+    recent = recent + (recent.sum() == 0) * catch.sum(axis=0)
+    return recent / recent.sum()
+
+
+class Sampler(eqx.Module):
+    """A fleet or survey, and the compositions taken from it."""
+
+    selectivity: Selectivity
+    ages: Composition | None
+    lengths: Composition | None
+    name: str = eqx.field(static=True)
+
+    def compare(self, exposed: Float[Array, "year age"], selected: Selected) -> dict[str, Comparison]:
+        found = {}
+        if self.ages is not None:
+            found[f"age.{self.name}"] = self.ages.compare(exposed * selected.at_age)
+        if self.lengths is not None and selected.at_length is not None:
+            key = selected.at_length
+            sampled = exposed @ key[0] if len(key) == 1 else (exposed[..., None] * key).sum(axis=1)
+            found[f"length.{self.name}"] = self.lengths.compare(sampled)
+        return found
+
+
+class Survey(eqx.Module):
+    index: Index
+    sampler: Sampler
+    in_numbers: bool = eqx.field(static=True)
+    mature: bool = eqx.field(static=True)
+
+
+class FittedCatch(eqx.Module):
+    """Each fleet's rate in each year is a parameter, and its recorded catch has lognormal error."""
+
+    rates: tuple[Float[Array, "year"], ...]
+    sigmas: Float[Array, "fleet *year"]
+
+    def compare(self, fleet: int, recorded: Float[Array, "year"], taken: Float[Array, "year"]) -> Comparison:
+        sigma, seen = self.sigmas[fleet], recorded > 0
+        if sigma.ndim:  # years that a refit adds have the last real one's
+            sigma = jnp.pad(sigma, (0, recorded.size - sigma.size), mode="edge")
+        errors = jnp.where(seen, jnp.log((recorded + TINY) / (taken + TINY)) / sigma, 0)
+        return Comparison((errors**2).sum() / 2, sigma.mean(), recorded, taken, jnp.where(seen, errors, jnp.nan))
+
+    def falls_short(self, recorded: Float[Array, "year fleet"], taken: Float[Array, "year fleet"]) -> Bool[Array, ""]:
+        """Whether under half of some catch was taken, where its error cannot account for that."""
+        fleets = (self.compare(i, recorded[:, i], taken[:, i]) for i in range(len(self.rates)))
+        return jnp.any(
+            jnp.stack([(each.residuals > _MOST_ERROR) & (2 * each.predicted < each.observed) for each in fleets])
+        )
+
+
+class Start(eqx.Module):
+    """The first year's numbers: the age structure left by fishing the proportion `fishing` each year.
+
+    Its size is set by `depletion` (B / K); or by `youngest`, the first ages' numbers relative to their unfished ones;
+    or else it is the equilibrium.
+    """
+
+    fishing: Scalar
+    depletion: Scalar | None
+    youngest: Float[Array, "age"] | None
+
+
+class AgeStructuredModel(Model):
+    biology: Biology
+    unfished_biomass: Scalar
+    recruitment: Recruitment
+    start: Start
+    max_fishing_mortality: Scalar
+    catch: Float[Array, "year fleet"]
+    fitted_catch: FittedCatch | None
+    fleets: tuple[Sampler, ...]
+    surveys: tuple[Survey, ...]
+    shifts: tuple[tuple[Float[Array, "year"], Scalar], ...]  # each series of selectivity shifts, and its sigma
+    recent: Float[Array, "year"]  # the future's biology and selectivity are the mean with these weights
+    catch_equation: type[Pope | Baranov] = eqx.field(static=True)
+    first_age: int = eqx.field(static=True)
+    spawning_time: float = eqx.field(static=True)
+
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        selected = [self._select(fleet) for fleet in self.fleets]
+        stocks, future, first, multipliers, extinct = self._stocks(selected)
+        fitted, residuals = self.fitted_catch, self.recruitment.residuals
+        final, years = self._years(stocks, first, multipliers)
+        stocks = self._in_every_year(stocks)
+        comparisons, indices = self._compare(stocks, years, selected)
+
+        nll = {} if fitted else {"shortfall": (shortfall(years.catch, self.catch) ** 2).sum() / 2}
+        if self.shifts:
+            nll["selectivity"] = sum(
+                (((shifts / sigma) ** 2).sum() / 2 for shifts, sigma in self.shifts), jnp.zeros(())
+            )
+        quantities = {"M": future.mortality.natural_mortality[0], "steepness": self.recruitment.steepness}
+        output = jax.vmap(AgeStructuredStock.unfished_output)(stocks, years.start.numbers)
+        if self.first_age:
+            output = years.survivors.unrecruited[:, -1]
+        if not self.recruitment.extrapolates:
+            curve: Any = future.recruitment
+            future = replace(future, recruitment=Levelled(curve, output[: self.recent.size].max()))
+        series = {
+            "recruits": years.start.numbers[:, 0],
+            "spawning_output": output,
+            "exploitable_biomass": jax.vmap(AgeStructuredStock.exploitable_biomass)(stocks, years),
+        }
+        if self.start.youngest is not None:
+            quantities |= {f"N_first.{self.first_age + i}": first.numbers[i] for i in range(self.start.youngest.size)}
+        noise = Noise.none()
+        if residuals is not None:
+            nll["recruitment"], series["recruitment_residual"] = residuals.nll(), residuals.residuals()
+            quantities["sigma_recruitment"] = jnp.sqrt((residuals.residuals() ** 2).mean(where=residuals.estimated))
+            noise = residuals.noise()
+        short = fitted.falls_short(self.catch, years.catch) if fitted else falls_short(years.catch, self.catch).any()
+        history = History(
+            stock=future,
+            survivors=self._survivors(final, years),
+            spawning_biomass=years.spawning_biomass,
+            fishing_mortality=years.fishing_mortality,
+            catch=years.catch.sum(axis=1),
+            short=extinct | short,
+            indices=indices,
+            nll=nll,
+            quantities=quantities,
+            series=series,
+            process=noise,
+            extinct_start=extinct,
+        )
+        return history, comparisons
+
+    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
+        fitted = self.fitted_catch
+
+        def advance(survivors: Population, this: tuple[Any, Scalar, Array]) -> tuple[Population, Year]:
+            changing, multiplier, fishing = this
+            stock = eqx.combine(changing, constant)
+            state = stock.renew(survivors, multiplier)
+            if fitted is None:
+                year = stock.harvest(state, fishing)
+            elif self.catch_equation is Pope:  # the proportions caught cannot add up to more than there is
+                year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
+            else:
+                year = stock.fish(state, fishing)
+            return year.survivors, year
+
+        fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
+        # Copying what never changes into every year would cost more than the years do.
+        changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
+        constant = jax.tree.map(lambda leaf: leaf[0], constant)
+        return jax.lax.scan(advance, first, (changing, multipliers, fishing))
+
+    def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)
+
+    def _compare(
+        self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]
+    ) -> tuple[dict[str, Comparison], dict[str, IndexProcess]]:
+        numbers, fishing = years.start.numbers, jax.vmap(total_fishing)(years.rates, stocks.selectivity)
+        comparisons: dict[str, Comparison] = {}
+        indices = {}
+        for number, (fleet, gear) in enumerate(zip(self.fleets, selected, strict=True)):
+            comparisons |= fleet.compare(
+                numbers * stocks.mortality.exposure(fishing) * years.rates[:, number, None], gear
+            )
+            if self.fitted_catch is not None:
+                recorded, taken = self.catch[:, number], years.catch[:, number]
+                comparisons[f"catch.{fleet.name}"] = self.fitted_catch.compare(number, recorded, taken)
+        for survey in self.surveys:
+            index, counted = survey.index, self._select(survey.sampler, survey.mature)
+            weights = counted.at_age if survey.in_numbers else counted.mass
+            assert weights is not None
+            present = numbers * stocks.mortality.present(fishing, index.timing)
+            future_gear = Gear(self._recent(weights), index.timing)
+            comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
+                (weights * present).sum(axis=1), future_gear
+            )
+            comparisons |= survey.sampler.compare(present, self._select(survey.sampler))
+        return comparisons, indices
+
+    def starts_extinct(self) -> Bool[Array, ""]:
+        """Whether the first year is an equilibrium under more fishing than the stock can sustain."""
+        return self._stocks([self._select(fleet) for fleet in self.fleets])[-1]
+
+    def compositions(self) -> dict[str, Composition]:
+        samplers = [*self.fleets, *(survey.sampler for survey in self.surveys)]
+        found = {f"age.{each.name}": each.ages for each in samplers} | {
+            f"length.{each.name}": each.lengths for each in samplers
+        }
+        return {name: composition for name, composition in found.items() if composition is not None}
+
+    def sampling(self) -> dict[str, CompositionProcess]:
+        """How each composition would be sampled in the future."""
+        found = {}
+        takers: list[tuple[Sampler, int | None, float]] = [(fleet, i, 0.0) for i, fleet in enumerate(self.fleets)]
+        for sampler, fleet, timing in takers + [(each.sampler, None, each.index.timing) for each in self.surveys]:
+            selected = jax.tree.map(self._recent, self._select(sampler))
+            if sampler.ages is not None:
+                key = jnp.diag(selected.at_age)
+                found[f"age.{sampler.name}"] = CompositionProcess(key, sampler.ages.grouping, fleet, timing)
+            if sampler.lengths is not None:
+                key = selected.at_length
+                found[f"length.{sampler.name}"] = CompositionProcess(key, sampler.lengths.grouping, fleet, timing)
+        return found
+
+    def _select(self, sampler: Sampler, mature: bool = False) -> Selected:
+        return jax.tree.map(self._continued, sampler.selectivity.select(self.biology, mature))
+
+    def _recent(self, schedule: Array) -> Array:
+        return schedule[0] if len(schedule) == 1 else jnp.tensordot(self.recent, schedule[: self.recent.size], axes=1)
+
+    def _continued(self, schedule: Array) -> Array:
+        """Where a refit has added years to the real ones, they take the future's values."""
+        added = len(self.catch) - len(schedule)
+        if len(schedule) == 1 or not added:
+            return schedule
+        return jnp.concatenate([schedule, jnp.repeat(self._recent(schedule)[None], added, axis=0)])
+
+    def _stocks(
+        self, selected: list[Selected]
+    ) -> tuple[AgeStructuredStock, AgeStructuredStock, Population, Array, Array]:
+        """The stock by year, the stock in the future, the first year's numbers, recruitment multipliers, and whether
+        the stock starts extinct.
+
+        In the first, what does not change has a year axis of length 1.
+        """
+        biology, residuals, years = self.biology, self.recruitment.residuals, len(self.catch)
+        schedules = (
+            self._continued(biology.natural_mortality(biology.ages)),
+            self._continued(biology.mature_mass()),
+            self._continued(biology.spawning_output()),
+            jnp.stack(jnp.broadcast_arrays(*(gear.at_age for gear in selected)), axis=1),
+            jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
+        )
+        mortality, mature_mass, output = (schedule[0] for schedule in schedules[:3])
+        median_share = 1.0 if residuals is None else residuals.median_share()
+        per_recruit = numbers_per_recruit(jnp.exp(-mortality))
+        spawners = per_recruit * jnp.exp(-mortality * self.spawning_time) if self.spawning_time else per_recruit
+        recruits = self.unfished_biomass / median_share / (spawners * mature_mass).sum()
+        shares = recent_shares(self.catch[: self.recent.size], SHARE_YEARS)
+
+        def stock(level: Scalar, mortality: Array, *schedules: Array) -> AgeStructuredStock:
+            return AgeStructuredStock(
+                mortality=self.catch_equation(mortality),
+                recruitment=self.recruitment.curve(level * recruits, recruits * (spawners * output).sum()),
+                mature_mass=schedules[0],
+                spawning_output=schedules[1],
+                selectivity=schedules[2],
+                selected_mass=schedules[3],
+                shares=shares,
+                max_fishing_mortality=self.max_fishing_mortality,
+                spawning_time=self.spawning_time,
+                k_scale=1 / level,
+                median_share=median_share,
+                spawns_unfished=not self.first_age and self.catch_equation.fishes_before(self.spawning_time),
+            )
+
+        levels = self.recruitment.trend_levels(jnp.minimum(jnp.arange(years + 1), self.recent.size))
+        opening = stock(levels[0], *(schedule[0] for schedule in schedules))
+        by_level = jax.vmap(lambda level: stock(level, *(schedule[0] for schedule in schedules)).recruitment)
+        stocks = replace(
+            jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], opening),
+            recruitment=by_level(levels[:-1]),
+            mortality=self.catch_equation(schedules[0]),
+            **dict(zip(("mature_mass", "spawning_output", "selectivity", "selected_mass"), schedules[1:], strict=True)),
+        )
+        future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
+        if residuals is not None:
+            future = replace(future, recruitment_level=residuals.level(), typical_recruitment=residuals.typical())
+            multipliers = residuals.multipliers()
+
+        first, extinct = self._first(opening, recruits * per_recruit)
+        if self.start.depletion is not None or self.start.youngest is not None:
+            # These starts set the first year's recruits themselves.
+            departure = multipliers[0] / median_share if self.start.youngest is None else 1.0
+            multipliers = multipliers.at[0].set(departure * first.numbers[0] / opening.renew(first, 1.0).numbers[0])
+        return stocks, future, first, multipliers, extinct
+
+    def _first(self, stock: AgeStructuredStock, unfished: Float[Array, "age"]) -> tuple[Population, Bool[Array, ""]]:
+        start, extinct = self.start, jnp.array(False)
+        catch = jnp.where(self.catch[0].sum() > 0, self.catch[0], stock.shares)
+        fished = jnp.minimum(start.fishing * total_fishing(catch / catch.sum(), stock.selectivity), 1)
+        survival = jnp.exp(-stock.mortality.natural_mortality) * (1 - fished)
+        spawning = stock.spawners(jnp.ones_like(fished), stock.mortality.fishing_for(fished))
+        if start.youngest is not None:
+            known = start.youngest * unfished[: start.youngest.size]
+            older = known[-1] * numbers_per_recruit(survival[known.size - 1 :])[1:]
+            numbers = jnp.concatenate([known, older])
+        else:
+            numbers = numbers_per_recruit(survival)
+            if start.depletion is None:
+                output = (numbers * spawning * stock.spawning_output).sum()
+                recruits = stock.recruitment.equilibrium(
+                    stock.unfished_output(numbers) if stock.spawns_unfished else output
+                )
+                extinct = recruits < _EXTINCT * unfished[0]
+                numbers *= stock.median_share * jnp.maximum(recruits, _EXTINCT * unfished[0])
+            else:
+                numbers *= start.depletion * self.unfished_biomass / (numbers * spawning * stock.mature_mass).sum()
+        return Population(
+            numbers, jnp.full(self.first_age, (numbers * spawning * stock.spawning_output).sum())
+        ), extinct

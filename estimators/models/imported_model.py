@@ -1,0 +1,99 @@
+"""An assessment fitted elsewhere. Its numbers and F at age are taken as they are, and only the future is ours."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from estimators.likelihoods.comparison import Comparison
+from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.model import History
+from estimators.models.recruitment_model import recruit_nll
+from operating_models.biology.life_history import Schedule
+from operating_models.dynamics.age_structured import AgeStructuredStock, Population
+from operating_models.dynamics.catch_equations import Baranov
+from operating_models.dynamics.stock import State, Year
+from operating_models.numerics.compilation import quick_jit
+
+ByFleet = Float[Array, "year fleet age"]
+
+
+class ImportedModel(AgeStructuredModel):
+    """`fitted_catch` holds each fleet's F. Recruitment residuals are not parameters: they follow from the curve."""
+
+    numbers: Schedule
+    recruit_cvs: Float[Array, "year"]
+    survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year
+    baseline: Scalar | None  # the K that status is measured from, if it is given
+    # The curve is fitted under a sigma that is not, so that sigma says nothing of how far its mean is above its median.
+    own_mean: bool = eqx.field(static=True)
+
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        residuals = self.recruitment.residuals
+        assert residuals is not None
+        bare = super().run()[0]
+        parents = jnp.roll(bare.series["spawning_output"], self.first_age)
+        curve: Any = bare.stock
+        values = jnp.log(self.numbers[:, 0] / curve.recruitment(parents)) + residuals.offset
+        residuals = replace(residuals, values=jnp.where(residuals.estimated, values, 0))
+        history, comparisons = AgeStructuredModel.run(
+            replace(self, recruitment=replace(self.recruitment, residuals=residuals))
+        )
+        errors, used = residuals.values, residuals.estimated
+        if self.own_mean:
+            errors += jnp.log(jnp.exp(errors - errors.mean(where=used)).mean(where=used)) - residuals.offset
+        nll = recruit_nll(errors, residuals.sigma, self.recruit_cvs).sum(where=used)
+        stock: Any = history.stock
+        observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
+        return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
+
+    def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Array, Array]) -> tuple[Population, Year]:
+            stock, numbers, rates = this
+            year = stock.fish(Population(numbers, survivors.unrecruited), rates)
+            return year.survivors, year
+
+        assert self.fitted_catch is not None
+        rates = jnp.stack(self.fitted_catch.rates, axis=1)
+        return jax.lax.scan(advance, first, (self._in_every_year(stocks), self.numbers, rates))
+
+    def _survivors(self, final: State, years: Year) -> State:
+        return jax.tree.map(lambda leaf: self.survivors_scale * leaf, final)
+
+
+@partial(quick_jit, static_argnames="spawning_time")
+def replay(
+    numbers: Schedule,
+    fishing: ByFleet,
+    mortality: Schedule,
+    mature_mass: Schedule,
+    catch_mass: ByFleet,
+    spawning_time: float,
+    carried: bool = False,
+) -> Year:
+    """The years that an assessment's tables imply. If `carried`, only its first year and its recruits are taken, and
+    the other numbers are the survivors of the year before."""
+
+    def advance(survivors: Array, this: tuple[Array, ...]) -> tuple[Array, Year]:
+        numbers, fishing, mortality, mature_mass, catch_mass = this
+        rates, unused = jnp.ones(len(fishing)), jnp.zeros(())
+        stock = AgeStructuredStock(
+            mortality=Baranov(mortality),
+            recruitment=None,  # type: ignore[arg-type]
+            mature_mass=mature_mass,
+            spawning_output=mature_mass,
+            selectivity=fishing,
+            selected_mass=fishing * catch_mass,
+            shares=rates,
+            max_fishing_mortality=unused,
+            spawning_time=spawning_time,
+        )
+        start = jnp.where(carried, survivors.at[0].set(numbers[0]), numbers)
+        year = stock.fish(Population(start, jnp.zeros(0)), rates)
+        return year.survivors.numbers, year
+
+    return jax.lax.scan(advance, numbers[0], (numbers, fishing, mortality, mature_mass, catch_mass))[1]

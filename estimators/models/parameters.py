@@ -1,0 +1,121 @@
+"""Parameters, kept apart from the structure of the model that uses them.
+
+A model is built with a `Slot` wherever a parameter goes. Which parameters are free, their bounds and their values
+are then plain arrays, so sensitivities that differ only in those share one compiled program.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from estimators.likelihoods.priors import Prior
+
+Vector = NDArray[np.float64]
+Tree = TypeVar("Tree")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    start: float
+    lower: float = -np.inf
+    upper: float = np.inf
+    free: bool = False
+    kinks: tuple[float, ...] = ()  # values at which the likelihood has a corner
+    prior: Prior | None = None
+    penalised: bool = False  # whether the prior enters the point estimate, and not only the posterior
+    scaling: int = 0  # 1 if it grows with the stock's size, and -1 if it shrinks
+    linear: bool = False  # estimated on its own scale, because its optimum may be at a lower bound near zero
+    yearly: bool = False  # one of a series, which further starts leave alone
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the parameter is estimated, and drawn, on a log scale."""
+        return self.free and self.lower > 0 and not self.linear
+
+
+class Slot(eqx.Module):
+    """The place of one parameter, or of `size` in a row, in the vector of values."""
+
+    first: int = eqx.field(static=True)
+    size: int | None = eqx.field(static=True, default=None)
+
+
+def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[Any]) -> Tree:
+    """The template with each slot replaced by its value."""
+
+    def value_of(node: Any) -> Any:
+        if not isinstance(node, Slot):
+            return node
+        return values[node.first] if node.size is None else values[node.first : node.first + node.size]
+
+    return jax.tree.map(value_of, template, is_leaf=lambda node: isinstance(node, Slot))
+
+
+@dataclass
+class Parameters:
+    """All of a model's parameters. A "point" holds the free ones, on the scale on which they are estimated."""
+
+    items: list[Parameter] = field(default_factory=list)
+
+    def add(self, parameter: Parameter) -> Any:
+        """Register a parameter. The result stands in for its value in a model."""
+        self.items.append(parameter)
+        return Slot(len(self.items) - 1)
+
+    def add_series(self, parameters: list[Parameter]) -> Any:
+        """Register parameters that a model takes as one array."""
+        self.items += parameters
+        return Slot(len(self.items) - len(parameters), len(parameters))
+
+    def priors(self, posterior: bool = False) -> tuple[tuple[Prior, Any], ...]:
+        """A model's `priors`: those of the point estimate, or all of them."""
+        items = enumerate(self.items)
+        return tuple((p.prior, Slot(i)) for i, p in items if p.prior is not None and (posterior or p.penalised))
+
+    @property
+    def free(self) -> list[Parameter]:
+        return [item for item in self.items if item.free]
+
+    def space(self) -> "Space":
+        free = self.free
+        logarithmic = np.array([item.logarithmic for item in free], dtype=bool)
+
+        def scaled(item: Parameter, values: Any) -> Vector:
+            return np.log(values) if item.logarithmic else np.array(values, dtype=float)
+
+        start, lower, upper = np.reshape([scaled(p, [p.start, p.lower, p.upper]) for p in free], (-1, 3)).T
+        return Space(
+            fixed=np.array([item.start for item in self.items], dtype=float),
+            index=np.flatnonzero([item.free for item in self.items]),
+            logarithmic=logarithmic,
+            start=start,
+            lower=lower,
+            upper=upper,
+            kinks=[scaled(p, [kink for kink in p.kinks if p.lower < kink < p.upper]) for p in free],
+        )
+
+
+@dataclass(frozen=True)
+class Space:
+    """The box that points lie in, and the map from points to values."""
+
+    fixed: Vector
+    index: NDArray[np.intp]
+    logarithmic: NDArray[np.bool_]
+    start: Vector
+    lower: Vector
+    upper: Vector
+    kinks: list[Vector]
+
+    def values(self, points: Vector) -> Vector:
+        """Every parameter's natural value, for a point or a stack of them."""
+        values = np.tile(self.fixed, (*points.shape[:-1], 1))
+        values[..., self.index] = np.exp(points, out=points.copy(), where=self.logarithmic)
+        return values

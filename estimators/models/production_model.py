@@ -1,0 +1,58 @@
+"""The production model, fitted to catches and indices."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from estimators.likelihoods.comparison import Comparison
+from estimators.likelihoods.index_likelihood import Index
+from estimators.models.model import History, Model, shortfall
+from operating_models.dynamics.production import ProductionStock
+from operating_models.dynamics.stock import Gear, Year, falls_short
+from operating_models.numerics.noise import Noise
+
+
+class ProductionModel(Model):
+    stock: ProductionStock
+    initial_depletion: Scalar
+    catch: Float[Array, "year"]
+    indices: tuple[Index, ...]
+
+    @property
+    def first_biomass(self) -> Scalar:
+        return self.initial_depletion * self.stock.unfished_biomass
+
+    @property
+    def gears(self) -> list[Gear]:
+        return [Gear(jnp.ones(1), index.timing) for index in self.indices]
+
+    def step(self, survivors: Scalar, catch: Scalar) -> tuple[Year, list[Scalar]]:
+        """One year, and the abundance behind each index."""
+        year = self.stock.harvest(self.stock.renew(survivors, 1.0), catch[None])
+        return year, [self.stock.abundance(year, gear) for gear in self.gears]
+
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, Any]:
+            year, abundances = self.step(survivors, catch)
+            return year.survivors, (year, abundances)
+
+        final, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
+        series = zip(self.indices, abundances, self.gears, strict=True)
+        compared = {index.name: index.compare(abundance, gear) for index, abundance, gear in series}
+        history = History(
+            stock=self.stock,
+            survivors=self._survivors(final, years),
+            spawning_biomass=years.spawning_biomass,
+            fishing_mortality=years.fishing_mortality,
+            catch=years.catch[:, 0],
+            short=falls_short(years.catch, self.catch[:, None]).any(),
+            indices={name: process for name, (_, process) in compared.items()},
+            nll={"shortfall": (shortfall(years.catch[:, 0], self.catch) ** 2).sum() / 2},
+            quantities={"r": self.stock.r},
+            series={},
+            process=Noise.none(),
+            extinct_start=jnp.array(False),
+        )
+        return history, {f"index.{name}": comparison for name, (comparison, _) in compared.items()}

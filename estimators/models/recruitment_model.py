@@ -1,0 +1,81 @@
+"""A model's recruitment: its curve, and its departures from that curve year by year."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Scalar
+
+from operating_models.biology.recruitment import AdjustedBevertonHolt, StockRecruit
+from operating_models.numerics.noise import Noise
+
+
+class Residuals(eqx.Module):
+    """Lognormal residuals e, penalised by e^2 / (2 sigma^2). The multiplier is exp(e - `correction` x sigma^2 / 2)."""
+
+    values: Float[Array, "year"]
+    estimated: Bool[Array, "year"]
+    later: Bool[Array, "year"]  # the years after those estimated
+    sigma: Scalar
+    correction: Scalar  # 1 if the curve gives mean recruitment, and 0 if it gives the median
+    centring: Scalar  # 1 if the residuals sum to zero
+    held_weights: Float[Array, "year"]  # later years take this weighted mean of the residuals; zeros for the curve
+    later_median: Scalar  # 1 if they take the median recruitment at that level, and 0 for the mean
+    unfished_median: Scalar  # 1 if K and the first year are at median recruitment
+
+    @property
+    def offset(self) -> Scalar:
+        return self.correction * self.sigma**2 / 2
+
+    def residuals(self) -> Float[Array, "year"]:
+        # The penalty is on the values before centring, which keeps their mean at zero and the Hessian regular.
+        return jnp.where(self.estimated, self.values - self.centring * self.values.mean(where=self.estimated), 0)
+
+    def level(self) -> Scalar:
+        """The multiplier that lasts into the future."""
+        return jnp.exp((self.held_weights * self.residuals()).sum())
+
+    def typical(self) -> Scalar:
+        return jnp.exp(-self.later_median * self.offset)
+
+    def median_share(self) -> Scalar:
+        return jnp.exp(-self.unfished_median * self.offset)
+
+    def multipliers(self) -> Float[Array, "year"]:
+        outside = jnp.where(self.later, self.level() * self.typical(), self.median_share())
+        return jnp.where(self.estimated, jnp.exp(self.residuals() - self.offset), outside)
+
+    def noise(self) -> Noise:
+        last = jnp.where(self.estimated[-1], self.residuals()[-1], jnp.nan)
+        return Noise(self.sigma, jnp.zeros(()), last, self.correction)
+
+    def nll(self) -> Scalar:
+        return (self.values**2).sum() / (2 * self.sigma**2)
+
+
+class AveragedResiduals(Residuals):
+    """The multipliers of the estimated years have a mean of exactly 1, however far their spread is from `sigma`."""
+
+    @property
+    def offset(self) -> Scalar:
+        return jnp.log(jnp.exp(self.residuals()).mean(where=self.estimated))
+
+
+class Recruitment(eqx.Module):
+    form: Array
+    steepness: Scalar
+    adjustment: tuple[Scalar, Scalar] | None  # the adjusted Beverton-Holt's peak and width
+    trend: Scalar  # the proportion of the first year's recruitment that is lost each year
+    residuals: Residuals | None
+    extrapolates: bool = eqx.field(static=True, default=True)  # beyond the highest spawning output of the past
+
+    def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt:
+        curve = StockRecruit(self.form, self.steepness, recruits, spawning)
+        return curve if self.adjustment is None else AdjustedBevertonHolt(curve, *self.adjustment)
+
+    def trend_levels(self, elapsed: Array) -> Float[Array, "year"]:
+        return jnp.maximum(1 - self.trend * elapsed, 1e-6)
+
+
+def recruit_nll(errors: Array, sigma: Scalar, cv: Array) -> Array:
+    """For each year."""
+    variance = sigma**2 + cv**2
+    return (jnp.log(variance) + errors**2 / variance) / 2

@@ -1,0 +1,210 @@
+"""Minimise one problem of many parameters inside a compiled loop: BFGS, with bounds and corners.
+
+A refit starts near its optimum and with last year's curvature, so it needs a few tens of gradients and no Hessian.
+Optimistix's BFGS takes neither bounds nor a first matrix. The objective is called from one place, to compile it once.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, Scalar
+
+from estimators.solvers.newton import TOLERANCE
+
+MAX_STEPS = 1000
+_MAX_MOVE = 1.0
+_SHORTEST = 1e-9  # share of a step, below which the line search has stalled
+_MOST_ELIMINATED = 24  # any more held parameters just stay put, which takes more steps and overstates g' H^-1 g
+_INSET = 1e-11  # keeps a point on one known side of a corner
+
+Point = Float[Array, "parameter"]
+Matrix = Float[Array, "parameter parameter"]
+Objective = Callable[[Point], tuple[Scalar, Any]]  # the value, and an outcome
+
+
+class Box(eqx.Module):
+    """Bounds, and the corners of the likelihood that cut them into smooth pieces."""
+
+    lower: Point
+    upper: Point
+    corners: Float[Array, "parameter corner"]  # padded with infinity
+
+    def piece(self, point: Point) -> tuple[Point, Point]:
+        passed = self.corners <= point[:, None]
+        below = jnp.max(self.corners, axis=1, where=passed, initial=-jnp.inf)
+        above = jnp.min(self.corners, axis=1, where=~passed, initial=jnp.inf)
+        return jnp.maximum(self.lower, below + _INSET), jnp.minimum(self.upper, above - _INSET)
+
+
+class Descent(eqx.Module):
+    point: Point
+    value: Scalar
+    gradient: Point
+    outcome: Any  # whatever the caller wants back from the point
+    inverse: Matrix  # of the Hessian
+    trial: Point
+    length: Scalar  # the share of the first trial along this line that is being tried
+    jumping: Bool[Array, ""]  # the trial is the start, or across a corner, so it is accepted as it is
+    crossed_at: Point  # the value when each parameter last crossed the corner that it is on
+    decrement: Scalar  # g' H^-1 g
+    steps: Array
+    converged: Bool[Array, ""]
+
+
+def minimise(objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]) -> Descent:
+    """Descend, then move to a neighbouring piece of a `rugged` parameter for as long as that is better.
+
+    A ramp's corners part the likelihood into pieces that may each have a minimum, with stocks a fifth apart in size.
+    """
+    if not rugged.size:
+        return descend(objective, start, inverse, box)
+
+    def explore(state: tuple[Descent, Array, Array]) -> tuple[Descent, Array, Array]:
+        """Even `side`s are below a parameter's piece, odd ones above it, and -1 is the first descent."""
+        best, side, came_from = state
+        i, first = rugged[side // 2], side < 0
+        lower, upper = box.piece(best.point)
+        moved = jnp.where(side % 2, upper[i] + 2 * _INSET, lower[i] - 2 * _INSET)
+        point = jnp.where(first, start, best.point.at[i].set(jnp.clip(moved, box.lower[i], box.upper[i])))
+        within = jax.tree.map(
+            lambda whole, piece: jnp.where(first, whole, piece), (box.lower, box.upper), box.piece(point)
+        )
+        exists = first | ((moved > box.lower[i]) & (moved < box.upper[i]) & (side != came_from))
+        found = jax.lax.cond(
+            exists,
+            lambda: descend(objective, point, best.inverse, Box(within[0], within[1], box.corners), best.value),
+            lambda: best,
+        )
+        better = first | (found.converged & (found.value < best.value - 1e-7))
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+        return best, jnp.where(better, 0, side + 1), jnp.where(better & ~first, side ^ 1, came_from)
+
+    unstarted = _unstarted(objective, start, inverse), jnp.array(-1), jnp.array(-1)
+    return jax.lax.while_loop(lambda state: state[1] < 2 * rugged.size, explore, unstarted)[0]
+
+
+def descend(objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf) -> Descent:
+    """It has converged when g' H^-1 g < TOLERANCE among the parameters that are not held at a bound or a corner.
+
+    It gives up once the fall that is still promised is far too small to get below `rival`.
+    """
+    evaluate = jax.value_and_grad(objective, has_aux=True)
+
+    def unfinished(search: Descent) -> Array:
+        beaten = (search.steps > 1) & (search.decrement < 0.1 * (search.value - rival))
+        return ~search.converged & ~beaten & (search.steps < MAX_STEPS) & (search.length > _SHORTEST)
+
+    def advance(search: Descent) -> Descent:
+        (value, outcome), gradient = evaluate(search.trial)
+        move = search.trial - search.point
+        slope, rise = search.gradient @ move, value - search.value
+        # Rounding in the value must not block the last step.
+        falls = rise <= 1e-4 * slope + 1e-13 * jnp.maximum(jnp.abs(value), 100)
+        usable = jnp.isfinite(value + gradient.sum())
+
+        def shorten() -> Descent:
+            share = jnp.where(usable, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
+            length = jnp.where(search.jumping, 0, share * search.length)
+            changed = (search.point + share * move, length, search.steps + 1)
+            return eqx.tree_at(lambda old: (old.trial, old.length, old.steps), search, changed)
+
+        return jax.lax.cond(
+            usable & (falls | search.jumping), lambda: _accept(search, value, gradient, outcome, box), shorten
+        )
+
+    return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse))
+
+
+def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> Descent:
+    return Descent(
+        point=start,
+        value=jnp.array(jnp.inf, float),
+        gradient=jnp.zeros_like(start),
+        outcome=jax.tree.map(jnp.zeros_like, jax.eval_shape(objective, start)[1]),
+        inverse=inverse,
+        trial=start,
+        length=jnp.ones(()),
+        jumping=jnp.array(True),
+        crossed_at=jnp.full_like(start, jnp.inf),
+        decrement=jnp.zeros(()),
+        steps=jnp.zeros((), int),
+        converged=jnp.array(False),
+    )
+
+
+def _accept(search: Descent, value: Scalar, gradient: Point, outcome: Any, box: Box) -> Descent:
+    """Move to the trial point, test for convergence, and propose the next."""
+    point = search.trial
+    inverse = _updated(search.inverse, point - search.point, gradient - search.gradient, ~search.jumping)
+    lower, upper = box.piece(point)
+    at_lower, at_upper = point <= lower + _INSET / 2, point >= upper - _INSET / 2
+
+    def blocked(direction: Point) -> Array:
+        return (at_lower & (direction < 0)) | (at_upper & (direction > 0))
+
+    direction, decrement = _direction(inverse, gradient, blocked)
+    settled = jnp.abs(decrement) < TOLERANCE
+
+    # A parameter that presses on a corner crosses it. If it presses back it stays, until the rest have settled.
+    on_corner = (at_lower & (lower > box.lower)) | (at_upper & (upper < box.upper))
+    crossed_at = jnp.where(on_corner, search.crossed_at, jnp.inf)
+    due = jnp.isinf(crossed_at) | (settled & (value < crossed_at - 1e-7))
+    crossing = on_corner & blocked(-gradient) & due
+
+    # Shorten the whole step to reach a bound: clipping one parameter would leave the valley.
+    bound = jnp.where(direction > 0, upper, lower)
+    room = jnp.where(direction == 0, jnp.inf, jnp.abs((bound - point) / direction))
+    length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
+    onward = jnp.where(room <= length, bound, point + length * direction)
+    across = jnp.where(crossing, jnp.where(at_upper, upper + 2 * _INSET, lower - 2 * _INSET), point)
+    return Descent(
+        point=point,
+        value=value,
+        gradient=gradient,
+        outcome=outcome,
+        inverse=inverse,
+        trial=jnp.where(crossing.any(), across, onward),
+        length=jnp.ones(()),
+        jumping=crossing.any(),
+        crossed_at=jnp.where(crossing, value, crossed_at),
+        decrement=decrement,
+        steps=search.steps + 1,
+        converged=settled & ~crossing.any(),
+    )
+
+
+def _direction(inverse: Matrix, gradient: Point, blocked: Callable[[Point], Array]) -> tuple[Point, Scalar]:
+    """The Newton step with blocked parameters held, and g' H^-1 g with only those held that the gradient blocks."""
+    pressing = blocked(-gradient)
+    free_gradient = jnp.where(pressing, 0, gradient)
+
+    def to_hold(state: tuple[Array, ...]) -> Array:
+        _, direction, held, _ = state
+        return jnp.where((pressing & ~held).any(), pressing & ~held, blocked(direction))
+
+    def hold(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """One step of elimination. `factors` keeps what earlier steps would have taken from the whole matrix."""
+        factors, direction, held, decrement = state
+        i, count = jnp.argmax(to_hold(state)), held.sum()
+        row, held = inverse[i] - factors[:, i] @ factors, held.at[i].set(True)
+        direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), row / row[i] * direction[i], 0))
+        decrement = jnp.where(pressing[i], -(direction @ free_gradient), decrement)
+        return factors.at[count].set(row / jnp.sqrt(row[i]), mode="drop"), direction, held, decrement
+
+    direction, factors = -(inverse @ free_gradient), jnp.zeros((min(gradient.size, _MOST_ELIMINATED), gradient.size))
+    first: tuple[Array, ...] = (factors, direction, jnp.zeros_like(pressing), -(direction @ free_gradient))
+    _, direction, _, decrement = jax.lax.while_loop(lambda state: to_hold(state).any(), hold, first)
+    return direction, decrement
+
+
+def _updated(inverse: Matrix, move: Point, change: Point, wanted: Array) -> Matrix:
+    """The BFGS update. Where the slope did not rise, the next step along this line is made longer instead."""
+    along, expected = change @ move, inverse @ change
+    rose = along > 0
+    scale = jnp.where(wanted & rose, 1 / along, 0)
+    stretch = jnp.where(wanted & ~rose, 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), 0)
+    other = ((1 + scale * (change @ expected)) * scale + stretch) * move / 2 - scale * expected
+    return inverse + jnp.outer(move, other) + jnp.outer(other, move)

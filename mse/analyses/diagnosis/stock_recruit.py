@@ -1,0 +1,86 @@
+"""Stock-recruit curves fitted outside an assessment, as tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.fitting.curve_fits import LEAST_YEARS, CurveFit, fit_curves
+from estimators.fitting.evaluation import histories
+from estimators.fitting.fit import Fit
+from estimators.fitting.quantities import nudged, standard_error
+from mse.building.named import NamedModel
+from mse.errors import InputError
+from operating_models.numerics.compilation import quick_jit
+
+
+def curves_table(fits: list[CurveFit]) -> pd.DataFrame:
+    best = min(fit.aic for fit in fits)
+    rows = [
+        {
+            "form": fit.form,
+            "converged": fit.converged,
+            "nll": fit.nll,
+            "aic": fit.aic,
+            "delta_aic": fit.aic - best,
+            "sigma": fit.sigma,
+        }
+        | fit.coefficients()
+        for fit in fits
+    ]
+    return pd.DataFrame(rows)
+
+
+def fit_given(spawning: Any, recruits: Any, cv: Any) -> pd.DataFrame:
+    try:
+        columns = np.array(np.broadcast_arrays(spawning, recruits, cv), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "spawning, recruits and cv must be numbers, and of one length. Give a value for each year."
+        ) from None
+    if columns.ndim != 2 or np.unique(columns[0]).size < LEAST_YEARS:
+        raise InputError(f"There are too few different values of spawning. Give at least {LEAST_YEARS} years.")
+    usable = np.isfinite(columns).all(axis=0) & (columns[:2] > 0).all(axis=0) & (columns[2] >= 0)
+    if not usable.all():
+        raise InputError(
+            f"Year number {usable.argmin() + 1} has a value that is missing or not positive. Correct or remove it."
+        )
+    return curves_table(fit_curves(*columns))
+
+
+def stock_recruit_tables(model: NamedModel, fit: Fit) -> dict[str, pd.DataFrame]:
+    """The curves with their reference points, and the points fitted; nothing if there are too few residuals."""
+    if "recruitment_residual" not in fit.history.series or fit.covariance is None:
+        return {}
+    template: Any = fit.template
+    years = np.flatnonzero(template.recruitment.residuals.estimated)
+    years = years[years >= template.first_age]
+    if years.size < LEAST_YEARS:
+        return {}
+    series = histories(fit.template, nudged(fit)).series
+    spawning, recruits = (
+        np.asarray(series["spawning_output"])[0, years - template.first_age],
+        np.asarray(series["recruits"])[:, years],
+    )
+    cv = standard_error(recruits) / recruits[0]
+    fits = fit_curves(spawning, recruits[0], cv)
+
+    references = []
+    for each in fits:
+        stock = replace(fit.history.stock, recruitment=each.curve, k_scale=1.0, baseline=None)  # type: ignore[call-arg]
+        found = quick_jit(type(stock).reference_points)(stock)
+        references.append([max(float(x), 0) for x in (found.unfished_biomass, found.b_msy, found.f_msy, found.msy)])
+    curves = curves_table(fits).join(pd.DataFrame(references, columns=["K", "B_msy", "F_msy", "msy"]))
+    curves.insert(0, "model", model.name)
+    points = {
+        "model": model.name,
+        "year": model.years.all[years],
+        "spawning": spawning,
+        "recruits": recruits[0],
+        "cv": cv,
+    }
+    return {
+        "stock_recruit": curves,
+        "stock_recruit_points": pd.DataFrame(points | {each.form: each.curve(spawning) for each in fits}),
+    }

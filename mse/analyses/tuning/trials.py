@@ -1,0 +1,87 @@
+"""Score candidate settings over the reference set. Every candidate meets the same futures."""
+
+import uuid
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from mse.analyses.tuning.problem import Problem, Values
+from mse.errors import InputError
+from mse.execution.pool import Workers
+from mse.execution.size import batch_size
+from mse.performance.risk_table import summarise
+from mse.performance.tally import Run, Tally
+from mse.simulation.assembly import Preparation
+from mse.simulation.batches import Batch, batches
+from mse.simulation.conditioning import Conditioned
+
+Scores = dict[str, tuple[float, float]]  # each metric's value and standard error
+
+_MOST_KEPT = 64
+_conditioned: OrderedDict[tuple, Conditioned] = OrderedDict()  # a worker's batches, for the search's next round
+
+
+@dataclass(frozen=True)
+class _Job:
+    batch: Batch
+    key: tuple
+    advised: dict[str, np.ndarray]
+    span: slice
+    limit: dict
+
+
+def _score(job: _Job) -> list[Tally]:
+    batch = job.batch
+    _conditioned[job.key] = conditioned = _conditioned.pop(job.key, None) or batch.condition()
+    if len(_conditioned) > _MOST_KEPT:
+        _conditioned.popitem(last=False)
+    fixed = batch.by_replicate(conditioned)
+    found = batch.simulate(conditioned).items()
+    return [Run(fixed | vars(each), job.limit).tally(job.advised[name], job.span) for name, each in found]
+
+
+@dataclass
+class Trials:
+    """`scores` holds every candidate tried with this seed. Those whose settings clash have none."""
+
+    problem: Problem
+    preparation: Preparation
+    workers: Workers
+    seed: int
+    label: str
+    scores: dict[Values, Scores | None] = field(default_factory=dict)
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def run(self, candidates: Sequence[Values]) -> None:
+        new = [values for values in dict.fromkeys(candidates) if values not in self.scores]
+        self.scores |= dict.fromkeys(new)
+        if not (new := [values for values in new if self._valid(values)]):
+            return
+        problem, study = self.problem, self.problem.study_of(new, self.seed)
+        advised = {name: study.advice_years(name) for name in study.procedures}
+        common = advised, problem.span, study.spec.risk.limit.model_dump()
+        jobs = [
+            _Job(each, (self.token, each.operating_model.name, each.first), *common)
+            for each in batches(study, self.preparation, batch_size(study))
+        ]
+        workers = replace(self.workers, transient=True)
+        found = workers.map(
+            _score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.operating_model.kind
+        )
+        for position, values in enumerate(new):
+            by_model = [
+                reduce(add, (each[position] for job, each in zip(jobs, found, strict=True) if job.key[1] == name))
+                for name in study.weights
+            ]
+            self.scores[values] = summarise(by_model, np.array(list(study.weights.values())))
+
+    def _valid(self, values: Values) -> bool:
+        try:
+            self.problem.study_of([values], self.seed)
+        except InputError:
+            return False
+        return True

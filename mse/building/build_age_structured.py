@@ -1,0 +1,133 @@
+"""Build an age-structured model."""
+
+import numpy as np
+from jaxtyping import Array
+
+from estimators.fitting.fit import EXTINCT_START, Search
+from estimators.models.age_structured_model import AgeStructuredModel, Start
+from estimators.models.parameters import Parameter, Vector, fill
+from estimators.models.recruitment_model import AveragedResiduals, Recruitment, Residuals
+from mse.building.build_biology import build_biology
+from mse.building.build_gears import Gears
+from mse.building.builder import Builder, Default, array, from_zero, unfished_biomass
+from mse.building.named import NamedModel
+from mse.errors import Problems
+from mse.scenario.data_files import DataFiles
+from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
+from mse.scenario.nodes import Node
+from operating_models.biology.recruitment import FORMS
+from operating_models.dynamics.catch_equations import Baranov, Pope
+from operating_models.numerics.compilation import quick_jit
+
+_FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
+
+
+def build_age_structured(
+    name: str, spec: AgeStructuredSpec, node: Node, files: DataFiles, problems: Problems
+) -> NamedModel:
+    years, catch = files.catches([node.at("fleets", key, "catch") for key in spec.fleets], spec.years)
+    builder, pope = Builder(node, files, years, problems), spec.catch_equation == "pope"
+    k = builder.parameter(("K",), spec.K, unfished_biomass(catch))
+    first_biomass = _FIRST_DEPLETION * builder.parameters.items[-1].start
+    biology = build_biology(spec, builder)
+    gears = Gears(spec, biology, catch, builder)
+    recent = years.all > years.last - spec.recent_years
+    model = AgeStructuredModel(
+        biology=biology,
+        unfished_biomass=k,
+        recruitment=build_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
+        start=_start(spec, builder),
+        max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
+        catch=array(catch),
+        fleets=tuple(gears.fleets.values()),
+        surveys=builder.each(gears.survey, spec.indices),
+        fitted_catch=gears.fitted_catch(first_biomass),
+        shifts=tuple(gears.shifts),
+        recent=array(recent / recent.sum()),
+        catch_equation=Pope if pope else Baranov,
+        first_age=spec.ages.first,
+        spawning_time=spec.spawning_time,
+        priors=builder.parameters.priors(),
+    )
+    problems.raise_any()
+    uninformed = [item.name for item in builder.parameters.free if not (item.yearly or item.prior)]
+    if uninformed and not (builder.indices or builder.compositions):
+        raise node.error(
+            f"there are no data to estimate '{uninformed[0]}' from. Add an index or a composition, or fix it at a "
+            "number."
+        )
+    _check_start(model, spec, builder)
+    return builder.named(
+        name, model, Search(**dict(spec.fitting)), catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets)
+    )
+
+
+def _check_start(model: AgeStructuredModel, spec: AgeStructuredSpec, builder: Builder) -> None:
+    """Where no estimate bears on it, a start with no fish is known before any fit."""
+    bearing = [item for item in builder.parameters.free if not (item.yearly or item.name.startswith(("K", "indices.")))]
+    if spec.initial.fishing and not bearing and _starts_extinct(model, builder.parameters.space().fixed):
+        raise builder.node.at("initial", "fishing").error(f"{EXTINCT_START}. Lower it, or raise the steepness.")
+
+
+@quick_jit
+def _starts_extinct(template: AgeStructuredModel, values: Vector) -> Array:
+    return fill(template, values).starts_extinct()
+
+
+def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
+    ricker, years = spec.form == "ricker", len(builder.years)
+    steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
+    adjustment = None
+    if spec.form == "adjusted_beverton_holt":
+        peak = builder.parameter(("recruitment", "peak"), spec.peak, Default(0.5, 0.05, 1))
+        adjustment = peak, builder.parameter(("recruitment", "width"), spec.width, Default(1, 0.1, 10))
+    decline = Default(0, -0.1, 0.99 / years, above=-np.inf, at_most=1 / years)
+    return Recruitment(
+        form=array(FORMS.index("ricker" if ricker else "beverton_holt")),
+        steepness=builder.parameter(
+            ("recruitment", "steepness"), 1.0 if spec.form == "trend" else spec.steepness, steepness
+        ),
+        adjustment=adjustment,
+        trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
+        residuals=_residuals(spec, first_residual, builder) if spec.sigma else None,
+        extrapolates=spec.extrapolate is not False,
+    )
+
+
+def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals:
+    years = builder.years
+    estimated = builder.chosen_years(("recruitment", "years"), spec.years or (first, years.last))
+    held = np.zeros(len(years))
+    if not isinstance(spec.later, str):
+        held = builder.chosen_years(("recruitment", "later"), spec.later)
+        if (held & ~estimated).any():
+            raise builder.node.at("recruitment", "later").error(
+                "some of these years have no residual. Give years that do."
+            )
+    return (AveragedResiduals if spec.curve == "average" else Residuals)(
+        values=builder.yearly(("recruitment", "residual"), estimated, 0, -15, 15),
+        estimated=array(estimated, bool),
+        later=array(years.all > years.all[estimated][-1], bool),
+        sigma=array(spec.sigma),
+        correction=array(spec.curve != "median"),
+        centring=array(spec.sum_to_zero),
+        held_weights=array(held / max(held.sum(), 1)),
+        later_median=array(spec.later != "curve"),
+        unfished_median=array(spec.unfished == "median"),
+    )
+
+
+def _start(spec: AgeStructuredSpec, builder: Builder) -> Start:
+    initial, depletion, youngest = spec.initial, None, None
+    fishing = builder.parameter(("initial", "fishing"), initial.fishing, from_zero(0.2, 1, at_most=1))
+    if initial.depletion is not None:
+        depletion = builder.parameter(("initial", "depletion"), initial.depletion, Default(0.8, 0.01, 2))
+    if initial.estimated_ages:
+        ages = range(spec.ages.first, spec.ages.first + initial.estimated_ages)
+        youngest = builder.parameters.add_series(
+            [
+                Parameter(f"initial.relative_numbers.{age}", _FIRST_DEPLETION, 1e-6, 1e3, free=True, yearly=True)
+                for age in ages
+            ]
+        )
+    return Start(fishing, depletion, youngest)

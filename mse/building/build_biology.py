@@ -1,0 +1,97 @@
+"""Build natural mortality, growth and maturity."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.building.build_curves import build_curve
+from mse.building.builder import Builder, Default, Keys, array, from_zero
+from mse.building.slips import note_high
+from mse.scenario.data_files import Floats
+from mse.scenario.gear_schema import CurveSpec, KnotsSpec
+from mse.scenario.model_schema import AgeStructuredSpec, Growth, GrowthCurve, LengthGridSpec
+from mse.scenario.parameter_schema import Estimated
+from operating_models.biology.growth import LengthGrid, LengthMass, SplicedGrowth, VonBertalanffy
+from operating_models.biology.life_history import Biology, NaturalMortality
+
+_UPPER_EDGE = {"lower": 1.0, "middle": 0.5, "upper": 0.0}  # in steps from a cell's value
+
+
+def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
+    ages, node = np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float), builder.node
+    grid = _grid(spec.length_grid, builder) if spec.length_grid else None
+    length_mass = None
+    if spec.length_mass:
+        length_mass = LengthMass(
+            *(builder.parameter(("length_mass", key), getattr(spec.length_mass, key), Default()) for key in "ab")
+        )
+        if spec.length_mass.averaged and grid is None:
+            raise node.at("length_mass", "averaged").error("this needs the model's 'length_grid'. Add one.")
+    if spec.spawning_mass is None and not (spec.growth and spec.length_mass):
+        raise node.error("the mass of spawners is not given. Add 'growth' and 'length_mass', or 'spawning_mass'.")
+
+    maturity: Any
+    if isinstance(spec.maturity, CurveSpec):
+        if spec.maturity.by == "length" and not spec.growth:
+            raise node.at("maturity", "by").error("maturity by length needs the model's 'growth'. Add it.")
+        if isinstance(spec.maturity, KnotsSpec):
+            highest = [spec.maturity.highest, *(x for x in spec.maturity.values.values() if isinstance(x, float))]
+            if max(highest) > 1:
+                raise node.at("maturity", "values").error("maturity is a proportion. Give values from 0 to 1.")
+        maturity = build_curve(("maturity",), spec.maturity, ages, grid, builder)
+    else:
+        maturity = builder.schedule(("maturity",), spec.maturity, ages)
+        if maturity.max() > 1 or not maturity[:, ages > 0].any(axis=1).all():
+            raise node.at("maturity").error(
+                "maturity is a proportion, and some age past 0 must spawn. Give values from 0 to 1."
+            )
+    return Biology(
+        ages=array(ages),
+        natural_mortality=_natural_mortality(spec, ages, builder),
+        growth=_growth(spec.growth, builder) if spec.growth else None,
+        length_mass=length_mass,
+        grid=grid,
+        maturity=maturity,
+        spawning_mass=builder.schedule(("spawning_mass",), spec.spawning_mass, ages),
+        fecundity=builder.schedule(("fecundity",), spec.fecundity, ages),
+        maturity_by_length=isinstance(spec.maturity, CurveSpec) and spec.maturity.by == "length",
+        averages_mass=spec.length_mass is not None and spec.length_mass.averaged,
+    )
+
+
+def _natural_mortality(spec: AgeStructuredSpec, ages: Floats, builder: Builder) -> NaturalMortality:
+    keys, given, senescence = ("natural_mortality",), spec.natural_mortality, spec.senescence
+    if isinstance(given, float | Estimated):
+        level, pattern = builder.parameter(keys, given, Default(0.2, 0.005, 3)), array(np.ones((1, ages.size)))
+    else:
+        level, pattern = array(1), builder.schedule(keys, given, ages)
+        if not pattern.all():
+            raise builder.node.at(*keys).error("natural mortality is zero at some age. Give values above zero.")
+    if not isinstance(given, Estimated):
+        values = np.ravel(given if isinstance(given, float) else pattern)
+        note_high(builder.node.at(*keys).place, "M", values, 3, "Give a rate for each year, such as 0.2.")
+    slope = builder.parameter(("senescence", "slope"), senescence.slope if senescence else None, from_zero(0.01, 1))
+    return NaturalMortality(level, pattern, array(senescence.after if senescence else 0), slope)
+
+
+def _growth(spec: Growth, builder: Builder) -> VonBertalanffy | SplicedGrowth:
+    def curve(keys: Keys, spec: GrowthCurve) -> VonBertalanffy:
+        defaults = {"l_inf": Default(), "k": Default(0.2, 0.01, 3), "t0": Default(-0.5, -10, 0, above=-np.inf)}
+        return VonBertalanffy(
+            *(builder.parameter((*keys, key), getattr(spec, key), default) for key, default in defaults.items())
+        )
+
+    old = curve(("growth",), spec)
+    return SplicedGrowth(curve(("growth", "young"), spec.young), old, array(spec.young.below)) if spec.young else old
+
+
+def _grid(spec: LengthGridSpec, builder: Builder) -> LengthGrid:
+    cells = np.round(np.arange(spec.first, spec.last + spec.step / 2, spec.step), 9)
+    return LengthGrid(
+        cells=array(cells),
+        edges=array(cells[:-1] + _UPPER_EDGE[spec.position] * spec.step),
+        slope=array(spec.conversion.slope),
+        intercept=array(spec.conversion.intercept),
+        sd=builder.parameter(("length_grid", "sd"), spec.sd, Default(spec.last / 20, spec.last / 1000, spec.last / 2)),
+        cv=builder.parameter(("length_grid", "cv"), spec.cv, Default(0.1, 0.01, 1)),
+    )

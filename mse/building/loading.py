@@ -1,0 +1,152 @@
+"""Load a scenario whole: its settings checked, its tables read and its models built."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from estimators.in_loop.dcac import Dcac
+from mse.building.build_age_structured import build_age_structured
+from mse.building.build_imported import build_imported
+from mse.building.build_production import build_production
+from mse.building.builder import array
+from mse.building.digest import input_digest
+from mse.building.named import NamedModel
+from mse.building.shortening import shortened
+from mse.building.table_checks import tables_are_sound
+from mse.building.user_code import Library
+from mse.errors import Problems, once_each, suggest
+from mse.scenario.data_files import DataFiles, Years
+from mse.scenario.inheritance import locate, resolve
+from mse.scenario.model_schema import DcacSpec
+from mse.scenario.nodes import Node, read_yaml, to_node
+from mse.scenario.procedure_schema import with_grids
+from mse.scenario.schema import ScenarioSpec
+from mse.scenario.validation import examined
+
+_BUILDERS: dict[str, Any] = {
+    "production": build_production,
+    "age_structured": build_age_structured,
+    "imported": build_imported,
+}
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class CatchOnly:
+    """A DCAC model. It has no dynamics, so it cannot be an operating model."""
+
+    years: Years
+    dcac: Dcac
+    digest: str  # of its settings and data
+
+    @property
+    def sustainable_yield(self) -> float:
+        return float(self.dcac.sustainable_yield())
+
+
+@dataclass(frozen=True)
+class Scenario:
+    spec: ScenarioSpec
+    node: Node
+    models: dict[str, NamedModel]
+    catch_only: dict[str, CatchOnly]
+    user_code: Library
+
+    @property
+    def parents(self) -> dict[str, str]:
+        """For each model that is derived `from` another, that one's name."""
+        return {name: node.parent for name, node in self.node.at("models").value.items() if node.parent}
+
+    def names(self, names: str | Sequence[str] | None) -> list[str]:
+        """The given names, checked, or those of all the models."""
+        chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or self.spec.models))
+        for name in chosen:
+            if name not in self.spec.models:
+                raise self.node.at("models").error(f"there is no model '{name}'. {suggest(name, self.spec.models)}")
+        return chosen
+
+    def dynamic(self, name: str, node: Node) -> NamedModel:
+        """The model that `node` names, for a use that needs population dynamics."""
+        if name in self.catch_only:
+            raise node.error(f"'{name}' is a DCAC model, which has no population dynamics. Name another model.")
+        if name not in self.models:
+            raise node.error(f"there is no model '{name}'. {suggest(name, self.models)}")
+        return self.models[name]
+
+    def choose(self, names: str | Sequence[str] | None, default: Sequence[str]) -> list[NamedModel]:
+        chosen = self.names(names) if names else default
+        if not chosen:
+            raise self.node.at("models").error("no model has population dynamics. Add one.")
+        return [self.dynamic(name, self.node.at("models", name)) for name in chosen]
+
+    def ending_in(self, name: str, last_year: int) -> NamedModel:
+        """A model with its later data left out, and without whatever then has too few."""
+        spec = shortened(self.spec.models[name], self.models[name], last_year)
+        return replace(_build(name, spec, self.node.at("models", name), DataFiles()), name=f"{name} to {last_year}")
+
+
+def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
+    problems = Problems()
+    with problems.noted():
+        model: NamedModel = _BUILDERS[spec.type](name, spec, node, files, problems)
+    problems.raise_any()
+    return replace(model, inputs=input_digest(spec, node, files))
+
+
+def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
+    years, catch = files.catches([node.at("catch")], spec.years)
+    f_msy = spec.f_msy_over_m * spec.natural_mortality
+    settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, True
+    return CatchOnly(years, Dcac(*map(array, settings)), input_digest(spec, node, files))
+
+
+def load(scenario: ScenarioLike) -> Scenario:
+    problems = Problems()
+    loaded = gather(scenario, problems)
+    problems.raise_any()
+    assert isinstance(loaded, Scenario)
+    return loaded
+
+
+def gather(scenario: ScenarioLike, problems: Problems) -> Scenario | Node:
+    """The scenario without any settings that are wrong; or if a model cannot be built, only what was written."""
+    library = Library()
+    if isinstance(scenario, Mapping):
+        procedures = {key: library.named(each) for key, each in scenario.items() if str(key).startswith("procedures")}
+        written = to_node({**scenario, **procedures}, None)
+    else:
+        written = read_yaml(locate(Node(os.fspath(scenario), None)))
+    with once_each():
+        whole = with_grids(resolve(written, problems), problems)
+    spec, node, whole = _usable(whole, problems)
+    files, models, catch_only = DataFiles(), {}, {}
+    every = whole.at("models").value if isinstance(whole.at("models").value, dict) and "models" in whole.value else {}
+    with once_each():
+        for name, place in every.items():
+            if tables_are_sound(place, files, problems) and spec is not None and name in spec.models:
+                with problems.noted():
+                    if isinstance(model := spec.models[name], DcacSpec):
+                        catch_only[name] = _catch_only(model, place, files)
+                    else:
+                        models[name] = _build(name, model, place, files)
+    if spec is None or len(models) + len(catch_only) < len(every):
+        return whole
+    return Scenario(spec, node, models, catch_only, library)
+
+
+def _usable(whole: Node, problems: Problems) -> tuple[ScenarioSpec | None, Node, Node]:
+    """The settings that are right, as a spec and as a node; and all of them, with misspelt keys mended."""
+    spec, whole, wrong = examined(ScenarioSpec, whole, problems)
+    node = whole
+    while spec is None:
+        before = node
+        for location in filter(None, wrong):
+            node = node.without(*location[: 1 if location[0] in ("objectives", "robustness_set") else 2])
+            if location[:2] in (("future", "years"), ("future", "agreed_catch")):  # the periods rest on these
+                node = node.without("risk").without("objectives").without("future", "agreed_catch")
+        if node == before:
+            break
+        spec, node, wrong = examined(ScenarioSpec, node, Problems())
+    return spec, node, whole

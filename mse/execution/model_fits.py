@@ -1,0 +1,107 @@
+"""Fit a scenario's models and say what a user should know about each."""
+
+import numpy as np
+from jax.tree import structure
+
+from estimators.fitting.fit import Fit, fit_model
+from estimators.fitting.quantities import estimates, headlines
+from mse.building.named import NamedModel
+from mse.common.cache import cached
+from mse.errors import FitError, capped_f_msy, note
+from mse.execution.pool import Workers
+
+_MOST_NOTES = 4  # of one kind, before they are summed up in one
+
+
+def fit_cached(model: NamedModel) -> Fit:
+    return cached(("fit", model.cache_key()), lambda: fit_model(model.template, model.parameters, model.search))
+
+
+def headlines_cached(model: NamedModel, fit: Fit) -> dict[str, float]:
+    return cached(("headlines", model.cache_key()), lambda: headlines(fit))
+
+
+def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
+    """Every model's fit, whether or not it failed."""
+    digests = [model.cache_key() for model in models]
+    distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
+    found = workers.map(fit_cached, list(distinct.values()), description, lambda model: structure(model.template))
+    fits = dict(zip(distinct, found, strict=True))
+    return {model.name: fits[digest] for model, digest in zip(models, digests, strict=True)}
+
+
+def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
+    """Every model's fit. One that failed is an error, so that it can never become an operating model."""
+    fits = fit_each(models, workers)
+    require_success(fits)
+    note_concerns(fits)
+    return fits
+
+
+def require_success(fits: dict[str, Fit]) -> None:
+    if failures := [f"'{name}' ({fit.failure})" for name, fit in fits.items() if fit.failure]:
+        raise FitError(
+            f"No usable fit for {', '.join(failures)}. Try other starts and bounds, or estimate fewer parameters."
+        )
+
+
+def note_concerns(fits: dict[str, Fit]) -> None:
+    held = "so CVs and parameter draws hold"
+    for places, where in (("at_bounds", "at a bound"), ("on_corners", "on a corner of the likelihood")):
+        models: dict[str, list[str]] = {}
+        for name, fit in fits.items():
+            if parameters := getattr(fit, places):
+                models.setdefault(", ".join(parameters), []).append(name)
+        if len(models) > _MOST_NOTES:
+            names = ", ".join(name for group in models.values() for name in group)
+            note(f"{names}: some parameters ended {where}, {held} them there. 'mse fit' lists them in estimates.csv.")
+        else:
+            for parameters, group in models.items():
+                note(
+                    f"{', '.join(group)}: {parameters} ended {where}, {held} "
+                    f"{'them' if ',' in parameters else 'it'} there."
+                )
+    unbounded = {name: getattr(fit.template, "recruitment", None) for name, fit in fits.items() if fit.ran_off}
+    if levelled := [name for name, curve in unbounded.items() if curve and not curve.extrapolates]:
+        note(
+            f"{', '.join(levelled)}: recruitment does not level off within the data, so it is taken to do so at the "
+            "highest past biomass. K, B_msy and MSY rest on that."
+        )
+    for name, fit in fits.items():
+        if fit.ran_off and name not in levelled:
+            note(
+                f"{name}: K ended at its upper bound, so the data set no limit to the stock's size. Its K, B_msy and "
+                "MSY mean little, and so does any risk measured against them. Change its steepness, or fix K."
+            )
+        if fit.covariance is None:
+            note(
+                f"{name}: the Hessian is not positive definite, so the data do not determine every parameter and "
+                "there are no CVs."
+            )
+        for rival in fit.rivals:
+            note(
+                f"{name}: a rival mode has B_last {rival.last_biomass:.4g} and -lnL {rival.nll:.2f}, against "
+                f"{fit.history.spawning_biomass[-1]:.4g} and {fit.optimum.value:.2f} for the fit used. "
+                "'fitting.mode' chooses between them."
+            )
+
+
+def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
+    model, fit = job
+    found = cached(("estimates", model.cache_key(), model.spr), lambda: estimates(fit, model.spr))
+    checks = {"max_gradient": fit.max_gradient, "positive_definite": fit.covariance is not None}
+    checks |= {f"at_bound.{name}": 1 for name in fit.at_bounds} | {f"on_corner.{name}": 1 for name in fit.on_corners}
+    for number, rival in enumerate(fit.rivals, 1):
+        checks |= {f"rival{number}.nll_total": rival.nll, f"rival{number}.B_last": rival.last_biomass}
+    return found | {name: (float(value), np.nan) for name, value in checks.items()}
+
+
+def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, list[tuple]]:
+    """For each model: quantity, value and CV."""
+    jobs = [(models[name], fit) for name, fit in fits.items()]
+    found = dict(
+        zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
+    )
+    if capped := [name for name in fits if found[name]["F_msy"][0] >= models[name].max_fishing_mortality]:
+        note(capped_f_msy(capped))
+    return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}

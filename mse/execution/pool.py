@@ -1,0 +1,137 @@
+"""Share tasks out among workers, a few at a time."""
+
+import pickle
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import distributed
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mse.common.versions import identity
+from mse.errors import RunError
+from mse.execution import worker
+from mse.execution.local_cluster import LocalWorkers
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+_AHEAD = 3  # tasks sent for each thread: the rest wait here unpickled, so memory does not grow with the study
+_LOST = "The connection to the scheduler was lost. Start the cluster again and repeat the command."
+
+
+@dataclass
+class Workers:
+    """With no client, work runs in this process."""
+
+    progress: bool
+    client: distributed.Client | None = None
+    local: LocalWorkers | None = None
+    transient: bool = False  # the progress bar is cleared when its work is done
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        description: str,
+        kind: Callable[[Item], Hashable] = type,
+    ) -> list[Result]:
+        """`function` of each item. Items of one `kind` share compiled programs, so the first of each kind go first:
+        workers then compile different programs and find each other's in the cache."""
+        columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        console = Console(stderr=True)
+        hidden = not self.progress or (self.transient and not console.is_terminal)
+        with Progress(*columns, console=console, disable=hidden, transient=self.transient, refresh_per_second=2) as bar:
+            advance = partial(bar.advance, bar.add_task(description, total=len(items)))
+            if self.client is not None:
+                return self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))), advance)
+            results = []
+            for item in items:
+                results.append(worker.call(function, item))
+                advance()
+            return results
+
+    def _on_cluster(
+        self, client: distributed.Client, function: Callable, items: Sequence, order: list[int], advance: Callable
+    ) -> list:
+        def task(pickled: bytes, expected: dict[str, str]) -> Any:
+            """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
+            try:
+                from mse.execution.worker import call_pickled
+            except ImportError as error:
+                return True, f"A worker cannot import fisheries-mse ({error}). Install it wherever workers run."
+            return False, call_pickled(pickled, expected)
+
+        waiting, results = deque(enumerate(order)), [None] * len(items)
+        running: dict[distributed.Future, int] = {}
+        finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
+        threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
+        try:
+            while waiting or running:
+                if time.monotonic() > checked + 1:
+                    threads, checked = self._threads(client), time.monotonic()
+                while waiting and len(running) < _AHEAD * max(threads, 1):
+                    rank, i = waiting.popleft()
+                    pickled = pickle.dumps((function, items[i]))
+                    future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
+                    running[future] = i
+                    future.add_done_callback(finished.put)
+                with suppress(queue.Empty):
+                    future = finished.get(timeout=1)
+                    fetch = fetcher.submit(_result, future)
+                    while not wait([fetch], timeout=1).done:  # its worker may be lost, with no other to repeat it
+                        self._threads(client)
+                    results[running.pop(future)] = fetch.result()
+                    advance()
+        finally:
+            fetcher.shutdown(wait=False)
+            with suppress(Exception):
+                for future in running:
+                    future.release()
+        return results
+
+    def _threads(self, client: distributed.Client) -> int:
+        """How many there are, once lost local workers are replaced. A lost cluster is an error."""
+        if self.local is not None:
+            self.local.replace_lost()
+            return len(self.local.processes)
+        return thread_count(client)
+
+
+def thread_count(client: distributed.Client) -> int:
+    try:
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    except OSError:
+        pass
+    raise RunError(_LOST)
+
+
+def _result(future: distributed.Future) -> Any:
+    try:
+        failed, result = future.result()
+    except CancelledError:
+        raise RunError(_LOST) from None
+    except distributed.KilledWorker:
+        raise RunError(
+            "One task has stopped several workers in turn, perhaps for lack of memory. Give each worker more, or try "
+            "a smaller --batch-size."
+        ) from None
+    finally:
+        future.release()
+    if failed:
+        raise RunError(result)
+    return result
+
+
+def _first_of_each(kinds: list[Hashable]) -> list[int]:
+    firsts = {kind: i for i, kind in reversed(list(enumerate(kinds)))}
+    return sorted(range(len(kinds)), key=lambda i: firsts[kinds[i]] != i)

@@ -1,0 +1,66 @@
+"""How large a study is, how to cut it up, and whether it fits."""
+
+import shutil
+from pathlib import Path
+
+import psutil
+from rich.filesize import decimal
+
+from estimators.models.age_structured_model import AgeStructuredModel
+from mse.building.named import NamedModel
+from mse.errors import InputError
+from mse.planning.study import Study
+from mse.store.layout import BY_REPLICATE, ESTIMATES, history_years
+
+BATCH_SIZE = 512
+MAX_BATCH_SIZE = 16_384
+_LARGE_BATCH_SIZE = 8192  # without refits, a small batch takes less time to simulate than to send and store
+_PRODUCTION_BATCH_SIZE = 2048
+_REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
+_MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
+_SCORE_BYTES = 200  # for each replicate: four scores in four periods, and room to sort one of them
+_VALUE_BYTES = 7  # a random double compresses to about this
+
+
+def batch_size(study: Study) -> int:
+    refits = any(isinstance(each.estimator, NamedModel) for each in study.procedures.values())
+    quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
+    size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
+    if any(each.code for each in study.procedures.values()):
+        size = BATCH_SIZE
+    for model in (each.estimator for each in study.procedures.values()):
+        if isinstance(model, NamedModel) and isinstance(template := model.template, AgeStructuredModel):
+            yearly = (template.recruitment.residuals is not None) + len(model.fleets) * bool(template.fitted_catch)
+            matrix = 8 * (len(model.parameters.free) + yearly * len(study.years) + 1) ** 2
+            size = max(min(size, _REFIT_BATCH_SIZE, _MATRIX_BYTES // matrix), 1)
+    return size
+
+
+def size_of(study: Study) -> dict[str, int]:
+    replicates, years = len(study.weights) * study.spec.future.replicates, len(study.years)
+    assessments = replicates * sum(int(study.assessment_years(name).sum()) for name in study.procedures)
+    replicate_years = replicates * len(study.procedures) * years
+    # Biomass and F always vary. The catch and the advice compress to little where they are constant or equal.
+    values = 3 * replicate_years + len(ESTIMATES) * assessments
+    values += replicates * (len(BY_REPLICATE) + 2 * len(history_years(study)))
+    return {"replicate_years": replicate_years, "assessments": assessments, "bytes": _VALUE_BYTES * values}
+
+
+def check_memory(study: Study) -> None:
+    needed, total = _SCORE_BYTES * len(study.weights) * study.spec.future.replicates, psutil.virtual_memory().total
+    if needed > total:
+        raise InputError(
+            f"future.replicates: the risk table needs about {decimal(needed)} of memory, and this machine has "
+            f"{decimal(total)}. Use fewer replicates or operating models."
+        )
+
+
+def check_room(folder: Path, needed: float) -> None:
+    free = shutil.disk_usage(
+        next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+    ).free
+    if needed > free:
+        raise InputError(
+            f"{folder}: the run needs about {decimal(int(needed))}, and the disk has {decimal(free)} free. Use fewer "
+            "replicates, procedures or years, or choose another disk with --out."
+        )

@@ -1,0 +1,76 @@
+"""What runs on a worker. As a program, this is one of a local cluster's workers."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from mse.common.cache import keep_compiled_programs
+from mse.common.versions import identity
+from mse.errors import RunError
+
+_libraries: list[ThreadpoolController] = []  # finding them takes longer than a small batch does
+
+
+def call(function: Callable[[Any], Any], item: Any) -> Any:
+    keep_compiled_programs()
+    if not _libraries:
+        import scipy.linalg  # noqa: F401 - JAX calls this LAPACK, so it must be loaded to be found
+
+        _libraries.append(ThreadpoolController())
+    with _libraries[0].limit(limits=1):  # on matrices this small, threads only wait for each other
+        return function(item)
+
+
+def call_pickled(pickled: bytes, expected: dict[str, str]) -> Any:
+    """The check is repeated here because a worker may join after the run has begun."""
+    if problem := unfit(expected, None):
+        raise RunError(f"A worker {problem}")
+    return call(*pickle.loads(pickled))
+
+
+def unfit(expected: dict[str, str], probe: str | None) -> str | None:
+    """Why this worker cannot take part, if it cannot. `probe` is a folder that the client has just made."""
+    for name, version in identity().items():
+        if version != expected.get(name):
+            return (
+                f"has version {version} of {name}, and this process has {expected.get(name)}. Install the same "
+                "versions on every machine, and restart the workers."
+            )
+    if probe is not None:
+        try:
+            Path(probe, f"{os.getpid()}-{threading.get_ident()}").write_bytes(b"reached")
+        except OSError as error:
+            return (
+                f"cannot write to {Path(probe).parent} ({error.strerror}). Use --out to choose a folder that every "
+                "worker sees under the same path."
+            )
+    return None
+
+
+def _end_with_parent(parent: psutil.Process) -> None:
+    """Even if it is killed. It is polled, because on Windows a thread that waits on a pipe can deadlock an import."""
+    with suppress(psutil.Error):
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(0)
+
+
+def serve(parent: int, arguments: list[str]) -> None:
+    """Be a Dask worker with these command-line arguments, for as long as the `parent` process lives."""
+    from distributed.cli.dask_worker import main
+
+    threading.Thread(target=_end_with_parent, args=[psutil.Process(parent)], daemon=True).start()
+    main(arguments)
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), sys.argv[2:])

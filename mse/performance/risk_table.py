@@ -1,0 +1,120 @@
+"""The performance metrics. docs/metrics.md defines each in words."""
+
+import json
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.errors import InputError
+from mse.performance.metrics import METRICS, REFERENCE_SET
+from mse.performance.statistics import Floats, weighted_mean, weighted_quantiles
+from mse.performance.tally import BY_REPLICATE, BY_YEAR, Run, Tally
+
+Reader = Callable[[str, int, int | None, range], np.ndarray]  # an array's name, a model, a procedure and replicates
+
+_CHUNK = 8192  # replicates read at once: a whole number of batches, so that each is unpacked only once
+_MOST_THREADS = 4
+_MEANS: tuple[str, ...] = ("prob1", "prob2", "p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
+_MEANS += ("p_fit_failed", "p_catch_short", "p_exceptional")
+_DISTRIBUTIONS = ("final_depletion", "lowest_depletion", "final_over_current")
+_LEVELS = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
+
+
+def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
+    named = json.loads(results.attrs["scenario"])["risk"].get("periods", {})
+    first, last = max(results.attrs["first_controlled_year"], int(results["year"][0])), int(results["year"][-1])
+    # A dataset may have been cut to fewer years.
+    within = {name: (max(start, first), min(end, last)) for name, (start, end) in named.items()}
+    return {"all": (first, last)} | {name: span for name, span in within.items() if span[0] <= span[1]}
+
+
+def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]:
+    """The risk table, and from the same pass `Run.yearly` by procedure and operating model."""
+    scenario = json.loads(results.attrs["scenario"])
+    exceptional = any("exceptional" in each for each in scenario.get("procedures", {}).values())
+    exceptional |= any(each["metric"] == "p_exceptional" for each in scenario.get("objectives", []))
+    names, weights = results["operating_model"].values.tolist(), results["weight"].values
+    groups: dict[str, tuple[int, ...]] = {name: (i,) for i, name in enumerate(names)}
+    if weights.any():
+        groups = {REFERENCE_SET: tuple(np.flatnonzero(weights).tolist())} | groups
+    years = results["year"].values
+    spans = {
+        name: slice(*np.searchsorted(years, [first, last + 1])) for name, (first, last) in periods(results).items()
+    }
+
+    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in groups}
+    advised, yearly = results["advised" if "advised" in results else "assessed"].values, []
+    for position, procedure in enumerate(results["procedure"].values.tolist()):
+        tallies, counts = _tallies(results, read, position, spans, advised[position])
+        yearly.append(counts)
+        for period in spans:
+            found = {}
+            for members in set(groups.values()):
+                shares = weights[list(members)] / weights.sum() if len(members) > 1 else np.ones(1)
+                found[members] = summarise([tallies[i, period] for i in members], shares)
+                if not exceptional:
+                    del found[members]["p_exceptional"]
+            for name, members in groups.items():
+                rows[name] += [(name, procedure, period, metric, *each) for metric, each in found[members].items()]
+    columns = ["operating_model", "procedure", "period", "metric", "value", "se"]
+    return pd.DataFrame([row for group in rows.values() for row in group], columns=columns), np.array(yearly)
+
+
+def _tallies(
+    results: xr.Dataset, read: Reader, procedure: int, spans: dict[str, slice], advised: np.ndarray
+) -> tuple[dict[tuple[int, str], Tally], list[Any]]:
+    """By operating model and period; and each operating model's yearly counts."""
+    limit, models = json.loads(results.attrs["scenario"])["risk"]["limit"], results.sizes["operating_model"]
+
+    def of_chunk(place: tuple[int, int]) -> tuple[int, dict[str, Tally], np.ndarray]:
+        run = Run(_chunk(results, read, *place, procedure), limit)
+        return place[0], {period: run.tally(advised, span) for period, span in spans.items()}, run.yearly()
+
+    tallies: dict[tuple[int, str], Tally] = {}
+    counts: list[Any] = [0] * models
+    places = product(range(models), range(0, results.sizes["replicate"], _CHUNK))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        # On short arrays, threads would only wait for each other.
+        for model, found, yearly in (threads.map if results.sizes["replicate"] > _CHUNK else map)(of_chunk, places):
+            counts[model] += yearly
+            for period, each in found.items():
+                tallies[model, period] = tallies[model, period] + each if (model, period) in tallies else each
+    return tallies, counts
+
+
+def _chunk(results: xr.Dataset, read: Reader, model: int, first: int, procedure: int) -> dict[str, np.ndarray]:
+    rows = range(first, min(first + _CHUNK, results.sizes["replicate"]))
+    with suppress(RuntimeError, ValueError):  # a chunk that does not decompress
+        arrays = {key: read(key, model, None, rows) for key in BY_REPLICATE}
+        arrays["history_catch"] = read("history_catch", model, None, rows)[:, -1:]
+        arrays |= {key: read(key, model, procedure, rows) for key in BY_YEAR}
+        if not any(np.isnan(values.min()) for values in arrays.values()):
+            return arrays
+    names = results["operating_model"].values[model], results["procedure"].values[procedure]
+    raise InputError(
+        f"{results.encoding.get('source', 'results')}: results for '{names[0]}' under '{names[1]}' are missing. "
+        "Copy the store again, or repeat 'mse run'."
+    )
+
+
+def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:
+    """Each metric's value and standard error, over operating models whose weights sum to 1."""
+
+    def quantiles(name: str, levels: list[float]) -> list[tuple[float, float]]:
+        return weighted_quantiles([each.ordered[name] for each in tallies], weights, levels)
+
+    # Rounded, so that a tie between years is broken in the same way however the replicates were chunked.
+    worst_year = int(np.argmax(np.round(weights @ [each.moments["below"].mean for each in tallies], 12)))
+    found = {name: weighted_mean([each.moments[name] for each in tallies], weights) for name in _MEANS}
+    found["prob3"] = weighted_mean([each.moments["below"][worst_year] for each in tallies], weights)
+    found["aav"] = quantiles("aav", [0.5])[0]
+    for name in _DISTRIBUTIONS:
+        found |= zip((name + suffix for suffix in _LEVELS), quantiles(name, list(_LEVELS.values())), strict=True)
+    return {name: found[name] for name in METRICS}

@@ -1,0 +1,171 @@
+"""Whether the operating models can give what a study asks of them, and how their data become an estimator's."""
+
+import numpy as np
+
+from estimators.models.age_structured_model import AgeStructuredModel
+from mse.building.build_procedures import BuiltProcedure
+from mse.building.loading import CatchOnly
+from mse.building.named import NamedModel
+from mse.errors import note, suggest
+from mse.scenario.data_files import Floats
+from mse.scenario.future_schema import SERIES_KEYS, Conditions, Future
+from mse.scenario.nodes import Node
+from operating_models.interface.component import Configured
+
+_SCALE_RATIO = 1.5  # two series of one name that differ by more than this are taken to be in different units
+_KINDS = {"index": "the index", "age": "the ages of", "length": "the lengths of"}
+
+
+def class_sums(truth: NamedModel, estimator: NamedModel, name: str) -> Floats | None:
+    """1 where a class of the truth's lies in one of the estimator's. None unless each of those is a sum of them."""
+    theirs, ours = truth.compositions[name].starts, estimator.compositions[name].starts
+    same = np.isclose(theirs[:, None], ours)
+    if not same.any(axis=0).all():
+        return None
+    return (np.cumsum(same.any(axis=1))[:, None] == np.arange(1, ours.size + 1)).astype(float)
+
+
+def fleet_sums(truth: NamedModel, estimator: NamedModel) -> Floats | None:
+    """1 where a fleet of the truth's belongs to one of the estimator's. An only fleet takes all the catch."""
+    if len(estimator.fleets) == 1:
+        return np.ones((len(truth.fleets), 1))
+    if set(truth.fleets) != set(estimator.fleets):
+        return None
+    return np.array([[theirs == ours for ours in estimator.fleets] for theirs in truth.fleets], float)
+
+
+def check_procedure(procedure: BuiltProcedure, truths: list[NamedModel], node: Node) -> None:
+    estimator, place = procedure.estimator, node.at("estimator")
+    for truth in truths:
+        for series, asker in procedure.needs.series.items():
+            kind, _, name = series.partition(".")
+            if series not in truth.series:
+                known = [other.partition(".")[2] for other in truth.series if other.startswith(f"{kind}.")]
+                reader = f"'{estimator.name}'" if isinstance(estimator, NamedModel) and asker == place else "this"
+                cure = f"Give both models {'an index' if kind == 'index' else 'samples'} of that name."
+                raise asker.error(
+                    f"{reader} reads {_KINDS[kind]} '{name}', which the operating model '{truth.name}' does not have. "
+                    + (suggest(name, known) if reader == "this" else cure)
+                )
+        if isinstance(estimator, NamedModel):
+            _check_estimator(estimator, truth, place)
+    if procedure.needs.ages:
+        viewed = [estimator] if isinstance(estimator, NamedModel | CatchOnly | Configured) else truths
+        for model in viewed:
+            if not (isinstance(model, NamedModel) and isinstance(model.template, AgeStructuredModel)):
+                lacking = model.name if isinstance(model, NamedModel) else procedure.spec.estimator_name
+                raise place.error(
+                    f"spawners per recruit need ages, and '{lacking}' has none. Use an age-structured model, or "
+                    "another rule."
+                )
+    if isinstance(estimator, CatchOnly) and procedure.spec.rule in ("hockey_stick", "constant_f"):
+        raise place.error(
+            "DCAC gives a yield but no biomass. Use 'f_msy' or 'replacement_yield', or another estimator."
+        )
+
+
+def _check_estimator(estimator: NamedModel, truth: NamedModel, node: Node) -> None:
+    if fleet_sums(truth, estimator) is None:
+        raise node.error(
+            f"'{estimator.name}' needs catches by {', '.join(estimator.fleets)}, which the operating model "
+            f"'{truth.name}' cannot give. Give both the same fleets, or give the estimator one fleet."
+        )
+    for name in estimator.compositions:
+        if class_sums(truth, estimator, name) is None:
+            raise node.error(
+                f"'{estimator.name}' has classes in '{name}' that cannot be made from those of the operating model "
+                f"'{truth.name}'. Give it the same classes or wider ones, with 'minus', 'plus' and 'drop_below'."
+            )
+    for index, values in estimator.indices.items():
+        common = min(values.size, truth.indices[index].size)
+        ratios = np.log(values[-common:] / truth.indices[index][-common:])
+        if np.isfinite(ratios).any() and abs(np.nanmean(ratios)) > np.log(_SCALE_RATIO):
+            raise node.error(
+                f"the index '{index}' is on one scale in '{estimator.name}' and on another in '{truth.name}', so "
+                "simulated values would not continue the real ones. Put both series in the same units."
+            )
+
+
+def check_conditions(given: Conditions, truths: list[NamedModel], years: range, node: Node) -> None:
+    """The settings under one `future`, against the operating models that they are for."""
+    if isinstance(given.observation_error, dict):
+        kinds = {name: name.partition(".")[0] for truth in truths for name in truth.compositions} | {"catch": "catch"}
+        kinds |= {name: "index" for truth in truths for name in truth.indices}
+        for name, error in given.observation_error.items():
+            if name not in kinds:
+                raise node.at("observation_error", name).error(
+                    f"no operating model has an index or other series '{name}'. {suggest(name, kinds)}"
+                )
+            if wrong := sorted(error.model_fields_set - set(SERIES_KEYS[kinds[name]])):
+                raise node.at("observation_error", name, wrong[0]).error(
+                    f"this does not apply to '{name}'. Use any of: {', '.join(SERIES_KEYS[kinds[name]])}."
+                )
+    if isinstance(given.fleet_shares, dict):
+        several = [truth for truth in truths if len(truth.fleets) > 1] or truths
+        for truth in several:
+            if set(given.fleet_shares) != set(truth.fleets):
+                raise node.at("fleet_shares").error(
+                    f"the fleets of '{truth.name}' are {', '.join(truth.fleets)}. Give a share to each, and no other."
+                )
+        if abs(sum(given.fleet_shares.values()) - 1) > 0.011:
+            total = sum(given.fleet_shares.values())
+            raise node.at("fleet_shares").error(f"the shares sum to {total:g}. Give proportions that sum to 1.")
+    if (cap := given.max_fishing_mortality) and all(cap >= truth.max_fishing_mortality for truth in truths):
+        raise node.at("max_fishing_mortality").error(
+            f"'{truths[0].name}' has a cap of {truths[0].max_fishing_mortality:g} already. Give a lower one, or raise "
+            "the model's own."
+        )
+    for key in ("recruitment_failure", "regime_shift", "mortality_change", "unreported_catch"):
+        if (change := getattr(given, key)) is None:
+            continue
+        if any(year not in years for year in change.years or [getattr(change, "year", None) or years[0]]):
+            raise node.at(key).error(f"the future runs from {years[0]} to {years[-1]}. Give calendar years within it.")
+        if key == "unreported_catch" and change.multiplier < 1:
+            raise node.at(key, "multiplier").error("this is true over reported catch. Write 1.2 for 20% more.")
+
+
+def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> None:
+    """One operating model's future, whose settings come from its `own` node or else the `shared` one."""
+
+    def place(*keys: str) -> Node:
+        return own.at(*keys) if own.at(*keys).keys[-1:] == keys[-1:] else shared.at(*keys)
+
+    recruitment, template = future.recruitment, truth.template
+    if not isinstance(template, AgeStructuredModel):
+        asked: list[tuple[str, ...]] = [
+            (key,) for key in ("recruitment_failure", "regime_shift", "mortality_change") if getattr(future, key)
+        ]
+        asked += [("recruitment", key) for key in ("resample", "large_classes") if getattr(recruitment, key)]
+        if asked:
+            raise place(*asked[0]).error(
+                f"'{truth.name}' is a production model, which has no recruits and no M. Set this under the 'future' "
+                "of age-structured models only."
+            )
+    elif own is not shared and "biomass" in own.value:
+        raise own.at("biomass").error(f"'{truth.name}' is age-structured, so it varies by 'recruitment'. Set that.")
+    elif recruitment.resample:
+        residuals = template.recruitment.residuals
+        if residuals is None:
+            raise place("recruitment", "resample").error(
+                f"'{truth.name}' has no fitted residuals to resample. Give its recruitment a 'sigma'."
+            )
+        fitted = truth.years.all[np.asarray(residuals.estimated)]
+        if not isinstance(recruitment.resample, bool) and not np.isin(recruitment.resample, fitted).all():
+            raise place("recruitment", "resample").error(
+                f"'{truth.name}' has residuals for {fitted[0]}-{fitted[-1]}. Give years within those."
+            )
+
+
+def note_steady(futures: dict[str, Future], truths: list[NamedModel]) -> None:
+    def varies(model: NamedModel, future: Future) -> bool:
+        if future.recruitment.sigma is not None or future.recruitment.large_classes:
+            return True
+        if isinstance(model.template, AgeStructuredModel):
+            return model.template.recruitment.residuals is not None
+        return future.biomass is not None and future.biomass.sigma is not None
+
+    if steady := [truth.name for truth in truths if not varies(truth, futures[truth.name])]:
+        note(
+            f"The futures of {', '.join(steady)} have no natural variability, so risks will be too low. "
+            "Set 'sigma' under future.recruitment; 0 means that this is intended."
+        )

@@ -1,0 +1,115 @@
+"""Notes on a study's settings that are valid, but may not be what their author meant."""
+
+from typing import Any
+
+from mse.building.build_procedures import BuiltProcedure
+from mse.building.cadence import cadence
+from mse.building.loading import Scenario
+from mse.errors import note, once_each
+from mse.planning.study import Study
+from mse.scenario.nodes import Node
+
+_TIMES_ANY_CATCH = 20
+_MOST_MULTIPLIER = 3
+_MOST_SIGMA = {"implementation_error": 1.0, "recruitment": 3.0}
+_LEAST_PERCENTAGE = 1.0  # a proportion this large is more likely a percentage or a ratio
+
+
+def query(study: Study, scenario: Scenario) -> None:
+    """Warn of each likely slip in a study that has passed its checks."""
+    with once_each():
+        _large_catches(study, scenario.node)
+        _large_errors(study, scenario.node)
+        _revived_series(study)
+        for name, built in study.procedures.items():
+            _percentages(built, scenario.node.at("procedures", name))
+            _unlike_biomasses(built, study, scenario.node.at("procedures", name))
+
+
+def _large_catches(study: Study, root: Node) -> None:
+    highest, future = max(study.models[name].catch.max() for name in study.weights), study.spec.future
+    catches = [(catch, root.at("future", "agreed_catch", year)) for year, catch in future.agreed_catch.items()]
+    catches.append((future.previous_advice or 0, root.at("future", "previous_advice")))
+    for name, built in study.procedures.items():
+        numbers: dict[str, Any] = {} if built.code else built.rule.numbers
+        catches.append((float(numbers.get("catch", 0)), root.at("procedures", name, "catch")))
+        catches.append((built.spec.min_catch or 0, root.at("procedures", name, "min_catch")))
+    for catch, node in catches:
+        if catch > _TIMES_ANY_CATCH * highest:
+            note(f"{node.place}: this is {catch / highest:.0f} times the largest catch on record. Check its units.")
+
+
+def _large_errors(study: Study, root: Node) -> None:
+    for name, future in study.futures.items():
+        own = root.at("models", name, "future")
+
+        def place(*keys: str, own: Node = own) -> str:
+            return (own.at(*keys) if own.at(*keys).keys[-2:] == keys else root.at("future", *keys)).place
+
+        if (bias := future.implementation_error.bias) >= _LEAST_PERCENTAGE:
+            note(
+                f"{place('implementation_error', 'bias')}: this takes {bias:.0%} more than the advice. For 10% more, "
+                "write 0.1."
+            )
+        for key, most in _MOST_SIGMA.items():
+            if (sigma := getattr(future, key).sigma or 0) > most:
+                note(f"{place(key, 'sigma')}: {sigma:g} is very high for a log scale, on which 0.05 is about 5%.")
+
+
+def _percentages(built: BuiltProcedure, node: Node) -> None:
+    spec = built.spec
+    numbers: dict[str, Any] = {} if built.code else built.rule.numbers
+    multipliers = {
+        ("multiplier",): float(numbers.get("multiplier", 1)),
+        ("fallback", "multiplier"): spec.fallback and spec.fallback.multiplier,
+        ("exceptional", "multiplier"): spec.exceptional and spec.exceptional.multiplier,
+        ("exceptional", "multiplier_above"): spec.exceptional and spec.exceptional.multiplier_above,
+    }
+    for keys, value in multipliers.items():
+        if value and value > _MOST_MULTIPLIER:
+            note(
+                f"{node.at(*keys).place}: this multiplies by {value:g}. If {value:g}% is meant, write {value / 100:g}."
+            )
+    if (rise := spec.max_increase or 0) > _LEAST_PERCENTAGE:
+        meant = rise - 1 if rise < 2 else rise / 100
+        note(
+            f"{node.at('max_increase').place}: this allows a rise of {rise:.0%}. For a rise of {meant:.0%}, write "
+            f"{meant:.4g}."
+        )
+    if (bias := getattr(built.estimator, "bias", 0)) >= _LEAST_PERCENTAGE:
+        note(f"{node.at('estimator', 'bias').place}: this overstates the stock by {bias:.0%}. For 10%, write 0.1.")
+    for key in ("fishing_mortality", "f"):
+        if (fishing := float(numbers.get(key, 0))) > _MOST_MULTIPLIER:
+            note(f"{node.at(key).place}: an F of {fishing:g} a year takes nearly every fish. Check that it is meant.")
+
+
+def _unlike_biomasses(built: BuiltProcedure, study: Study, node: Node) -> None:
+    read = built.needs.read
+    if not {"spawning_biomass", "b_msy"} <= read or read & {"spawning_biomass_at", "fishing_on"}:
+        return
+    estimator = study.models.get(built.spec.estimator_name or "")
+    viewed = [estimator] if estimator else [study.models[name] for name in study.weights]
+    if late := [model.name for model in viewed if model.fished_before_spawning]:
+        note(
+            f"{node.at('rule').place}: in '{late[0]}' fishing comes before spawning. 'spawning_biomass' is before that "
+            "fishing and 'b_msy' is after it, so their ratio is too high. Use 'spawning_biomass_at' or 'fishing_on'."
+        )
+
+
+def _revived_series(study: Study) -> None:
+    """Of the series that some procedure reads, those that the future collects more often than the past did."""
+    read = {series for built in study.procedures.values() for series in built.needs.series}
+    for name, future in study.futures.items():
+        model = study.models[name]
+        for series in (each for each in model.series if each in read):
+            given, real, key = future.series_error(series), cadence(model, series), series.removeprefix("index.")
+            if real.ended and given.ended is None and given.interval is None:
+                note(
+                    f"'{key}' has no value after {real.last_year}, but the future goes on collecting it. Under "
+                    f"future.observation_error.{key}, write 'ended: true', or 'ended: false' if that is meant."
+                )
+            elif real.interval and not given.ended and given.interval is None:
+                note(
+                    f"'{key}' has lately come every {real.interval} years, but the future has it more often. Under "
+                    f"future.observation_error.{key}, write 'interval: {real.interval}', or the interval that is meant."
+                )

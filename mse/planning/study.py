@@ -1,0 +1,191 @@
+"""A scenario as a closed-loop study: its defaults filled in, and its parts checked against each other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.building.build_procedures import PERFECT, BuiltProcedure, build_procedure
+from mse.building.loading import CatchOnly, Scenario
+from mse.building.named import NamedModel
+from mse.errors import Problems, note
+from mse.performance.metrics import REFERENCE_SET
+from mse.planning.compatibility import check_conditions, check_future, check_procedure, note_steady
+from mse.planning.coverage import unread_changes
+from mse.scenario.future_schema import Future
+from mse.scenario.nodes import Node, to_node
+from mse.scenario.schema import Periods, ScenarioSpec
+from mse.scenario.validation import validated, with_arguments
+
+
+@dataclass(frozen=True)
+class Study:
+    """In `spec`, the reference set, procedures and periods are all written out."""
+
+    spec: ScenarioSpec
+    models: dict[str, NamedModel]  # those that need fitting
+    weights: dict[str, float]  # summing to 1; zero in the robustness set
+    futures: dict[str, Future]  # of each operating model
+    procedures: dict[str, BuiltProcedure]
+    years: range
+    draw_keys: dict[str, str]  # of each operating model: its name, or for a robustness test its parent's key
+    unread: dict[str, dict[str, Any]]  # see `unread_changes`
+
+    def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
+        """The study without the models that these operating models and procedures have no need of."""
+        weights = {name: self.weights[name] for name in truths}
+        needed = {*weights, *(self.procedures[name].spec.estimator_name for name in procedures)}
+        return replace(
+            self,
+            weights=weights,
+            models={name: model for name, model in self.models.items() if name in needed},
+            procedures={name: self.procedures[name] for name in procedures},
+        )
+
+    def advice_years(self, procedure: str) -> np.ndarray:
+        """Whether the procedure sets new advice in each year."""
+        since = np.arange(len(self.years)) - len(self.spec.future.agreed_catch)
+        return (since >= 0) & (since % min(self.procedures[procedure].spec.interval, len(self.years)) == 0)
+
+    def assessment_years(self, procedure: str) -> np.ndarray:
+        """Whether the procedure estimates the stock in each year."""
+        return self.advice_years(procedure) & self.procedures[procedure].estimates
+
+
+def with_procedures(scenario: Scenario, procedures: dict[str, Node]) -> Scenario:
+    section = replace(scenario.node.at("procedures"), value=procedures)
+    node = replace(scenario.node, value=scenario.node.value | {"procedures": section})
+    return replace(scenario, node=node, spec=validated(ScenarioSpec, node))
+
+
+def with_default_procedures(scenario: Scenario) -> Scenario:
+    if scenario.spec.procedures is not None:
+        return scenario
+    defaults = {
+        "no_fishing": {"rule": "constant_catch", "catch": 0},
+        "current_catch": {"rule": "constant_catch", "catch": scenario.models[next(iter(_weights(scenario)))].catch[-1]},
+        "perfect_fmsy": {"rule": "f_msy", "estimator": PERFECT},
+    }
+    return with_procedures(scenario, to_node(defaults, scenario.node.file).value)
+
+
+def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
+    scenario, weights = with_default_procedures(scenario), _weights(scenario)
+    spec, node, lead = scenario.spec, scenario.node, scenario.models[next(iter(weights))]
+    future = with_arguments(spec.future, replicates=replicates, seed=seed)
+    years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
+    models = {name: scenario.models[name] for name in weights}
+    truths, procedures, problems = list(models.values()), {}, Problems()
+    for name in spec.procedures or ():
+        with problems.noted():
+            procedures[name] = built = _procedure(name, scenario, truths, years)
+            if isinstance(built.estimator, NamedModel):
+                models[built.estimator.name] = built.estimator
+    for model in models.values():
+        if model.years.last != lead.years.last:
+            cure = "Give every model in a run the same last year."
+            message = f"its catches end in {model.years.last}, but those of '{lead.name}' end in {lead.years.last}."
+            problems.add(node.at("models", model.name).error(f"{message} {cure}"))
+    with problems.noted():
+        futures = _futures(future, years, truths, scenario)
+    with problems.noted():
+        controlled = years[len(future.agreed_catch) :] or years
+        periods = _periods(spec.risk.periods, controlled, node.at("risk", "periods"))
+        for number, objective in enumerate(spec.objectives):
+            if objective.period != "all" and getattr(periods, objective.period) is None:
+                message = f"there is no period '{objective.period}'. Add it under risk.periods, or use 'all'."
+                problems.add(node.at("objectives", number, "period").error(message))
+    problems.raise_any()
+    update = {
+        "future": future,
+        "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
+        "risk": spec.risk.model_copy(update={"periods": periods}),
+    }
+    keys = {name: _draw_key(name, scenario) for name in weights}
+    unread = unread_changes(scenario, futures, procedures)
+    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years, keys, unread)
+
+
+def _draw_key(name: str, scenario: Scenario) -> str:
+    """A robustness test meets the futures of the model that it is derived from, so that only the test differs."""
+    parent = scenario.parents.get(name)
+    return _draw_key(parent, scenario) if parent and name in scenario.spec.robustness_set else name
+
+
+def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: range) -> BuiltProcedure:
+    assert scenario.spec.procedures is not None
+    node = scenario.node.at("procedures", name)
+    built = build_procedure(scenario.spec.procedures[name], node, scenario, truths)
+    check_procedure(built, truths, node)
+    if isinstance(built.estimator, CatchOnly) and built.estimator.years.last >= years.start:
+        raise node.at("estimator").error(
+            f"its catches run past {years.start - 1}, where those of '{truths[0].name}' end. End its 'years' there."
+        )
+    if built.spec.lag > len(years):
+        raise node.at("lag").error(
+            f"the future has {len(years)} years, so no new data would ever arrive. Shorten the lag."
+        )
+    return built
+
+
+def _weights(scenario: Scenario) -> dict[str, float]:
+    spec, node = scenario.spec, scenario.node
+    reference = spec.reference_set or {name: 1.0 for name in scenario.models if name not in spec.robustness_set}
+    if not reference:
+        raise node.at("robustness_set").error("no model is left for the reference set. Take one out of this list.")
+    for section, names in ((REFERENCE_SET, list(reference)), ("robustness_set", spec.robustness_set)):
+        for position, name in enumerate(names):
+            scenario.dynamic(name, node.at(section, name if section == REFERENCE_SET else position))
+            if name == REFERENCE_SET:
+                raise node.at("models", name).error("this name is used for weighted results. Rename the model.")
+    if both := [name for name in spec.robustness_set if name in reference]:
+        raise node.at("robustness_set").error(f"'{both[0]}' is in the reference set too. Keep it in one of them.")
+    total = sum(reference.values())
+    return {name: weight / total for name, weight in reference.items()} | dict.fromkeys(spec.robustness_set, 0.0)
+
+
+def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) -> None:
+    for expected, year in enumerate(sorted(agreed), first_year):
+        if year != expected:
+            raise node.at("agreed_catch", year).error(
+                f"agreed catches must run on from the last catch year, {first_year - 1}, without a gap. "
+                + (f"Add one for {expected}." if year > expected else f"Remove {year}.")
+            )
+
+
+def _futures(future: Future, years: range, truths: list[NamedModel], scenario: Scenario) -> dict[str, Future]:
+    node, futures, problems = scenario.node.at("future"), {}, Problems()
+    with problems.noted():
+        check_agreed_catch(future.agreed_catch, years.start, node)
+        if len(future.agreed_catch) >= len(years):
+            raise node.at("years").error("the agreed catches leave no year for procedures to control. Add more years.")
+    with problems.noted():
+        check_conditions(future, truths, years, node)
+    with problems.noted():
+        for truth in truths:
+            own = getattr(scenario.spec.models[truth.name], "future", None)
+            place = scenario.node.at("models", truth.name, "future") if own else node
+            if own:
+                check_conditions(own, [truth], years, place)
+            futures[truth.name] = future.under(own)
+            check_future(futures[truth.name], truth, place, node)
+    problems.raise_any()
+    for name, model in scenario.spec.models.items():
+        written = scenario.node.at("models", name, "future")
+        if getattr(model, "future", None) and name not in futures and written.file == scenario.node.file:
+            note(f"'{name}' has its own future but is not run. Add it to 'robustness_set' or 'reference_set'.")
+    note_steady(futures, truths)
+    return futures
+
+
+def _periods(given: Periods | None, controlled: range, node: Node) -> Periods:
+    if given is None:
+        thirds = zip(Periods.model_fields, np.array_split(np.array(controlled), 3), strict=True)
+        return Periods(**{name: (int(part[0]), int(part[-1])) for name, part in thirds if part.size})
+    for name, span in given:
+        if span and not (span[0] in controlled and span[1] in controlled):
+            raise node.at(name).error(
+                f"procedures control {controlled[0]}-{controlled[-1]}. Give calendar years within those."
+            )
+    return given

@@ -1,0 +1,81 @@
+"""What the figures show, year by year, for one procedure over one operating model or the weighted set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.common.status import Status
+from mse.performance.statistics import Floats, quantiles_by_column
+from mse.reporting.results import Results
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MOST_FOR_BANDS = 10_000  # replicates over all the operating models. Shares of replicates always count them all
+_SINGLE_REPLICATES = 3
+_CLOUD = 150
+
+
+@dataclass(frozen=True)
+class Band:
+    years: Floats
+    quantiles: Floats  # by level and year
+    singles: Floats  # by replicate and year
+
+
+@dataclass(frozen=True)
+class Series:
+    bands: dict[str, Band]  # biomass, catch, fishing, over_b_msy, and estimates if there are any
+    cloud: Floats  # B / B_MSY and F / F_MSY in the last year, in replicates picked by weight
+    below: Floats  # the share below the limit, by future year
+    kobe: Floats  # the shares that are healthy, overfishing, overfished, and both
+    flags: dict[Status, Floats]  # the share with each, by future year
+
+
+def series(results: Results, procedure: str, model: str) -> Series:
+    if (procedure, model) not in results.kept:
+        position, members = results.procedures.index(procedure), results.members(model)
+        bands, cloud = _sampled(results, position, members)
+        shares = np.tensordot(list(members.values()), results.yearly[position, list(members)], axes=1)
+        flags = dict(zip(Status, shares[5:], strict=True))
+        results.kept[procedure, model] = Series(bands, cloud, shares[0], shares[1:5], flags)
+    return results.kept[procedure, model]
+
+
+def _sampled(results: Results, procedure: int, members: dict[int, float]) -> tuple[dict[str, Band], Floats]:
+    data = results.data
+    count = min(data.sizes["replicate"], max(_MOST_FOR_BANDS // len(members), 100))
+
+    def read(name: str, position: int | None = None) -> Floats:
+        if (name, *members) in results.kept:
+            return results.kept[name, *members]
+        found = np.concatenate([results.read(name, model, position, range(count)) for model in members])
+        found = found.reshape(len(found), -1)
+        if position is None:  # the same under every procedure
+            results.kept[name, *members] = found
+        return found
+
+    weights = np.repeat(list(members.values()), count) / count
+    shared = ~np.isnan(read("history_catch")).any(axis=0)  # the years that every operating model has
+    years = np.concatenate([data["history_year"].values[shared], data["year"].values])
+    biomass, catch, fishing = (
+        np.hstack([read(f"history_{name}")[:, shared], read(name, procedure)])
+        for name in ("spawning_biomass", "catch", "fishing_mortality")
+    )
+    over_b_msy, fishing = biomass / read("B_msy"), fishing / np.maximum(read("F_msy"), 1e-12)
+    of = results.scenario["risk"]["limit"].get("of")  # a limit that is a mass is drawn as one
+    values = {"biomass": biomass / read(of) if of else biomass, "catch": catch, "fishing": fishing}
+    bands = {name: _band(years, each, weights) for name, each in (values | {"over_b_msy": over_b_msy}).items()}
+    if "estimated_spawning_biomass" in data and data["assessed"].values[procedure].any():
+        ratios = read("estimated_spawning_biomass", procedure) / np.maximum(biomass[:, shared.sum() :], 1e-100)
+        if (due := np.isfinite(ratios).any(axis=0)).any():
+            bands["estimates"] = _band(data["year"].values[due], ratios[:, due], weights)
+    rows = _picked(weights, _CLOUD)
+    return bands, np.array([over_b_msy[rows, -1], fishing[rows, -1]])
+
+
+def _picked(weights: Floats, count: int) -> np.ndarray:
+    """Replicates spread evenly by weight. Every procedure shows the same ones."""
+    return np.unique(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count))
+
+
+def _band(years: Floats, values: Floats, weights: Floats) -> Band:
+    return Band(years, quantiles_by_column(values, weights, LEVELS), values[_picked(weights, _SINGLE_REPLICATES)])

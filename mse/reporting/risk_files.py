@@ -1,0 +1,148 @@
+"""The risk table in the forms that people pass round: CSV, a workbook and Markdown."""
+
+import io
+import re
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from mse.common.output import write_bytes, write_csv, write_text
+from mse.performance.metrics import METRICS, REFERENCE_SET
+from mse.reporting.basis import basis, cautions, source_gaps
+from mse.reporting.objectives import judged, overall, sentences
+from mse.reporting.results import WORST, Results
+
+HEADLINES = ("prob3", "mean_catch", "p_green", "aav", "final_depletion", "final_depletion_p05")
+_MOST_ROWS = 1_000_000  # in a sheet
+_FORMATS = {"share": "0.0%", "mass": "#,##0.0##", "ratio": "0.00"}
+
+
+def summary(results: Results, model: str, period: str) -> pd.DataFrame:
+    """A row for each procedure and a column for each metric."""
+    results.members(model)
+    results.chosen("period", period, results.periods)
+    columns = {metric: results.scores(model, period, metric)[0] for metric in results.metrics}
+    table = pd.DataFrame(columns, index=pd.Index(results.procedures, name="procedure"))
+    if model == REFERENCE_SET:
+        table.insert(table.columns.get_loc("prob3") + 1, "worst_prob3", results.scores(WORST, period, "prob3")[0])
+        if objectives := judged(results):
+            table.insert(0, "objectives", [overall(objectives, name) for name in results.procedures])
+    return table
+
+
+def in_other_periods(results: Results, model: str) -> dict[str, dict[str, str]]:
+    """By heading and procedure, the written value of each objective that the headline columns do not show."""
+    found = {}
+    for each in judged(results):
+        if each.period != "all" or each.metric not in HEADLINES:
+            values = map(METRICS[each.metric].written, results.scores(model, each.period, each.metric)[0])
+            heading = f"{results.label(each.metric)}, {results.years(each.period)}"
+            found[heading] = dict(zip(results.procedures, values, strict=True))
+    return found
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    write_csv(results.risk, folder / "risk.csv")
+    write_text(_markdown(results), folder / "risk.md")
+    write_bytes(_workbook(results), folder / "risk.xlsx")
+
+
+def _groups(results: Results) -> dict[str, str]:
+    weighted = {REFERENCE_SET: "Reference set, weighted"} if results.reference_set else {}
+    return weighted | {name: f"Robustness test: {name}" for name in results.robustness_set}
+
+
+def _heading(results: Results, column: str) -> str:
+    return {"objectives": "Objectives", "worst_prob3": "Risk, worst model"}.get(column) or results.label(column)
+
+
+def _plain(text: str) -> str:
+    """Text that Markdown will show as it is. An underscore within a word needs no guard."""
+    return re.sub(
+        r"^(\d*)([.)+-])(?= )",
+        r"\1\\\2",
+        re.sub(r"([\\`*\[\]<>|$&~#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split())),
+    )
+
+
+def _markdown(results: Results) -> str:
+    lines = [f"# {_plain(results.scenario.get('name', 'Results'))}, {results.years('all')}", ""]
+    if results.reference_set:
+        lines += [*(f"- {_plain(each)}" for each in sentences(results, judged(results))), ""]
+    for model, title in _groups(results).items():
+        table = summary(results, model, "all")
+        columns = [name for name in ("objectives", HEADLINES[0], "worst_prob3", *HEADLINES[1:]) if name in table]
+        judging = in_other_periods(results, model)
+        rows = [["Procedure", *(_heading(results, name) for name in columns), *judging]]
+        for procedure, row in table.iterrows():
+            cells = (
+                row[name] if name == "objectives" else METRICS[name.removeprefix("worst_")].written(row[name])
+                for name in columns
+            )
+            rows.append([str(procedure), *cells, *(each[str(procedure)] for each in judging.values())])
+        header, *body = (f"| {' | '.join(map(_plain, row))} |" for row in rows)
+        lines += [f"## {_plain(title)}", "", header, "|---|" + "--:|" * (len(rows[0]) - 1), *body, ""]
+    said = [*basis(results), *source_gaps(results), *cautions(results)]
+    lines += ["## What this rests on", "", *(f"- {_plain(each)}" for each in said), "", "## Measures", ""]
+    lines += [f"- **{_plain(results.label(name))}**: {_plain(results.meaning(name))}." for name in HEADLINES]
+    return "\n".join(lines) + "\n"
+
+
+def _workbook(results: Results) -> bytes:
+    book, bold = Workbook(write_only=True), Font(bold=True)
+
+    def add(title: str, header: list[str], rows: Iterable[Iterable[Any]], formats: list[str] | None = None) -> None:
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for number, name in enumerate(header, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = max(len(name) + 3, 26 if number < 3 else 12)
+
+        def cell(value: Any, column: int, heading: bool = False) -> Any:
+            if isinstance(value, str):
+                made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                made.data_type = "s"  # never a formula, whatever it starts with
+                if heading:
+                    made.font = bold
+                return made
+            if formats is None:
+                return value
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = formats[column]
+            return made
+
+        sheet.append([cell(name, 0, heading=True) for name in header])
+        for row in rows:
+            sheet.append([cell(value, column) for column, value in enumerate(row)])
+
+    tables = {
+        (title, results.years(period)): summary(results, model, period)
+        for model, title in _groups(results).items()
+        for period in results.periods
+    }
+    wide = pd.concat(tables.values()).astype(object)
+    labels = [(title, name, years) for title, years in tables for name in results.procedures]
+    kinds = [METRICS[name.removeprefix("worst_")].kind if name != "objectives" else "ratio" for name in wide]
+    add(
+        "Summary",
+        ["Operating models", "Procedure", "Years", *(_heading(results, name) for name in wide)],
+        ((*label, *row) for label, row in zip(labels, wide.where(wide.notna(), None).to_numpy(), strict=True)),
+        ["@"] * 3 + [_FORMATS[kind] for kind in kinds],
+    )
+    rows = results.risk.itertuples(index=False)
+    for number in range(-(-len(results.risk) // _MOST_ROWS)):
+        add("All results" + f" {number + 1}" * bool(number), list(results.risk), islice(rows, _MOST_ROWS))
+    add(
+        "Definitions",
+        ["Metric", "Label", "Meaning"],
+        ((m, results.label(m), results.meaning(m)) for m in results.metrics),
+    )
+    book.save(file := io.BytesIO())
+    return file.getvalue()

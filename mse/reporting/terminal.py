@@ -1,0 +1,185 @@
+"""Tables in the terminal. Users' names are printed as plain text, never as markup."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.filesize import decimal
+from rich.table import Table
+from rich.text import Text
+
+from mse.performance.metrics import figure, percent
+
+if TYPE_CHECKING:
+    from mse.reporting.results import Results
+
+
+_HEADLINES = ("K", "B_last", "B_msy", "msy")
+_SAME_NLL = 0.01
+
+
+def say(text: str, style: str = "") -> None:
+    Console().print(Text(text, style=style), soft_wrap=True)
+
+
+def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if position < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=10_000).print(table)  # a narrow window may wrap a line, but no figure is cut short
+
+
+def show_table(table: pd.DataFrame) -> None:
+    def cell(value: Any) -> str:
+        return "" if pd.isna(value) else figure(value, 4) if isinstance(value, float) else str(value)
+
+    text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
+    _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
+
+
+def show_import(notes: pd.DataFrame, folder: Path) -> None:
+    texts = notes.groupby("kind")["text"].agg(list)
+    for kind, heading in (("assumed", "Assumed"), ("left_out", "Left out")):
+        say(heading, "bold")
+        for text in texts.get(kind, ["Nothing."]):
+            say(f"- {text}")
+    if "compared" in texts:
+        say("\nAgainst the source", "bold")
+        for text in (*texts["compared"], *(f"- {gap}" for gap in texts.get("gap", []))):
+            say(text)
+    say(f"\nWrote {len(texts['wrote'])} files into {folder}, with these notes in assumptions.txt.")
+    say(f'Next: mse run "{folder}"' if " " in str(folder) else f"Next: mse run {folder}")
+
+
+def show_size(size: dict[str, int]) -> None:
+    say(
+        f"A run has {size['replicate_years']:,} replicate-years and {size['assessments']:,} assessments, and needs "
+        f"about {decimal(size['bytes'])} on disk."
+    )
+
+
+def show_estimates(estimates: pd.DataFrame) -> None:
+    rows, catch_only = [], estimates["quantity"] == "sustainable_yield"
+    for model, found in estimates[~catch_only].groupby("model", sort=False):
+        value, cv = (found.set_index("quantity")[column] for column in ("value", "cv"))
+        cells = [figure(value[name]) + ("" if pd.isna(cv[name]) else f" ({cv[name]:.2f})") for name in _HEADLINES]
+        rows.append([str(model), f"{value['nll_total']:.2f}", *cells])
+    if rows:
+        _show(["model", "-lnL", *(f"{name} (CV)" for name in _HEADLINES)], rows)
+    if catch_only.any():
+        show_table(estimates[catch_only].drop(columns="cv"))
+
+
+def show_posterior(table: pd.DataFrame) -> None:
+    shown = table[table["quantity"].isin([*_HEADLINES, "M", "steepness", "r"])].dropna()
+    show_table(shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format)))
+
+
+def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
+    titles = {
+        "profile_intervals": "Likelihood profiles (a blank limit lies beyond the parameter's bound)",
+        "mohns_rho": "Retrospective",
+        "stock_recruit": "Stock-recruit curves fitted outside the assessment",
+        "aic": "AIC (comparable only within a group)",
+    }
+    for name, title in titles.items():
+        if name in tables:
+            say(title, "bold")
+            show_table(
+                tables[name].drop(columns=["converged", "nll", "alpha", "beta", "peak", "width"], errors="ignore")
+            )
+    for model, rows in tables["jitter"].groupby("model", sort=False) if "jitter" in tables else ():
+        change = rows["nll_change"][rows["converged"]]
+        say(
+            f"{model}: of {len(rows)} jittered starts, {(change.abs() <= _SAME_NLL).sum()} reached the same fit, "
+            f"{(change < -_SAME_NLL).sum()} a better one, {(change > _SAME_NLL).sum()} a worse one, and "
+            f"{len(rows) - len(change)} failed."
+        )
+
+
+def show_projection(table: pd.DataFrame) -> None:
+    last = table[table["year"] == table.groupby("model")["year"].transform("max")]
+    options, years = list(last["option"].unique()), ", ".join(map(str, last["year"].unique()))
+    for column in ("B_over_B_last", "B_over_B_msy", "F_over_F_msy"):
+        say(f"{column.replace('_over_', ' / ')} in {years}", "bold")
+        rows = []
+        for (model, basis), found in last.groupby(["model", "basis"], sort=False):
+            cells = {
+                row.option: f"{getattr(row, column):.3f}{'*' * (row.p_catch_short > 0.5)}" for row in found.itertuples()
+            }
+            rows.append(
+                [
+                    model if basis == "estimate" else f"  posterior {basis}",
+                    *(cells.get(option, "") for option in options),
+                ]
+            )
+        _show(["model", *options], rows)
+    if (last["p_catch_short"] > 0.5).any():
+        say("* The stock cannot give this catch by then.")
+
+
+def show_reproduction(table: pd.DataFrame) -> None:
+    counts = pd.crosstab(table["run"], table["verdict"].str.partition(" (")[0]).reindex(table["run"].unique())
+    counts.loc["all"] = counts.sum()
+    show_table(counts.iloc[:, ::-1].reset_index())
+    for scale in table["verdict"].str.extract(r"\((.*)\)")[0].dropna().unique():
+        say(f"Some values agree with the paper's only after scaling ({scale}). Their verdicts say so.")
+    for reason, count in table.attrs["reasons"].items():
+        say(f"{count:4d}  {reason}")
+
+
+def show_tuning(table: pd.DataFrame) -> None:
+    say(f"After {(table['stage'] == 'trial').sum()} trials:", "bold")
+    show_table(table[table["stage"] != "trial"])
+    if table.attrs["confirmed"]:  # any other verdict has come as a note
+        say(table.attrs["verdict"])
+
+
+def show_risk(results: "Results", with_cautions: bool = True) -> None:
+    """The headline measures of the reference set and of each robustness test, and what they rest on."""
+    from mse.reporting import basis
+
+    replicates = results.data.sizes["replicate"]
+    say(f"\n{results.scenario.get('name', 'Results')}, {results.years('all')}")
+    say(f"Reference set: {len(results.reference_set)} operating model(s) x {replicates} replicate(s)", "bold")
+    _show_measures(results, "reference_set")
+    for name in results.robustness_set:
+        say(f"Robustness test: {name}", "bold")
+        _show_measures(results, name)
+    say(f"risk        highest yearly chance that biomass is below {results.limit} (prob3)")
+    say("worst risk  the same, in the operating model where it is highest")
+    say("green       share of years at or above B_msy without overfishing")
+    say("AAV         average yearly change in catch")
+    say("\nWhat this rests on", "bold")
+    for sentence in (*basis.basis(results), *basis.source_gaps(results), *(basis.cautions(results) * with_cautions)):
+        say(f"- {sentence}")
+    redraws = results.data["redraws"].sum("replicate").to_series()
+    if redraws.any():
+        shares = (redraws / (redraws + replicates))[redraws > 0]
+        say(
+            f"- Parameter draws rejected and redrawn: {redraws.sum()}, most in {shares.idxmax()} "
+            f"({percent(shares.max())})."
+        )
+
+
+def _show_measures(results: "Results", model: str) -> None:
+    from mse.reporting.risk_files import in_other_periods, summary
+
+    table = summary(results, model, "all")
+    columns = {
+        "\nrisk": table["prob3"].map(percent),
+        "worst\nrisk": table.get("worst_prob3", table["prob3"]).map(percent),
+        "\ngreen": table["p_green"].map(percent),
+        f"catch\n({results.mass})": table["mean_catch"].map(figure),
+        "\nAAV": table["aav"].map(percent),
+        "final B/K\n(5% point)": table.apply("{0.final_depletion:.2f} ({0.final_depletion_p05:.2f})".format, axis=1),
+        "failed\nfits": table["p_fit_failed"].map(percent),
+    }
+    columns |= {heading.lower().replace(", ", "\n"): each for heading, each in in_other_periods(results, model).items()}
+    columns |= {"\nobjectives": table["objectives"]} if "objectives" in table else {}
+    _show(["\nprocedure", *columns], ([name, *(each[name] for each in columns.values())] for name in table.index))

@@ -1,0 +1,171 @@
+"""Catches and indices from the tables that a scenario names."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse.errors import InputError, Problems, raise_all, suggest
+from mse.scenario.grids import Row, from_frame
+from mse.scenario.nodes import Node
+from mse.scenario.table import Table
+from mse.scenario.table_reader import read_table, table_of
+
+Floats = NDArray[np.float64]
+
+MOST_YEARS = 1000
+LEAST_INDEX_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Years:
+    """A model's years. If the scenario `chose` them, data outside are dropped; otherwise such data are a mistake."""
+
+    first: int
+    last: int
+    chosen: bool
+
+    def __len__(self) -> int:
+        return self.last - self.first + 1
+
+    def within(self, span: tuple[int, int]) -> NDArray[np.bool_]:
+        return (self.all >= span[0]) & (self.all <= span[1])
+
+    @property
+    def all(self) -> NDArray[np.int64]:
+        return np.arange(self.first, self.last + 1)
+
+    def admit(self, table: Table, row: Row, first: int, last: int) -> bool:
+        inside = self.first <= first and last <= self.last
+        if not inside and not self.chosen:
+            raise table.error(
+                row,
+                f"{first if first < self.first else last} is outside the catch years, {self.first}-{self.last}. "
+                "Add the catches, "
+                f"or give the model 'years: [{self.first}, {self.last}]' to leave out the data beyond them.",
+            )
+        return inside
+
+
+def _entries(table: Table, column: str) -> list[tuple[int, float, Row]]:
+    problems = Problems()
+    with problems.noted():
+        years = table.distinct_keys()
+    with problems.noted():
+        values = table.numbers(column)
+    problems.raise_any()
+    return sorted(zip(years, values, table.rows, strict=True), key=lambda entry: entry[0])
+
+
+def read_catch(table: Table, column: str, years: Years) -> Floats:
+    entries, errors = _entries(table, column), []
+    by_year = {year: (value, row) for year, value, row in entries}
+    for year in range(years.first, years.last + 1):
+        if year not in by_year:
+            near = next((row for later, _, row in entries if later > year), entries[-1][2])
+            cure = "Add one, with 0 if nothing was caught."
+            errors.append(table.error(near, f"the catch years have a gap: there is no row for {year}. {cure}"))
+        elif not (value := by_year[year][0]) >= 0:
+            problem = f"negative ({value:g}). Enter a catch of 0 or more."
+            problem = "missing. Enter it, with 0 if nothing was caught." if math.isnan(value) else problem
+            errors.append(table.error(by_year[year][1], f"the catch for {year} is {problem}", column))
+    raise_all(errors)
+    return np.array([by_year[year][0] for year in range(years.first, years.last + 1)])
+
+
+def read_index(table: Table, column: str, years: Years) -> Floats:
+    """Over the model's years, NaN where it was not observed."""
+    values, errors = np.full(len(years), np.nan), []
+    for year, value, row in _entries(table, column):
+        try:
+            if not math.isnan(value) and years.admit(table, row, year, year):
+                if value <= 0:
+                    cure = "Enter a positive value, or NA if there is none."
+                    raise table.error(row, f"the index for {year} is {value:g}. {cure}", column)
+                values[year - years.first] = value
+        except InputError as error:
+            errors.append(error)
+    raise_all(errors)
+    return values
+
+
+def read_errors(table: Table, column: str, kind: str, years: Years, observed: NDArray[np.bool_]) -> Floats:
+    """The CVs or variances of an index; 1 where it was not observed."""
+    values, errors = np.ones(len(years)), []
+    for year, value, row in _entries(table, column):
+        if years.first <= year <= years.last and observed[year - years.first]:
+            if not value > 0:
+                errors.append(table.error(row, f"the value for {year} has no {kind} above zero. Enter one.", column))
+            values[year - years.first] = value
+    raise_all(errors)
+    return values
+
+
+class DataFiles:
+    """Reads each table once. Every method takes the scenario's node that holds a `file` key."""
+
+    def __init__(self) -> None:
+        self._tables: dict[Any, Table] = {}
+
+    def table(self, node: Node) -> Table:
+        file, sheet = node.at("file"), node.value.get("sheet")
+        sheet = None if sheet is None or sheet.value is None else str(sheet.value)
+        key = (file.path(), sheet) if file.frame is None else id(file.frame)
+        if key not in self._tables:
+            if file.frame is not None:
+                source = f"the data frame at {'.'.join(file.keys)}"
+                self._tables[key] = table_of([from_frame(file.frame, source)], source)
+            else:
+                self._tables[key] = read_table(_existing(file), sheet)
+        return self._tables[key]
+
+    def years(self, nodes: list[Node], chosen: tuple[int, int] | None) -> Years:
+        """Those that are `chosen`, or else all that the tables span."""
+        listed = chosen or [year for node in nodes for year in self.table(node).distinct_keys()]
+        years = Years(min(listed), max(listed), chosen=chosen is not None)
+        if years.last - years.first >= MOST_YEARS:
+            raise nodes[0].error(
+                f"the years run from {years.first} to {years.last}, and a model can have {MOST_YEARS}. Correct the "
+                "year that is wrong, or set the model's 'years'."
+            )
+        return years
+
+    def catch(self, node: Node, years: Years) -> Floats:
+        table = self.table(node)
+        if not (catch := read_catch(table, str(node.at("column").value), years)).any():
+            raise node.error(f"every catch in {table.source} is zero. Name the column that holds the catches.")
+        return catch
+
+    def catches(self, nodes: list[Node], chosen: tuple[int, int] | None) -> tuple[Years, Floats]:
+        """The model's years, and the catch by year and fleet."""
+        years = self.years(nodes, chosen)
+        return years, np.column_stack([self.catch(node, years) for node in nodes])
+
+    def index(self, node: Node, years: Years) -> Floats:
+        table, column = self.table(node), str(node.at("column").value)
+        if np.isfinite(values := read_index(table, column, years)).sum() < LEAST_INDEX_YEARS:
+            raise node.error(
+                f"'{column}' in {table.source} has fewer than {LEAST_INDEX_YEARS} values in the model's years. Add "
+                "data or remove the index."
+            )
+        return values
+
+    def errors(self, node: Node, key: str, years: Years, observed: NDArray[np.bool_]) -> Floats:
+        return read_errors(self.table(node), str(node.at(key).value), key, years, observed)
+
+
+def _existing(file: Node) -> Path:
+    path = file.path()
+    try:
+        if path.is_file():
+            return path
+        beside = [
+            each.name for each in path.parent.glob("*") if each.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
+        ]
+    except (OSError, ValueError):
+        beside = []
+    hint = f" {suggest(path.name, sorted(beside)[:20])}" if beside else ""
+    raise file.error(f"there is no file {path}. Give its path relative to the scenario file.{hint}")

@@ -1,0 +1,1 @@
+"""How fish grow, mature, die, recruit and are selected by a gear."""

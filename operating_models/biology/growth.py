@@ -1,0 +1,77 @@
+"""Length and mass at age."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.scipy.special import erfc
+from jaxtyping import Array, Float, Scalar
+
+from operating_models.numerics.elementary import log, normal_cdf
+
+_VECTOR = 8  # values that a processor takes at once. A row that does not fill its last vector takes twice as long
+
+
+class VonBertalanffy(eqx.Module):
+    l_inf: Scalar
+    k: Scalar
+    t0: Scalar
+
+    def __call__(self, ages: Float[Array, "age"]) -> Float[Array, "1 age"]:
+        return jnp.maximum(self.l_inf * (1 - jnp.exp(-self.k * (ages - self.t0))), 1e-9)[None]
+
+
+class SplicedGrowth(eqx.Module):
+    """One curve below an age, and another from it."""
+
+    young: VonBertalanffy
+    old: VonBertalanffy
+    below: Scalar
+
+    def __call__(self, ages: Float[Array, "age"]) -> Float[Array, "1 age"]:
+        return jnp.where(ages < self.below, self.young(ages), self.old(ages))
+
+
+class LengthMass(eqx.Module):
+    """mass = a length^b."""
+
+    a: Scalar
+    b: Scalar
+
+    def __call__(self, lengths: Float[Array, "*any"]) -> Float[Array, "*any"]:
+        return self.a * jnp.exp(self.b * log(lengths))
+
+
+class LengthGrid(eqx.Module):
+    """Cells of length as the fishery measures it: `slope` x the growth curve's length + `intercept`.
+
+    Length at age is normal, with s.d. `sd` + `cv` x the mean.
+    """
+
+    cells: Float[Array, "cell"]
+    edges: Float[Array, "cell-1"]  # between cells; the tails fall in the end cells
+    slope: Scalar
+    intercept: Scalar
+    sd: Scalar
+    cv: Scalar
+
+    def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
+        """The share of each age in each cell."""
+        below = erfc(self._above(mean_lengths, self.edges) / jnp.sqrt(2.0)) / 2
+        return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
+
+    def mean(
+        self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
+    ) -> Float[Array, "year age"]:
+        """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
+        spare = -self.edges.size % _VECTOR
+        above = normal_cdf(self._above(mean_lengths, jnp.pad(self.edges, (0, spare))))
+        rises = jnp.diff(values, axis=-1, append=jnp.repeat(values[..., -1:], spare, axis=-1))
+        return values[..., :1] + (above @ rises[..., None])[..., 0]
+
+    def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:
+        """In standard deviations."""
+        mean = (self.slope * mean_lengths + self.intercept)[..., None]
+        return (mean - edges) * (1 / (self.sd + self.cv * mean))
+
+    def growth_lengths(self) -> Float[Array, "cell"]:
+        """Each cell's length in the growth curve's terms."""
+        return jnp.maximum((self.cells - self.intercept) / self.slope, 1e-9)

@@ -1,0 +1,90 @@
+"""Stock-recruit curves."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from operating_models.numerics.elementary import TINY, log
+
+FORMS = ("beverton_holt", "ricker")
+_NEWTON_STEPS = 30
+
+
+class StockRecruit(eqx.Module):
+    """Mean recruitment R from spawning output S, with x = S / S0 and steepness h.
+
+    Beverton-Holt: R = R0 4 h x / (1 - h + (5 h - 1) x).  Ricker: R = R0 x exp(1.25 ln(5 h) (1 - x)).
+    `form` indexes FORMS. It is a number, not a class, so that both curves share one compiled program.
+    """
+
+    form: Array
+    steepness: Scalar
+    unfished_recruits: Scalar
+    unfished_spawning: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        ricker, h, slope = self._terms()
+        x = spawning / self.unfished_spawning
+        relative = jnp.where(ricker, x * jnp.exp(slope * (1 - x)), 4 * h * x / (1 - h + (5 * h - 1) * x + TINY))
+        return self.unfished_recruits * relative
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        """The recruitment that replaces itself. It is negative where the stock cannot."""
+        ricker, h, slope = self._terms()
+        ratio = spawning_per_recruit * self.unfished_recruits / self.unfished_spawning + TINY
+        x = jnp.where(ricker, 1 + log(ratio) / slope, (4 * h * ratio - (1 - h)) / (5 * h - 1))
+        return self.unfished_recruits * x / ratio
+
+    def _terms(self) -> tuple[Array, Scalar, Scalar]:
+        ricker = self.form == FORMS.index("ricker")
+        # A Ricker steepness may pass 1, where the unused Beverton-Holt branch has a pole.
+        return ricker, jnp.where(ricker, 0.5, self.steepness), 1.25 * jnp.log(5 * self.steepness)
+
+
+class AdjustedBevertonHolt(eqx.Module):
+    """Beverton-Holt up to x = `peak`, then a fall by exp(-((x - peak) / width)^2), rescaled so that R(S0) = R0."""
+
+    rise: StockRecruit
+    peak: Scalar
+    width: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        return self._shape(spawning / self.rise.unfished_spawning) * self._scale()
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        rising = self._scale() * self.rise.equilibrium(self._scale() * spawning_per_recruit)
+        x_per_recruit = spawning_per_recruit / self.rise.unfished_spawning + TINY
+        log_top = jnp.log(self._shape(self.peak) * self._scale() * x_per_recruit)
+
+        def improve(x: Scalar, _: None) -> tuple[Scalar, None]:
+            excess = log_top - ((x - self.peak) / self.width) ** 2 - jnp.log(x)
+            return jnp.maximum(x + excess / (2 * (x - self.peak) / self.width**2 + 1 / x), self.peak), None
+
+        falling = jax.lax.scan(improve, self.peak + self.width, length=_NEWTON_STEPS)[0] / x_per_recruit
+        return jnp.where(rising * x_per_recruit <= self.peak, rising, falling)
+
+    def _shape(self, x: Scalar | float) -> Scalar:
+        fall = jnp.exp(-((jnp.maximum(x - self.peak, 0) / self.width) ** 2))
+        return self.rise(jnp.minimum(x, self.peak) * self.rise.unfished_spawning) * fall
+
+    def _scale(self) -> Scalar:
+        return self.rise.unfished_recruits / self._shape(1.0)
+
+
+class Levelled(eqx.Module):
+    """Another curve as far as the spawning output `highest`, and flat from there."""
+
+    curve: StockRecruit | AdjustedBevertonHolt
+    highest: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        return self.curve(jnp.minimum(spawning, self.highest))
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        """The recruitment that replaces itself. It is negative where the stock cannot."""
+        recruits = self.curve.equilibrium(spawning_per_recruit)
+        return jnp.where(recruits * spawning_per_recruit > self.highest, self.curve(self.highest), recruits)
+
+
+RecruitmentCurve = StockRecruit | AdjustedBevertonHolt | Levelled

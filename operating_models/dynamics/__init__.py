@@ -1,0 +1,1 @@
+"""The yearly step of each kind of stock, and its equilibria."""

@@ -1,0 +1,204 @@
+"""Age-structured dynamics and their equilibria, for any number of fleets."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from operating_models.biology.recruitment import RecruitmentCurve
+from operating_models.dynamics.catch_equations import (
+    ByAge,
+    ByFleet,
+    ByFleetAndAge,
+    CatchEquation,
+    highest_fishing,
+    total_fishing,
+)
+from operating_models.dynamics.stock import Gear, ReferencePoints, Stock, Year
+from operating_models.numerics.elementary import TINY
+from operating_models.numerics.roots import falling_root
+
+_SHARE_PASSES = 30
+
+
+class Population(eqx.Module):
+    numbers: ByAge
+    unrecruited: Float[Array, "first_age"]  # spawning of the year classes still too young to count, oldest first
+
+
+def numbers_per_recruit(survival: ByAge) -> ByAge:
+    """The equilibrium age structure. The last age is a plus group."""
+    _, alive = jax.lax.scan(lambda alive, share: (alive * share, alive), jnp.ones(()), survival)
+    return alive.at[-1].divide(1 - survival[-1])
+
+
+class AgeStructuredStock(Stock):
+    """Numbers at age. F is total fishing at the most heavily fished age, in the catch equation's terms."""
+
+    mortality: CatchEquation
+    recruitment: RecruitmentCurve
+    mature_mass: ByAge  # maturity x mass at spawning
+    spawning_output: ByAge  # what recruitment depends on: the same, or maturity x fecundity. It is zero at age 0
+    selectivity: ByFleetAndAge
+    selected_mass: ByFleetAndAge  # selectivity x mean mass in the catch
+    shares: ByFleet  # of a total catch
+    max_fishing_mortality: Scalar
+    spawning_time: float = eqx.field(static=True, default=0.0)
+    recruitment_level: Scalar | float = 1.0  # a lasting departure from the curve, which reference points ignore
+    typical_recruitment: Scalar | float = 1.0  # below 1 where projections without noise take the median
+    k_scale: Scalar | float = 1.0  # K over the curve's unfished biomass, which a trend in recruitment has moved
+    baseline: Scalar | None = None  # K, where it is given and not worked out
+    median_share: Scalar | float = 1.0  # a fit reports this share of K, if it puts K at median recruitment
+    # Recruits of age 0 arrive before the year's catch is set, so their parents are counted as if none were caught.
+    spawns_unfished: bool = eqx.field(static=True, default=False)
+
+    def typical_multiplier(self) -> Scalar | float:
+        return self.typical_recruitment
+
+    def with_mortality_times(self, multiplier: Scalar) -> "AgeStructuredStock":
+        equation: Any = type(self.mortality)
+        return replace(self, mortality=equation(self.mortality.natural_mortality * multiplier))
+
+    def split(self, catch: Scalar) -> ByFleet:
+        return catch * self.shares
+
+    def renew(self, survivors: Population, multiplier: Scalar | float) -> Population:
+        parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.unfished_output(survivors.numbers)
+        recruits = self.recruitment(parents) * self.recruitment_level * multiplier
+        youngest = jnp.arange(survivors.numbers.size) == 0
+        return Population(jnp.where(youngest, recruits, survivors.numbers), survivors.unrecruited)
+
+    def harvest(self, state: Population, catch: ByFleet) -> Year:
+        selected_biomass = self.selected_mass * state.numbers
+        return self.fish(
+            state, self.mortality.rates(catch, selected_biomass, self.selectivity, self.max_fishing_mortality)
+        )
+
+    def fish(self, state: Population, rates: ByFleet) -> Year:
+        """The year that follows from each fleet's fishing rate."""
+        fishing = total_fishing(rates, self.selectivity)
+        alive = state.numbers * self.mortality.survival(fishing)
+        aged = jnp.pad(alive[:-1], (1, 0)) + jnp.where(jnp.arange(alive.size) == alive.size - 1, alive, 0)
+        spawners = self.spawners(state.numbers, fishing)
+        survivors = Population(aged, jnp.append(state.unrecruited, (spawners * self.spawning_output).sum())[1:])
+        catch = rates * self._catch_per_rate(state.numbers, fishing)
+        return Year(
+            state,
+            survivors,
+            rates,
+            catch,
+            highest_fishing(rates, self.selectivity),
+            (spawners * self.mature_mass).sum(),
+        )
+
+    def spawning_biomass(self, state: Population) -> Scalar:
+        return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
+
+    def unfished_output(self, numbers: ByAge) -> Scalar:
+        """Spawning output if nothing is caught before spawning."""
+        return (self.spawners(numbers, jnp.zeros_like(numbers)) * self.spawning_output).sum()
+
+    def exploitable_biomass(self, year: Year) -> Scalar:
+        """At mid-year, with fleets weighted by their shares."""
+        return self.abundance(year, Gear((self.shares[:, None] * self.selected_mass).sum(axis=0), 0.5))
+
+    def abundance(self, year: Year, gear: Gear) -> Scalar:
+        present = self.mortality.present(total_fishing(year.rates, self.selectivity), gear.timing)
+        return (gear.weights * year.start.numbers * present).sum()
+
+    def catch_at(self, state: Population, fishing_mortality: Scalar) -> Scalar:
+        def per_rate(rates: ByFleet) -> ByFleet:
+            return self._catch_per_rate(state.numbers, total_fishing(rates, self.selectivity))
+
+        rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), per_rate)
+        return self.fish(state, rates).catch.sum()
+
+    def equilibrium(self, fishing_mortality: Scalar) -> Year:
+        """A year that repeats for ever. Its numbers and catch are negative at an F that the stock cannot sustain."""
+        rates, _, _, output = self._per_recruit(fishing_mortality)
+        numbers = numbers_per_recruit(self.mortality.survival(total_fishing(rates, self.selectivity)))
+        return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
+
+    def reference_points(self) -> ReferencePoints:
+        def sustained(fishing_mortality: Scalar) -> tuple[Scalar, Scalar]:
+            _, catch, biomass, output = self._per_recruit(fishing_mortality)
+            recruits = self.recruitment.equilibrium(output)
+            return recruits * catch, recruits * biomass
+
+        def yield_slope(fishing_mortality: Scalar) -> Scalar:
+            return jax.jvp(sustained, (fishing_mortality,), (jnp.ones(()),))[1][0]
+
+        # A coarse grid finds the highest peak, in case the yield curve has two.
+        grid = self.max_fishing_mortality * np.append(0.0, np.geomspace(2e-3, 1, 15))
+        yields, biomass = jax.vmap(sustained)(grid)
+        best = jnp.argmax(yields)
+        f_msy = falling_root(yield_slope, grid[jnp.maximum(best - 1, 0)], grid[jnp.minimum(best + 1, grid.size - 1)])
+        msy, b_msy = sustained(f_msy)
+        return ReferencePoints(biomass[0] * self.k_scale if self.baseline is None else self.baseline, b_msy, f_msy, msy)
+
+    def f_at_spr(self, ratio: Scalar) -> Scalar:
+        """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
+        target = ratio * self._lifetime(jnp.zeros_like(self.shares))[2]
+        spawning = replace(self, spawns_unfished=False)
+        return falling_root(lambda f: spawning._per_recruit(f)[3] - target, jnp.zeros(()), self.max_fishing_mortality)
+
+    def settled_biomass(self) -> Scalar:
+        _, biomass, output = self._lifetime(jnp.zeros_like(self.shares))
+        return self.recruitment.equilibrium(output) * biomass
+
+    @property
+    def fished_before_spawning(self) -> bool:
+        return self.mortality.fishes_before(self.spawning_time)
+
+    def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, Scalar, Scalar, Scalar]:
+        """The fleets' rates; and the catch, spawning biomass and spawning output of each recruit."""
+        rates = self._shared_rates(fishing_mortality, lambda rates: self._lifetime(rates)[0])
+        per_rate, biomass, output = self._lifetime(rates)
+        return rates, (rates * per_rate).sum(), biomass, output
+
+    def _lifetime(self, rates: ByFleet) -> tuple[ByFleet, Scalar, Scalar]:
+        """A recruit's catch for each unit of a fleet's rate, its spawning biomass and its spawning output.
+
+        They are summed in one pass over the ages, which is several times as fast as building the age structure first.
+        """
+
+        def older(sums: Any, age: Any, for_ever: bool = False) -> tuple[Any, None]:
+            (alive, per_rate, biomass, output), (mortality, selectivity, selected_mass, mature_mass, eggs) = sums, age
+            fishing = sum(rate * each for rate, each in zip(by_fleet, selectivity, strict=True))
+            survival = mortality.survival(fishing)
+            alive = alive / (1 - survival) if for_ever else alive
+            spawning = alive * mortality.spawning(fishing, self.spawning_time) if self.spawning_time else alive
+            parents = alive * mortality.spawning(zero, self.spawning_time) if self.spawns_unfished else spawning
+            exposed = alive * mortality.exposure(fishing)
+            per_rate = [total + exposed * mass for total, mass in zip(per_rate, selected_mass, strict=True)]
+            return (alive * survival, per_rate, biomass + spawning * mature_mass, output + parents * eggs), None
+
+        by_fleet, zero = list(rates), jnp.zeros(())
+        ages = self.mortality, list(self.selectivity), list(self.selected_mass), self.mature_mass, self.spawning_output
+        sums = jax.lax.scan(older, (jnp.ones(()), [zero] * len(by_fleet), zero, zero), ages)[0]
+        _, per_rate, biomass, output = older(sums, jax.tree.map(lambda leaf: leaf[-1], ages), for_ever=True)[0]
+        return jnp.stack(per_rate), biomass, output
+
+    def spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
+        return numbers * self.mortality.spawning(fishing, self.spawning_time) if self.spawning_time else numbers
+
+    def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:
+        return (self.selected_mass * numbers * self.mortality.exposure(fishing)).sum(axis=1)
+
+    def _shared_rates(self, fishing_mortality: Scalar, catch_per_rate: Callable[[ByFleet], ByFleet]) -> ByFleet:
+        """The fleets' rates that add up to this F and give each fleet its share of the catch."""
+
+        def scaled(pattern: ByFleet) -> ByFleet:
+            return fishing_mortality * pattern / highest_fishing(pattern, self.selectivity)
+
+        def improve(pattern: ByFleet, _: None) -> tuple[ByFleet, None]:
+            return self.shares / (catch_per_rate(scaled(pattern)) + TINY), None
+
+        if self.shares.size == 1:
+            return scaled(self.shares)
+        return scaled(jax.lax.scan(improve, self.shares, length=_SHARE_PASSES)[0])

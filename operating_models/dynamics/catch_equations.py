@@ -1,0 +1,167 @@
+"""How fishing and natural mortality act together within a year.
+
+`fishing` is the sum over fleets of rate x selectivity at each age. A fleet's catch in numbers is its rate x its
+selectivity x numbers x `exposure`.
+"""
+
+from abc import abstractmethod
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Scalar
+
+from operating_models.numerics.elementary import TINY, greater
+
+_MAX_PASSES = 500
+
+ByAge = Float[Array, "age"]
+ByFleet = Float[Array, "fleet"]
+ByFleetAndAge = Float[Array, "fleet age"]
+
+
+def total_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> ByAge:
+    return (rates[:, None] * selectivity).sum(axis=0)
+
+
+def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
+    """At any age. For one fleet the search over ages is the same whatever the rate, so it is made only once."""
+    return rates[0] * selectivity.max() if len(rates) == 1 else total_fishing(rates, selectivity).max()
+
+
+class CatchEquation(eqx.Module):
+    natural_mortality: eqx.AbstractVar[ByAge]
+
+    @staticmethod
+    @abstractmethod
+    def fishes_before(timing: float) -> bool:
+        """Whether any of the year's catch is taken before `timing`."""
+
+    @abstractmethod
+    def survival(self, fishing: ByAge) -> ByAge:
+        """The share alive at the end of the year."""
+
+    @abstractmethod
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        """The fishing that lowers survival by this proportion."""
+
+    @abstractmethod
+    def exposure(self, fishing: ByAge) -> ByAge:
+        """The share caught for each unit of fishing."""
+
+    @abstractmethod
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        """The share that an index sees at `timing`."""
+
+    @abstractmethod
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        """The share that lives to spawn at `timing`."""
+
+    @abstractmethod
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        """The rates that take `catch`, all scaled down alike if fishing at some age would pass `cap`."""
+
+
+def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
+    return rates * (cap / greater(highest_fishing(rates, selectivity), cap))
+
+
+class Pope(CatchEquation):
+    """The catch is taken at mid-year, and fishing is the proportion removed."""
+
+    natural_mortality: ByAge
+    half_survival: ByAge  # kept, because the compiler does not lift the exponential out of the yearly loop
+
+    def __init__(self, natural_mortality: ByAge) -> None:
+        self.natural_mortality = natural_mortality
+        self.half_survival = jnp.exp(-natural_mortality / 2)
+
+    @staticmethod
+    def fishes_before(timing: float) -> bool:
+        return timing > 0.5
+
+    def survival(self, fishing: ByAge) -> ByAge:
+        return self.half_survival**2 * (1 - fishing)
+
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        return proportion
+
+    def exposure(self, fishing: ByAge) -> ByAge:
+        return self.half_survival
+
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        natural = self.half_survival if timing == 0.5 else jnp.exp(-self.natural_mortality * timing)
+        return natural * (1 - fishing * timing)
+
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        return jnp.exp(-self.natural_mortality * timing) * (1 - fishing * self.fishes_before(timing))
+
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        return capped(catch / ((selected_biomass * self.half_survival).sum(axis=1) + TINY), selectivity, cap)
+
+
+class Baranov(CatchEquation):
+    """Fishing is an instantaneous rate that acts all year."""
+
+    natural_mortality: ByAge
+
+    @staticmethod
+    def fishes_before(timing: float) -> bool:
+        return timing > 0
+
+    def survival(self, fishing: ByAge) -> ByAge:
+        return jnp.exp(-self.natural_mortality - fishing)
+
+    def fishing_for(self, proportion: ByAge) -> ByAge:
+        return -jnp.log(1 - proportion + TINY)
+
+    def exposure(self, fishing: ByAge) -> ByAge:
+        return (1 - self.survival(fishing)) / (self.natural_mortality + fishing)
+
+    def present(self, fishing: ByAge, timing: float) -> ByAge:
+        return jnp.exp(-(self.natural_mortality + fishing) * timing)
+
+    def spawning(self, fishing: ByAge, timing: float) -> ByAge:
+        return self.present(fishing, timing)
+
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        solved = _solve_baranov(*jax.lax.stop_gradient((self, catch, selected_biomass, selectivity, cap)))
+        # One more Newton step changes nothing, but its derivatives are those of the solution.
+        fishing = total_fishing(solved, selectivity)
+        exposure, slope = jax.jvp(self.exposure, (fishing,), (jnp.ones_like(fishing),))
+        per_rate = (selected_biomass * exposure).sum(axis=1)
+        crowding = ((selected_biomass * slope)[:, None] * selectivity).sum(axis=-1)
+        jacobian = jax.lax.stop_gradient(jnp.diag(per_rate + TINY) + solved[:, None] * crowding)
+        missing = catch - solved * per_rate
+        step = missing / jacobian[0] if len(catch) == 1 else jnp.linalg.solve(jacobian, missing)
+        at_cap = fishing.max() >= cap * (1 - 1e-12)
+        return capped(jnp.where(at_cap, catch / (per_rate + TINY), solved + step), selectivity, cap)
+
+
+def _solve_baranov(
+    equation: Baranov, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+) -> ByFleet:
+    """Each pass sets the fleets' relative rates from their catches, then takes a Newton step on their common scale.
+
+    Yield is concave in that scale, so the steps approach it from below.
+    """
+
+    def catch_per_rate(rates: ByFleet) -> ByFleet:
+        return (selected_biomass * equation.exposure(total_fishing(rates, selectivity))).sum(axis=1)
+
+    def improve(search: tuple[ByFleet, Array, Array]) -> tuple[ByFleet, Array, Array]:
+        last, _, passes = search
+        rates = capped(catch / (catch_per_rate(last) + TINY), selectivity, cap)
+        taken, slope = jax.jvp(lambda rates: (rates * catch_per_rate(rates)).sum(), (rates,), (rates,))
+        rates = capped(rates * (1 + (catch.sum() - taken) / (slope + TINY)), selectivity, cap)
+        return rates, (jnp.abs(rates - last) > 1e-8 * rates).any() & (passes < _MAX_PASSES), passes + 1
+
+    return jax.lax.while_loop(
+        lambda search: search[1], improve, (jnp.zeros_like(catch), jnp.array(True), jnp.array(0))
+    )[0]

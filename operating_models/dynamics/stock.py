@@ -1,0 +1,122 @@
+"""What every kind of stock can do. Fits, operating models and estimators all step a stock through this."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Scalar
+
+from operating_models.numerics.roots import falling_root
+
+State = Any  # a pytree that only its own kind of stock reads
+
+
+class Year(eqx.Module):
+    """One year of fishing."""
+
+    start: State
+    survivors: State
+    rates: Float[Array, "fleet"]
+    catch: Float[Array, "fleet"]
+    fishing_mortality: Scalar
+    spawning_biomass: Scalar
+
+
+class ReferencePoints(eqx.Module):
+    """Deterministic equilibria at mean recruitment."""
+
+    unfished_biomass: Scalar
+    b_msy: Scalar
+    f_msy: Scalar
+    msy: Scalar
+
+
+class Gear(eqx.Module):
+    """What an index measures: the weight it gives each age, and when in the year (0 to 1)."""
+
+    weights: Float[Array, "age"]
+    timing: float = eqx.field(static=True)
+
+
+class Stock(eqx.Module):
+    """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`."""
+
+    max_fishing_mortality: eqx.AbstractVar[Scalar]
+
+    @abstractmethod
+    def split(self, catch: Scalar) -> Float[Array, "fleet"]:
+        """Each fleet's part of a total catch."""
+
+    @abstractmethod
+    def renew(self, survivors: State, multiplier: Scalar | float) -> State:
+        """The state at the start of a year. `multiplier` is that year's process error."""
+
+    @abstractmethod
+    def harvest(self, state: State, catch: Float[Array, "fleet"]) -> Year:
+        """Take each fleet's catch, or as much of it as the cap on fishing mortality allows."""
+
+    @abstractmethod
+    def spawning_biomass(self, state: State) -> Scalar:
+        """This year's spawning biomass if nothing is caught before spawning."""
+
+    @abstractmethod
+    def abundance(self, year: Year, gear: Gear) -> Scalar:
+        """What an index with this gear is proportional to."""
+
+    @abstractmethod
+    def catch_at(self, state: State, fishing_mortality: Scalar) -> Scalar:
+        """This year's total catch at the given fishing mortality, or at the cap if that is lower."""
+
+    @abstractmethod
+    def reference_points(self) -> ReferencePoints:
+        """The unfished and maximum-yield equilibria."""
+
+    def typical_multiplier(self) -> Scalar | float:
+        """The process error of a projection without noise."""
+        return 1.0
+
+    @abstractmethod
+    def settled_biomass(self) -> Scalar:
+        """The spawning biomass at which the stock settles without fishing or noise. It is negative if it dies out."""
+
+    @property
+    def fished_before_spawning(self) -> bool:
+        """Whether a year's catch lowers that same year's spawning biomass."""
+        return False
+
+    def spawning_biomass_after(self, state: State, catch: Scalar) -> Scalar:
+        """This year's spawning biomass, after whatever part of this total catch is taken before spawning."""
+        if not self.fished_before_spawning:
+            return self.spawning_biomass(state)
+        return self.harvest(state, self.split(catch)).spawning_biomass
+
+    def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
+        """The constant catch that gives the spawning biomass `target` in `years` from now, while it is still taken.
+
+        It is zero if no catch is low enough.
+        """
+        return self._constant_catch(state, years, lambda end, catch: self.spawning_biomass_after(end, catch) - target)
+
+    def replacement_yield(self, state: State, years: Array) -> Scalar:
+        """The constant catch that leaves spawning biomass where it is now after `years`, both before any fishing."""
+        now = self.spawning_biomass(state)
+        return self._constant_catch(state, years, lambda end, _: self.spawning_biomass(end) - now)
+
+    def _constant_catch(self, state: State, years: Array, surplus: Callable[[State, Scalar], Scalar]) -> Scalar:
+        """The catch for which `surplus`, of the state after taking it for `years` and of that catch, is zero."""
+
+        def after(catch: Scalar) -> Scalar:
+            def step(_: Array, state: State) -> State:
+                return self.renew(self.harvest(state, self.split(catch)).survivors, self.typical_multiplier())
+
+            return surplus(jax.lax.fori_loop(0, years, step, state), catch)
+
+        return falling_root(after, jnp.zeros(()), self.catch_at(state, jnp.array(jnp.inf)))
+
+
+def falls_short(taken: Float[Array, "*year fleet"], wanted: Float[Array, "*year fleet"]) -> Bool[Array, "*year"]:
+    """Whether any fleet missed its catch by more than rounding."""
+    return (taken < wanted * (1 - 1e-9)).any(axis=-1)

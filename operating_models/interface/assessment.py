@@ -1,0 +1,104 @@
+"""A stock at the start of an advice year, as a harvest rule sees it."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.production import ProductionStock
+from operating_models.dynamics.stock import ReferencePoints, State, Stock
+from operating_models.interface.data import Data
+from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.roots import falling_root
+
+
+class Unavailable(Exception):
+    """A rule asked for something that its procedure cannot give."""
+
+
+class Estimate(eqx.Module):
+    """An estimator's view of the stock at the start of a year, or the truth."""
+
+    stock: Stock
+    state: State
+    reference: ReferencePoints
+
+    @staticmethod
+    def of(spawning_biomass: Scalar, b_msy: Scalar, f_msy: Scalar) -> "Estimate":
+        """A Schaefer stock with these values, on which any rule that needs no ages can work."""
+        spawning_biomass, b_msy, f_msy = (jnp.asarray(value, float) for value in (spawning_biomass, b_msy, f_msy))
+        stock = ProductionStock(2 * f_msy, 2 * b_msy, jnp.ones(()), jnp.ones(()))
+        return Estimate(stock, spawning_biomass, ReferencePoints(2 * b_msy, b_msy, f_msy, f_msy * b_msy))
+
+
+class Assessment(eqx.Module):
+    """The data, and the estimate if the procedure has an estimator.
+
+    Its methods are compiled on their own too, for rules in plain NumPy.
+    """
+
+    data: Data
+    estimate: Estimate | None
+
+    @property
+    def _known(self) -> Estimate:
+        if self.estimate is None:
+            raise Unavailable("an assessment")
+        return self.estimate
+
+    @property
+    @quick_jit
+    def spawning_biomass(self) -> Scalar:
+        """Spawning biomass in the advice year, in the scenario's mass unit.
+
+        That year's catch is not yet set, so only natural mortality acts before spawning. B_MSY is after any fishing
+        that comes before spawning, so set `spawning_biomass_at` against it.
+        """
+        return self._known.stock.spawning_biomass(self._known.state)
+
+    @quick_jit
+    def spawning_biomass_at(self, fishing_mortality: Scalar) -> Scalar:
+        """Spawning biomass in the advice year if it is fished at this F, in the scenario's mass unit."""
+        return self._known.stock.spawning_biomass_after(self._known.state, self.catch_at(fishing_mortality))
+
+    def fishing_on(self, line: Callable[[Scalar], Scalar]) -> Scalar:
+        """The F for which F = `line`(spawning biomass at that F). `line` must not fall as biomass rises."""
+        highest = line(self.spawning_biomass)
+        if not self._known.stock.fished_before_spawning:
+            return highest
+        return falling_root(lambda f: line(self.spawning_biomass_at(f)) - f, jnp.zeros(()), highest)
+
+    @property
+    def unfished_biomass(self) -> Scalar:
+        return self._known.reference.unfished_biomass
+
+    @property
+    def b_msy(self) -> Scalar:
+        return self._known.reference.b_msy
+
+    @property
+    def f_msy(self) -> Scalar:
+        return self._known.reference.f_msy
+
+    @property
+    def msy(self) -> Scalar:
+        return self._known.reference.msy
+
+    @quick_jit
+    def f_at_spr(self, ratio: Scalar) -> Scalar:
+        """The F that leaves this share of unfished spawners per recruit."""
+        if not isinstance(self._known.stock, AgeStructuredStock):
+            raise Unavailable("an age structure")
+        return self._known.stock.f_at_spr(ratio)
+
+    @quick_jit
+    def catch_at(self, fishing_mortality: Scalar) -> Scalar:
+        """The advice year's catch at this fishing mortality."""
+        return self._known.stock.catch_at(self._known.state, jnp.asarray(fishing_mortality, float))
+
+    @quick_jit
+    def replacement_yield(self, years: Array) -> Scalar:
+        """The constant catch that leaves spawning biomass unchanged after `years`."""
+        return self._known.stock.replacement_yield(self._known.state, jnp.asarray(years, int))

@@ -1,0 +1,54 @@
+"""Rules and simple estimators are plain classes whose fields are their settings, built in or a user's own."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import Any, dataclass_transform
+
+import equinox as eqx
+from jaxtyping import Scalar
+
+from operating_models.interface.levels import BiomassLevel
+
+Setting = Scalar | float
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field,))
+class Component:
+    def __init_subclass__(cls) -> None:
+        """A plain number or name is a setting even without an annotation, and a list or array may be a default."""
+        annotations = dict(inspect.get_annotations(cls))
+        for name, value in list(vars(cls).items()):
+            if name not in annotations and not name.startswith("_") and isinstance(value, float | int | str):
+                annotations[name] = float if type(value) is int and name in _floats(cls) else type(value)
+            elif name in annotations and type(value).__hash__ is None:
+                setattr(cls, name, dataclasses.field(default_factory=partial(copy, value)))
+        cls.__annotations__ = annotations
+        dataclasses.dataclass(cls, kw_only=True, eq=False)
+
+
+def _floats(cls: type) -> set[str]:
+    """The inherited settings that are not whole numbers."""
+    return {name for name, field in getattr(cls, "__dataclass_fields__", {}).items() if field.type not in (int, "int")}
+
+
+class Configured(eqx.Module):
+    """A component and its settings. The numbers are traced, so changing one compiles nothing."""
+
+    numbers: dict[str, Scalar | BiomassLevel]
+    kind: Callable[..., Any] = eqx.field(static=True)
+    others: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
+
+    @staticmethod
+    def of(kind: Callable[..., Any], **numbers: Any) -> "Configured":
+        return Configured(numbers, kind)
+
+    @property
+    def form(self) -> tuple:
+        """Components of one kind and form differ only in numbers, and so can share a compiled program."""
+        return self.others, tuple(name for name, each in self.numbers.items() if isinstance(each, BiomassLevel))
+
+    def make(self) -> Any:
+        return self.kind(**self.numbers, **dict(self.others))

@@ -1,0 +1,91 @@
+"""Elementary functions as plain arithmetic with few divisions, which XLA turns into one vector loop.
+
+Its own logarithm calls the C library for each value, and its erfc makes several passes over memory.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from operating_models.numerics.compilation import quick_jit
+
+TINY = 1e-100  # keeps ratios, their derivatives and logarithms finite when a stock or a catch is zero
+
+_LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # short, so that its multiples are exact
+_LN2_LOW = -4.2009150726810846e-11  # ln 2 less that
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
+_MANTISSA_BITS = 52
+_TERMS = 10
+_REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
+_DEGREE = 36
+
+
+@jax.custom_jvp
+def reciprocal(x: ArrayLike) -> Array:
+    """Multiplying by it takes one division, where dividing takes more for every derivative."""
+    return 1 / jnp.asarray(x)
+
+
+reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
+
+
+def lesser(a: ArrayLike, b: ArrayLike) -> Array:
+    """NaN if `a` is. The derivative of JAX's minimum takes two divisions, so as to share out a tie."""
+    return jnp.where(jnp.less(b, a), b, a)
+
+
+def greater(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.where(jnp.greater(b, a), b, a)
+
+
+@jax.custom_jvp
+@quick_jit
+def log(x: ArrayLike) -> Array:
+    """Within a unit in the last place. With x = 2^k m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1)."""
+    x = jnp.asarray(x, float)
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    power = (bits - _ROOT_HALF) >> _MANTISSA_BITS
+    f = jax.lax.bitcast_convert_type(bits - (power << _MANTISSA_BITS), float) - 1
+    s = f / (2 + f)
+    series = jnp.zeros_like(s)
+    for term in range(_TERMS, 0, -1):
+        series = (series + 2 / (2 * term + 1)) * (s * s)
+    k = power.astype(jnp.int32).astype(float)
+    found = k * _LN2_HIGH + (f - (s * (f - series) - k * _LN2_LOW))
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
+log.defjvps(lambda tangent, _, x: tangent * reciprocal(x))
+
+
+def _power_series() -> list[float]:
+    """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1, from Chebyshev's. Its terms are small, so their sum is stable."""
+    count = 4 * _DEGREE
+    nodes = _REACH * np.cos(np.pi * (np.arange(count) + 0.5) / count / 2)
+    values = np.array([math.erf(z / math.sqrt(2)) / 2 / z for z in nodes])
+    # Reduced in whole numbers first: the cosine of a large angle has lost digits.
+    turns = np.outer(np.arange(_DEGREE), 2 * np.arange(count) + 1) % (4 * count)
+    chebyshev = [2 * math.fsum(row) / count for row in values * np.cos(np.pi * turns / (2 * count))]
+    return np.polynomial.chebyshev.cheb2poly([chebyshev[0] / 2, *chebyshev[1:]]).tolist()
+
+
+_SERIES = _power_series()
+
+
+@jax.custom_jvp
+@quick_jit
+def normal_cdf(z: ArrayLike) -> Array:
+    """Within 1e-14 of the true value, so not for the size of a far tail."""
+    z = jnp.clip(z, -_REACH, _REACH)
+    u = z * z * (2 / _REACH**2) - 1
+    parts: list[Any] = _SERIES[-4:]  # four short sums, which a processor works on at once
+    for first in range(_DEGREE - 8, -1, -4):
+        parts = [part * u**4 + term for part, term in zip(parts, _SERIES[first:], strict=False)]
+    return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)
+
+
+normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
