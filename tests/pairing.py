@@ -8,7 +8,7 @@ from benchmarks import baseline
 from mse.planning.study import Study
 from mse.simulation.batches import Batch
 from mse.simulation.conditioning import Conditioned
-from mse.simulation.observing import monitor
+from mse.simulation.observing import sources
 from operating_models.numerics.noise import Errors
 
 _SELECTIVITY = "fleets.commercial.selectivity."
@@ -16,7 +16,7 @@ _SELECTIVITY = "fleets.commercial.selectivity."
 
 def baseline_replicate(study: Study, batch: Batch, conditioned: Conditioned, procedure: str, row: int) -> np.ndarray:
     """The baseline's spawning biomass, catch, advice and F for one replicate."""
-    model = batch.operating_model
+    model = batch.hypothesis
     spec: Any = study.spec.models[model.name]
     value = dict(zip((item.name for item in model.fit.parameters.items), conditioned.values[row], strict=True))
     stock: baseline.AgeStock | baseline.BiomassStock
@@ -37,9 +37,9 @@ def baseline_replicate(study: Study, batch: Batch, conditioned: Conditioned, pro
         sigma, rho = float(errors.noise.sigma[row]), float(errors.noise.autocorrelation[row])
         return baseline.autocorrelated(np.asarray(errors.normals)[:, row], sigma, rho), sigma
 
-    truth = conditioned.truth
-    cpue: Any = monitor(model, conditioned, ["index.cpue"]).sources["index.cpue"]
-    futures = baseline.Futures(*series(truth.process), series(cpue.errors)[0], *series(truth.implementation))
+    truth = conditioned.model
+    cpue: Any = sources(model, conditioned, ["index.cpue"])["index.cpue"]
+    futures = baseline.Futures(*series(truth.process), series(cpue.errors)[0], *series(truth.implementation.errors))
     settings = study.procedures[procedure].spec.model_dump(exclude_none=True)
     agreed = list(study.spec.future.agreed_catch.values())
     return baseline.run_replicate(stock, futures, settings, agreed, spec.indices["cpue"].q_trend)

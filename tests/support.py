@@ -1,7 +1,9 @@
 """Studies run in memory, with each distinct model fitted once."""
 
 import warnings
+from types import SimpleNamespace
 
+import jax
 import numpy as np
 
 from mse.building.loading import load
@@ -11,6 +13,7 @@ from mse.execution.model_fits import fit_cached
 from mse.execution.pool import Workers
 from mse.planning.study import plan
 from mse.simulation.batches import batches
+from mse.simulation.loop import simulate
 
 THOUSAND_LB = 1 / 2.20462  # t
 SIZE = 16  # tests keep to one block size and one horizon, so that they share compiled programs
@@ -50,7 +53,14 @@ def simulated(operating_model, procedures, future, **sections):
     """The first batch's conditioning, and its trajectories by procedure."""
     _, (batch, *_) = prepare(operating_model, procedures, future, **sections)
     conditioned = batch.condition()
-    return conditioned, batch.simulate(conditioned)
+    return conditioned, {name: SimpleNamespace(**stored) for name, stored in batch.simulate(conditioned)}
+
+
+def looped(*inputs):
+    """One procedure's stored variables, and its simulated data by year and replicate. An index is in logarithms."""
+    stored, observed = jax.device_get(simulate(*inputs))
+    series = {name: np.log(each[..., 0]) if name.startswith("index.") else each for name, each in observed.items()}
+    return SimpleNamespace(**stored), SimpleNamespace(catch=observed.get("catch"), series=series)
 
 
 def write_table(path, **columns):

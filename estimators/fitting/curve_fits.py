@@ -95,7 +95,7 @@ def _fit(form: str, spawning: Vector, recruits: Vector, cv: Vector) -> CurveFit:
         form,
         _curve(form, jnp.array(values), jnp.array(spawning.max())),
         values[0],
-        best.value,
+        float(best.value),
         len(items),
-        best.converged,
+        bool(best.converged),
     )

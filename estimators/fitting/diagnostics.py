@@ -16,7 +16,8 @@ from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model
 from estimators.models.parameters import Parameters, Vector, fill
 from estimators.models.recruitment_model import Residuals
-from estimators.solvers.newton import Optimum, minimise
+from estimators.solvers.newton import minimise
+from estimators.solvers.optimum import Optimum
 from operating_models.numerics.compilation import quick_jit
 
 INTERVAL_RISE = 1.920729  # half the 95% point of chi-squared with one degree of freedom
@@ -91,7 +92,7 @@ def profile(fit: Fit, name: str) -> Profile:
     return Profile(
         rows[:, position],
         histories(fit.template, rows),
-        [each.converged for each, _ in found],
+        [bool(each.converged) for each, _ in found],
         rows[best, position],
         interval,
     )

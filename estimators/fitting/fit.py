@@ -13,7 +13,8 @@ from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model
 from estimators.models.parameters import Parameters, Space, Vector
-from estimators.solvers.newton import Mask, Objective, Optimum, approach, hessian, minimise
+from estimators.solvers.newton import Mask, Objective, approach, hessian, minimise
+from estimators.solvers.optimum import Optimum
 
 EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
 _CANDIDATES = 8  # random points screened for each scattered start
@@ -41,7 +42,7 @@ class Fit:
 
     template: Model
     parameters: Parameters
-    optimum: Optimum
+    optimum: Optimum[np.ndarray]
     covariance: Vector | None  # of the point, zero where held; None if the Hessian is not positive definite
     history: History
     rivals: list[Mode]  # other local optima that the starts reached
@@ -107,7 +108,10 @@ def fit_model(template: Model, parameters: Parameters, search: Search | None = N
             modes[i] = float(sizes[i])
     by_size = sorted(modes, key=modes.__getitem__)
     chosen = {"best": 0, "smallest": by_size[0], "largest": by_size[-1]}[search.mode]
-    best, rivals = optima[chosen], [Mode(optima[i].value, biomass) for i, biomass in modes.items() if i != chosen]
+    best, rivals = (
+        optima[chosen],
+        [Mode(float(optima[i].value), biomass) for i, biomass in modes.items() if i != chosen],
+    )
     return Fit(
         template,
         parameters,

@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 
-from estimators.in_loop.estimator import BlockEstimator, Observations, Result
-from operating_models.interface.assessment import Estimate
+from estimators.in_loop.estimator import AbstractEstimator, Result
 from operating_models.interface.component import Component, Configured
 from operating_models.interface.data import Data
+from operating_models.interface.estimate import Estimate
 
 
 class Estimator(Component):
@@ -16,16 +16,15 @@ class Estimator(Component):
         """Biomass at the start of the advice year, B_MSY and F_MSY. Any that is not above zero marks a failed fit."""
         raise NotImplementedError
 
-    def check(self) -> None:
-        """Raise ValueError if the settings do not go together."""
 
+class ByFormula(AbstractEstimator):
+    """A user's `Estimator`, applied to each replicate of a block."""
 
-class ByFormula(BlockEstimator):
     estimator: Configured
 
-    def assess(self, memory: None, observations: Observations, data: Data) -> tuple[None, Result]:
+    def assess(self, memory: None, data: Data) -> tuple[None, Result]:
         def one(data: Data) -> Result:
             values = jnp.array(self.estimator.make().assess(data), float)
             return Result(Estimate.of(*values), ((values > 0) & jnp.isfinite(values)).all(), jnp.array(False))
 
-        return None, jax.vmap(one)(data)
+        return None, jax.vmap(one, in_axes=(data.replicate_axes,))(data)

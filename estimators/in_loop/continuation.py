@@ -7,10 +7,9 @@ nothing to the likelihood and nothing recompiles.
 from dataclasses import fields, replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
@@ -19,15 +18,8 @@ from estimators.models.model import Model
 from estimators.models.production_model import ProductionModel
 from estimators.models.recruitment_model import Residuals
 from operating_models.dynamics.stock import State, Year
-
-
-class NewData(eqx.Module):
-    """One replicate's simulated years, in the model's own fleets and classes, with zeros where there are no data."""
-
-    catch: Float[Array, "year fleet"]
-    series: dict[str, Array]  # the logarithms of each index, and the proportions of each composition
-    available: dict[str, Bool[Array, "year"]]
-    years: Array  # how many have arrived
+from operating_models.interface.data import Data
+from operating_models.numerics.elementary import log
 
 
 class _ContinuedProduction(ProductionModel):
@@ -44,52 +36,56 @@ class _ContinuedAges(AgeStructuredModel):
         return jax.tree.map(lambda by_year: by_year[self.last], years.survivors)
 
 
-def continued(model: Model, new: NewData, residuals: Array, rates: Float[Array, "year fleet"]) -> Model:
-    """The model with `new` after its data. `residuals` follow its last one, and `rates` are for fitted catches."""
+def continued(model: Model, data: Data, residuals: Array, rates: Float[Array, "year fleet"]) -> Model:
+    """The model with one replicate's new years after its own. `data` is in the model's fleets and classes.
+
+    `residuals` follow its last one, and `rates` are for fitted catches.
+    """
     assert isinstance(model, ProductionModel | AgeStructuredModel)
     parts: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(model)}
-    parts["last"] = len(model.catch) + new.years - 1
+    parts["last"], catch = len(model.catch) + data.years_in_hand - 1, data.records["catch"].new
     if isinstance(model, ProductionModel):
-        parts["catch"] = jnp.concatenate([model.catch, new.catch[:, 0]])
-        parts["indices"] = tuple(_index(index, new) for index in model.indices)
+        parts["catch"] = jnp.concatenate([model.catch, catch[:, 0]])
+        parts["indices"] = tuple(_index(index, data) for index in model.indices)
         return _ContinuedProduction(**parts)
 
-    parts["catch"] = jnp.concatenate([model.catch, new.catch])
-    parts["fleets"] = tuple(_sampler(fleet, new) for fleet in model.fleets)
+    parts["catch"] = jnp.concatenate([model.catch, catch])
+    parts["fleets"] = tuple(_sampler(fleet, data) for fleet in model.fleets)
     parts["surveys"] = tuple(
-        replace(survey, index=_index(survey.index, new), sampler=_sampler(survey.sampler, new))
+        replace(survey, index=_index(survey.index, data), sampler=_sampler(survey.sampler, data))
         for survey in model.surveys
     )
     if (fitted := model.fitted_catch) is not None:
         joined = (jnp.concatenate([old, rates[:, fleet]]) for fleet, old in enumerate(fitted.rates))
         parts["fitted_catch"] = replace(fitted, rates=tuple(joined))
     if model.recruitment.residuals is not None:
-        extended = _residuals(model.recruitment.residuals, residuals, new)
+        extended = _residuals(model.recruitment.residuals, residuals, data)
         parts["recruitment"] = replace(model.recruitment, residuals=extended)
     return _ContinuedAges(**parts)
 
 
-def _index(index: Index, new: NewData) -> Index:
-    logs, seen = new.series[f"index.{index.name}"], new.available[f"index.{index.name}"]
+def _index(index: Index, data: Data) -> Index:
+    record = data.records[f"index.{index.name}"]
+    values, seen = record.filled(1)[:, 0], record.known
     variances, effort = index.variances, index.effort
     if variances is not None:
         variances = jnp.concatenate([variances, jnp.full(seen.size, jnp.mean(variances, where=index.observed))])
     if effort is not None and index.saturation is not None:
-        effort = jnp.concatenate([effort, seen * new.catch[:, index.saturation.fleet] / jnp.exp(logs)])
+        effort = jnp.concatenate([effort, seen * data.records["catch"].new[:, index.saturation.fleet] / values])
     return replace(
         index,
-        log_values=jnp.concatenate([index.log_values, logs]),
+        log_values=jnp.concatenate([index.log_values, log(values)]),
         observed=jnp.concatenate([index.observed, seen]),
         variances=variances,
         effort=effort,
     )
 
 
-def _sampler(sampler: Sampler, new: NewData) -> Sampler:
+def _sampler(sampler: Sampler, data: Data) -> Sampler:
     def extended(kind: str, composition: Composition | None) -> Composition | None:
         if composition is None:
             return None
-        proportions, sizes = new.series[f"{kind}.{sampler.name}"], composition.sample_sizes
+        proportions, sizes = data.records[f"{kind}.{sampler.name}"].new, composition.sample_sizes
         return replace(
             composition,
             proportions=jnp.concatenate([composition.proportions, proportions]),
@@ -99,15 +95,15 @@ def _sampler(sampler: Sampler, new: NewData) -> Sampler:
     return replace(sampler, ages=extended("age", sampler.ages), lengths=extended("length", sampler.lengths))
 
 
-def _residuals(residuals: Residuals, values: Array, new: NewData) -> Residuals:
+def _residuals(residuals: Residuals, values: Array, data: Data) -> Residuals:
     """One more is estimated for each year that has arrived, so the last stays as far behind the data as it was."""
-    added = len(new.catch)
+    added = len(data.advised)
     position = jnp.arange(residuals.values.size + added) - (~residuals.later).sum()
-    fresh = (position >= 0) & (position < new.years)
+    fresh = (position >= 0) & (position < data.years_in_hand)
     return replace(
         residuals,
         values=jnp.where(fresh, values[jnp.clip(position, 0, added - 1)], jnp.pad(residuals.values, (0, added))),
         estimated=jnp.pad(residuals.estimated, (0, added)) | fresh,
-        later=position >= new.years,
+        later=position >= data.years_in_hand,
         held_weights=jnp.pad(residuals.held_weights, (0, added)),
     )

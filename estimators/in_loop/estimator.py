@@ -1,54 +1,72 @@
-"""An assessment method as the closed loop uses it."""
+"""What every estimator in a procedure is."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
-from jaxtyping import Array, Bool, Float
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, PyTree
 
-from operating_models.dynamics.stock import State, Stock
-from operating_models.interface.assessment import Estimate
 from operating_models.interface.data import Data
-
-
-class Observations(eqx.Module):
-    """The simulated data in hand, from the first future year. Whatever is not `available` is zero."""
-
-    catch: Float[Array, "year replicate fleet"]  # as reported, by the operating model's fleets
-    series: dict[str, Float[Array, "year replicate *class"]]  # the logarithms of indices, and proportions
-    available: dict[str, Bool[Array, "year"]]
-    years: Array  # how many have their catch in hand
-    advice: Float[Array, "year replicate"]  # the catches already set
-    now: Array  # the advice year
-    wanted: Bool[Array, "replicate"]  # false for the padding of a short block, which need not be fitted
-
-    def carried_forward(self, stock: Stock, state: State) -> State:
-        """From the start of the year after the catches in hand to that of the advice year, taking the catches set."""
-
-        def advance(stock: Stock, state: State, catch: Array) -> State:
-            return stock.renew(stock.harvest(state, stock.split(catch)).survivors, stock.typical_multiplier())
-
-        return jax.lax.fori_loop(
-            self.years, self.now, lambda y, state: jax.vmap(advance)(stock, state, self.advice[y]), state
-        )
+from operating_models.interface.estimate import Estimate
 
 
 class Result(eqx.Module):
-    """Every array leads with the replicate axis."""
+    """An assessment of each replicate in a block. Every array leads with the replicate axis."""
 
-    estimate: Estimate
-    converged: Bool[Array, "replicate"]
+    estimate: Estimate | None
+    converged: Bool[Array, "replicate"]  # where it is false, the procedure falls back
     at_bound: Bool[Array, "replicate"]
 
+    @staticmethod
+    def certain(estimate: Estimate | None, data: Data) -> "Result":
+        """The result of a method that cannot fail."""
+        return Result(estimate, jnp.ones_like(data.wanted), jnp.zeros_like(data.wanted))
 
-class BlockEstimator(eqx.Module):
-    """Holds the real history. It works on a block of replicates, so that it can share out its effort among them."""
 
-    def start(self, replicates: int) -> Any:
-        """What the first assessment has to go on, in place of the last one's estimates."""
+class AbstractEstimator(eqx.Module):
+    """Turns data into an estimate of the stock. It takes a block of replicates, so as to share its effort among them.
+
+    The class variables declare what it reads and estimates. They are all that the platform asks of it.
+    """
+
+    key: ClassVar[str] = ""  # its name in a scenario, if it needs no model
+    reads_truth: ClassVar[bool] = False  # in place of data. It then has the operating model's ages, and no real use
+    assesses: ClassVar[bool] = True  # so its years count as assessments
+    estimates_biomass: ClassVar[bool] = True  # and not only a yield
+
+    def init(self, data: Data) -> PyTree:
+        """The memory that the first assessment starts from. Its arrays lead with the replicate axis."""
         return None
 
     @abstractmethod
-    def assess(self, memory: Any, observations: Observations, data: Data) -> tuple[Any, Result]:
-        """What to remember, and the stock at the start of the advice year."""
+    def assess(self, memory: PyTree, data: Data) -> tuple[PyTree, Result]:
+        """The memory for the next assessment, and the stock at the start of the advice year."""
+
+    def with_draws(self, normals: Callable[[str], Array]) -> Self:
+        """Itself with any random numbers that it needs. `normals(name)` gives a keyed stream, by year and replicate."""
+        return self
+
+
+class NoEstimator(AbstractEstimator):
+    """For a rule that reads only data."""
+
+    assesses: ClassVar[bool] = False
+
+    def assess(self, memory: None, data: Data) -> tuple[None, Result]:
+        return None, Result.certain(None, data)
+
+
+def carried_forward(estimate: Estimate, data: Data) -> Estimate:
+    """A block of estimates moved on from the year after the catches in hand to the advice year.
+
+    In each year between, the catch agreed or advised is taken, and recruitment is that of a projection without noise.
+    """
+
+    def advance(year: Array, state: PyTree) -> PyTree:
+        return jax.vmap(type(estimate.stock).after_year)(estimate.stock, state, data.advised[year])
+
+    state = jax.lax.fori_loop(data.years_in_hand, data.now, advance, estimate.state)
+    return Estimate(estimate.stock, state, estimate.reference)

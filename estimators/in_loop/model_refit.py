@@ -12,8 +12,8 @@ from scipy.linalg import block_diag
 
 from estimators.fitting.evaluation import objective_of
 from estimators.fitting.fit import Fit
-from estimators.in_loop.continuation import NewData, continued
-from estimators.in_loop.estimator import BlockEstimator, Observations, Result
+from estimators.in_loop.continuation import continued
+from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
@@ -21,8 +21,8 @@ from estimators.models.parameters import Vector, fill
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import hessian
 from operating_models.dynamics.stock import State, Stock
-from operating_models.interface.assessment import Estimate
 from operating_models.interface.data import Data
+from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
 from operating_models.observation import proportions
 
@@ -45,7 +45,7 @@ class Reading(eqx.Module):
     shares: Float[Array, "ours"]  # of the advice
 
 
-class ModelRefit(BlockEstimator):
+class ModelRefit(AbstractEstimator):
     """A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
 
     Replicates are fitted one after another: each takes its own number of steps, and its arrays stay in the cache.
@@ -63,10 +63,9 @@ class ModelRefit(BlockEstimator):
     last_catches: Float[Array, "fleet"]  # and the catch that it took
     residuals: int = eqx.field(static=True)  # how many are to come
     rates: int = eqx.field(static=True)
-    reads: tuple[str, ...] = eqx.field(static=True)
 
     @staticmethod
-    def of(fit: Fit, inverse: Vector, years: int, reading: Reading, reads: tuple[str, ...]) -> "ModelRefit":
+    def of(fit: Fit, inverse: Vector, years: int, reading: Reading) -> "ModelRefit":
         model, space = fit.template, fit.parameters.space()
         positions: Any = fill(model, np.arange(space.fixed.size, dtype=float))
         lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
@@ -111,77 +110,80 @@ class ModelRefit(BlockEstimator):
             model,
             is_leaf=lambda node: isinstance(node, Composition),
         )
-        return ModelRefit(model, reading, residuals=residuals, rates=years * len(last_rates), reads=reads, **arrays)
+        return ModelRefit(model, reading, residuals=residuals, rates=years * len(last_rates), **arrays)
 
-    def start(self, replicates: int) -> Memory:
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (replicates, *leaf.shape)), self.first)
+    def init(self, data: Data) -> Memory:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (data.wanted.size, *leaf.shape)), self.first)
 
-    def assess(self, memory: Memory, observations: Observations, data: Data) -> tuple[Memory, Result]:
-        blank = jax.eval_shape(self._refit, jax.tree.map(lambda leaf: leaf[0], memory), self._new(observations, 0))[1]
+    def assess(self, memory: Memory, data: Data) -> tuple[Memory, Result]:
+        blank = jax.eval_shape(self._refit, jax.tree.map(lambda leaf: leaf[0], memory), self._read(data, 0))[1]
 
         def one(i: Array, block: tuple[Memory, Any]) -> tuple[Memory, Any]:
-            found = self._refit(jax.tree.map(lambda leaf: leaf[i], block[0]), self._new(observations, i))
+            found = self._refit(jax.tree.map(lambda leaf: leaf[i], block[0]), self._read(data, i))
             return jax.tree.map(lambda leaf, value: leaf.at[i].set(value), block, found)
 
-        count = observations.wanted.sum()
-        results = jax.tree.map(lambda leaf: jnp.zeros((observations.wanted.size, *leaf.shape), leaf.dtype), blank)
+        count = data.wanted.sum()
+        results = jax.tree.map(lambda leaf: jnp.zeros((data.wanted.size, *leaf.shape), leaf.dtype), blank)
         memory, results = jax.lax.fori_loop(0, count, one, (memory, results))
-        rows = jnp.minimum(jnp.arange(observations.wanted.size), count - 1)
+        rows = jnp.minimum(jnp.arange(data.wanted.size), count - 1)
         (stock, state), converged, at_bound = jax.tree.map(lambda leaf: leaf[rows], results)
         reference = jax.vmap(type(stock).reference_points)(stock)
-        estimate = Estimate(stock, observations.carried_forward(stock, state), reference)
-        return memory, Result(estimate, converged, at_bound)
+        return memory, Result(carried_forward(Estimate(stock, state, reference), data), converged, at_bound)
 
-    def _new(self, observations: Observations, replicate: Array | int) -> NewData:
-        """The model ends with the catches in hand, so later data of other kinds wait too."""
-        arrived = jnp.arange(len(observations.catch)) < observations.years
-        series = {name: observations.series[name][:, replicate] for name in self.reads}
-        for name, adding in self.reading.classes.items():  # the estimator may drop the smallest classes
-            series[name] = proportions(arrived[:, None] * series[name] @ adding)
-        available = {name: observations.available[name] & arrived for name in self.reads}
-        return NewData(observations.catch[:, replicate] @ self.reading.fleets, series, available, observations.years)
+    def _read(self, block: Data, replicate: Array | int) -> Data:
+        """One replicate's data in the model's own fleets and classes, with zeros where there are none.
+
+        The model ends with the catches in hand, so later data of other kinds wait too.
+        """
+        data = block.of_replicate(replicate)
+        catch, records = data.records["catch"], {}
+        for name, record in data.records.items():
+            records[name] = record = replace(record, known=record.known & catch.known)
+            if name in self.reading.classes:  # the estimator may drop the smallest classes
+                records[name] = replace(record, new=proportions(record.filled(0) @ self.reading.classes[name]))
+        return replace(data, records=records | {"catch": replace(catch, new=catch.filled(0) @ self.reading.fleets)})
 
     @quick_jit
-    def _refit(self, memory: Memory, new: NewData) -> tuple[Memory, tuple[tuple[Stock, State], Array, Array]]:
+    def _refit(self, memory: Memory, data: Data) -> tuple[Memory, tuple[tuple[Stock, State], Array, Array]]:
         def objective(point: Point) -> tuple[Scalar, tuple[Stock, State]]:
-            history = self._model(point, new).history()
+            history = self._model(point, data).history()
             return history.nll_total, (history.stock, history.survivors)
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
-            found = minimise(objective, self._started(memory, new), memory.inverse, self.box, self.rugged)
+            found = minimise(objective, self._started(memory, data), memory.inverse, self.box, self.rugged)
             point, converged, (stock, survivors) = found.point, found.converged, found.outcome
-            kept = Memory(point, found.inverse, new.years), replace(memory, inverse=self.first.inverse)
+            kept = Memory(point, found.inverse, data.years_in_hand), replace(memory, inverse=self.first.inverse)
             memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)
         else:
             stock, survivors = objective(point)[1]
-        if isinstance(self.template, AgeStructuredModel):
-            stock = replace(stock, shares=self.reading.shares)
+        stock = stock.with_shares(self.reading.shares)
         at_bound = ((point <= self.box.lower) | (point >= self.box.upper))[: self.free.size].any()
         return memory, ((stock, stock.renew(survivors, stock.typical_multiplier())), converged, at_bound)
 
-    def _model(self, point: Point, new: NewData) -> Model:
+    def _model(self, point: Point, data: Data) -> Model:
         own, residuals, log_rates = jnp.split(point, [self.free.size, self.free.size + self.residuals])
         natural = jnp.where(self.logarithmic, jnp.exp(jnp.where(self.logarithmic, own, 0)), own)
         values = self.values.at[self.free].set(natural, unique_indices=True, indices_are_sorted=True)
-        rates = new.catch
+        rates = catch = data.records["catch"].new
         if self.rates:
-            rates = jnp.where(new.catch > 0, jnp.exp(log_rates.reshape(-1, len(new.catch)).T), 0)
-        return continued(fill(self.template, values), new, residuals, rates)
+            rates = jnp.where(catch > 0, jnp.exp(log_rates.reshape(-1, len(catch)).T), 0)
+        return continued(fill(self.template, values), data, residuals, rates)
 
-    def _started(self, memory: Memory, new: NewData) -> Point:
+    def _started(self, memory: Memory, data: Data) -> Point:
         """New rates start in the same ratio to their catches as that fleet's last fitted rate."""
         if not self.rates:
             return memory.point
-        log_rates, log_catch = memory.point[-self.rates :].reshape(-1, len(new.catch)), jnp.log(new.catch.T)
-        known = (jnp.arange(len(new.catch)) < memory.years) & (new.catch.T > 0)
+        catch = data.records["catch"].new
+        log_rates, log_catch = memory.point[-self.rates :].reshape(-1, len(catch)), jnp.log(catch.T)
+        known = (jnp.arange(len(catch)) < memory.years) & (catch.T > 0)
         latest = jnp.argmax(jnp.cumsum(known, axis=1), axis=1, keepdims=True)
         ratio = jnp.where(
             known.any(axis=1, keepdims=True),
             jnp.take_along_axis(log_rates - log_catch, latest, axis=1),
             (memory.point[self.last_rates] - jnp.log(self.last_catches))[:, None],
         )
-        log_rates = jnp.where(known | (new.catch.T == 0), log_rates, log_catch + ratio)
+        log_rates = jnp.where(known | (catch.T == 0), log_rates, log_catch + ratio)
         return jnp.clip(memory.point.at[-self.rates :].set(log_rates.ravel()), self.box.lower, self.box.upper)
 
 

@@ -10,13 +10,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.fitting.fit import Fit
-from estimators.in_loop.estimator import BlockEstimator, Observations, Result
+from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
 from estimators.models.model import shortfall
 from estimators.models.parameters import fill
 from estimators.models.production_model import ProductionModel
 from estimators.solvers.gauss_newton import Evaluation, Point, minimise_each
-from operating_models.interface.assessment import Estimate
 from operating_models.interface.data import Data
+from operating_models.interface.estimate import Estimate
+from operating_models.numerics.elementary import log
 
 Series = Float[Array, "year"]
 
@@ -54,7 +55,7 @@ class _Pass(eqx.Module):
         return jax.tree.map(jnp.add, self.sums, [_Sums.of(*each) for each in self.latest])
 
 
-class ProductionRefit(BlockEstimator):
+class ProductionRefit(AbstractEstimator):
     """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
 
     template: ProductionModel
@@ -91,27 +92,18 @@ class ProductionRefit(BlockEstimator):
             schaefer=not shape.free and shape.start == 1,
         )
 
-    def start(self, replicates: int) -> Float[Array, "replicate parameter"]:
-        return jnp.tile(self.first, (replicates, 1))
+    def init(self, data: Data) -> Float[Array, "replicate parameter"]:
+        return jnp.tile(self.first, (data.wanted.size, 1))
 
-    def assess(self, memory: Array, observations: Observations, data: Data) -> tuple[Array, Result]:
+    def assess(self, memory: Array, data: Data) -> tuple[Array, Result]:
         def joined(real: Series, simulated: Array) -> Array:
             return jnp.concatenate([jnp.broadcast_to(real[:, None], (real.size, simulated.shape[1])), simulated])
 
-        real, names = self.template, [f"index.{index.name}" for index in self.template.indices]
-        series = (
-            joined(real.catch, observations.catch.sum(axis=2)),
-            [
-                joined(index.log_values, observations.series[name])
-                for index, name in zip(real.indices, names, strict=True)
-            ],
-        )
-        arrived = jnp.arange(len(observations.catch)) < observations.years
-        observed = [
-            jnp.concatenate([index.observed, observations.available[name] & arrived])
-            for index, name in zip(real.indices, names, strict=True)
-        ]
-        years = real.catch.size + observations.years
+        real, catch = self.template, data.records["catch"]
+        indices = [(index, data.records[f"index.{index.name}"]) for index in real.indices]
+        logs = [joined(index.log_values, log(new.filled(1)[..., 0])) for index, new in indices]
+        observed = [jnp.concatenate([index.observed, new.known & catch.known]) for index, new in indices]
+        series, years = (joined(real.catch, catch.filled(0).sum(axis=2)), logs), real.catch.size + data.years_in_hand
         found = minimise_each(
             lambda point, series: self._evaluate(point, series, observed, years), memory, series, self.lower, self.upper
         )
@@ -120,10 +112,8 @@ class ProductionRefit(BlockEstimator):
             stock = self._model(self._natural(point)).stock
             return Estimate(stock, stock.renew(survivors, 1.0), stock.reference_points())
 
-        estimate = jax.vmap(estimated)(found.point, found.here.outcome)
-        estimate = replace(estimate, state=observations.carried_forward(estimate.stock, estimate.state))
-        at_bound = ((found.point <= self.lower) | (found.point >= self.upper)).any(axis=1)
-        return found.point, Result(estimate, found.converged, at_bound)
+        estimate = carried_forward(jax.vmap(estimated)(found.point, found.outcome), data)
+        return found.point, Result(estimate, found.converged, found.held.any(axis=1))
 
     def _natural(self, point: Point) -> list[Scalar]:
         return [jnp.exp(x) if logarithmic else x for x, logarithmic in zip(point, self.logarithmic, strict=True)]
@@ -142,7 +132,7 @@ class ProductionRefit(BlockEstimator):
         """One pass over the years with data, carrying biomass, its derivatives and the sums."""
         catch, log_indices = data
         values = self._natural(point)
-        scales = [value if log else jnp.ones(()) for value, log in zip(values, self.logarithmic, strict=True)]
+        scales = [value if logged else jnp.ones(()) for value, logged in zip(values, self.logarithmic, strict=True)]
 
         def with_slopes(function: Callable, biomass: Scalar, slopes: list[Scalar]) -> tuple[Any, list[Any]]:
             """A function of the model and biomass, and its derivative by each parameter."""

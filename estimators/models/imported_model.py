@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -25,6 +25,7 @@ ByFleet = Float[Array, "year fleet age"]
 class ImportedModel(AgeStructuredModel):
     """`fitted_catch` holds each fleet's F. Recruitment residuals are not parameters: they follow from the curve."""
 
+    refittable: ClassVar[bool] = False
     numbers: Schedule
     recruit_cvs: Float[Array, "year"]
     survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -41,6 +42,7 @@ class History(eqx.Module):
 class Model(eqx.Module):
     """Dynamics, parameters and data together. Each prior is paired with its parameter's value."""
 
+    refittable: ClassVar[bool] = True  # false for one that was fitted elsewhere
     priors: tuple[tuple[Prior, Scalar], ...]
 
     @abstractmethod

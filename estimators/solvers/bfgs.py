@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
-from estimators.solvers.newton import TOLERANCE
+from estimators.solvers.optimum import TOLERANCE, Optimum
 
 MAX_STEPS = 1000
 _MAX_MOVE = 1.0
@@ -38,8 +38,13 @@ class Box(eqx.Module):
         above = jnp.min(self.corners, axis=1, where=~passed, initial=jnp.inf)
         return jnp.maximum(self.lower, below + _INSET), jnp.minimum(self.upper, above - _INSET)
 
+    def edges(self, point: Point) -> tuple[Array, Array]:
+        """Whether each parameter is at the lower end of its piece, and whether it is at the upper end."""
+        lower, upper = self.piece(point)
+        return point <= lower + _INSET / 2, point >= upper - _INSET / 2
 
-class Descent(eqx.Module):
+
+class _Descent(eqx.Module):
     point: Point
     value: Scalar
     gradient: Point
@@ -54,15 +59,20 @@ class Descent(eqx.Module):
     converged: Bool[Array, ""]
 
 
-def minimise(objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]) -> Descent:
+def minimise(
+    objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]
+) -> Optimum[Array]:
     """Descend, then move to a neighbouring piece of a `rugged` parameter for as long as that is better.
 
     A ramp's corners part the likelihood into pieces that may each have a minimum, with stocks a fifth apart in size.
     """
-    if not rugged.size:
-        return descend(objective, start, inverse, box)
+    end = _explore(objective, start, inverse, box, rugged) if rugged.size else _descend(objective, start, inverse, box)
+    held = jnp.logical_or(*box.edges(end.point))
+    return Optimum(end.point, end.value, end.gradient, held, end.converged, end.outcome, end.inverse)
 
-    def explore(state: tuple[Descent, Array, Array]) -> tuple[Descent, Array, Array]:
+
+def _explore(objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]) -> _Descent:
+    def explore(state: tuple[_Descent, Array, Array]) -> tuple[_Descent, Array, Array]:
         """Even `side`s are below a parameter's piece, odd ones above it, and -1 is the first descent."""
         best, side, came_from = state
         i, first = rugged[side // 2], side < 0
@@ -75,7 +85,7 @@ def minimise(objective: Objective, start: Point, inverse: Matrix, box: Box, rugg
         exists = first | ((moved > box.lower[i]) & (moved < box.upper[i]) & (side != came_from))
         found = jax.lax.cond(
             exists,
-            lambda: descend(objective, point, best.inverse, Box(within[0], within[1], box.corners), best.value),
+            lambda: _descend(objective, point, best.inverse, Box(within[0], within[1], box.corners), best.value),
             lambda: best,
         )
         better = first | (found.converged & (found.value < best.value - 1e-7))
@@ -86,18 +96,20 @@ def minimise(objective: Objective, start: Point, inverse: Matrix, box: Box, rugg
     return jax.lax.while_loop(lambda state: state[1] < 2 * rugged.size, explore, unstarted)[0]
 
 
-def descend(objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf) -> Descent:
+def _descend(
+    objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf
+) -> _Descent:
     """It has converged when g' H^-1 g < TOLERANCE among the parameters that are not held at a bound or a corner.
 
     It gives up once the fall that is still promised is far too small to get below `rival`.
     """
     evaluate = jax.value_and_grad(objective, has_aux=True)
 
-    def unfinished(search: Descent) -> Array:
+    def unfinished(search: _Descent) -> Array:
         beaten = (search.steps > 1) & (search.decrement < 0.1 * (search.value - rival))
         return ~search.converged & ~beaten & (search.steps < MAX_STEPS) & (search.length > _SHORTEST)
 
-    def advance(search: Descent) -> Descent:
+    def advance(search: _Descent) -> _Descent:
         (value, outcome), gradient = evaluate(search.trial)
         move = search.trial - search.point
         slope, rise = search.gradient @ move, value - search.value
@@ -105,7 +117,7 @@ def descend(objective: Objective, start: Point, inverse: Matrix, box: Box, rival
         falls = rise <= 1e-4 * slope + 1e-13 * jnp.maximum(jnp.abs(value), 100)
         usable = jnp.isfinite(value + gradient.sum())
 
-        def shorten() -> Descent:
+        def shorten() -> _Descent:
             share = jnp.where(usable, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
             length = jnp.where(search.jumping, 0, share * search.length)
             changed = (search.point + share * move, length, search.steps + 1)
@@ -118,8 +130,8 @@ def descend(objective: Objective, start: Point, inverse: Matrix, box: Box, rival
     return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse))
 
 
-def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> Descent:
-    return Descent(
+def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> _Descent:
+    return _Descent(
         point=start,
         value=jnp.array(jnp.inf, float),
         gradient=jnp.zeros_like(start),
@@ -135,12 +147,12 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> Descent:
     )
 
 
-def _accept(search: Descent, value: Scalar, gradient: Point, outcome: Any, box: Box) -> Descent:
+def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: Any, box: Box) -> _Descent:
     """Move to the trial point, test for convergence, and propose the next."""
     point = search.trial
     inverse = _updated(search.inverse, point - search.point, gradient - search.gradient, ~search.jumping)
     lower, upper = box.piece(point)
-    at_lower, at_upper = point <= lower + _INSET / 2, point >= upper - _INSET / 2
+    at_lower, at_upper = box.edges(point)
 
     def blocked(direction: Point) -> Array:
         return (at_lower & (direction < 0)) | (at_upper & (direction > 0))
@@ -160,7 +172,7 @@ def _accept(search: Descent, value: Scalar, gradient: Point, outcome: Any, box: 
     length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
     onward = jnp.where(room <= length, bound, point + length * direction)
     across = jnp.where(crossing, jnp.where(at_upper, upper + 2 * _INSET, lower - 2 * _INSET), point)
-    return Descent(
+    return _Descent(
         point=point,
         value=value,
         gradient=gradient,

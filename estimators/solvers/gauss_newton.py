@@ -14,7 +14,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-TOLERANCE = 1e-9  # on g' G^-1 g, which puts an estimate within 0.00003 standard errors of its optimum
+from estimators.solvers.optimum import TOLERANCE, Optimum
+
 MAX_STEPS = 500
 LANES = 64  # few enough for a pass over the years to be compiled as one kernel
 _REFILL_AT = 0.6  # the share of lanes still at work. Refilling them costs half as much as a step
@@ -32,7 +33,7 @@ class Evaluation(eqx.Module):
     outcome: Any  # whatever the caller wants back from the final point
 
 
-class Search(eqx.Module):
+class _Search(eqx.Module):
     point: Point
     here: Evaluation
     correction: Matrix
@@ -50,13 +51,13 @@ def minimise_each(
     data: Any,
     lower: Point,
     upper: Point,
-) -> Search:
+) -> Optimum[Array]:
     """Minimise each problem from its start. The last axis of every array in `data` runs over the problems."""
     count, size = starts.shape
     lanes = min(LANES, count)
     evaluate_lanes = jax.vmap(evaluate, in_axes=(0, -1))
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate_lanes, starts, data))
-    searches = Search(
+    searches = _Search(
         point=starts,
         here=eqx.tree_at(lambda here: here.value, blank, jnp.full(count, jnp.inf)),
         correction=jnp.zeros((count, size, size)),
@@ -68,19 +69,19 @@ def minimise_each(
         converged=jnp.zeros(count, bool),
     )
 
-    def unfinished(searches: Search) -> Array:
+    def unfinished(searches: _Search) -> Array:
         return ~searches.converged & (searches.steps < MAX_STEPS)
 
-    def step_unless_finished(search: Search, there: Evaluation) -> Search:
+    def step_unless_finished(search: _Search, there: Evaluation) -> _Search:
         return jax.tree.map(partial(jnp.where, unfinished(search)), _step(search, there, lower, upper), search)
 
-    def advance(searches: Search) -> Search:
+    def advance(searches: _Search) -> _Search:
         # Spare lanes repeat the last problem and are dropped.
         (chosen,) = jnp.nonzero(unfinished(searches), size=lanes, fill_value=count)
         working = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=0, mode="clip"), searches)
         their_data = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=-1, mode="clip"), data)
 
-        def step_lanes(working: Search) -> Search:
+        def step_lanes(working: _Search) -> _Search:
             there = evaluate_lanes(working.trial, their_data)
             return jax.vmap(step_unless_finished)(working, there)
 
@@ -88,10 +89,12 @@ def minimise_each(
         stepped = jax.lax.while_loop(lambda working: unfinished(working).sum() > enough, step_lanes, working)
         return jax.tree.map(lambda old, new: old.at[chosen].set(new, mode="drop"), searches, stepped)
 
-    return jax.lax.while_loop(lambda searches: unfinished(searches).any(), advance, searches)
+    end = jax.lax.while_loop(lambda searches: unfinished(searches).any(), advance, searches)
+    held = (end.point <= lower) | (end.point >= upper)
+    return Optimum(end.point, end.here.value, end.here.gradient, held, end.converged, end.here.outcome)
 
 
-def _step(search: Search, there: Evaluation, lower: Point, upper: Point) -> Search:
+def _step(search: _Search, there: Evaluation, lower: Point, upper: Point) -> _Search:
     """Accept or reject the trial point, test for convergence, and propose the next."""
     accepted = there.value <= search.here.value + 1e-11  # rounding must not block the last step
     here = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), there, search.here)
@@ -126,7 +129,7 @@ def _step(search: Search, there: Evaluation, lower: Point, upper: Point) -> Sear
     room = jnp.where(direction == 0, jnp.inf, jnp.abs((bound - point) / direction))
     length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
     onward = jnp.where(room <= length, bound, point + length * direction)
-    return Search(
+    return _Search(
         point=point,
         here=here,
         correction=correction,
@@ -139,7 +142,7 @@ def _step(search: Search, there: Evaluation, lower: Point, upper: Point) -> Sear
     )
 
 
-def _secant(search: Search, there: Evaluation) -> Matrix:
+def _secant(search: _Search, there: Evaluation) -> Matrix:
     """The correction to the Gauss-Newton matrix that explains the last change in the gradient; zero if unsafe."""
     move, change = search.trial - search.point, there.gradient - search.here.gradient
     along = (change * move).sum()

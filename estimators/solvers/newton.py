@@ -5,33 +5,23 @@ methods stall on corners and on badly scaled assessments, and none of them says 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from estimators.models.parameters import Space, Vector
+from estimators.solvers.optimum import TOLERANCE, Optimum
 
 Objective = Callable[[Vector], tuple[float, Vector]]  # value and gradient
 Mask = NDArray[np.bool_]
 
-TOLERANCE = 1e-9  # on g' H^-1 g: twice the fall in -lnL that a full Newton step still promises
 _DIFFERENCE = 1e-5
 _INSET = 1e-9  # keeps a point on one known side of a corner
 _MAX_STEPS = 200
 _MAX_MOVE = 2.0  # in any one parameter, in one step
 
 
-@dataclass(frozen=True)
-class Optimum:
-    point: Vector
-    value: float
-    gradient: Vector
-    held: Mask  # at a bound or on a corner
-    converged: bool
-
-
-def minimise(objective: Objective, start: Vector, space: Space) -> Optimum:
+def minimise(objective: Objective, start: Vector, space: Space) -> Optimum[np.ndarray]:
     """The local minimum reached from `start`.
 
     Corners cut the box into smooth pieces. A first descent ignores them. Then each piece is treated as a box of its
@@ -100,7 +90,7 @@ def _piece_bounds(piece: tuple[int, ...], space: Space) -> tuple[Vector, Vector]
 
 def _descend(
     objective: Objective, start: Vector, space: Space, lower: Vector, upper: Vector, tolerance: float = TOLERANCE
-) -> Optimum:
+) -> Optimum[np.ndarray]:
     point = np.clip(start, lower, upper)
     value, gradient = objective(point)
     everything = np.ones(point.size, dtype=bool)
@@ -118,7 +108,7 @@ def _descend(
         eigenvalues, slopes = np.abs(eigenvalues) + 1e-9, axes.T @ gradient[~held]  # downhill at saddles too
         if (slopes**2 / eigenvalues).sum() < tolerance:
             if age == 0 or tolerance > TOLERANCE:
-                return Optimum(point, value, gradient, held, converged=True)
+                return Optimum(point, np.array(value), gradient, held, np.array(True))
             age = np.inf
             continue
         for _ in range(40):
@@ -142,7 +132,7 @@ def _descend(
         point, value, gradient, damping, age = trial, trial_value, trial_gradient, damping / 10, age + 1
         if crawling > 4 + lifetime:  # along a corner
             break
-    return Optimum(point, value, gradient, (point <= lower) | (point >= upper), converged=False)
+    return Optimum(point, np.array(value), gradient, (point <= lower) | (point >= upper), np.array(False))
 
 
 def _updated(curvature: Vector, move: Vector, change: Vector) -> Vector:

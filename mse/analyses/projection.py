@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,14 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Posterior
 from estimators.in_loop.by_name import Perfect
 from estimators.models.model import History
-from hcr.rules import ConstantCatch, ConstantF, FMsy, OneOf
+from hcr.empirical import ConstantCatch
+from hcr.model_based import ConstantF, FMsy
+from hcr.procedure import Procedure, Timeline
+from hcr.rules import OneOf
 from mse.building.builder import array
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.common.status import Status
 from mse.execution.pool import Workers
 from mse.execution.sampling import LEVELS
@@ -23,11 +26,13 @@ from mse.planning.study import check_agreed_catch
 from mse.scenario.validation import with_arguments
 from mse.simulation.blocks import in_blocks
 from mse.simulation.conditioning import reference_points
-from mse.simulation.loop import Procedure, Timeline, Trajectories, Truth, simulate
+from mse.simulation.loop import Arrays, simulate
 from operating_models.dynamics.age_structured import AgeStructuredStock
-from operating_models.dynamics.stock import ReferencePoints
+from operating_models.dynamics.stock import ReferencePoints, State, Stock
+from operating_models.implementation import Implementation
 from operating_models.interface.component import Configured
 from operating_models.numerics.noise import Errors, Noise
+from operating_models.operating_model import OperatingModel
 
 _DEFAULT_YEARS = 10
 _MOST_YEARS = 500
@@ -67,23 +72,24 @@ def plan_projection(
     return Plan(range(last + 1, end + 1), agreed, rules)
 
 
-def project_histories(history: History, plan: Plan) -> tuple[ReferencePoints, dict[str, Trajectories]]:
+def project_histories(history: History, real: RealData, plan: Plan) -> tuple[ReferencePoints, dict[str, Arrays]]:
     """Each option, for a stack of histories."""
     stock = history.stock
     if isinstance(stock, AgeStructuredStock):
         # With no noise recruitment may be at its median, so K is the one that the fit reports.
         level, k_scale = stock.recruitment_level * stock.typical_recruitment, stock.k_scale * stock.median_share
         stock = replace(stock, recruitment_level=level, k_scale=k_scale)
-    agreed = array([plan.agreed_catch.get(year, np.nan) for year in plan.years])
-    timeline, kinds = Timeline(agreed, np.isnan(agreed), array(0), array(0)), list(plan.options.values())
+    agreed, kinds = array([plan.agreed_catch.get(year, np.nan) for year in plan.years]), list(plan.options.values())
+    timeline, data = Timeline(agreed, np.isnan(agreed), array(0), array(0)), real.as_data(len(plan.years), {})
+    procedures = [Procedure(Perfect(), OneOf.among(rule, kinds), timeline) for rule in kinds]
 
-    def block(rows: tuple[Any, Any]) -> tuple[ReferencePoints, list[Trajectories]]:
+    def block(rows: tuple[Stock, State]) -> tuple[ReferencePoints, list[Arrays]]:
         reference = reference_points(rows[0])
         zeros = array(np.zeros(reference.msy.shape))
         quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))), array([[1]]))
-        truth = Truth(*rows, reference, quiet, quiet, zeros == 0, array(np.zeros(len(plan.years))), array(np.inf))
-        rules = [OneOf.among(rule, kinds) for rule in kinds]
-        return reference, [simulate(truth, None, Procedure(Perfect(), rule, timeline))[0] for rule in rules]
+        exact = Implementation(quiet, ~np.isnan(agreed), array(np.zeros(len(plan.years))), array(np.inf))
+        model = OperatingModel(*rows, reference, quiet, exact, {}, reveals=True)
+        return reference, [simulate(model, procedure, data, zeros == 0)[0] for procedure in procedures]
 
     reference, results = in_blocks(block, (stock, history.survivors))
     return reference, dict(zip(plan.options, results, strict=True))
@@ -95,19 +101,19 @@ def _rows(job: tuple[NamedModel, Fit, Posterior | None, Plan]) -> pd.DataFrame:
     if posterior is not None:
         values = np.vstack([values, fit.parameters.space().values(posterior.pooled)])
     history = histories(fit.template, values)
-    reference, results = project_histories(history, plan)
+    reference, results = project_histories(history, model, plan)
     tables = []
     for option, result in results.items():
-        biomass, fishing = np.asarray(result.spawning_biomass), np.asarray(result.fishing_mortality)
-        columns: dict[str, Any] = {
+        biomass, fishing = np.asarray(result["spawning_biomass"]), np.asarray(result["fishing_mortality"])
+        columns: dict[str, np.ndarray] = {
             "spawning_biomass": biomass,
             "B_over_B_last": biomass / history.spawning_biomass[:, -1:],
             "B_over_K": biomass / reference.unfished_biomass[:, None],
             "B_over_B_msy": biomass / reference.b_msy[:, None],
             "F_over_F_msy": fishing / reference.f_msy[:, None],
-            "catch": result.catch,
+            "catch": np.asarray(result["catch"]),
         }
-        short = result.status & Status.CATCH_SHORT.value > 0
+        short = result["status"] & Status.CATCH_SHORT.value > 0
         bases = {"estimate": {name: each[0] for name, each in columns.items()} | {"p_catch_short": short[0] * 1.0}}
         for basis, level in LEVELS.items() if posterior is not None else ():
             bases[basis] = {name: np.quantile(each[1:], level, axis=0) for name, each in columns.items()}

@@ -1,11 +1,13 @@
 """Build a composition: group its classes, and match them to the model's ages or cells."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.likelihoods.composition_likelihood import Composition
 from mse.building.builder import Builder, Keys, array
-from mse.building.named import Classes
-from mse.scenario.data_files import Floats
+from mse.building.real_data import Classes
+from mse.scenario.data_files import Floats, Years
 from mse.scenario.gear_schema import CompositionSpec, LengthsSpec
 from mse.scenario.matrices import read_samples
 
@@ -32,13 +34,8 @@ def build_composition(
     def grouped(classes: np.ndarray) -> Floats:
         return np.eye(last - first + 1)[np.clip(classes, first, last) - first] * (classes >= dropped)[:, None]
 
-    label = spec.label if isinstance(spec, LengthsSpec) else "lower"
-    between = {
-        "lower": labels[1:],
-        "middle": (labels[:-1] + labels[1:]) / 2,
-        "upper": labels[:-1],
-        "last_cell": labels[:-1] + edges[0] - cells[0],
-    }[label]
+    bounds = class_bounds(labels, label := getattr(spec, "label", "lower"), edges[0] - cells[0])
+    between = bounds[1:-1]
     for edge in between[first:last]:
         if by_length and edges[0] < edge < edges[-1] and not np.isclose(edges, edge).any():
             raise node.error(
@@ -61,16 +58,10 @@ def build_composition(
     if not kept.any():
         raise node.at("drop_below").error("this leaves no fish in any sample. Lower it.")
     pooling, proportions = samples.pooling[kept], counts[kept] / counts[kept].sum(axis=1, keepdims=True)
-    bounds = np.concatenate([[between[0] - (labels[1] - labels[0])], between, [between[-1] + labels[-1] - labels[-2]]])
-    middles, means = ((bounds[:-1] + bounds[1:]) / 2)[first : last + 1], np.full(len(builder.years), np.nan)
-    means[pooling.cumsum(axis=1).argmax(axis=1)] = proportions @ middles
-    builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = Classes(
-        years=builder.years.first + pooling.argmax(axis=1),
-        pooled_years=round(float(np.median(pooling.sum(axis=1)))),
-        labels=labels[first : last + 1],
-        starts=np.append(-np.inf if spec.drop_below is None else bounds[dropped], between[first:last]),
-        middles=middles,
-        means=means,
+    lowest_start = -np.inf if spec.drop_below is None else bounds[dropped]
+    classes = classes_over(builder.years, labels[first : last + 1], bounds[first : last + 2], pooling, proportions)
+    builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = replace(
+        classes, starts=np.append(lowest_start, between[first:last])
     )
     return Composition(
         proportions=array(proportions),
@@ -80,3 +71,22 @@ def build_composition(
         weight=array(spec.weight),
         likelihood=spec.likelihood,
     )
+
+
+def class_bounds(labels: Floats, label: str, half_cell: float = 0.0) -> Floats:
+    """The ends of classes that are labelled by their `label` size, such as "lower". There is one more than classes."""
+    between = {
+        "lower": labels[1:],
+        "middle": (labels[:-1] + labels[1:]) / 2,
+        "upper": labels[:-1],
+        "last_cell": labels[:-1] + half_cell,
+    }[label]
+    return np.concatenate([[between[0] - (labels[1] - labels[0])], between, [between[-1] + labels[-1] - labels[-2]]])
+
+
+def classes_over(years: Years, labels: Floats, bounds: Floats, pooling: Floats, proportions: Floats) -> Classes:
+    """Samples laid out over the `years`. `pooling` is by sample and year, and `proportions` by sample and class."""
+    by_year = np.full((len(years), labels.size), np.nan)
+    by_year[pooling.cumsum(axis=1).argmax(axis=1)] = proportions
+    firsts, pooled_years = years.first + pooling.argmax(axis=1), round(float(np.median(pooling.sum(axis=1))))
+    return Classes(firsts, pooled_years, labels, bounds[:-1], (bounds[:-1] + bounds[1:]) / 2, by_year)

@@ -10,7 +10,8 @@ from estimators.fitting.fit import Search
 from estimators.likelihoods.priors import Beta, Normal, Prior, Trapezoid
 from estimators.models.model import Model
 from estimators.models.parameters import Parameter, Parameters
-from mse.building.named import Classes, NamedModel
+from mse.building.named import NamedModel
+from mse.building.real_data import Classes
 from mse.building.slips import note_jumps
 from mse.errors import Problems
 from mse.scenario.data_files import DataFiles, Floats, Years
@@ -182,17 +183,11 @@ class Builder:
         return array(values)
 
     def named(self, name: str, template: Model, search: Search, catch: Floats, **rest: Any) -> NamedModel:
-        return NamedModel(
-            name,
-            template,
-            self.parameters,
-            search,
-            self.years,
-            catch.sum(axis=1),
-            self.indices,
-            self.compositions,
-            **rest,
-        )
+        """The finished model. `catch` is by year and fleet, and `rest` has any further fields of a `NamedModel`."""
+        given = {item.name: item.start for item in self.parameters.items if not item.free}
+        rest["constants"] = {key: given[f"growth.{key}"] for key in ("l_inf", "k", "t0") if f"growth.{key}" in given}
+        rest |= {"years": self.years, "catches": catch, "indices": self.indices, "compositions": self.compositions}
+        return NamedModel(name=name, template=template, parameters=self.parameters, search=search, **rest)
 
 
 def _prior(spec: AnyPrior) -> tuple[Prior, float, float]:

@@ -98,7 +98,7 @@ def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
 def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
     years, catch = files.catches([node.at("catch")], spec.years)
     f_msy = spec.f_msy_over_m * spec.natural_mortality
-    settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, True
+    settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, years.last
     return CatchOnly(years, Dcac(*map(array, settings)), input_digest(spec, node, files))
 
 

@@ -1,6 +1,7 @@
 """Try out a user's rule or estimator on real data, to find its faults, what it reads, and whether it compiles."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -8,12 +9,12 @@ import numpy as np
 
 from estimators.in_loop.by_formula import Estimator
 from hcr.rules import Rule
-from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.building.user_code import guarded
 from mse.errors import InputError, note, suggest
 from mse.scenario.nodes import Node
 from operating_models.interface.component import Configured
-from operating_models.interface.data import Data, Series
+from operating_models.interface.data import Data, Record
 
 _TRIAL_F = 0.1
 _IN_CATCHES = {"spawning_biomass": 12, "unfished_biomass": 20, "b_msy": 10, "msy": 1}
@@ -24,23 +25,24 @@ class Needs:
     series: dict[str, Node] = field(default_factory=dict)  # each with the place that asks for it
     assessment: bool = False
     ages: bool = False
+    biomass: bool = False  # and not only a yield
     compiles: bool = True
     read: set[str] = field(default_factory=set)  # the members of the assessment that a user's rule reads
 
 
-class _Series(dict):
+class _Records(dict[str, Record]):
     """Notes which series are read."""
 
     needs: Needs
     node: Node
 
-    def __getitem__(self, key: str) -> Series:
+    def __getitem__(self, key: str) -> Record:
         kind, _, name = key.partition(".")
         if key not in self:
             known = [other.partition(".")[2] for other in self if other.startswith(f"{kind}.")]
             what = "the index" if kind == "index" else "the lengths of"
-            raise self.node.error(f"this reads {what} '{name}', which an operating model lacks. {suggest(name, known)}")
-        self.needs.series[key] = self.node
+            raise self.node.error(f"this reads {what} '{name}', which is not among the data. {suggest(name, known)}")
+        self.needs.series |= {key: self.node} if name else {}
         return super().__getitem__(key)
 
 
@@ -68,21 +70,20 @@ class Assessment:
         return (members | methods)[name]
 
 
-def try_out(component: Configured, method: str, truths: list[NamedModel], node: Node) -> Needs:
-    """`method` is "advise" or "assess"."""
-    needs, lead = Needs(), truths[0]
-    years = np.arange(lead.years.first, lead.years.last + 3, dtype=float)
+def try_out(component: Configured, method: str, sources: Sequence[RealData], node: Node) -> Needs:
+    """What a user's class reads and whether it compiles, from calling its `method`, "advise" or "assess".
 
-    def series(values: Any) -> Any:
-        return jax.device_get(Series(*jax.device_put((years, np.append(values, [np.nan, np.nan])))))
+    It is given the first source's values of whatever all the `sources` have.
+    """
+    needs, lead = Needs(), sources[0]
+    common = [name for name in lead.readable if all(name in each.readable for each in sources)]
+    constants = {key: value for key, value in lead.constants.items() if all(key in each.constants for each in sources)}
+    inputs = replace(lead, constants=constants).as_data(2, dict.fromkeys(["catch", *common], (False, 1)))
 
-    common = {name: series(lead.real(name)) for name in lead.readable if all(name in each.readable for each in truths)}
-    inputs = years[-2], lead.catch[lead.catch > 0][-1], series(lead.catch), common
-
-    def call(component: Configured, inputs: tuple) -> Any:
-        noting = _Series(inputs[-1])
+    def call(component: Configured, data: Data) -> Any:
+        noting = _Records(data.records)
         noting.needs, noting.node = needs, node
-        data = Data(inputs[0], inputs[1], inputs[2], noting)
+        data = replace(data, records=noting)
         return getattr(component.make(), method)(Assessment(data, needs) if method == "advise" else data)
 
     plain, file = jax.tree.map(float, component), getattr(component.kind, "file", "")

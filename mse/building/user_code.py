@@ -18,11 +18,13 @@ from typing import Any
 
 import cloudpickle
 
+from estimators.in_loop.by_formula import Estimator
+from hcr.rules import Rule
 from mse.common.shadowing import PACKAGES, ROOT
 from mse.errors import InputError, suggest
 from mse.scenario.nodes import Node
 from mse.scenario.text import read_text
-from operating_models.interface.assessment import Unavailable
+from operating_models.dynamics.stock import Unavailable
 from operating_models.interface.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
@@ -139,33 +141,27 @@ def _is_users(file: str) -> bool:
 
 class _Pickler(cloudpickle.Pickler):
     """cloudpickle gives each class a random name, and unpickles into any living class of that name, which would freeze
-    the user's own at the globals that it had then. Here the names follow from the content instead."""
+    the user's own at the globals that it had then. Without the name, a class is unpickled as a new one."""
 
-    names: list[bytes]
-
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         reduced = super().reducer_override(value)
-        if isinstance(value, type) and isinstance(reduced, tuple):
-            self.names += [each.encode() for each in reduced[1] if isinstance(each, str) and _CLASS_ID.fullmatch(each)]
-        return reduced
+        if not (isinstance(value, type) and isinstance(reduced, tuple)):
+            return reduced
+        arguments = (None if isinstance(each, str) and _CLASS_ID.fullmatch(each) else each for each in reduced[1])
+        return reduced[0], tuple(arguments), *reduced[2:]
 
     @classmethod
-    def dumps(cls, value: Any) -> bytes:
-        pickler = cls(file := io.BytesIO())
-        pickler.names = []
-        pickler.dump(value)
-        pickled = content = file.getvalue()
-        for name in pickler.names:
-            content = content.replace(name, b"")
-        for number, name in enumerate(pickler.names):
-            pickled = pickled.replace(name, hashlib.sha256(content + bytes(number)).hexdigest()[:32].encode())
-        return pickled
+    def dumps(cls, value: object) -> bytes:
+        cls(file := io.BytesIO()).dump(value)
+        return file.getvalue()
 
 
 class _Fingerprinter(_Pickler):
-    """Pickles for a digest, without what changes no result: files' places, line numbers, and the order of sets."""
+    """Pickles for a digest, without what changes no result: where code is kept, and the order of sets."""
 
     def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, type) and value in (Rule, Estimator):
+            return value.__name__
         if isinstance(value, CodeType):
             parts = value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_freevars
             return [*parts, value.co_argcount, value.co_exceptiontable]

@@ -1,7 +1,8 @@
 """Work out, on the workers, all that a study needs from its real data."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
@@ -10,6 +11,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.sample_size import effective_sizes
 from estimators.in_loop.model_refit import inverse_hessian
 from estimators.in_loop.production_refit import ProductionRefit
+from estimators.models.parameters import Vector
 from mse.building.named import NamedModel
 from mse.common.cache import cached
 from mse.execution.model_fits import fit_all, headlines_cached
@@ -18,32 +20,41 @@ from mse.execution.sampling import sample_all
 from mse.performance.metrics import TELLING_REPLICATES
 from mse.planning.study import Study
 from mse.simulation.assembly import Preparation
-from mse.simulation.conditioning import OperatingModel
+from mse.simulation.conditioning import Hypothesis
 from mse.simulation.fit_record import record
+
+Found = TypeVar("Found")
 
 
 def prepare(study: Study, workers: Workers) -> Preparation:
+    """Every fit that a study needs, with any posteriors, effective sample sizes and Hessians."""
     fits, truths = fit_all(list(study.models.values()), workers), [study.models[name] for name in study.weights]
     sampled = study.spec.future.parameter_uncertainty == "posterior"
     posteriors = sample_all(truths, fits, study.spec.posterior, workers) if sampled else {}
     read = {name for each in study.procedures.values() for name in each.needs.series}
-    refitted = {each.estimator.name for each in study.procedures.values() if isinstance(each.estimator, NamedModel)}
-    jobs: list[tuple[Any, str]] = [(effective_sizes, each.name) for each in truths if read & each.compositions.keys()]
-    jobs += [(inverse_hessian, name) for name in sorted(refitted) if not ProductionRefit.suits(fits[name])]
-    work = [(function, study.models[name].cache_key(), fits[name]) for function, name in jobs]
-    found = list(zip(jobs, workers.map(_from_fit, work, "Preparing") if work else [], strict=True))
-    sizes, inverses = (
-        {name: value for (function, name), value in found if function is kind}
-        for kind in (effective_sizes, inverse_hessian)
-    )
-    return Preparation(fits, posteriors, sizes, inverses)
+    sizes = _from_fits(effective_sizes, [each for each in truths if read & each.compositions.keys()], fits, workers)
+    refitted = [each.model for each in study.procedures.values() if each.model]
+    return Preparation(fits, posteriors, sizes, first_hessians(refitted, fits, workers))
+
+
+def first_hessians(models: list[NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, Vector]:
+    """The inverse Hessian that each model's first refit starts from, for those whose refits need one."""
+    needing = [each for each in models if each.template.refittable and not ProductionRefit.suits(fits[each.name])]
+    return _from_fits(inverse_hessian, needing, fits, workers)
+
+
+def _from_fits(
+    function: Callable[[Fit], Found], models: list[NamedModel], fits: dict[str, Fit], workers: Workers
+) -> dict[str, Found]:
+    jobs = {model.name: (function, model.cache_key(), fits[model.name]) for model in models}
+    return dict(zip(jobs, workers.map(_from_fit, list(jobs.values()), "Preparing") if jobs else [], strict=True))
 
 
 def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
     """What the store keeps of each operating model's fit."""
     source, future = study.spec.source, study.spec.future
     few = future.parameter_uncertainty == "hessian" and future.replicates < TELLING_REPLICATES
-    truths = [preparation.operating_model(study, name) for name in study.weights]
+    truths = [preparation.hypothesis(study, name) for name in study.weights]
     work = [(truth, few, bool(source and source.model == truth.name)) for truth in truths]
     found = replace(workers, transient=True).map(
         _record, work, "Preparing", lambda job: jax.tree.structure(job[0].fit.template)
@@ -51,13 +62,13 @@ def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dic
     return dict(zip(study.weights, found, strict=True))
 
 
-def _record(job: tuple[OperatingModel, bool, bool]) -> dict[str, Any]:
+def _record(job: tuple[Hypothesis, bool, bool]) -> dict[str, Any]:
     truth, few_replicates, has_source = job
     found = record(truth, _from_fit((comparisons, truth.model.cache_key(), truth.fit)))
     found |= {"drawn_B_last": truth.drawn_biomass()} if few_replicates else {}
     return found | ({"headlines": headlines_cached(truth.model, truth.fit)} if has_source else {})
 
 
-def _from_fit(job: tuple[Any, str, Fit]) -> Any:
+def _from_fit(job: tuple[Callable[[Fit], Found], str, Fit]) -> Found:
     function, digest, fit = job
     return cached((function.__name__, digest), lambda: function(fit))

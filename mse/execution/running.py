@@ -101,7 +101,7 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
         preparation = prepare(study, pool)
         store = staging.begin(fit_records(study, preparation, pool))
         whole = {
-            (each.operating_model.name, each.first): each for each in batches(study, preparation, store.batch_size)
+            (each.hypothesis.name, each.first): each for each in batches(study, preparation, store.batch_size, True)
         }
         tasks = [
             Task.of(
@@ -109,7 +109,7 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
             )
             for cells in groups
         ]
-        pool.map(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].operating_model.kind)
+        pool.map(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind)
 
 
 def _command(scenario: ScenarioLike, study: Study) -> str:

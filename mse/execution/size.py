@@ -7,10 +7,10 @@ import psutil
 from rich.filesize import decimal
 
 from estimators.models.age_structured_model import AgeStructuredModel
-from mse.building.named import NamedModel
 from mse.errors import InputError
 from mse.planning.study import Study
-from mse.store.layout import BY_REPLICATE, ESTIMATES, history_years
+from mse.simulation.variables import BY_REPLICATE, ESTIMATES, WATCHED_REPLICATES
+from mse.store.layout import history_years, watched_series
 
 BATCH_SIZE = 512
 MAX_BATCH_SIZE = 16_384
@@ -23,13 +23,13 @@ _VALUE_BYTES = 7  # a random double compresses to about this
 
 
 def batch_size(study: Study) -> int:
-    refits = any(isinstance(each.estimator, NamedModel) for each in study.procedures.values())
+    refits = [each.model for each in study.procedures.values() if each.model]
     quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
     size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
     if any(each.code for each in study.procedures.values()):
         size = BATCH_SIZE
-    for model in (each.estimator for each in study.procedures.values()):
-        if isinstance(model, NamedModel) and isinstance(template := model.template, AgeStructuredModel):
+    for model in refits:
+        if isinstance(template := model.template, AgeStructuredModel):
             yearly = (template.recruitment.residuals is not None) + len(model.fleets) * bool(template.fitted_catch)
             matrix = 8 * (len(model.parameters.free) + yearly * len(study.years) + 1) ** 2
             size = max(min(size, _REFIT_BATCH_SIZE, _MATRIX_BYTES // matrix), 1)
@@ -43,6 +43,8 @@ def size_of(study: Study) -> dict[str, int]:
     # Biomass and F always vary. The catch and the advice compress to little where they are constant or equal.
     values = 3 * replicate_years + len(ESTIMATES) * assessments
     values += replicates * (len(BY_REPLICATE) + 2 * len(history_years(study)))
+    watched = replicate_years * min(WATCHED_REPLICATES / study.spec.future.replicates, 1)
+    values += int(watched) * (len(watched_series(study)) - 1)
     return {"replicate_years": replicate_years, "assessments": assessments, "bytes": _VALUE_BYTES * values}
 
 

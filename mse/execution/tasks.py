@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from mse.simulation.batches import Batch
-from mse.store.layout import TRAJECTORIES
 from mse.store.progress import Cell, Progress
 
 
@@ -31,7 +30,5 @@ class Task:
             conditioned = batch.condition()
             if cells[0].procedure is None:
                 self.store.write(cells[0], batch.first, batch.by_replicate(conditioned))
-            for name, found in batch.simulate_each(conditioned):
-                arrays = {key: getattr(found, key) for key in TRAJECTORIES}
-                arrays |= {f"estimated_{key}": values for key, values in found.estimates.items()}
+            for name, arrays in batch.simulate(conditioned):
                 self.store.write(cells[0]._replace(procedure=self.store.procedures.index(name)), batch.first, arrays)

@@ -1,9 +1,9 @@
 """Turn a draft into a whole study, and set its base model beside its source."""
 
+from mse.common.wording import figure
 from mse.importing.draft import SCENARIO, Draft, Remarked, rounded
 from mse.importing.management import management
 from mse.importing.trial_fit import Base, base_of
-from mse.performance.metrics import figure
 from mse.reporting.source_comparison import Compared, compare
 
 _MOST_SHIFT = 0.05  # between K and where the unfished future settles

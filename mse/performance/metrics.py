@@ -1,76 +1,112 @@
-"""Each metric's name for a reader, its definition in words, and how to write its value."""
+"""Every metric of the risk table: its name for a reader, its meaning in words, and how it is computed."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mse.common.status import Status
+from mse.common.wording import figure, percent
+from mse.performance.replicates import Replicates, share
 
 REFERENCE_SET = "reference_set"  # the name of the weighted results, as well as the scenario's key
 TELLING_REPLICATES = 100  # with fewer, their own median says too little of how parameters were drawn
+Score = Callable[[Replicates], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Metric:
+    """`score` gives a number for each replicate in a period, and the metric is their weighted mean or `quantile`.
+
+    A score that is true or false by year and replicate gives the chance in the year when that is highest.
+    """
+
     label: str
     meaning: str  # {limit} stands for the biomass limit
-    kind: str = "share"  # or "mass" or "ratio"
+    score: Score
+    kind: Literal["share", "mass", "ratio"] = "share"
     lower_is_better: bool = False
+    quantile: float | None = None
 
     def written(self, value: float) -> str:
+        """A value as tables show it."""
         return percent(value) if self.kind == "share" else figure(value) if self.kind == "mass" else f"{value:.2f}"
 
 
-def figure(value: float, digits: int = 3) -> str:
-    if abs(value) < 1e-4 or not math.isfinite(value):
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+def _harm(label: str, meaning: str, score: Score, quantile: float | None = None) -> Metric:
+    return Metric(label, meaning, score, lower_is_better=True, quantile=quantile)
 
 
-def percent(share: float) -> str:
-    """Only what never happened shows as 0, and only what always did as 100."""
-    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{100 * share:.1f}%"
-
-
-def _spread(name: str, label: str, meaning: str) -> dict[str, Metric]:
+def _spread(name: str, label: str, meaning: str, score: Score) -> dict[str, Metric]:
+    poor, good = "in a poor future: 1 in 20 is lower", "in a good future: 1 in 20 is higher"
     return {
-        name: Metric(label, f"{meaning}, in the middle future", "ratio"),
-        f"{name}_p05": Metric(f"{label}, low", f"{meaning}, in a poor future: 1 in 20 is lower", "ratio"),
-        f"{name}_p95": Metric(f"{label}, high", f"{meaning}, in a good future: 1 in 20 is higher", "ratio"),
+        name: Metric(label, f"{meaning}, in the middle future", score, "ratio", quantile=0.5),
+        f"{name}_p05": Metric(f"{label}, low", f"{meaning}, {poor}", score, "ratio", quantile=0.05),
+        f"{name}_p95": Metric(f"{label}, high", f"{meaning}, {good}", score, "ratio", quantile=0.95),
     }
 
 
+def _variability(run: Replicates) -> np.ndarray:
+    """AAV: the sum of the changes in catch over the sum of the catches, or 0 if nothing is caught."""
+    total = run.catch.sum(axis=0)
+    return np.divide(run.changes.sum(axis=0), total, out=np.zeros_like(total), where=total > 0)
+
+
+_BELOW, _YEARS = "the chance that biomass is below {limit}", "the share of years"
+_ABOVE = f"{_YEARS} with biomass at or above the level of highest yield"
 METRICS = {
-    "prob1": Metric("Average risk", "the chance that biomass is below {limit}, averaged over the years", "share", True),
-    "prob2": Metric("Risk in any year", "the chance that biomass falls below {limit} at least once", "share", True),
-    "prob3": Metric(
-        "Risk", "the chance that biomass is below {limit}, in the year when that is highest", "share", True
+    "prob1": _harm("Average risk", f"{_BELOW}, averaged over the years", lambda run: share(run.below)),
+    "prob2": _harm(
+        "Risk in any year", "the chance that biomass falls below {limit} at least once", lambda run: run.below.max(0)
     ),
-    "p_above_bmsy": Metric("Above B_MSY", "the share of years with biomass at or above the level of highest yield"),
-    "p_overfishing": Metric(
-        "Overfishing", "the share of years with fishing above the rate of highest yield", "share", True
+    "prob3": _harm("Risk", f"{_BELOW}, in the year when that is highest", lambda run: run.below),
+    "p_above_bmsy": Metric("Above B_MSY", _ABOVE, lambda run: share(run.above)),
+    "p_overfishing": _harm(
+        "Overfishing", f"{_YEARS} with fishing above the rate of highest yield", lambda run: share(run.overfishing)
     ),
     "p_green": Metric(
-        "Healthy years", "the share of years with biomass at or above the level of highest yield, and no overfishing"
+        "Healthy years", f"{_ABOVE}, and no overfishing", lambda run: share(run.above & ~run.overfishing)
     ),
-    "mean_catch": Metric("Catch", "the average yearly catch", "mass"),
-    "p_closure": Metric("Closures", "the share of years in which no catch is advised", "share", True),
-    "aav": Metric(
+    "mean_catch": Metric("Catch", "the average yearly catch", lambda run: run.catch.mean(axis=0), "mass"),
+    "p_closure": _harm("Closures", f"{_YEARS} in which no catch is advised", lambda run: share(run.closed)),
+    "aav": _harm(
         "Catch variability",
         "the average change in catch from one year to the next, in the middle future",
-        "share",
-        True,
+        _variability,
+        0.5,
     ),
-    **_spread("final_depletion", "Final stock", "biomass in the last year as a share of its unfished level"),
-    **_spread("lowest_depletion", "Lowest stock", "the lowest biomass as a share of its unfished level"),
     **_spread(
-        "final_over_current", "Stock change", "biomass in the last year over that in the last year of real catches"
+        "final_depletion",
+        "Final stock",
+        "biomass in the last year as a share of its unfished level",
+        lambda run: run.biomass[-1] / run.unfished,
     ),
-    "p_fit_failed": Metric(
+    **_spread(
+        "lowest_depletion",
+        "Lowest stock",
+        "the lowest biomass as a share of its unfished level",
+        lambda run: run.biomass.min(axis=0) / run.unfished,
+    ),
+    **_spread(
+        "final_over_current",
+        "Stock change",
+        "biomass in the last year over that in the last year of real catches",
+        lambda run: run.biomass[-1] / run.last_biomass,
+    ),
+    "p_fit_failed": _harm(
         "Failed fits",
         "the share of decisions that took the fallback because the assessment or the rule failed",
-        "share",
-        True,
+        lambda run: share(run.flagged(Status.FIT_FAILED), max(run.advised.sum(), 1)),
     ),
-    "p_catch_short": Metric(
-        "Catch not taken", "the share of years in which the cap on fishing cut the catch", "share", True
+    "p_catch_short": _harm(
+        "Catch not taken",
+        f"{_YEARS} in which the cap on fishing cut the catch",
+        lambda run: share(run.flagged(Status.CATCH_SHORT)),
     ),
-    "p_exceptional": Metric("Exceptional years", "the share of years in exceptional circumstances", "share", True),
+    "p_exceptional": _harm(
+        "Exceptional years",
+        f"{_YEARS} in exceptional circumstances",
+        lambda run: share(run.flagged(Status.EXCEPTIONAL)),
+    ),
 }

@@ -1,4 +1,4 @@
-"""The performance metrics. docs/metrics.md defines each in words."""
+"""Read a run's results a chunk at a time, and score every procedure, operating model and period."""
 
 import json
 import os
@@ -6,25 +6,20 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
-from mse.performance.metrics import METRICS, REFERENCE_SET
-from mse.performance.statistics import Floats, weighted_mean, weighted_quantiles
-from mse.performance.tally import BY_REPLICATE, BY_YEAR, Run, Tally
+from mse.performance.metrics import REFERENCE_SET
+from mse.performance.replicates import BY_REPLICATE, BY_YEAR, Replicates
+from mse.performance.tally import Tally, summarise
 
 Reader = Callable[[str, int, int | None, range], np.ndarray]  # an array's name, a model, a procedure and replicates
 
 _CHUNK = 8192  # replicates read at once: a whole number of batches, so that each is unpacked only once
 _MOST_THREADS = 4
-_MEANS: tuple[str, ...] = ("prob1", "prob2", "p_above_bmsy", "p_overfishing", "p_green", "mean_catch", "p_closure")
-_MEANS += ("p_fit_failed", "p_catch_short", "p_exceptional")
-_DISTRIBUTIONS = ("final_depletion", "lowest_depletion", "final_over_current")
-_LEVELS = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 
 
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
@@ -36,7 +31,7 @@ def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
 
 
 def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]:
-    """The risk table, and from the same pass `Run.yearly` by procedure and operating model."""
+    """The risk table, and from the same pass `Replicates.yearly` by procedure and operating model."""
     scenario = json.loads(results.attrs["scenario"])
     exceptional = any("exceptional" in each for each in scenario.get("procedures", {}).values())
     exceptional |= any(each["metric"] == "p_exceptional" for each in scenario.get("objectives", []))
@@ -49,7 +44,7 @@ def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]
         name: slice(*np.searchsorted(years, [first, last + 1])) for name, (first, last) in periods(results).items()
     }
 
-    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in groups}
+    rows: dict[str, list[tuple]] = {name: [] for name in groups}
     advised, yearly = results["advised" if "advised" in results else "assessed"].values, []
     for position, procedure in enumerate(results["procedure"].values.tolist()):
         tallies, counts = _tallies(results, read, position, spans, advised[position])
@@ -69,21 +64,21 @@ def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]
 
 def _tallies(
     results: xr.Dataset, read: Reader, procedure: int, spans: dict[str, slice], advised: np.ndarray
-) -> tuple[dict[tuple[int, str], Tally], list[Any]]:
+) -> tuple[dict[tuple[int, str], Tally], list[np.ndarray]]:
     """By operating model and period; and each operating model's yearly counts."""
     limit, models = json.loads(results.attrs["scenario"])["risk"]["limit"], results.sizes["operating_model"]
 
     def of_chunk(place: tuple[int, int]) -> tuple[int, dict[str, Tally], np.ndarray]:
-        run = Run(_chunk(results, read, *place, procedure), limit)
-        return place[0], {period: run.tally(advised, span) for period, span in spans.items()}, run.yearly()
+        run = Replicates(_chunk(results, read, *place, procedure), limit, advised)
+        return place[0], {period: Tally.of(run.during(span)) for period, span in spans.items()}, run.yearly()
 
     tallies: dict[tuple[int, str], Tally] = {}
-    counts: list[Any] = [0] * models
+    counts = [np.zeros((), int)] * models
     places = product(range(models), range(0, results.sizes["replicate"], _CHUNK))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
         # On short arrays, threads would only wait for each other.
         for model, found, yearly in (threads.map if results.sizes["replicate"] > _CHUNK else map)(of_chunk, places):
-            counts[model] += yearly
+            counts[model] = counts[model] + yearly
             for period, each in found.items():
                 tallies[model, period] = tallies[model, period] + each if (model, period) in tallies else each
     return tallies, counts
@@ -102,19 +97,3 @@ def _chunk(results: xr.Dataset, read: Reader, model: int, first: int, procedure:
         f"{results.encoding.get('source', 'results')}: results for '{names[0]}' under '{names[1]}' are missing. "
         "Copy the store again, or repeat 'mse run'."
     )
-
-
-def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:
-    """Each metric's value and standard error, over operating models whose weights sum to 1."""
-
-    def quantiles(name: str, levels: list[float]) -> list[tuple[float, float]]:
-        return weighted_quantiles([each.ordered[name] for each in tallies], weights, levels)
-
-    # Rounded, so that a tie between years is broken in the same way however the replicates were chunked.
-    worst_year = int(np.argmax(np.round(weights @ [each.moments["below"].mean for each in tallies], 12)))
-    found = {name: weighted_mean([each.moments[name] for each in tallies], weights) for name in _MEANS}
-    found["prob3"] = weighted_mean([each.moments["below"][worst_year] for each in tallies], weights)
-    found["aav"] = quantiles("aav", [0.5])[0]
-    for name in _DISTRIBUTIONS:
-        found |= zip((name + suffix for suffix in _LEVELS), quantiles(name, list(_LEVELS.values())), strict=True)
-    return {name: found[name] for name in METRICS}

@@ -72,12 +72,9 @@ def weighted_quantiles(ordered: list[Floats], weights: Floats, levels: list[floa
 
 
 def quantiles_by_column(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
-    """By level and column, to 12 digits, with a weight for each row. NaN sorts last and is given no weight."""
-    # Each row's place among the distinct weights rides in its value's last bits: a plain sort is ten times as fast.
-    distinct, places = np.unique(weights, return_inverse=True)
-    tag = (1 << (distinct.size - 1).bit_length()) - 1
-    tagged = np.sort((np.ascontiguousarray(values.T).view(np.int64) & ~tag | places).view(float), axis=1).view(np.int64)
-    ordered = (tagged & ~tag).view(float)
-    cumulative = np.cumsum(np.where(np.isnan(ordered), 0, distinct.take(tagged & tag, mode="clip")), axis=1)
-    places = np.array([np.searchsorted(each, (np.array(levels) - _ROUNDING) * each[-1]) for each in cumulative]).T
-    return ordered[np.arange(len(ordered)), places]
+    """Quantiles by level and column, with a weight for each row. NaN sorts last and is given no weight."""
+    columns, found = np.ascontiguousarray(values.T), []
+    for column, order in zip(columns, columns.argsort(axis=1), strict=True):
+        cumulative = np.cumsum(weights[order[: column.size - np.isnan(column).sum() or None]])
+        found.append(column[order[np.searchsorted(cumulative, (np.array(levels) - _ROUNDING) * cumulative[-1])]])
+    return np.array(found).T

@@ -1,18 +1,13 @@
 """How the replicates of one operating model fared under one procedure in one period, gathered a chunk at a time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mse.common.status import Status
-from mse.performance.statistics import Floats, Moments
-
-BY_REPLICATE = ("K", "B_msy", "F_msy", "B_last")
-BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")
-_ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
+from mse.performance.metrics import METRICS
+from mse.performance.replicates import Replicates, count
+from mse.performance.statistics import Floats, Moments, weighted_mean, weighted_quantiles
 
 
 @dataclass(frozen=True)
@@ -21,6 +16,19 @@ class Tally:
 
     moments: dict[str, Moments]
     samples: dict[str, list[Floats]]
+
+    @staticmethod
+    def of(run: Replicates) -> "Tally":
+        """Every metric's scores, for replicates that have been cut to one period."""
+        moments, samples = {}, {}
+        for name, *_ in _sharing_scores():
+            scores = METRICS[name].score(run)
+            if METRICS[name].quantile is not None:
+                samples[name] = [scores]
+            else:
+                events = scores.dtype == bool
+                moments[name] = Moments.of_events(count(scores), scores.shape[-1]) if events else Moments.of(scores)
+        return Tally(moments, samples)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -35,69 +43,25 @@ class Tally:
         return {name: parts[0] for name, parts in self.samples.items()}
 
 
-def limit_mass(limit: Mapping[str, Any], reference_points: Any) -> Any:
-    """A scenario's limit in its mass unit: one number, or a value for each of the K or B_msy in `reference_points`."""
-    return limit.get("mass") or limit["fraction"] * reference_points[limit["of"]]
+def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:
+    """Each metric's value and standard error, over operating models whose weights sum to 1."""
+    found: dict[str, tuple[float, float]] = {}
+    for names in _sharing_scores():
+        if levels := [level for name in names if (level := METRICS[name].quantile) is not None]:
+            ordered = [each.ordered[names[0]] for each in tallies]
+            found |= zip(names, weighted_quantiles(ordered, weights, levels), strict=True)
+            continue
+        moments = [each.moments[names[0]] for each in tallies]
+        if moments[0].mean.ndim:  # rounded, so that a tie between years is broken in one way however they were chunked
+            worst_year = int(np.argmax(np.round(weights @ [each.mean for each in moments], 12)))
+            moments = [each[worst_year] for each in moments]
+        found |= dict.fromkeys(names, weighted_mean(moments, weights))
+    return {name: found[name] for name in METRICS}
 
 
-class Run:
-    """Some replicates, from arrays with the store's names. `limit` is the scenario's.
-
-    Here they are by year and then replicate, so that a sum over years is a few long additions.
-    """
-
-    def __init__(self, arrays: Mapping[str, np.ndarray], limit: dict) -> None:
-        self.unfished, self.last_biomass = arrays["K"], arrays["B_last"]
-        self.biomass, self.catch, self.status = (
-            np.ascontiguousarray(arrays[key].T) for key in ("spawning_biomass", "catch", "status")
-        )
-        self.changes = np.abs(np.diff(self.catch, axis=0, prepend=arrays["history_catch"][None, :, -1]))
-        self.below = self.biomass < limit_mass(limit, arrays)
-        self.above = self.biomass >= arrays["B_msy"]
-        self.overfishing = np.ascontiguousarray(
-            (arrays["fishing_mortality"] > arrays["F_msy"][:, None] * (1 + _ROUNDING)).T
-        )
-        self.closed = np.ascontiguousarray((arrays["advice"] == 0).T)
-
-    def _flagged(self, flag: Status, span: slice = slice(None)) -> np.ndarray:
-        return self.status[span] & flag.value > 0
-
-    def yearly(self) -> np.ndarray:
-        """The count in each year that is below the limit; healthy, overfishing, overfished and both; and flagged."""
-        above, over = self.above, self.overfishing
-        cases = [self.below, above & ~over, above & over, ~above & ~over, ~above & over, *map(self._flagged, Status)]
-        return np.array([_by_year(case) for case in cases])
-
-    def tally(self, advised: np.ndarray, span: slice) -> Tally:
-        """`span` picks the period's years."""
-        biomass, below, above, over = self.biomass[span], self.below[span], self.above[span], self.overfishing[span]
-        years, count = below.shape
-        total = self.catch[span].sum(axis=0)
-
-        def share(events: np.ndarray, of: int = years) -> Moments:
-            return Moments.of(events.view(np.uint8).sum(axis=0, dtype=np.uint16) / of)
-
-        moments = {
-            "below": Moments.of_events(_by_year(below), count),
-            "prob1": share(below),
-            "prob2": Moments.of_events(int(np.count_nonzero(below.any(axis=0))), count),
-            "p_above_bmsy": share(above),
-            "p_overfishing": share(over),
-            "p_green": share(above & ~over),
-            "mean_catch": Moments.of(total / years),
-            "p_closure": share(self.closed[span]),
-            "p_fit_failed": share(self._flagged(Status.FIT_FAILED, span), max(advised[span].sum(), 1)),
-            "p_catch_short": share(self._flagged(Status.CATCH_SHORT, span)),
-            "p_exceptional": share(self._flagged(Status.EXCEPTIONAL, span)),
-        }
-        samples = {
-            "aav": np.divide(self.changes[span].sum(axis=0), total, out=np.zeros_like(total), where=total > 0),
-            "final_depletion": biomass[-1] / self.unfished,
-            "lowest_depletion": biomass.min(axis=0) / self.unfished,
-            "final_over_current": biomass[-1] / self.last_biomass,
-        }
-        return Tally(moments, {name: [each] for name, each in samples.items()})
-
-
-def _by_year(events: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(np.packbits(events, axis=1)).sum(axis=1, dtype=int)
+def _sharing_scores() -> list[list[str]]:
+    """The metrics' names, with those together that are quantiles of one score, so that it is kept and sorted once."""
+    groups: dict[tuple, list[str]] = {}
+    for name, metric in METRICS.items():
+        groups.setdefault((metric.score, metric.quantile is None), []).append(name)
+    return list(groups.values())

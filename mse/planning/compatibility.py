@@ -1,22 +1,23 @@
 """Whether the operating models can give what a study asks of them, and how their data become an estimator's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimators.models.age_structured_model import AgeStructuredModel
 from mse.building.build_procedures import BuiltProcedure
-from mse.building.loading import CatchOnly
 from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.errors import note, suggest
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import SERIES_KEYS, Conditions, Future
 from mse.scenario.nodes import Node
-from operating_models.interface.component import Configured
 
 _SCALE_RATIO = 1.5  # two series of one name that differ by more than this are taken to be in different units
 _KINDS = {"index": "the index", "age": "the ages of", "length": "the lengths of"}
 
 
-def class_sums(truth: NamedModel, estimator: NamedModel, name: str) -> Floats | None:
+def class_sums(truth: RealData, estimator: RealData, name: str) -> Floats | None:
     """1 where a class of the truth's lies in one of the estimator's. None unless each of those is a sum of them."""
     theirs, ours = truth.compositions[name].starts, estimator.compositions[name].starts
     same = np.isclose(theirs[:, None], ours)
@@ -25,7 +26,7 @@ def class_sums(truth: NamedModel, estimator: NamedModel, name: str) -> Floats | 
     return (np.cumsum(same.any(axis=1))[:, None] == np.arange(1, ours.size + 1)).astype(float)
 
 
-def fleet_sums(truth: NamedModel, estimator: NamedModel) -> Floats | None:
+def fleet_sums(truth: RealData, estimator: RealData) -> Floats | None:
     """1 where a fleet of the truth's belongs to one of the estimator's. An only fleet takes all the catch."""
     if len(estimator.fleets) == 1:
         return np.ones((len(truth.fleets), 1))
@@ -34,37 +35,35 @@ def fleet_sums(truth: NamedModel, estimator: NamedModel) -> Floats | None:
     return np.array([[theirs == ours for ours in estimator.fleets] for theirs in truth.fleets], float)
 
 
-def check_procedure(procedure: BuiltProcedure, truths: list[NamedModel], node: Node) -> None:
-    estimator, place = procedure.estimator, node.at("estimator")
-    for truth in truths:
+def check_procedure(procedure: BuiltProcedure, sources: Sequence[RealData], node: Node, role: str) -> None:
+    """Refuse a procedure that reads what some source lacks. `role` names a source, as in "the operating model"."""
+    model, place = procedure.model, node.at("estimator")
+    for source in sources:
         for series, asker in procedure.needs.series.items():
             kind, _, name = series.partition(".")
-            if series not in truth.series:
-                known = [other.partition(".")[2] for other in truth.series if other.startswith(f"{kind}.")]
-                reader = f"'{estimator.name}'" if isinstance(estimator, NamedModel) and asker == place else "this"
+            if series not in source.series:
+                known = [other.partition(".")[2] for other in source.series if other.startswith(f"{kind}.")]
+                reader = f"'{model.name}'" if model and asker == place else "this"
                 cure = f"Give both models {'an index' if kind == 'index' else 'samples'} of that name."
                 raise asker.error(
-                    f"{reader} reads {_KINDS[kind]} '{name}', which the operating model '{truth.name}' does not have. "
+                    f"{reader} reads {_KINDS[kind]} '{name}', which {role} '{source.name}' does not have. "
                     + (suggest(name, known) if reader == "this" else cure)
                 )
-        if isinstance(estimator, NamedModel):
-            _check_estimator(estimator, truth, place)
-    if procedure.needs.ages:
-        viewed = [estimator] if isinstance(estimator, NamedModel | CatchOnly | Configured) else truths
-        for model in viewed:
-            if not (isinstance(model, NamedModel) and isinstance(model.template, AgeStructuredModel)):
-                lacking = model.name if isinstance(model, NamedModel) else procedure.spec.estimator_name
-                raise place.error(
-                    f"spawners per recruit need ages, and '{lacking}' has none. Use an age-structured model, or "
-                    "another rule."
-                )
-    if isinstance(estimator, CatchOnly) and procedure.spec.rule in ("hockey_stick", "constant_f"):
+        if model and model.template.refittable:
+            _check_estimator(model, source, place)
+    for viewed in sources if procedure.declared.reads_truth else [model]:
+        if procedure.needs.ages and not getattr(viewed, "has_ages", False):
+            raise place.error(
+                f"spawners per recruit need ages, and '{viewed.name if viewed else procedure.spec.estimator_name}' has "
+                "none. Use an age-structured model, or another rule."
+            )
+    if procedure.needs.biomass and not procedure.declared.estimates_biomass:
         raise place.error(
             "DCAC gives a yield but no biomass. Use 'f_msy' or 'replacement_yield', or another estimator."
         )
 
 
-def _check_estimator(estimator: NamedModel, truth: NamedModel, node: Node) -> None:
+def _check_estimator(estimator: NamedModel, truth: RealData, node: Node) -> None:
     if fleet_sums(truth, estimator) is None:
         raise node.error(
             f"'{estimator.name}' needs catches by {', '.join(estimator.fleets)}, which the operating model "
@@ -100,16 +99,7 @@ def check_conditions(given: Conditions, truths: list[NamedModel], years: range, 
                 raise node.at("observation_error", name, wrong[0]).error(
                     f"this does not apply to '{name}'. Use any of: {', '.join(SERIES_KEYS[kinds[name]])}."
                 )
-    if isinstance(given.fleet_shares, dict):
-        several = [truth for truth in truths if len(truth.fleets) > 1] or truths
-        for truth in several:
-            if set(given.fleet_shares) != set(truth.fleets):
-                raise node.at("fleet_shares").error(
-                    f"the fleets of '{truth.name}' are {', '.join(truth.fleets)}. Give a share to each, and no other."
-                )
-        if abs(sum(given.fleet_shares.values()) - 1) > 0.011:
-            total = sum(given.fleet_shares.values())
-            raise node.at("fleet_shares").error(f"the shares sum to {total:g}. Give proportions that sum to 1.")
+    check_fleet_shares(given, truths, node)
     if (cap := given.max_fishing_mortality) and all(cap >= truth.max_fishing_mortality for truth in truths):
         raise node.at("max_fishing_mortality").error(
             f"'{truths[0].name}' has a cap of {truths[0].max_fishing_mortality:g} already. Give a lower one, or raise "
@@ -122,6 +112,20 @@ def check_conditions(given: Conditions, truths: list[NamedModel], years: range, 
             raise node.at(key).error(f"the future runs from {years[0]} to {years[-1]}. Give calendar years within it.")
         if key == "unreported_catch" and change.multiplier < 1:
             raise node.at(key, "multiplier").error("this is true over reported catch. Write 1.2 for 20% more.")
+
+
+def check_fleet_shares(given: Conditions, truths: Sequence[RealData], node: Node) -> None:
+    """Refuse shares that do not sum to 1, or are not for the fleets of every model that has several."""
+    if isinstance(given.fleet_shares, dict):
+        several = [truth for truth in truths if len(truth.fleets) > 1] or truths
+        for truth in several:
+            if set(given.fleet_shares) != set(truth.fleets):
+                raise node.at("fleet_shares").error(
+                    f"the fleets of '{truth.name}' are {', '.join(truth.fleets)}. Give a share to each, and no other."
+                )
+        if abs(sum(given.fleet_shares.values()) - 1) > 0.011:
+            total = sum(given.fleet_shares.values())
+            raise node.at("fleet_shares").error(f"the shares sum to {total:g}. Give proportions that sum to 1.")
 
 
 def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> None:

@@ -34,5 +34,5 @@ def unread_changes(
 
 def _reads(built: BuiltProcedure) -> set[str]:
     """Only a model, or a user's code, reads the reported catch."""
-    modelled = built.spec.estimator_name not in (None, "perfect", "shortcut")
+    modelled = built.declared.assesses and not built.declared.reads_truth
     return {*built.needs.series, *(["catch"] if modelled or built.code else [])}

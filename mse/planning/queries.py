@@ -76,7 +76,7 @@ def _percentages(built: BuiltProcedure, node: Node) -> None:
             f"{node.at('max_increase').place}: this allows a rise of {rise:.0%}. For a rise of {meant:.0%}, write "
             f"{meant:.4g}."
         )
-    if (bias := getattr(built.estimator, "bias", 0)) >= _LEAST_PERCENTAGE:
+    if (bias := float(getattr(built.estimator, "bias", 0))) >= _LEAST_PERCENTAGE:
         note(f"{node.at('estimator', 'bias').place}: this overstates the stock by {bias:.0%}. For 10%, write 0.1.")
     for key in ("fishing_mortality", "f"):
         if (fishing := float(numbers.get(key, 0))) > _MOST_MULTIPLIER:
@@ -87,8 +87,7 @@ def _unlike_biomasses(built: BuiltProcedure, study: Study, node: Node) -> None:
     read = built.needs.read
     if not {"spawning_biomass", "b_msy"} <= read or read & {"spawning_biomass_at", "fishing_on"}:
         return
-    estimator = study.models.get(built.spec.estimator_name or "")
-    viewed = [estimator] if estimator else [study.models[name] for name in study.weights]
+    viewed = [built.model] if built.model else [study.models[name] for name in study.weights]
     if late := [model.name for model in viewed if model.fished_before_spawning]:
         note(
             f"{node.at('rule').place}: in '{late[0]}' fishing comes before spawning. 'spawning_biomass' is before that "

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.building.build_procedures import PERFECT, BuiltProcedure, build_procedure
-from mse.building.loading import CatchOnly, Scenario
+from mse.building.build_procedures import BuiltProcedure, build_procedure
+from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.errors import Problems, note
 from mse.performance.metrics import REFERENCE_SET
@@ -50,7 +50,7 @@ class Study:
 
     def assessment_years(self, procedure: str) -> np.ndarray:
         """Whether the procedure estimates the stock in each year."""
-        return self.advice_years(procedure) & self.procedures[procedure].estimates
+        return self.advice_years(procedure) & self.procedures[procedure].declared.assesses
 
 
 def with_procedures(scenario: Scenario, procedures: dict[str, Node]) -> Scenario:
@@ -65,7 +65,7 @@ def with_default_procedures(scenario: Scenario) -> Scenario:
     defaults = {
         "no_fishing": {"rule": "constant_catch", "catch": 0},
         "current_catch": {"rule": "constant_catch", "catch": scenario.models[next(iter(_weights(scenario)))].catch[-1]},
-        "perfect_fmsy": {"rule": "f_msy", "estimator": PERFECT},
+        "perfect_fmsy": {"rule": "f_msy", "estimator": "perfect"},
     }
     return with_procedures(scenario, to_node(defaults, scenario.node.file).value)
 
@@ -80,8 +80,7 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
     for name in spec.procedures or ():
         with problems.noted():
             procedures[name] = built = _procedure(name, scenario, truths, years)
-            if isinstance(built.estimator, NamedModel):
-                models[built.estimator.name] = built.estimator
+            models |= {built.model.name: built.model} if built.model else {}
     for model in models.values():
         if model.years.last != lead.years.last:
             cure = "Give every model in a run the same last year."
@@ -117,8 +116,16 @@ def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: r
     assert scenario.spec.procedures is not None
     node = scenario.node.at("procedures", name)
     built = build_procedure(scenario.spec.procedures[name], node, scenario, truths)
-    check_procedure(built, truths, node)
-    if isinstance(built.estimator, CatchOnly) and built.estimator.years.last >= years.start:
+    if built.model and not built.model.template.refittable:
+        raise node.at("estimator").error(
+            f"'{built.model.name}' was fitted elsewhere, so it cannot be refitted. Use 'shortcut' in its place in a "
+            "run. 'mse advise' takes it as it is."
+        )
+    if not built.needs.compiles:
+        note(f"'{built.spec.rule}' uses NumPy or 'if', so it runs one replicate at a time. jax.numpy would be faster.")
+    check_procedure(built, truths, node, "the operating model")
+    catch_only = scenario.catch_only.get(built.spec.estimator_name or "")
+    if catch_only and catch_only.years.last >= years.start:
         raise node.at("estimator").error(
             f"its catches run past {years.start - 1}, where those of '{truths[0].name}' end. End its 'years' there."
         )

@@ -9,8 +9,9 @@ from pydantic import BaseModel, create_model
 from pydantic.fields import FieldInfo
 from ruamel.yaml import YAML
 
-from mse.building.build_procedures import RULES, settings_of
-from mse.scenario.procedure_schema import ShortcutSpec
+from hcr.rules import RULES
+from mse.building.settings import settings_of
+from mse.scenario.procedure_schema import ESTIMATOR_SPECS
 from mse.scenario.schema import ScenarioSpec
 from mse.scenario.sections import Section
 
@@ -43,7 +44,7 @@ def within(annotation: Any) -> list[Any]:
 def classes() -> dict[str, type[BaseModel]]:
     """All that a scenario can hold, and those that they inherit from."""
     found: dict[str, type[BaseModel]] = {}
-    waiting: list[Any] = [ScenarioSpec, ShortcutSpec, *rule_classes().values()]
+    waiting: list[Any] = [ScenarioSpec, *ESTIMATOR_SPECS.values(), *rule_classes().values()]
     sections = _all_sections()
     while waiting:
         kind = waiting.pop()

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from mse.common.status import Status
-from mse.performance.metrics import REFERENCE_SET, figure, percent
-from mse.performance.tally import limit_mass
+from mse.common.wording import figure, percent
+from mse.performance.metrics import REFERENCE_SET
+from mse.performance.replicates import limit_mass
 from mse.reporting.bands import series
 from mse.reporting.results import Results
 from mse.reporting.source_comparison import Compared, compare

@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
+from mse.common.wording import figure
 from mse.errors import capped_f_msy
-from mse.performance.metrics import TELLING_REPLICATES, figure
+from mse.performance.metrics import TELLING_REPLICATES
 from mse.reporting.appendix import against_source
 from mse.reporting.objectives import judged, listed
 from mse.reporting.results import Results

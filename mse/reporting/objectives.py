@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.performance.metrics import METRICS, REFERENCE_SET, figure
+from mse.common.wording import figure
+from mse.performance.metrics import METRICS, REFERENCE_SET
 from mse.reporting.results import Results
 from mse.scenario.future_schema import MAX_REPLICATES
 

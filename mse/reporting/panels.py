@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from mse.performance.metrics import figure
+from mse.common.wording import figure
 from mse.reporting.bands import Band, Series, series
 from mse.reporting.drawing import ShownFigure, by_year, look
 from mse.reporting.results import Results

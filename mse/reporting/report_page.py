@@ -14,8 +14,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.common.output import write_text
+from mse.common.wording import figure
 from mse.errors import InputError
-from mse.performance.metrics import METRICS, REFERENCE_SET, figure
+from mse.performance.metrics import METRICS, REFERENCE_SET
 from mse.reporting import appendix, basis, objectives, panels, trade_off
 from mse.reporting.drawing import STYLE, look
 from mse.reporting.results import WORST, Results

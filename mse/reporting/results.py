@@ -13,8 +13,8 @@ import xarray as xr
 
 from mse.errors import InputError, suggest
 from mse.performance.metrics import METRICS, REFERENCE_SET, TELLING_REPLICATES
+from mse.performance.replicates import limit_mass
 from mse.performance.risk_table import periods, scored
-from mse.performance.tally import limit_mass
 from mse.store import opening
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset
@@ -76,7 +76,7 @@ class Results:
 
     @property
     def yearly(self) -> np.ndarray:
-        """The shares in `Run.yearly`, by procedure and operating model."""
+        """The shares in `Replicates.yearly`, by procedure and operating model."""
         return self._scored[1] / self.data.sizes["replicate"]
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mse.performance.metrics import figure
+from mse.common.wording import figure
 
 HEADINGS = ("Quantity", "Source", "Ours", "Gap")
 # Each quantity's label, and the largest gap that needs no cause.

@@ -11,7 +11,7 @@ from rich.filesize import decimal
 from rich.table import Table
 from rich.text import Text
 
-from mse.performance.metrics import figure, percent
+from mse.common.wording import figure, percent
 
 if TYPE_CHECKING:
     from mse.reporting.results import Results

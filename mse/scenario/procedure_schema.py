@@ -41,6 +41,9 @@ class ShortcutSpec(Section):
     bias: Bias = 0.0
 
 
+ESTIMATOR_SPECS: dict[str, type[Section]] = {"shortcut": ShortcutSpec}  # for each named estimator that has settings
+
+
 class FallbackSpec(Section):
     multiplier: NonNegative | None = None
     catch: NonNegative | None = None

@@ -1,32 +1,32 @@
 """From a study's settings and fits to the operating models and procedures that the loop runs."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Posterior
-from estimators.in_loop.by_formula import ByFormula
-from estimators.in_loop.by_name import Perfect
-from estimators.in_loop.dcac import Dcac
+from estimators.in_loop.as_fitted import AsFitted
+from estimators.in_loop.estimator import AbstractEstimator
 from estimators.in_loop.model_refit import ModelRefit, Reading
 from estimators.in_loop.production_refit import ProductionRefit
 from estimators.models.parameters import Vector
 from hcr.constraints import Constraints, Exceptional, Fallback
+from hcr.procedure import PlainProcedure, Procedure, Timeline
 from hcr.rules import OneOf
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.builder import array
-from mse.building.loading import CatchOnly
 from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.planning.compatibility import class_sums, fleet_sums
 from mse.planning.study import Study
-from mse.scenario.procedure_schema import ProcedureSpec, ShortcutSpec
-from mse.simulation.conditioning import OperatingModel
+from mse.scenario.data_files import Floats
+from mse.scenario.future_schema import Future
+from mse.scenario.procedure_schema import ProcedureSpec
+from mse.simulation.conditioning import Hypothesis
 from mse.simulation.futures import fleet_shares
-from mse.simulation.loop import Procedure, Timeline
-from operating_models.interface.component import Configured
 
 
 @dataclass(frozen=True)
@@ -38,87 +38,77 @@ class Preparation:
     sample_sizes: dict[str, dict[str, float]] = field(default_factory=dict)
     inverse_hessians: dict[str, Vector] = field(default_factory=dict)
 
-    def operating_model(self, study: Study, name: str) -> OperatingModel:
-        return OperatingModel(
-            study.models[name],
-            self.fits[name],
-            study.futures[name],
-            self.posteriors.get(name),
-            self.sample_sizes.get(name, {}),
-            study.draw_keys[name],
-        )
+    def estimator(self, model: NamedModel, source: RealData, future: Future, years: range) -> AbstractEstimator:
+        """The model as an estimator, for new data in these `years`, in the fleets and classes of `source`."""
+        fit = self.fits[model.name]
+        if not model.template.refittable:
+            return AsFitted(fit.history.stock.with_shares(array(fleet_shares(model, future))), fit.history.survivors)
+        if ProductionRefit.suits(fit):
+            return ProductionRefit.of(fit)
+        fleets = array(fleet_sums(source, model))
+        classes = {name: array(class_sums(source, model, name)) for name in model.compositions}
+        reading = Reading(fleets, classes, fleet_shares(source, future) @ fleets)
+        return ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading)
+
+    def hypothesis(self, study: Study, name: str) -> Hypothesis:
+        """One operating model of the study, from which blocks of replicates are conditioned."""
+        rest = self.posteriors.get(name), self.sample_sizes.get(name, {}), study.draw_keys[name]
+        return Hypothesis(study.models[name], self.fits[name], study.futures[name], *rest)
 
 
 @dataclass(frozen=True)
 class Assembled:
+    """A procedure that is ready for the loop, and what a batch must know to run it."""
+
     procedure: Procedure
-    series: tuple[str, ...] | None  # that it reads; None if it does not read even the catch
-    shortcut: ShortcutSpec | None  # whose errors are drawn for each batch
+    series: tuple[str, ...]  # the records that it reads
+    lag: int
+    own_file: str | None  # that holds any of the user's code in it
     compiles: bool
 
 
 def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, Assembled]:
     """Every procedure, as it runs on one operating model."""
-    estimators, found, standing = {}, {}, study.spec.future.previous_advice
-    agreed = array([study.spec.future.agreed_catch.get(year, np.nan) for year in study.years])
-    families: dict[tuple, dict[tuple, Configured]] = {}  # each with one rule of every kind in it
+    source, future, found = study.models[truth], study.futures[truth], {}
+    families: dict[tuple, list[BuiltProcedure]] = {}
     for built in study.procedures.values():
-        families.setdefault(_family(built), {})[built.rule.kind, built.rule.form] = built.rule
+        families.setdefault(_family(built), []).append(built)
+    refitted = {built.model.name: built.model for built in study.procedures.values() if built.model}
+    refits = {name: preparation.estimator(model, source, future, study.years) for name, model in refitted.items()}
     for name, built in study.procedures.items():
-        spec, key = built.spec, (repr(built.spec.estimator), bool(built.code))
-        if key not in estimators:
-            estimators[key] = _estimator(built, study, preparation, study.models[truth])
-        catch = (built.estimator if isinstance(built.estimator, NamedModel) else study.models[truth]).catch
-        procedure = Procedure(
-            estimators[key],
-            OneOf.among(built.rule, list(families[_family(built)].values())),
-            Timeline(
-                agreed,
-                array(study.advice_years(name), bool),
-                array(catch[-1]),
-                array(catch[catch > 0][-1]),
-                array(spec.lag, int),
-                array(np.nan if standing is None else standing),
-            ),
-            *_safeguards(spec),
+        family, estimator = families[_family(built)], refits[built.model.name] if built.model else built.estimator
+        if not built.declared.assesses:  # a rule that reads no assessment shares a loop with those given the true one
+            estimator = max(family, key=lambda each: each.declared.reads_truth).estimator
+        assert estimator is not None
+        rule = OneOf.among(built.rule, [each.rule for each in family])
+        dates = timeline(future, study.years, study.advice_years(name), (built.model or source).catch)
+        procedure = (Procedure if built.needs.compiles else PlainProcedure)(
+            estimator, rule, dates, *safeguards(built.spec)
         )
-        reads_data = built.estimates or built.code or built.needs.series
-        found[name] = Assembled(
-            jax.device_get(procedure),
-            tuple(built.needs.series) if reads_data else None,
-            built.estimator if isinstance(built.estimator, ShortcutSpec) else None,
-            built.needs.compiles,
-        )
+        series = ("catch", *built.needs.series) if built.declared.assesses or built.code or built.needs.series else ()
+        file = next((code.file for code in built.code), None)
+        found[name] = Assembled(jax.device_get(procedure), series, built.spec.lag, file, built.needs.compiles)
     return found
 
 
 def _family(built: BuiltProcedure) -> tuple:
     """Procedures of one family share a compiled loop."""
-    needs, estimator = built.needs, built.spec.estimator_name if built.estimates else None
-    return estimator, frozenset(needs.series), needs.compiles, bool(built.code and built.estimator), bool(built.code)
+    needs, estimator = built.needs, built.spec.estimator_name if built.declared.assesses or built.code else None
+    return estimator, frozenset(needs.series), needs.compiles, bool(built.code)
 
 
-def _estimator(built: BuiltProcedure, study: Study, preparation: Preparation, truth: NamedModel) -> Any:
-    estimator = built.estimator
-    if isinstance(estimator, Configured):
-        return ByFormula(estimator)
-    if isinstance(estimator, CatchOnly):
-        return Dcac(**vars(estimator.dcac) | {"updated": array(estimator.years.last == truth.years.last, bool)})
-    if not isinstance(estimator, NamedModel):
-        # A built-in rule that reads no assessment can then share a program with those that read the true one.
-        return None if estimator is None and built.code else Perfect()
-    fit = preparation.fits[estimator.name]
-    if ProductionRefit.suits(fit):
-        return ProductionRefit.of(fit)
-    fleets = array(fleet_sums(truth, estimator))
-    classes = {name: array(class_sums(truth, estimator, name)) for name in estimator.compositions}
-    reading = Reading(fleets, classes, fleet_shares(truth, study.futures[truth.name]) @ fleets)
-    inverse = preparation.inverse_hessians[estimator.name]
-    return ModelRefit.of(fit, inverse, len(study.years), reading, tuple(estimator.series))
+def timeline(future: Future, years: range, advises: np.ndarray, catch: Floats) -> Timeline:
+    """For a procedure that `advises` in some of these future `years`. `catch` is the real one, by year."""
+    agreed = [future.agreed_catch.get(year, np.nan) for year in years]
+    last, last_open = (np.append(np.nan, catch[kept])[-1] for kept in (catch >= 0, catch > 0))
+    standing = np.nan if future.previous_advice is None else future.previous_advice
+    return Timeline(array(agreed), array(advises, bool), array(last), array(last_open), array(standing))
 
 
-def _safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None]:
-    def first_of(*values: float | None) -> Any:
+def safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None]:
+    """All that stands between a procedure's rule and its advice."""
+
+    def first_of(*values: float | None) -> Array:
         return array(next(value for value in values if value is not None))
 
     constraints = Constraints(

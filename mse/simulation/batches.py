@@ -6,80 +6,81 @@ from functools import partial
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
-from estimators.in_loop.by_name import Shortcut
+from hcr.procedure import Procedure
+from mse.building.builder import array
 from mse.building.user_code import guarded
 from mse.planning.study import Study
 from mse.simulation.assembly import Assembled, Preparation, assemble
-from mse.simulation.conditioning import Conditioned, OperatingModel
-from mse.simulation.loop import Procedure, Trajectories, simulate, simulate_stepwise
-from mse.simulation.monitoring import Monitor
-from mse.simulation.observing import monitor
+from mse.simulation.conditioning import Conditioned, Hypothesis
+from mse.simulation.loop import run, simulate
+from mse.simulation.observing import real_data, sources
+from mse.simulation.variables import BY_REPLICATE, HISTORY, WATCHED_REPLICATES, watched
+from operating_models.interface.data import Data
+from operating_models.operating_model import OperatingModel
 
+Stored = dict[str, np.ndarray]  # by their names in a store, led by the replicate axis
 _WORTH_A_PROGRAM = 4096  # replicates in a batch, at which leaving out unread indices repays compiling again
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Everything that a worker needs."""
+    """Everything that a worker needs to simulate `count` replicates of one operating model, from the `first`."""
 
-    operating_model: OperatingModel
+    hypothesis: Hypothesis
     first: int
     count: int
     size: int  # that programs are compiled for; a short batch is padded to it
     procedures: dict[str, Assembled]
+    watched: tuple[str, ...] = ()  # the series to simulate for the store, whether or not a procedure reads them
 
     def condition(self) -> Conditioned:
-        observed = self.size < _WORTH_A_PROGRAM or any(each.series for each in self.procedures.values())
-        return self.operating_model.condition(self.first, self.count, self.size, observed)
+        """Each replicate's parameters, past and errors, which are the same under every procedure."""
+        read = self.watched or any(each.series[1:] for each in self.procedures.values())
+        return self.hypothesis.condition(self.first, self.count, self.size, self.size < _WORTH_A_PROGRAM or bool(read))
 
-    def by_replicate(self, conditioned: Conditioned) -> dict[str, np.ndarray]:
-        """What is the same under every procedure, by its name in the store."""
-        history, reference = conditioned.history, conditioned.truth.reference
-        found = {
-            "K": reference.unfished_biomass,
-            "B_msy": reference.b_msy,
-            "F_msy": reference.f_msy,
-            "msy": reference.msy,
-            "B_last": history.spawning_biomass[:, -1],
-            "redraws": conditioned.redraws,
-            "history_spawning_biomass": history.spawning_biomass,
-            "history_fishing_mortality": history.fishing_mortality,
-            "history_catch": history.catch,
+    def by_replicate(self, conditioned: Conditioned) -> Stored:
+        """The stored variables that are the same under every procedure."""
+        return {
+            name: np.asarray(each.take(conditioned))[: self.count] for name, each in (BY_REPLICATE | HISTORY).items()
         }
-        return {name: np.asarray(values)[: self.count] for name, values in found.items()}
 
-    def inputs(self, conditioned: Conditioned) -> dict[str, tuple[Monitor | None, Procedure]]:
-        """What the loop takes for each procedure, beside the truth."""
-        read = {name: None for each in self.procedures.values() for name in each.series or ()}
-        everything, found = monitor(self.operating_model, conditioned, read), {}
+    def inputs(self, conditioned: Conditioned) -> dict[str, tuple[OperatingModel, Procedure, Data, Array]]:
+        """For each procedure, the arguments of the loop."""
+        series = {name: dict.fromkeys([*self.watched, *each.series]) for name, each in self.procedures.items()}
+        every = sources(self.hypothesis, conditioned, {name: None for names in series.values() for name in names})
+        block, wanted, found = conditioned.block, array(np.arange(self.size) < self.count, bool), {}
         for name, each in self.procedures.items():
-            procedure = each.procedure
-            if each.shortcut:
-                errors = conditioned.block.errors("shortcut", each.shortcut)
-                procedure = replace(procedure, estimator=Shortcut(errors))
-            sources = {series: everything.sources[series] for series in each.series or ()}
-            found[name] = None if each.series is None else replace(everything, sources=sources), procedure
+            estimator = each.procedure.estimator.with_draws(lambda source: array(block.normals(source)))
+            own = {record: every[record] for record in series[name]}
+            model = replace(conditioned.model, sources=own, reveals=estimator.reads_truth)
+            real = real_data(self.hypothesis, block.years, own, each.lag)
+            found[name] = model, replace(each.procedure, estimator=estimator), real, wanted
         return found
 
-    def simulate(self, conditioned: Conditioned) -> dict[str, Trajectories]:
-        return dict(self.simulate_each(conditioned))
-
-    def simulate_each(self, conditioned: Conditioned) -> Iterator[tuple[str, Trajectories]]:
+    def simulate(self, conditioned: Conditioned) -> Iterator[tuple[str, Stored]]:
+        """Each procedure's name and its stored variables, by replicate and year."""
         for name, inputs in self.inputs(conditioned).items():
             if self.procedures[name].compiles:
-                found = simulate(conditioned.truth, *inputs)[0]
+                # A user's code may call libraries or read files that no digest covers, so its program is not kept.
+                found, observed = simulate(*inputs, keep=self.procedures[name].own_file is None)
             else:
-                file = getattr(inputs[1].rule.rule.kind, "file", name)
-                found = guarded(partial(simulate_stepwise, conditioned.truth, *inputs), file)[0]
-            yield name, jax.tree.map(lambda leaf: np.asarray(leaf)[: self.count], found)
+                found, observed = guarded(partial(run, *inputs, compiled=False), str(self.procedures[name].own_file))
+            stored = {key: np.asarray(values)[: self.count] for key, values in found.items()}
+            kept = np.arange(self.first, self.first + self.count)[:, None] < WATCHED_REPLICATES
+            for key, variable in map(watched, self.watched if kept.any() else ()):
+                stored[key] = np.where(kept, np.asarray(variable.take(jax.device_get(observed)))[: self.count], np.nan)
+            yield name, stored
 
 
-def batches(study: Study, preparation: Preparation, size: int) -> list[Batch]:
+def batches(study: Study, preparation: Preparation, size: int, watching: bool = False) -> list[Batch]:
+    """The study in batches of this `size`. With `watching`, they also give the first replicates' catch and indices."""
     replicates, found = study.spec.future.replicates, []
     for name in study.weights:
-        truth, procedures = preparation.operating_model(study, name), assemble(study, preparation, name)
-        found += [
-            Batch(truth, first, min(size, replicates - first), size, procedures) for first in range(0, replicates, size)
-        ]
+        truth, procedures = preparation.hypothesis(study, name), assemble(study, preparation, name)
+        series = ("catch", *(f"index.{index}" for index in truth.model.indices))
+        for first in range(0, replicates, size):
+            watch = watching and (first < WATCHED_REPLICATES or size < _WORTH_A_PROGRAM)
+            found.append(Batch(truth, first, min(size, replicates - first), size, procedures, series * watch))
     return found

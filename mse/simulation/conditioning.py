@@ -5,7 +5,7 @@ from functools import cached_property
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from estimators.fitting.fit import Fit
@@ -17,12 +17,12 @@ from mse.building.named import NamedModel
 from mse.errors import FitError
 from mse.scenario.future_schema import Future, SeriesError
 from mse.simulation.blocks import take
-from mse.simulation.draws import Draws
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
-from mse.simulation.loop import Truth
 from mse.simulation.programs import Program
-from operating_models.dynamics.age_structured import AgeStructuredStock
+from mse.simulation.streams import Streams
 from operating_models.dynamics.stock import ReferencePoints, Stock
+from operating_models.implementation import Implementation
+from operating_models.operating_model import OperatingModel
 
 MAX_ATTEMPTS = 500
 _ENOUGH_DRAWS = 256
@@ -30,11 +30,13 @@ _ENOUGH_DRAWS = 256
 
 @dataclass(frozen=True)
 class Conditioned:
-    truth: Truth
+    """A block of replicates, each with its parameters and its past. `model` has no sources of data yet."""
+
+    model: OperatingModel
     block: Block
     history: History
     values: Vector  # of every parameter, by replicate
-    redraws: NDArray[np.int64]
+    redraws: Int[Array, "replicate"]
 
 
 @Program
@@ -68,7 +70,9 @@ def reference_points(stocks: Stock) -> ReferencePoints:
 
 
 @dataclass(frozen=True)
-class OperatingModel:
+class Hypothesis:
+    """One account of the stock, as a fit and a future. Blocks of operating models are conditioned from it."""
+
     model: NamedModel
     fit: Fit
     future: Future
@@ -105,7 +109,7 @@ class OperatingModel:
 
         Unless they are `observed`, no index can be simulated from them.
         """
-        draws = Draws(self.future.seed, self.key or self.name, first, count)
+        draws = Streams(self.future.seed, self.key or self.name, first, count)
         rows = np.minimum(np.arange(size or count), count - 1)
         if self.future.parameter_uncertainty == "none":
             history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], _for_the_future(self.fit.history))
@@ -113,8 +117,7 @@ class OperatingModel:
         else:
             (history, values, redraws), drawn = self._draw(draws, _replay if observed else _replay_unobserved), rows
         future, stock = self.future, history.stock
-        if isinstance(stock, AgeStructuredStock):
-            stock = replace(stock, shares=array(np.broadcast_to(fleet_shares(self.model, future), stock.shares.shape)))
+        stock = stock.with_shares(array(np.tile(fleet_shares(self.model, future), (len(values), 1))))
         history, reference = take((replace(history, stock=stock), reference_points.over_rows(stock)), drawn)
         if not (reference.b_msy > 0).all():
             raise FitError(
@@ -123,25 +126,23 @@ class OperatingModel:
             )
         first_year = self.model.years.last + 1
         block = Block(draws, rows, range(first_year, first_year + future.years))
-        truth = Truth(
-            stock=history.stock,
-            survivors=history.survivors,
-            reference=reference,
-            process=process_errors(self.model, self.fit, future, history, block),
-            implementation=block.errors("implementation", future.implementation_error),
-            wanted=array(np.arange(rows.size) < count, bool),
+        implementation = Implementation(
+            errors=block.errors("implementation", future.implementation_error),
+            agreed=array([year in future.agreed_catch for year in block.years], bool),
             unreported=array(yearly(future.unreported_catch, block.years) - 1),
             cap=array(future.max_fishing_mortality or np.inf),
-            mortality=array(yearly(future.mortality_change, block.years)) if future.mortality_change else None,
         )
-        return Conditioned(truth, block, history, values[drawn], redraws[drawn])
+        process = process_errors(self.model, self.fit, future, history, block)
+        mortality = array(yearly(future.mortality_change, block.years)) if future.mortality_change else None
+        model = OperatingModel(history.stock, history.survivors, reference, process, implementation, {}, mortality)
+        return Conditioned(model, block, history, values[drawn], array(redraws[drawn], int))
 
     def drawn_biomass(self) -> float:
         """The median last spawning biomass over the first replicates' parameters, however few a run has."""
-        draws = Draws(self.future.seed, self.key or self.name, 0, _ENOUGH_DRAWS)
+        draws = Streams(self.future.seed, self.key or self.name, 0, _ENOUGH_DRAWS)
         return float(np.median(self._draw(draws, _replay)[0].spawning_biomass[:, -1]))
 
-    def _draw(self, draws: Draws, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
+    def _draw(self, draws: Streams, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
         space, history = self.fit.parameters.space(), None
         points, redraws = np.zeros((draws.count, space.start.size)), np.zeros(draws.count, dtype=np.int64)
@@ -171,7 +172,7 @@ class OperatingModel:
         assert history is not None
         return history, space.values(points), redraws
 
-    def _points(self, draws: Draws, attempt: int, rows: NDArray[np.intp]) -> Vector:
+    def _points(self, draws: Streams, attempt: int, rows: NDArray[np.intp]) -> Vector:
         draws, rows = (
             replace(draws, first=draws.first + int(rows[0]), count=int(rows[-1] - rows[0]) + 1),
             rows - rows[0],

@@ -7,9 +7,9 @@ import numpy as np
 from estimators.fitting.fit import Fit
 from estimators.likelihoods.comparison import Comparison
 from estimators.models.age_structured_model import AgeStructuredModel
-from mse.performance.metrics import figure
+from mse.common.wording import figure
 from mse.scenario.future_schema import Change, Failure
-from mse.simulation.conditioning import OperatingModel
+from mse.simulation.conditioning import Hypothesis
 from mse.simulation.futures import fleet_shares, process_spec
 
 _EVENTS = {
@@ -25,7 +25,7 @@ _UNCERTAINTY = {
 }
 
 
-def record(truth: OperatingModel, compared: dict[str, Comparison]) -> dict[str, Any]:
+def record(truth: Hypothesis, compared: dict[str, Comparison]) -> dict[str, Any]:
     """It can be written as JSON."""
     series, recruitment = {}, truth.future.recruitment
     for name in truth.model.series:
@@ -74,7 +74,7 @@ def _event(change: Change | Failure) -> str:
     return f"times {change.multiplier:g} {when}"
 
 
-def _assumptions(truth: OperatingModel) -> dict[str, str]:
+def _assumptions(truth: Hypothesis) -> dict[str, str]:
     model, future = truth.model, truth.future
     recruitment, (spec, sigma) = future.recruitment, process_spec(model, truth.fit, future)
     process = _noise(sigma, spec)

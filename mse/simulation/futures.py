@@ -13,9 +13,10 @@ from estimators.models.model import History
 from estimators.models.recruitment_model import AveragedResiduals
 from mse.building.builder import array
 from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec, RecruitmentNoise
-from mse.simulation.draws import Draws
+from mse.simulation.streams import Streams
 from operating_models.numerics.noise import Errors, Noise
 
 
@@ -23,7 +24,7 @@ from operating_models.numerics.noise import Errors, Noise
 class Block:
     """The draws of some replicates, with the last repeated to fill a block."""
 
-    draws: Draws
+    draws: Streams
     rows: NDArray[np.intp]
     years: range
 
@@ -53,11 +54,12 @@ def yearly(change: Change | Failure | None, years: range) -> Floats:
     return np.array([change.multiplier if first <= year <= last else 1.0 for year in years])
 
 
-def fleet_shares(model: NamedModel, future: Future) -> Floats:
+def fleet_shares(model: RealData, future: Future) -> Floats:
+    """Each fleet's share of a future catch. They sum to 1."""
     if len(model.fleets) == 1:
         return np.ones(1)
     if isinstance(future.fleet_shares, int):
-        return recent_shares(np.asarray(model.template.catch), future.fleet_shares)  # type: ignore[attr-defined]
+        return recent_shares(model.catches, future.fleet_shares)
     shares = np.array([future.fleet_shares[name] for name in model.fleets])
     return shares / shares.sum()
 

@@ -1,82 +1,77 @@
 """Set up the simulated data collection of an operating model, for a block of replicates."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import ndtr
 
+from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.parameters import fill
 from mse.building.builder import array
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import SeriesError
-from mse.simulation.conditioning import Conditioned, OperatingModel
-from mse.simulation.monitoring import CompositionSource, IndexSource, Monitor
+from mse.simulation.conditioning import Conditioned, Hypothesis
+from mse.simulation.futures import Block
 from mse.simulation.programs import Program
+from operating_models.interface.data import Data
+from operating_models.monitoring import CatchSource, CompositionSource, IndexSource, Source
 from operating_models.observation import CompositionProcess
 
 _NEVER = 10_000  # years. A scenario may give any whole number, and this one fits in an array
 
 
 @Program
-def _sampling(values: Float[Array, "replicate parameter"], template: Any) -> dict[str, CompositionProcess]:
+def _sampling(
+    values: Float[Array, "replicate parameter"], template: AgeStructuredModel
+) -> dict[str, CompositionProcess]:
     return jax.vmap(lambda row: fill(template, row).sampling())(values)
 
 
-def monitor(truth: OperatingModel, conditioned: Conditioned, series: Iterable[str]) -> Monitor:
-    """One that collects the catch and the named series."""
-    model, block, sources = truth.model, conditioned.block, {}
+def real_data(truth: Hypothesis, years: range, series: Iterable[str], lag: int) -> Data:
+    """The real part of the named series, and when their new values come. `lag` is the procedure's."""
+    model, coming = truth.model, {}
+    for name in series:
+        spec = truth.series_error(name)
+        since = np.array(years) - model.years.all[np.isfinite(model.real(name))][-1]
+        collected = (since % min(spec.interval or 1, _NEVER) == 0) & (not spec.ended)
+        coming[name] = collected, min(max(spec.lag, lag), _NEVER)
+    return model.as_data(len(years), coming)
+
+
+def sources(truth: Hypothesis, conditioned: Conditioned, series: Collection[str]) -> dict[str, Source]:
+    """What simulates each of the named series, for a block of replicates."""
+    model, found = truth.model, dict[str, Source]()
     sampling = _sampling.over_rows(conditioned.values, model.template) if model.compositions.keys() & series else {}
     for name in series:
-        spec, real = truth.series_error(name), model.real(name)
-        since = np.array(block.years) - model.years.all[np.isfinite(real)][-1]
-        common = (
-            array(real),
-            array((since % min(spec.interval or 1, _NEVER) == 0) & (not spec.ended), bool),
-            array(min(spec.lag, _NEVER), int),
-        )
-        if name in model.compositions:
-            sources[name] = _composition(truth, conditioned, name, sampling[name], spec, common)
+        if name == "catch":
+            found[name] = CatchSource(conditioned.block.errors("reported catch", truth.series_error(name)))
+        elif name in model.compositions:
+            found[name] = _composition(truth, conditioned.block, name, sampling[name])
         else:
-            sources[name] = _index(truth, conditioned, name.removeprefix("index."), spec, common)
-    spec = truth.series_error("catch")
-    lag = array(min(spec.lag, _NEVER), int)
-    return Monitor(sources, block.errors("reported catch", spec), lag, array(model.catch), array(block.years[0]))
+            found[name] = _index(truth, conditioned, name.removeprefix("index."), truth.series_error(name))
+    return found
 
 
-def _index(truth: OperatingModel, conditioned: Conditioned, name: str, spec: SeriesError, common: tuple) -> Any:
+def _index(truth: Hypothesis, conditioned: Conditioned, name: str, spec: SeriesError) -> IndexSource:
     process, creep = conditioned.history.indices[name], np.log1p(spec.q_trend)
-    process = replace(
-        process,
-        log_q=process.log_q + creep,
-        log_q_trend=process.log_q_trend + creep,
-        power=process.power * spec.hyperstability,
-    )
+    process = replace(process, log_q=process.log_q + creep, log_q_trend=process.log_q_trend + creep)
     errors = conditioned.block.errors(f"index {name}", spec, float(truth.fit.history.indices[name].sigma))
-    return IndexSource(process, errors, *common)
+    return IndexSource(replace(process, power=process.power * spec.hyperstability), errors)
 
 
-def _composition(
-    truth: OperatingModel,
-    conditioned: Conditioned,
-    name: str,
-    process: CompositionProcess,
-    spec: SeriesError,
-    common: tuple,
-) -> Any:
+def _composition(truth: Hypothesis, block: Block, name: str, process: CompositionProcess) -> CompositionSource:
+    spec, classes = truth.series_error(name), range(truth.model.compositions[name].middles.size)
     if spec.ageing_cv:
         ages = truth.model.template.biology.ages  # type: ignore[attr-defined]
         process = replace(process, grouping=array(_misreading(ages, spec.ageing_cv) @ process.grouping))
-    size = spec.sample_size or truth.sample_sizes[name]
-    block, middles = conditioned.block, truth.model.compositions[name].middles
-    normals, uniforms = (
-        array(np.stack([draw(f"{name} {kind} {number}") for number in range(middles.size)], axis=-1))
+    draws = [
+        np.stack([draw(f"{name} {kind} {number}") for number in classes], axis=-1)
         for kind, draw in (("normal", block.normals), ("uniform", block.uniforms))
-    )
-    return CompositionSource(process, array(size), normals, uniforms, array(middles), *common)
+    ]
+    return CompositionSource(process, array(spec.sample_size or truth.sample_sizes[name]), array(np.stack(draws, 1)))
 
 
 def _misreading(ages: Floats, cv: float) -> Floats:

@@ -8,39 +8,44 @@ from collections.abc import Callable
 from functools import cache, update_wrapper
 from os import environ
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.stages import Compiled
+from jax.tree_util import PyTreeDef
+from jaxtyping import ArrayLike, PyTree
 
 from mse.common.cache import cached, loaded_programs, not_kept_by_jax
 from mse.common.versions import library_versions, simulation_digest
 from mse.simulation.blocks import in_blocks
 from operating_models.numerics.compilation import fast_jit
 
+Loaded = tuple[Compiled, PyTreeDef]  # a program, and the structure of its result
+
 
 class Program:
     """A function that is compiled for speed, once for each structure and shape of its arguments."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., PyTree]) -> None:
         update_wrapper(self, function)
         self._function = function
-        self.compiled: dict[Any, tuple[Any, Any]] = {}  # each with the structure of its result
+        self.compiled: dict[tuple, Loaded] = {}
         loaded_programs.append(self.compiled)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: PyTree, keep: bool = True) -> PyTree:
+        """The function's result. Unless told to `keep` it, the program is neither saved to disk nor sought there."""
         leaves, structure = jax.tree.flatten(arguments)
-        executable, result = self._for(leaves, structure)
+        executable, result = self._for(leaves, structure, keep)
         return jax.tree.unflatten(result, executable(*leaves))
 
-    def over_rows(self, rows: Any, *shared: Any) -> Any:
+    def over_rows(self, rows: PyTree, *shared: PyTree) -> PyTree:
         """As `in_blocks` would run it, but taking the arguments apart only once."""
         (leaves, structure), count = jax.tree.flatten((rows, *shared)), len(jax.tree.leaves(rows))
         constants = jax.device_put(leaves[count:])
-        programs: list[tuple[Any, Any]] = []
+        programs: list[Loaded] = []
 
-        def run(block: list[Any]) -> Any:
+        def run(block: list[ArrayLike]) -> PyTree:
             if not programs:
                 programs.append(self._for([*block, *constants], structure))
             return programs[0][0](*block, *constants)
@@ -48,25 +53,25 @@ class Program:
         found = in_blocks(run, leaves[:count])
         return jax.tree.unflatten(programs[0][1], found)
 
-    def _for(self, leaves: list[Any], structure: Any) -> tuple[Any, Any]:
+    def _for(self, leaves: list[ArrayLike], structure: PyTreeDef, keep: bool = True) -> Loaded:
         key = structure, tuple((getattr(leaf, "shape", None), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         if key not in self.compiled:
-            self.compiled[key] = self._found(leaves, *key)
+            self.compiled[key] = self._found(leaves, *key, keep)
         return self.compiled[key]
 
-    def _found(self, leaves: list[Any], structure: Any, kinds: tuple) -> tuple[Any, Any]:
+    def _found(self, leaves: list[ArrayLike], structure: PyTreeDef, kinds: tuple, keep: bool) -> Loaded:
         made, results = [], []
 
-        def flat(*leaves: Any) -> list[Any]:
+        def flat(*leaves: ArrayLike) -> list[ArrayLike]:
             found, result = jax.tree.flatten(self._function(*jax.tree.unflatten(structure, leaves)))
             results.append(result)
             return found
 
-        def compile_now() -> tuple[Any, Any]:
+        def compile_now() -> Loaded:
             made.append(fast_jit(flat).lower(*leaves).compile())
             return made[0], results[0]
 
-        def storable() -> tuple[Any, Any]:
+        def storable() -> tuple[tuple, PyTree]:
             """An example of the result stands for its structure, which does not survive pickling."""
             # What JAX's own cache gives back cannot be saved again. A name of its own keeps this out of that cache.
             flat.__name__ = f"{self._function.__name__}_{uuid.uuid4().hex}"
@@ -74,8 +79,7 @@ class Program:
                 executable, result = compile_now()
             return serialize_executable.serialize(executable), jax.tree.unflatten(result, [0] * result.num_leaves)
 
-        # A user's rule may call libraries or read files that no digest covers.
-        if "UserCode(" in repr(structure) or jax.default_backend() != "cpu":
+        if not keep or jax.default_backend() != "cpu":
             return compile_now()
         content = ("program", self._function.__module__, self._function.__qualname__, structure, kinds, _setting())
         (code, inputs, outputs), example = cached(content, storable)

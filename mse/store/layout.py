@@ -2,12 +2,14 @@
 
 import json
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mse.common.status import Status
+from mse.simulation.variables import BY_REPLICATE, BY_YEAR, HISTORY, Variable, watched
 
 if TYPE_CHECKING:
     from mse.planning.study import Study
@@ -15,32 +17,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 NAME = "results.zarr"
 
-# name: (description, unit, type). The unit "mass" stands for the scenario's.
-TRAJECTORIES = {
-    "spawning_biomass": ("spawning biomass (total biomass in a production model)", "mass", "f8"),
-    "catch": ("catch taken", "mass", "f8"),
-    "advice": ("catch advised or already agreed", "mass", "f8"),
-    "fishing_mortality": ("fishing mortality at the most heavily fished age", "1/year", "f8"),
-    "status": ("sum of the flags raised", None, "u1"),
-}
-ESTIMATES = {
-    "estimated_spawning_biomass": ("the assessment's estimate of this year's spawning biomass", "mass", "f8"),
-    "estimated_B_msy": ("the assessment's estimate of B_msy", "mass", "f8"),
-    "estimated_F_msy": ("the assessment's estimate of F_msy", "1/year", "f8"),
-}
-BY_REPLICATE = {
-    "K": ("unfished spawning biomass", "mass", "f8"),
-    "B_msy": ("spawning biomass at MSY", "mass", "f8"),
-    "F_msy": ("fishing mortality at MSY", "1/year", "f8"),
-    "msy": ("maximum sustainable yield", "mass", "f8"),
-    "B_last": ("spawning biomass in the last catch year", "mass", "f8"),
-    "redraws": ("parameter draws rejected before this replicate's was accepted", None, "i4"),
-}
-HISTORY = {f"history_{name}": TRAJECTORIES[name] for name in ("spawning_biomass", "fishing_mortality", "catch")}
-_LAYOUT = {
-    "by_year": (TRAJECTORIES | ESTIMATES, ("operating_model", "procedure", "replicate", "year")),
-    "by_replicate": (BY_REPLICATE, ("operating_model", "replicate")),
-    "history": (HISTORY, ("operating_model", "replicate", "history_year")),
+_DIMENSIONS = {
+    "by_year": ("operating_model", "procedure", "replicate", "year"),
+    "by_replicate": ("operating_model", "replicate"),
+    "history": ("operating_model", "replicate", "history_year"),
 }
 # What a store holds if it does not say. This never changes.
 _UNLISTED = {
@@ -69,12 +49,19 @@ def history_years(study: "Study") -> range:
     return range(min(study.models[name].years.first for name in study.weights), study.years.start)
 
 
+def watched_series(study: "Study") -> list[str]:
+    """The names of the series whose simulated values a store keeps: the catch, and every operating model's indices."""
+    return ["catch", *sorted({f"index.{index}" for name in study.weights for index in study.models[name].indices})]
+
+
 def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
     """An empty store, chunked so that no two batches write to the same file."""
     import zarr  # here, so that `mse check` need not wait for it
     from zarr.codecs import BloscCodec
 
-    listed = {kind: list(variables) for kind, (variables, _) in _LAYOUT.items()}
+    by_year: dict[str, Variable] = {**BY_YEAR, **dict(map(watched, watched_series(study)))}
+    held: dict[str, Mapping[str, Variable]] = {"by_year": by_year, "by_replicate": BY_REPLICATE, "history": HISTORY}
+    listed = {kind: list(variables) for kind, variables in held.items()}
     group = zarr.create_group(path, attributes=attributes | {"variables": listed, "complete": False})
     batch_size = attributes["batch_size"]
     coordinates = {
@@ -98,10 +85,10 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
 
     sizes = {name: len(values) for name, values in coordinates.items()}
     chunks = sizes | {"operating_model": 1, "procedure": 1, "replicate": batch_size}
-    for variables, dimensions in _LAYOUT.values():
-        for name, (description, unit, kind) in variables.items():
-            described: dict[str, Any] = {"long_name": description}
-            if unit:  # not `units`, which xarray would decode if a user's unit looked like a time
+    for shape, dimensions in _DIMENSIONS.items():
+        for name, variable in held[shape].items():
+            described: dict[str, Any] = {"long_name": variable.description}
+            if unit := variable.unit:  # not `units`, which xarray would decode if a user's unit looked like a time
                 described["unit"] = study.spec.units.mass if unit == "mass" else unit
             if name == "status":
                 described |= {
@@ -112,8 +99,8 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
                 name,
                 shape=[sizes[dimension] for dimension in dimensions],
                 chunks=tuple(chunks[dimension] for dimension in dimensions),
-                dtype=kind,
-                fill_value=np.nan if kind == "f8" else 0,
+                dtype=variable.kind,
+                fill_value=np.nan if variable.kind == "f8" else 0,
                 compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
                 dimension_names=dimensions,
                 attributes=described,

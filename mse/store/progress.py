@@ -77,18 +77,18 @@ class Progress:
 
     def adopt(self, cell: Cell, source: "Progress", theirs: Cell) -> None:
         """Take over another store's files. Links are safe, since a file is only ever replaced, never changed."""
-        pairs = zip(
-            [*source._chunks(theirs).values(), source._mark(theirs)],
-            [*self._chunks(cell).values(), self._mark(cell)],
-            strict=True,
-        )
-        for old, new in pairs:
+        others = source._chunks(theirs)
+        pairs = [(others[name], chunk) for name, chunk in self._chunks(cell).items() if name in others]
+        same = source.variables == self.variables
+        for old, new in pairs + [(source._mark(theirs), self._mark(cell))] * same:
             if old.exists():
                 new.parent.mkdir(parents=True, exist_ok=True)
                 try:
                     os.link(old, new)
                 except OSError:
                     shutil.copyfile(old, new)
+        if not same:  # an operating model with another index has come or gone, and the checksum covers that array too
+            replace_file(self._mark(cell), _MARK.pack(source.verified(theirs), self._checksum(cell, {})))
 
     def write(self, cell: Cell, first: int, arrays: dict[str, np.ndarray]) -> None:
         """Store replicates from `first` to the end of the cell, and then mark it."""

@@ -5,7 +5,6 @@ import uuid
 from dataclasses import dataclass
 from typing import Any
 
-from mse.building.loading import CatchOnly
 from mse.common.versions import library_versions, simulation_digest
 from mse.planning.study import Study
 from mse.scenario.future_schema import Future
@@ -24,12 +23,10 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
     posterior = study.spec.posterior.model_dump()
     keys = {name: {_DRAWS: key} if key != name else {} for name, key in study.draw_keys.items()}
     models = [(name, _of_model(study.futures[name], posterior, digests[name]) | keys[name]) for name in study.weights]
-    procedures = []
-    for name, built in study.procedures.items():
-        digest = digests.get(built.spec.estimator_name or "")
-        if isinstance(built.estimator, CatchOnly):
-            digest = built.estimator.digest
-        procedures.append((name, _of_procedure(built.spec, digest, [code.digest for code in built.code])))
+    procedures = [
+        (name, _of_procedure(built.spec, built.digest, [code.digest for code in built.code]))
+        for name, built in study.procedures.items()
+    ]
     inputs = {"operating_models": models, "procedures": procedures, "replicates": study.spec.future.replicates}
     return {
         "format_version": FORMAT_VERSION,
@@ -101,7 +98,7 @@ class Provenance:
             for name, settings in was.items():
                 if name not in now:
                     return f"the {kind} '{name}' is gone"
-                unknown = {} if self.has_input_digests else {_DRAWS: now[name].get(_DRAWS)}
+                unknown = {} if self.has_input_digests else {key: now[name].get(key) for key in (_DRAWS, _CODE)}
                 key, difference = _difference(settings | unknown, now[name])
                 if key == _DATA:
                     model = name if was is self.models else settings.get("settings.estimator", "")

@@ -61,8 +61,10 @@ class AgeStructuredStock(Stock):
         return self.typical_recruitment
 
     def with_mortality_times(self, multiplier: Scalar) -> "AgeStructuredStock":
-        equation: Any = type(self.mortality)
-        return replace(self, mortality=equation(self.mortality.natural_mortality * multiplier))
+        return replace(self, mortality=type(self.mortality)(self.mortality.natural_mortality * multiplier))
+
+    def with_shares(self, shares: ByFleet) -> "AgeStructuredStock":
+        return replace(self, shares=shares)
 
     def split(self, catch: Scalar) -> ByFleet:
         return catch * self.shares

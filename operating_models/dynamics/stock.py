@@ -14,6 +14,10 @@ from operating_models.numerics.roots import falling_root
 State = Any  # a pytree that only its own kind of stock reads
 
 
+class Unavailable(Exception):
+    """A rule asked for something that its procedure cannot give."""
+
+
 class Year(eqx.Module):
     """One year of fishing."""
 
@@ -74,6 +78,18 @@ class Stock(eqx.Module):
     def reference_points(self) -> ReferencePoints:
         """The unfished and maximum-yield equilibria."""
 
+    def f_at_spr(self, ratio: Scalar) -> Scalar:
+        """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
+        raise Unavailable("an age structure")
+
+    def with_mortality_times(self, multiplier: Scalar) -> "Stock":
+        """The same stock with its natural mortality multiplied at every age."""
+        raise Unavailable("an age structure")
+
+    def with_shares(self, shares: Float[Array, "fleet"]) -> "Stock":
+        """The same stock with a total catch split between its fleets in these proportions."""
+        return self
+
     def typical_multiplier(self) -> Scalar | float:
         """The process error of a projection without noise."""
         return 1.0
@@ -93,6 +109,10 @@ class Stock(eqx.Module):
             return self.spawning_biomass(state)
         return self.harvest(state, self.split(catch)).spawning_biomass
 
+    def after_year(self, state: State, catch: Scalar) -> State:
+        """The state at the start of next year, if this total catch is taken and there is no noise."""
+        return self.renew(self.harvest(state, self.split(catch)).survivors, self.typical_multiplier())
+
     def catch_to_reach(self, state: State, target: Scalar, years: Array) -> Scalar:
         """The constant catch that gives the spawning biomass `target` in `years` from now, while it is still taken.
 
@@ -109,10 +129,7 @@ class Stock(eqx.Module):
         """The catch for which `surplus`, of the state after taking it for `years` and of that catch, is zero."""
 
         def after(catch: Scalar) -> Scalar:
-            def step(_: Array, state: State) -> State:
-                return self.renew(self.harvest(state, self.split(catch)).survivors, self.typical_multiplier())
-
-            return surplus(jax.lax.fori_loop(0, years, step, state), catch)
+            return surplus(jax.lax.fori_loop(0, years, lambda _, state: self.after_year(state, catch), state), catch)
 
         return falling_root(after, jnp.zeros(()), self.catch_at(state, jnp.array(jnp.inf)))
 

@@ -3,34 +3,15 @@
 from collections.abc import Callable
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from operating_models.dynamics.age_structured import AgeStructuredStock
-from operating_models.dynamics.production import ProductionStock
-from operating_models.dynamics.stock import ReferencePoints, State, Stock
+from operating_models.dynamics.stock import Unavailable
 from operating_models.interface.data import Data
+from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.roots import falling_root
-
-
-class Unavailable(Exception):
-    """A rule asked for something that its procedure cannot give."""
-
-
-class Estimate(eqx.Module):
-    """An estimator's view of the stock at the start of a year, or the truth."""
-
-    stock: Stock
-    state: State
-    reference: ReferencePoints
-
-    @staticmethod
-    def of(spawning_biomass: Scalar, b_msy: Scalar, f_msy: Scalar) -> "Estimate":
-        """A Schaefer stock with these values, on which any rule that needs no ages can work."""
-        spawning_biomass, b_msy, f_msy = (jnp.asarray(value, float) for value in (spawning_biomass, b_msy, f_msy))
-        stock = ProductionStock(2 * f_msy, 2 * b_msy, jnp.ones(()), jnp.ones(()))
-        return Estimate(stock, spawning_biomass, ReferencePoints(2 * b_msy, b_msy, f_msy, f_msy * b_msy))
 
 
 class Assessment(eqx.Module):
@@ -41,6 +22,10 @@ class Assessment(eqx.Module):
 
     data: Data
     estimate: Estimate | None
+
+    def of_replicate(self, row: int) -> "Assessment":
+        """One replicate of a block."""
+        return Assessment(self.data.of_replicate(row), jax.tree.map(lambda leaf: leaf[row], self.estimate))
 
     @property
     def _known(self) -> Estimate:
@@ -89,8 +74,6 @@ class Assessment(eqx.Module):
     @quick_jit
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawners per recruit."""
-        if not isinstance(self._known.stock, AgeStructuredStock):
-            raise Unavailable("an age structure")
         return self._known.stock.f_at_spr(ratio)
 
     @quick_jit

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from copy import copy
 from functools import partial
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import equinox as eqx
 from jaxtyping import Scalar
@@ -17,6 +17,10 @@ Setting = Scalar | float
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field,))
 class Component:
+    """A class whose fields are settings. Each subclass becomes a dataclass."""
+
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field]]
+
     def __init_subclass__(cls) -> None:
         """A plain number or name is a setting even without an annotation, and a list or array may be a default."""
         annotations = dict(inspect.get_annotations(cls))
@@ -27,6 +31,9 @@ class Component:
                 setattr(cls, name, dataclasses.field(default_factory=partial(copy, value)))
         cls.__annotations__ = annotations
         dataclasses.dataclass(cls, kw_only=True, eq=False)
+
+    def check(self) -> None:
+        """Raise ValueError if the settings do not go together."""
 
 
 def _floats(cls: type) -> set[str]:
@@ -46,9 +53,10 @@ class Configured(eqx.Module):
         return Configured(numbers, kind)
 
     @property
-    def form(self) -> tuple:
-        """Components of one kind and form differ only in numbers, and so can share a compiled program."""
-        return self.others, tuple(name for name, each in self.numbers.items() if isinstance(each, BiomassLevel))
+    def form(self) -> str:
+        """Its class and all that is compiled in, as text. Components of one form differ only in numbers."""
+        levels = [name for name, each in self.numbers.items() if isinstance(each, BiomassLevel)]
+        return f"{self.kind} {self.others} {levels}"
 
     def make(self) -> Any:
         return self.kind(**self.numbers, **dict(self.others))

@@ -1,24 +1,31 @@
-"""The data in hand when advice is due: the real history and the simulated years, as one series."""
+"""What a procedure is told. It is the same type whether the data are real or simulated."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
+from operating_models.interface.estimate import Truth
+from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.elementary import log
 
 
 class Series(eqx.Module):
-    """`values` is NaN in years that were not observed, or whose data have not arrived."""
+    """One value a year, as a rule reads it. `values` is NaN in years that were not observed or are not yet in hand."""
 
     years: Float[Array, "year"]
     values: Float[Array, "year"]
 
     def mean(self, count: Scalar | float) -> Scalar:
-        """Of the last `count` values observed."""
+        """The arithmetic mean of the last `count` values observed, passing over gaps."""
         return jnp.mean(self.values, where=self._last(count))
 
     def slope(self, count: Scalar | float) -> Scalar:
-        """The yearly trend in the logarithms of the last `count` values observed, by least squares."""
+        """The least-squares slope, per year, of the logarithms of the last `count` values observed."""
         chosen = self._last(count)
         centred = self.years - jnp.mean(self.years, where=chosen)
         return jnp.sum(centred * log(self.values), where=chosen) / jnp.sum(centred**2, where=chosen)
@@ -28,15 +35,118 @@ class Series(eqx.Module):
         return seen & (seen.sum() - jnp.cumsum(seen) < count)
 
 
+class Record(eqx.Module):
+    """One source of data: the catch by fleet, an index (with one class), or proportions by age or length.
+
+    The `real` years are the same in every replicate. The `new` years follow them, and are NaN until they are observed.
+    """
+
+    real: Float[Array, "real_year class"]
+    new: Float[Array, "year *replicate class"]
+    known: Bool[Array, "year"]  # the new years in which it is collected; or, after `Data.in_hand`, those that have come
+    lag: Int[Array, ""]  # in years, from collecting a value to advising with it
+    middles: Float[Array, "class"] | None  # the size that each class of a composition stands for
+
+    def filled(self, blank: float) -> Float[Array, "year *replicate class"]:
+        """The new years, with `blank` in those that are not known."""
+        return jnp.where(jnp.expand_dims(self.known, range(1, self.new.ndim)), self.new, blank)
+
+
+class Observation(eqx.Module):
+    """One year's data for a block of replicates, by the names of `Data.records`, and the catch that was advised."""
+
+    year: Int[Array, ""]  # counted from the first new year
+    values: dict[str, Float[Array, "replicate class"]]
+    advised: Float[Array, "replicate"]
+
+
 class Data(eqx.Module):
-    year: Scalar  # that the advice is for
-    previous_advice: Scalar  # never zero after a closure: see `Constraints.basis`
-    catch: Series  # as reported
-    series: dict[str, Series]
+    """Catches, indices and compositions by year, and what is known of the stock without estimating it.
+
+    `records` has names such as "catch", "index.cpue" and "length.trawl". An estimator is given a block of replicates,
+    and a rule one replicate, without that axis. Catches are in the scenario's mass unit.
+    """
+
+    records: dict[str, Record]
+    constants: dict[str, Scalar]
+    first_year: Int[Array, ""]  # the calendar year of the first new year
+    now: Int[Array, ""]  # the advice year, counted from that one
+    advised: Float[Array, "year *replicate"]  # the catches agreed or advised for the new years so far
+    previous_advice: Float[Array, "*replicate"]  # never zero after a closure: see `Constraints.basis`
+    wanted: Bool[Array, "*replicate"]  # false for the padding of a short block, which need not be assessed
+    truth: Truth | None = None  # only for an estimator that declares that it reads it
+
+    @property
+    def year(self) -> Int[Array, ""]:
+        """The calendar year that the advice is for."""
+        return self.first_year + self.now
+
+    @property
+    def catch(self) -> Series:
+        """The reported catch of all fleets together."""
+        return self.series("catch")
 
     def index(self, name: str) -> Series:
-        return self.series[f"index.{name}"]
+        """The index of this name, in its own units."""
+        return self.series(f"index.{name}")
 
     def mean_length(self, name: str) -> Series:
-        """In the length samples of the fleet or index of this name."""
-        return self.series[f"length.{name}"]
+        """The mean length in the samples of the fleet or index of this name."""
+        return self.series(f"length.{name}")
+
+    def series(self, name: str) -> Series:
+        """One replicate's record, real years and new, as its total over classes or, for a composition, its mean."""
+        record = self.records[name]
+        arrays = record.new.__array_namespace__()  # a rule in plain NumPy gets NumPy's arrays
+        by_class = arrays.concat([record.real, record.new])
+        values = by_class.sum(axis=1)
+        if record.middles is not None:
+            values = (by_class * record.middles).sum(axis=1) / arrays.where(values > 0, values, jnp.nan)
+        return Series(self.first_year + arrays.arange(-len(record.real), len(record.new), dtype=float), values)
+
+    @property
+    def years_in_hand(self) -> Int[Array, ""]:
+        """How many of the new years have their catch in hand. A refitted model ends with them."""
+        return self.records["catch"].known.sum()
+
+    @quick_jit
+    def in_hand(self, year: Int[Array, ""], truth: Truth | None = None) -> "Data":
+        """What has arrived when advice is due for `year`, which is counted from the first new year."""
+
+        def arrived(record: Record) -> Record:
+            record = replace(record, known=record.known & (jnp.arange(record.known.size) <= year - record.lag))
+            return replace(record, new=record.filled(jnp.nan))
+
+        return replace(self, records=self._each(arrived), now=year, truth=truth)
+
+    @quick_jit
+    def with_year(self, observed: Observation) -> "Data":
+        """The data with one more year observed. It is not in hand until its lag has passed."""
+        records = self.records | {
+            name: replace(self.records[name], new=self.records[name].new.at[observed.year].set(values))
+            for name, values in observed.values.items()
+        }
+        return replace(self, records=records, advised=self.advised.at[observed.year].set(observed.advised))
+
+    def for_block(self, wanted: Bool[Array, "replicate"]) -> "Data":
+        """One replicate's data, repeated for each of a block."""
+        block = self._along(lambda leaf, axis: jnp.repeat(jnp.expand_dims(leaf, axis), wanted.size, axis))
+        return replace(block, wanted=wanted)
+
+    def of_replicate(self, row: Array | int) -> "Data":
+        """One replicate of a block, without the truth."""
+        return self._along(lambda leaf, axis: leaf[:, row] if axis else leaf[row])
+
+    @property
+    def replicate_axes(self) -> "Data":
+        """Where each array of a block has its replicates, as `jax.vmap` takes it for `in_axes`."""
+        return jax.tree.map(lambda leaf: leaf if type(leaf) is int else None, self._along(lambda _, axis: axis))
+
+    def _along(self, change: Callable[[Array, int], Any]) -> "Data":
+        """With `change` made to each array that differs between replicates. It is told their axis."""
+        records = self._each(lambda record: replace(record, new=change(record.new, 1)))
+        changed = change(self.advised, 1), change(self.previous_advice, 0), change(self.wanted, 0)
+        return Data(records, self.constants, self.first_year, self.now, *changed)
+
+    def _each(self, change: Callable[[Record], Record]) -> dict[str, Record]:
+        return {name: change(record) for name, record in self.records.items()}

@@ -4,16 +4,24 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hcr.constraints import Constraints, Exceptional
-from hcr.empirical import IndexSlope, IndexTarget, MeanLength
-from hcr.rules import ConstantCatch, ConstantF, FMsy, HockeyStick, OneOf, ReplacementYield
-from operating_models.interface.assessment import Assessment, Estimate
+from hcr.empirical import ConstantCatch, IndexSlope, IndexTarget, MeanLength
+from hcr.model_based import ConstantF, FMsy, HockeyStick, ReplacementYield
+from hcr.rules import OneOf
+from operating_models.interface.assessment import Assessment
 from operating_models.interface.component import Configured
-from operating_models.interface.data import Data, Series
+from operating_models.interface.data import Data, Record
+from operating_models.interface.estimate import Estimate
 
-YEARS = jnp.arange(2000.0, 2008)
-INDEX = Series(YEARS, jnp.array([9, 9, 1, np.nan, np.exp(0.2), np.exp(0.3), np.nan, np.nan]))
-LENGTH = Series(YEARS, jnp.array([50, 50, 50, 38, 34, np.nan, np.nan, np.nan]))
-DATA = Data(2007.0, 100.0, INDEX, {"index.cpue": INDEX, "length.trawl": LENGTH})
+INDEX = [9, 9, 1, np.nan, np.exp(0.2), np.exp(0.3), np.nan]
+SMALL = np.array([0, 0, 0, 0.6, 0.8, np.nan, np.nan])  # the share at length 30; the rest are at 50
+
+
+def record(real, middles=None):
+    return Record(np.array(real), np.full((1, np.shape(real)[1]), np.nan), np.zeros(1, bool), 1, middles)
+
+
+RECORDS = {"index.cpue": record(np.c_[INDEX]), "length.trawl": record(np.c_[SMALL, 1 - SMALL], np.array([30, 50]))}
+DATA = Data(RECORDS, {}, 2007, 0, np.zeros(1), 100.0, True)
 
 
 @pytest.mark.parametrize(

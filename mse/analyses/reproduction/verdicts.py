@@ -44,14 +44,12 @@ def _evaluator(job: _Job, values: Vector) -> Any:
     known = {item.name: values[:, i] for i, item in enumerate(job.fit.parameters.items)}
     known |= quantities(job.fit, values, history, job.model.spr) | history.series  # type: ignore[arg-type]
     past = {"B": history.spawning_biomass, "F": history.fishing_mortality, "C": history.catch}
-    projected = cache(lambda: project_histories(history, job.plan)[1])
+    projected = cache(lambda: project_histories(history, job.model, job.plan)[1])
 
     def look_up(name: str, option: str | None) -> Any:
         if name in past and option:
-            future = projected()[option]
-            return np.hstack(
-                [past[name], {"B": future.spawning_biomass, "F": future.fishing_mortality, "C": future.catch}[name]]
-            )
+            variable = {"B": "spawning_biomass", "F": "fishing_mortality", "C": "catch"}[name]
+            return np.hstack([past[name], projected()[option][variable]])
         if name in past or name in known:
             return (past | known)[name]
         if name.startswith("nll_"):

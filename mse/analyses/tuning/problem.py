@@ -140,8 +140,8 @@ def _tunable(built: BuiltProcedure) -> dict[str, tuple[Any, bool]]:
             f"{key}.{inner}": (value, inner == "years") for inner, value in given if isinstance(value, int | float)
         }
     found |= _of_component(built.rule)
-    if isinstance(built.estimator, Configured) and not isinstance(spec.estimator, str):
-        found |= {f"estimator.{key}": each for key, each in _of_component(built.estimator).items()}
+    if built.own_estimator and not isinstance(spec.estimator, str):
+        found |= {f"estimator.{key}": each for key, each in _of_component(built.own_estimator).items()}
     return found
 
 

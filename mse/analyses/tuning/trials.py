@@ -13,8 +13,8 @@ from mse.analyses.tuning.problem import Problem, Values
 from mse.errors import InputError
 from mse.execution.pool import Workers
 from mse.execution.size import batch_size
-from mse.performance.risk_table import summarise
-from mse.performance.tally import Run, Tally
+from mse.performance.replicates import Replicates
+from mse.performance.tally import Tally, summarise
 from mse.simulation.assembly import Preparation
 from mse.simulation.batches import Batch, batches
 from mse.simulation.conditioning import Conditioned
@@ -40,8 +40,8 @@ def _score(job: _Job) -> list[Tally]:
     if len(_conditioned) > _MOST_KEPT:
         _conditioned.popitem(last=False)
     fixed = batch.by_replicate(conditioned)
-    found = batch.simulate(conditioned).items()
-    return [Run(fixed | vars(each), job.limit).tally(job.advised[name], job.span) for name, each in found]
+    found = batch.simulate(conditioned)
+    return [Tally.of(Replicates(fixed | each, job.limit, job.advised[name]).during(job.span)) for name, each in found]
 
 
 @dataclass
@@ -65,13 +65,11 @@ class Trials:
         advised = {name: study.advice_years(name) for name in study.procedures}
         common = advised, problem.span, study.spec.risk.limit.model_dump()
         jobs = [
-            _Job(each, (self.token, each.operating_model.name, each.first), *common)
+            _Job(each, (self.token, each.hypothesis.name, each.first), *common)
             for each in batches(study, self.preparation, batch_size(study))
         ]
         workers = replace(self.workers, transient=True)
-        found = workers.map(
-            _score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.operating_model.kind
-        )
+        found = workers.map(_score, jobs, f"{self.label} {len(self.scores)}", lambda job: job.batch.hypothesis.kind)
         for position, values in enumerate(new):
             by_model = [
                 reduce(add, (each[position] for job, each in zip(jobs, found, strict=True) if job.key[1] == name))

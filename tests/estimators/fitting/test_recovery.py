@@ -10,7 +10,7 @@ from estimators.fitting.quantities import estimates
 from mse.building.loading import load
 from mse.errors import InputError
 from mse.scenario.schema import Future
-from mse.simulation.conditioning import OperatingModel
+from mse.simulation.conditioning import Hypothesis
 from operating_models.numerics.noise import Noise
 from tests.simulator import AGES, YEARS, Fishery
 from tests.support import fitted, write_table
@@ -79,7 +79,7 @@ def cod_like(tmp_path, estimated_ages):
 def test_futures_continue_the_fitted_recruitment_in_its_convention(tmp_path):
     fit = fitted(model := cod_like(tmp_path, 4)[1])
     future = Future(parameter_uncertainty="none", years=1, recruitment={"autocorrelation": 0.5})
-    errors = OperatingModel(model, fit, future).condition(0, 20_000).truth.process
+    errors = Hypothesis(model, fit, future).condition(0, 20_000).model.process
     logs = np.log(jax.vmap(Noise.multipliers, in_axes=(0, 1))(errors.noise, errors.normals))
     expected = 0.5 * fit.history.series["recruitment_residual"][-1], 0.4 * 0.75**0.5  # the curve gives the median
     assert_allclose([logs.mean(), logs.std()], expected, atol=0.01)

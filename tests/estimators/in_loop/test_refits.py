@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -12,9 +13,8 @@ from estimators.fitting.diagnostics import comparisons
 from mse.building.loading import load
 from mse.common.status import Status
 from mse.simulation.conditioning import reference_points
-from mse.simulation.loop import simulate
 from tests.simulator import Fishery
-from tests.support import QUIET, fitted, prepare
+from tests.support import QUIET, fitted, looped, prepare
 
 FUTURE = {"years": 12, "parameter_uncertainty": "none"}
 REFIT = {"rule": "f_msy", "estimator": "m", "multiplier": 0.8}
@@ -25,7 +25,7 @@ def run(model, procedure, future):
     """The batch, its conditioning, and the procedure's trajectories and data."""
     _, (batch,) = prepare("m", {"p": procedure}, FUTURE | future, models={"m": model})
     conditioned = batch.condition()
-    return batch, conditioned, *jax.device_get(simulate(conditioned.truth, *batch.inputs(conditioned)["p"]))
+    return batch, conditioned, *looped(*batch.inputs(conditioned)["p"])
 
 
 @pytest.fixture(scope="module", params=["ages", "lengths"])
@@ -53,7 +53,7 @@ def assert_same_estimates(result, row, year, standalone, advice=()):
     reference = reference_points(jax.tree.map(lambda leaf: np.asarray(leaf)[None], stock))
     assert standalone.failure is None
     assert_allclose(
-        [result.estimates[name][row, year] for name in ("spawning_biomass", "B_msy", "F_msy")],
+        [getattr(result, f"estimated_{name}")[row, year] for name in ("spawning_biomass", "B_msy", "F_msy")],
         [stock.spawning_biomass(state), reference.b_msy[0], reference.f_msy[0]],
         rtol=1e-3,
     )
@@ -67,8 +67,8 @@ def test_without_noise_the_estimates_are_the_truth_and_the_advice_is_perfect(mod
         perfect = run(model, REFIT | timing | {"estimator": "perfect"}, quiet)[2]
         due = slice(None, None, timing.get("interval"))
         assert not result.status.any()
-        assert_allclose(result.estimates["spawning_biomass"][:, due], result.spawning_biomass[:, due], rtol=2e-5)
-        assert_allclose(result.estimates["F_msy"][:, due], conditioned.truth.reference.f_msy[0], rtol=2e-5)
+        assert_allclose(result.estimated_spawning_biomass[:, due], result.spawning_biomass[:, due], rtol=2e-5)
+        assert_allclose(result.estimated_F_msy[:, due], conditioned.model.reference.f_msy[0], rtol=2e-5)
         assert_allclose(result.advice, perfect.advice, rtol=2e-5)
 
 
@@ -95,10 +95,10 @@ def test_simulated_data_have_the_spread_of_the_real_residuals(model):
     fixed = REFIT | {"min_catch": 150, "max_catch": 150}
     batch, _, _, exact = run(model, fixed, QUIET)
     noisy = run(model, fixed, {"recruitment": {"sigma": 0}})[3]
-    real = comparisons(batch.operating_model.fit)
+    real = comparisons(batch.hypothesis.fit)
     index = np.log(real["index.survey"].observed / real["index.survey"].predicted)
     assert (noisy.series["index.survey"] - exact.series["index.survey"]).std() == pytest.approx(index.std(), rel=0.2)
-    (name,) = batch.operating_model.model.compositions
+    (name,) = batch.hypothesis.model.compositions
     common = exact.series[name] > 0.01  # the rest are too skewed for a variance from so few samples
     pearson = (noisy.series[name] - exact.series[name]) * np.sqrt(300 / exact.series[name] / (1 - exact.series[name]))
     assert pearson[common].std() == pytest.approx(real[name].sigma, rel=0.07)
@@ -150,9 +150,9 @@ def test_a_likelihood_with_corners_refits_on_another_operating_model(stock_folde
     future = FUTURE | {"recruitment": {"sigma": 0.4}, "observation_error": {"length.commercial": {"interval": 1}}}
     _, (batch,) = prepare("S12b", {"p": REFIT}, future, models={"m": wide})
     conditioned = batch.condition()
-    result, records = jax.device_get(simulate(conditioned.truth, *batch.inputs(conditioned)["p"]))
+    result, records = looped(*batch.inputs(conditioned)["p"])
     assert not (result.status & Status.FIT_FAILED).any()
-    years, labels = np.arange(2011, 2021), batch.operating_model.model.compositions["length.commercial"].labels
+    years, labels = np.arange(2011, 2021), batch.hypothesis.model.compositions["length.commercial"].labels
     lengths = pd.read_csv(stock_folder / "length_comp.csv")
     for row in (1, 4, 8, 12):
         counts = dict.fromkeys(lengths.columns[2:], 0.0) | {"first_year": years, "last_year": years}
@@ -175,12 +175,12 @@ def test_a_production_model_with_yearly_errors_and_saturation_is_refitted(stock_
     index = {"file": str(stock_folder / "index.csv"), "column": "cpue", "cv": "cv"}
     model = {"from": "Schaefer", "indices.cpue": index | {"saturation": {"threshold": 50, "half": 20000}}}
     batch, conditioned, result, _ = run(model, REFIT, QUIET)
-    assert_allclose(result.estimates["spawning_biomass"], result.spawning_biomass, rtol=2e-5)
+    assert_allclose(result.estimated_spawning_biomass, result.spawning_biomass, rtol=2e-5)
 
-    monitor, procedure = batch.inputs(conditioned)["p"]
-    source = monitor.sources["index.cpue"]
+    truth, *rest = batch.inputs(conditioned)["p"]
+    source = truth.sources["index.cpue"]
     normals = np.where(np.arange(12)[:, None] == 3, np.nan, source.errors.normals)
-    spoilt = replace(monitor, sources={"index.cpue": replace(source, errors=replace(source.errors, normals=normals))})
-    failed = simulate(conditioned.truth, spoilt, procedure)[0]
+    spoilt = eqx.tree_at(lambda each: each.sources["index.cpue"].errors.normals, truth, normals)
+    failed = looped(spoilt, *rest)[0]
     assert (np.asarray(failed.status) == (np.arange(12) > 3) * Status.FIT_FAILED).all()
     assert np.isfinite(failed.spawning_biomass).all()

@@ -7,7 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from estimators.solvers.bfgs import Box, descend, minimise
+from estimators.solvers.bfgs import Box, minimise
+
+
+def descend(*problem):
+    return minimise(*problem, np.zeros(0, int))
 
 
 def box(size, lower=-9.0, upper=9.0, corners=()):
@@ -42,6 +46,7 @@ def test_corners_are_crossed_or_stopped_on():
     found = descend(objective, jnp.array([-2.0, -2]), jnp.eye(2), box(2, corners=[0, 1]))
     assert found.converged
     assert_allclose(found.point, [1, 2.9], atol=1e-4)
+    assert found.held.tolist() == [True, False]
 
 
 def test_the_best_of_neighbouring_pieces_is_found():

@@ -146,7 +146,7 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
                 mse.run(folder / "study.yaml", out=folder / "refused", **remote)
         own.run(
             exec,
-            "import mse.workers.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])",
+            "import mse.execution.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])",
             {},
         )
         with pytest.raises(mse.RunError, match="every worker sees"):

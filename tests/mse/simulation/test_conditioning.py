@@ -4,21 +4,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from mse.errors import FitError
-from mse.simulation.draws import Draws
-from mse.simulation.observing import monitor
+from mse.simulation.observing import sources
+from mse.simulation.streams import Streams
 from tests.support import NOISY, QUIET, constant, prepare
 
 
 def operating_model(name, future=NOISY, **sections):
-    return prepare(name, {"none": constant(0)}, future, **sections)[1][0].operating_model
+    return prepare(name, {"none": constant(0)}, future, **sections)[1][0].hypothesis
 
 
 def test_a_draw_depends_only_on_its_own_key():
-    whole = Draws(1, "RC", 0, 1000).normals("process", range(2011, 2041))
-    assert_array_equal(Draws(1, "RC", 37, 100).normals("process", [2020, 2015]), whole[[9, 4], 37:137])
+    whole = Streams(1, "RC", 0, 1000).normals("process", range(2011, 2041))
+    assert_array_equal(Streams(1, "RC", 37, 100).normals("process", [2020, 2015]), whole[[9, 4], 37:137])
     assert stats.kstest(whole.ravel(), "norm").pvalue > 0.001
     for seed, model, source in [(2, "RC", "process"), (1, "S1a", "process"), (1, "RC", "implementation")]:
-        other = Draws(seed, model, 0, 1000).normals(source, range(2011, 2041))
+        other = Streams(seed, model, 0, 1000).normals(source, range(2011, 2041))
         assert abs(np.corrcoef(whole.ravel(), other.ravel())[0, 1]) < 0.025
 
 
@@ -30,7 +30,7 @@ def test_parameter_draws_follow_the_hessian_and_replay_the_history():
     standardised = np.linalg.solve(np.linalg.cholesky(model.fit.covariance[np.ix_(varied, varied)]), points.T)
     assert_allclose(standardised @ standardised.T / 2000, np.eye(varied.sum()), atol=0.13)  # four standard errors
     assert_allclose(conditioned.history.catch, np.tile(model.fit.history.catch, (2000, 1)), rtol=1e-9)
-    reference = conditioned.truth.reference
+    reference = conditioned.model.reference
     assert_allclose(conditioned.history.spawning_biomass[:, 0], reference.unfished_biomass, rtol=1e-9)
     assert np.unique(reference.f_msy).size == 2000
 
@@ -40,8 +40,8 @@ def test_draws_out_of_bounds_are_redrawn_and_counted():
     conditioned = model.condition(0, 4000)
     assert (
         7000
-        <= conditioned.truth.reference.unfished_biomass.min()
-        < conditioned.truth.reference.unfished_biomass.max()
+        <= conditioned.model.reference.unfished_biomass.min()
+        < conditioned.model.reference.unfished_biomass.max()
         <= 8000
     )
     inside = np.diff(
@@ -76,7 +76,5 @@ def test_parameters_that_the_data_do_not_determine_cannot_be_drawn():
 def test_the_size_of_a_production_models_errors(future, process, index):
     model = operating_model("Schaefer", future)
     conditioned = model.condition(0, 3)
-    assert_allclose(conditioned.truth.process.noise.sigma, process, rtol=0.002)
-    assert_allclose(
-        monitor(model, conditioned, ["index.cpue"]).sources["index.cpue"].errors.noise.sigma, index, rtol=0.002
-    )
+    assert_allclose(conditioned.model.process.noise.sigma, process, rtol=0.002)
+    assert_allclose(sources(model, conditioned, ["index.cpue"])["index.cpue"].errors.noise.sigma, index, rtol=0.002)

@@ -1,6 +1,5 @@
 """Robustness futures and observation processes, against closed forms."""
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,11 +8,10 @@ from scipy import stats
 from estimators.fitting.diagnostics import comparisons
 from mse.building.loading import load
 from mse.common.status import Status
-from mse.simulation.loop import simulate
-from mse.simulation.observing import monitor
+from mse.simulation.observing import sources
 from operating_models.observation import sampled
 from tests.simulator import Fishery
-from tests.support import PERFECT, QUIET, constant, fitted, prepare, simulated
+from tests.support import PERFECT, QUIET, constant, fitted, looped, prepare, simulated
 
 READS = {"rule": "mean_length", "lengths": "commercial", "target": 40, "min_catch": 100, "max_catch": 100}
 READS |= {"exceptional": {"index": "cpue", "below": 1e-9, "multiplier": 1}}
@@ -23,7 +21,7 @@ def changed(**own):
     """The Reference Case with its own future, under a fixed catch: its conditioning, trajectories and data."""
     _, (batch,) = prepare("m", {"p": READS}, QUIET, models={"m": {"from": "RC", "future": own}})
     conditioned = batch.condition()
-    return conditioned, *jax.device_get(simulate(conditioned.truth, *batch.inputs(conditioned)["p"]))
+    return conditioned, *looped(*batch.inputs(conditioned)["p"])
 
 
 def test_a_recruitment_failure_and_a_regime_shift_act_in_their_years():
@@ -32,7 +30,7 @@ def test_a_recruitment_failure_and_a_regime_shift_act_in_their_years():
         "regime_shift": {"year": 2014, "multiplier": 0.5},
     }
     conditioned, result, _ = changed(**events)
-    assert_allclose(conditioned.truth.process.multipliers()[:6, 0], [1, 1, 0, 0, 0.5, 0.5])
+    assert_allclose(conditioned.model.process.multipliers()[:6, 0], [1, 1, 0, 0, 0.5, 0.5])
     lost = changed()[1].spawning_biomass[0] - result.spawning_biomass[0]
     assert np.flatnonzero(lost)[0] == 3  # when the first missing year class would have spawned
     assert (lost[3:] > 0).all()
@@ -41,7 +39,7 @@ def test_a_recruitment_failure_and_a_regime_shift_act_in_their_years():
 def test_a_change_in_natural_mortality_lowers_survival_by_its_closed_form():
     conditioned, result, _ = changed(mortality_change={"year": 2015, "multiplier": 3})
     ratio = result.spawning_biomass[0] / changed()[1].spawning_biomass[0]
-    mortality = conditioned.truth.stock.mortality.natural_mortality[0, 0]
+    mortality = conditioned.model.stock.mortality.natural_mortality[0, 0]
     assert_allclose(ratio[:5], 1)
     assert ratio[5] == pytest.approx(np.exp(-2 * mortality), rel=0.003)  # the same catch takes a little more
 
@@ -61,7 +59,7 @@ def test_a_stated_cap_on_f_binds_and_is_flagged_but_moves_no_reference_point():
     perfect = simulated("RC", {"p": PERFECT}, QUIET | {"max_fishing_mortality": 0.01})[1]["p"]
     assert (perfect.status == Status.CATCH_SHORT).all()
     assert (result.status & Status.CATCH_SHORT).all()
-    assert_allclose(conditioned.truth.reference.f_msy, changed()[0].truth.reference.f_msy)
+    assert_allclose(conditioned.model.reference.f_msy, changed()[0].model.reference.f_msy)
 
 
 def test_hyperstability_and_creep_continue_from_the_last_catch_year():
@@ -77,19 +75,19 @@ def test_simulated_lengths_have_the_real_spread_and_the_mean_length_rule_reads_t
     exact = changed(observation_error={"length.commercial": {"lag": 2}})[2].series["length.commercial"]
     noisy = changed(observation_error="fitted")[2].series["length.commercial"]
     errors = np.sqrt(noisy) * np.log(np.where(noisy > 0, noisy, 1) / exact)
-    real = comparisons(batch.operating_model.fit)["length.commercial"]
+    real = comparisons(batch.hypothesis.fit)["length.commercial"]
     assert np.sqrt(np.mean(errors**2, where=noisy > 0)) == pytest.approx(real.sigma, rel=0.04)
 
     free = {key: value for key, value in READS.items() if not key.endswith("_catch")} | {"years": 1}
     _, (batch,) = prepare("RC", {"p": free}, QUIET)
     conditioned = batch.condition()
-    result, records = simulate(conditioned.truth, *batch.inputs(conditioned)["p"])
+    result, records = looped(*batch.inputs(conditioned)["p"])
     middles = np.arange(29.5, 50, 2)  # the class labelled 32 holds the cells of 31 and 32 inches
     # The real samples pool four years each and end in 2010, so new ones come in 2014, 2018 and so on.
     means = np.append(real.observed[-1] @ middles, records.series["length.commercial"][3::4, 0] @ middles).repeat(4)[
         :30
     ]
-    assert_allclose(result.advice[0], batch.operating_model.model.catch[-1] * np.cumprod(means / 40), rtol=1e-9)
+    assert_allclose(result.advice[0], batch.hypothesis.model.catch[-1] * np.cumprod(means / 40), rtol=1e-9)
 
 
 def test_exceptional_circumstances_act_between_assessments_and_do_not_compound():
@@ -98,7 +96,7 @@ def test_exceptional_circumstances_act_between_assessments_and_do_not_compound()
         "Schaefer", {"p": procedure}, QUIET | {"observation_error": "fitted", "agreed_catch": {2011: 90}}
     )
     conditioned = batch.condition()
-    result, records = simulate(conditioned.truth, *batch.inputs(conditioned)["p"])
+    result, records = looped(*batch.inputs(conditioned)["p"])
     low = np.exp(records.series["index.cpue"][:-1].T) < 0.9
     assert 0.1 < low.mean() < 0.9
     assert_allclose(result.advice, np.column_stack([np.full(16, 90), np.where(low, 75, 150)]))
@@ -115,8 +113,8 @@ def test_large_year_classes_keep_the_mean():
         "parameter_uncertainty": "none",
         "recruitment": {"sigma": 0, "large_classes": {"probability": 0.1, "size": 11}},
     }
-    model = prepare("RC", {"p": constant(0)}, future)[1][0].operating_model
-    multipliers = model.condition(0, 1000).truth.process.multipliers()
+    model = prepare("RC", {"p": constant(0)}, future)[1][0].hypothesis
+    multipliers = model.condition(0, 1000).model.process.multipliers()
     assert_allclose(np.unique(multipliers), [0.5, 5.5])
     assert multipliers.mean() == pytest.approx(1, abs=0.035)  # four standard errors
 
@@ -126,13 +124,13 @@ def test_resampled_residuals_and_misread_ages(tmp_path):
     future = {"parameter_uncertainty": "none", "recruitment": {"resample": [1990, 1994]}}
     future["observation_error"] = {"age.trawl": {"ageing_cv": 0.1, "sample_size": 50}}
     models = {"m": Fishery().model(tmp_path, seed=1, recruitment=recruitment)}
-    model = prepare("m", {"p": constant(0)}, future, models=models)[1][0].operating_model
+    model = prepare("m", {"p": constant(0)}, future, models=models)[1][0].hypothesis
     conditioned = model.condition(0, 16)
-    values, counts = np.unique(conditioned.truth.process.multipliers(), return_counts=True)
+    values, counts = np.unique(conditioned.model.process.multipliers(), return_counts=True)
     assert_allclose(values, np.sort(np.exp(model.fit.history.series["recruitment_residual"][10:15])))
     assert stats.chisquare(counts).pvalue > 0.001
 
-    source = monitor(model, conditioned, ["age.trawl"]).sources["age.trawl"]
+    source = sources(model, conditioned, ["age.trawl"])["age.trawl"]
     assert source.size == 50
     assert_allclose(source.process.grouping[0, 4, 3:6], np.diff(stats.norm.cdf([3.5, 4.5, 5.5, 6.5], 5, 0.5)))
 
@@ -155,7 +153,7 @@ def test_a_shortcut_has_its_stated_error_and_without_it_is_perfect():
     }
     results = simulated("Schaefer", procedures, QUIET, size=256)[1]
     assert_allclose(results["exact"].advice, results["perfect"].advice, rtol=1e-12)
-    ratios = results["noisy"].estimates["spawning_biomass"] / results["noisy"].spawning_biomass
+    ratios = results["noisy"].estimated_spawning_biomass / results["noisy"].spawning_biomass
     logs = np.log(ratios)
     found = ratios.mean(), logs.std(), np.corrcoef(logs[:, 1:].ravel(), logs[:, :-1].ravel())[0, 1]
     assert found == pytest.approx((1.2, 0.3, 0.6), abs=0.035)

@@ -1,18 +1,16 @@
 """The closed loop, against the paper, an independent implementation and its own promises."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estimators.in_loop.estimator import Observations
 from estimators.in_loop.production_refit import ProductionRefit
 from mse.building.loading import load
 from mse.common.status import Status
 from mse.simulation import conditioning
 from mse.simulation.loop import simulate
+from operating_models.interface.data import Observation
 from tests.pairing import baseline_replicate
 from tests.support import (
     NOISY,
@@ -23,6 +21,7 @@ from tests.support import (
     THOUSAND_LB,
     constant,
     fitted,
+    looped,
     prepare,
     simulated,
     write_table,
@@ -47,16 +46,16 @@ def test_without_noise_the_loop_gives_the_published_projections():
         assert_allclose(results[name].spawning_biomass[:, 9] / in_2010, ratio, rtol=0.02)
     catches = [235.0, 439.7, 429.4, 419.7, 410.6, 402.0, 394.0, 386.6]  # Table Add.4, 2013-2020
     assert_allclose(results["f"].catch[0, 2:10] / THOUSAND_LB, catches, rtol=0.02)
-    assert_allclose(results["f"].fishing_mortality[0, 3:], conditioned.truth.reference.f_msy[0], rtol=1e-12)
+    assert_allclose(results["f"].fishing_mortality[0, 3:], conditioned.model.reference.f_msy[0], rtol=1e-12)
 
 
 @pytest.mark.parametrize("operating_model", ["RC", "S4b", "S12a", "PT_mu-0.5"])
 def test_a_plain_numpy_loop_agrees_on_the_same_draws(operating_model):
     study, (batch,) = prepare(operating_model, PROCEDURES, NOISY | AGREED)
     conditioned = batch.condition()
-    for name, result in batch.simulate(conditioned).items():
+    for name, result in batch.simulate(conditioned):
         for row in (0, 7, SIZE - 1):
-            ours = [result.spawning_biomass[row], result.catch[row], result.advice[row], result.fishing_mortality[row]]
+            ours = [result[key][row] for key in ("spawning_biomass", "catch", "advice", "fishing_mortality")]
             # Refitted advice carries both optimisers' tolerances, and F_MSY carries that of SciPy's.
             tolerance = 1e-4 if name.startswith("schaefer") else 1e-6
             assert_allclose(
@@ -75,9 +74,8 @@ def test_catch_equals_advice_unless_flagged():
         assert_array_equal(
             np.isclose(result.catch, result.advice, rtol=1e-8, atol=0), result.status & Status.CATCH_SHORT == 0
         )
-        assert all(
-            (np.isfinite(values) & (values >= 0)).all() for values in jax.tree.leaves(replace(result, estimates={}))
-        )
+        true = np.array([values for name, values in vars(result).items() if not name.startswith("estimated_")])
+        assert (np.isfinite(true) & (true >= 0)).all()
     assert (results["absurd"].status == Status.CATCH_SHORT).all()
 
 
@@ -98,13 +96,13 @@ def test_implementation_errors_are_fresh_each_year_within_an_interval():
 
 
 def spoilt(procedure, spoil, future=NOISY):
-    """A procedure's results before and after `spoil` has changed its monitor's draws."""
+    """A procedure's results before and after `spoil` has changed the draws of its sources of data."""
     _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": procedure}, future)
     conditioned = batch.condition()
-    monitor, assembled = batch.inputs(conditioned)["schaefer"]
-    changed = jax.tree.map(np.array, monitor)
+    model, *rest = batch.inputs(conditioned)["schaefer"]
+    changed = jax.tree.map(np.array, model)
     spoil(changed)
-    return [jax.device_get(simulate(conditioned.truth, each, assembled)[0]) for each in (monitor, changed)]
+    return [looped(each, *rest)[0] for each in (model, changed)]
 
 
 @pytest.mark.parametrize("series", ["cpue", "catch"])
@@ -129,8 +127,8 @@ def spoilt(procedure, spoil, future=NOISY):
 def test_a_value_first_affects_the_first_assessment_after_its_lag(
     series, interval, lag, own_lag, changed, first_affected
 ):
-    def spoil(monitor):
-        (monitor.reporting if series == "catch" else monitor.sources["index.cpue"].errors).normals[changed] += 1
+    def spoil(model):
+        model.sources["catch" if series == "catch" else "index.cpue"].errors.normals[changed] += 1
 
     future = NOISY | {"observation_error": {series: {"sigma": 0.1, "lag": own_lag}}}
     before, after = spoilt(SCHAEFER | {"interval": interval, "lag": lag}, spoil, future)
@@ -138,8 +136,8 @@ def test_a_value_first_affects_the_first_assessment_after_its_lag(
 
 
 def test_an_index_is_read_only_in_the_years_that_it_is_taken():
-    def spoil(monitor):
-        monitor.sources["index.cpue"].errors.normals[[0, 1, 3, 4, 5]] += 1  # it was last taken in the year before 0
+    def spoil(model):
+        model.sources["index.cpue"].errors.normals[[0, 1, 3, 4, 5]] += 1  # it was last taken in the year before 0
 
     before, after = spoilt(SCHAEFER, spoil, NOISY | {"observation_error": {"cpue": {"interval": 3}}})
     assert np.flatnonzero((before.advice != after.advice).any(axis=0))[0] == 6
@@ -155,13 +153,13 @@ def test_an_index_is_read_only_in_the_years_that_it_is_taken():
     ],
 )
 def test_a_failed_fit_takes_the_fallback_and_is_flagged(settings, fallback):
-    def spoil(monitor):
-        monitor.sources["index.cpue"].errors.normals[10, 2] = np.nan
+    def spoil(model):
+        model.sources["index.cpue"].errors.normals[10, 2] = np.nan
 
     _, result = spoilt(SCHAEFER | settings, spoil)
     failures = [[2, year] for year in range(11, 30)]
     assert np.argwhere(result.status & Status.FIT_FAILED).tolist() == failures
-    assert np.argwhere(np.isnan(result.estimates["spawning_biomass"])).tolist() == failures
+    assert np.argwhere(np.isnan(result.estimated_spawning_biomass)).tolist() == failures
     assert_allclose(result.advice[2, 11:], fallback(result.advice[2, 10:-1]), rtol=1e-12)
     assert np.isfinite(result.spawning_biomass).all()
 
@@ -170,9 +168,9 @@ def test_changing_an_interval_or_a_lag_changes_no_draw():
     def residuals(**settings):
         _, (batch,) = prepare("RC", PROCEDURES | {"schaefer": SCHAEFER | settings}, NOISY)
         conditioned = batch.condition()
-        result = batch.simulate(conditioned)["schaefer"]
+        result = looped(*batch.inputs(conditioned)["schaefer"])[0]
         errors = batch.inputs(conditioned)["schaefer"][0].sources["index.cpue"].errors
-        return (result.catch / result.advice).T, errors.normals, conditioned.truth.process.normals
+        return (result.catch / result.advice).T, errors.normals, conditioned.model.process.normals
 
     assert_allclose(residuals(), residuals(interval=4, lag=3), rtol=1e-12)
 
@@ -212,10 +210,11 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
     real, rng = model(), np.random.default_rng(3)
     catch, index = rng.uniform(80, 200, 6), rng.lognormal(0, 0.15, 6)
     estimator = ProductionRefit.of(fitted(real))
-    logs, seen = np.pad(np.log(index), (0, 4))[:, None], {"index.cpue": np.arange(10) < 6}
-    catches, six = np.pad(catch, (0, 4))[:, None], np.array(6)
-    observations = Observations(catches[..., None], {"index.cpue": logs}, seen, six, catches, six, np.ones(1, bool))
-    _, result = jax.jit(type(estimator).assess)(estimator, estimator.start(1), observations, None)
+    data = real.as_data(10, dict.fromkeys(["catch", "index.cpue"], (True, 1))).for_block(np.ones(1, bool))
+    for year in range(6):
+        values = {"catch": catch[year, None, None], "index.cpue": index[year, None, None]}
+        data = data.with_year(Observation(year, values, catch[year, None]))
+    _, result = jax.jit(type(estimator).assess)(estimator, estimator.init(data), data.in_hand(6))
 
     table = write_table(
         tmp_path / "data.csv",

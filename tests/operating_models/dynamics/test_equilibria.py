@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import pytest
 from numpy.testing import assert_allclose
 
-from hcr.rules import HockeyStick
+from hcr.model_based import HockeyStick
 from operating_models.dynamics.age_structured import Population
 from operating_models.dynamics.catch_equations import Baranov, Pope
-from operating_models.interface.assessment import Assessment, Estimate
+from operating_models.interface.assessment import Assessment
+from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
 from tests.operating_models.dynamics.test_dynamics import K, age_stock
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mse.simulation.draws import Draws
+from mse.simulation.streams import Streams
 from operating_models.numerics.noise import Noise
 
-NORMALS = Draws(1, "any", 0, 200_000).normals("process", range(6)).T
+NORMALS = Streams(1, "any", 0, 200_000).normals("process", range(6)).T
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.9, -0.5])

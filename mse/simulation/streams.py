@@ -18,7 +18,7 @@ _NO_ENTROPY = np.random.SeedSequence(0)  # the key is set afterwards; without th
 
 
 @dataclass(frozen=True)
-class Draws:
+class Streams:
     """The draws for `count` consecutive replicates of one operating model."""
 
     seed: int

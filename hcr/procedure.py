@@ -1,0 +1,161 @@
+"""A management procedure: from data to advice, in a simulated year or a real one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PyTree, Scalar
+
+from estimators.in_loop.estimator import AbstractEstimator, Result
+from hcr.constraints import Constraints, Exceptional, Fallback
+from hcr.rules import OneOf
+from operating_models.interface.advice import Advice
+from operating_models.interface.assessment import Assessment
+from operating_models.interface.data import Data
+from operating_models.interface.estimate import Estimate
+from operating_models.numerics.compilation import quick_jit
+
+ByReplicate = Float[Array, "replicate"]
+
+
+class Timeline(eqx.Module):
+    """When a procedure advises, and what stood before it. Catches are in the scenario's mass unit."""
+
+    agreed_catch: Float[Array, "year"]  # NaN where the procedure decides
+    advises: Bool[Array, "year"]  # false while earlier advice stands
+    last_catch: Scalar  # stands in for the previous advice in the first year, unless that is known
+    last_open: Scalar  # the last catch above zero
+    standing: Scalar | float = np.nan  # the advice in force when the procedure takes over, if it is known
+
+    def in_force(self, catch: Array) -> Array:
+        """The advice that a catch before the procedure took over counts as having been taken under."""
+        return jnp.where(jnp.isnan(self.standing), catch, self.standing)
+
+
+class Memory(eqx.Module):
+    """What a procedure carries from one year to the next."""
+
+    advice: ByReplicate  # that stands, before any exceptional circumstances
+    last_open: ByReplicate  # the last advice above zero
+    years_closed: ByReplicate
+    estimator: PyTree
+
+
+class Info(eqx.Module):
+    """How a year's advice came about, by replicate. Nothing in it bears on any later year."""
+
+    flags: dict[str, Bool[Array, "replicate"]]
+    working: dict[str, ByReplicate]  # the estimates, and the catch at each stage; NaN without a converged assessment
+
+
+class Procedure(eqx.Module):
+    """An estimator, a rule and the limits on its advice. It works on a block of replicates, which may be just one."""
+
+    estimator: AbstractEstimator
+    rule: OneOf
+    timeline: Timeline
+    constraints: Constraints = eqx.field(default_factory=Constraints)
+    fallback: Fallback = eqx.field(default_factory=Fallback)
+    exceptional: Exceptional | None = None
+
+    @quick_jit
+    def init(self, data: Data) -> Memory:
+        """The memory before the first year."""
+        advice = self.timeline.in_force(jnp.full(data.wanted.size, self.timeline.last_catch))
+        last_open = jnp.where(advice > 0, advice, self.timeline.last_open)
+        return Memory(advice, last_open, jnp.zeros_like(advice), self.estimator.init(data))
+
+    def step(self, memory: Memory, data: Data) -> tuple[Memory, Advice, Info]:
+        """Next year's memory, the advice for `data.year`, and how it came about.
+
+        If new advice is due, the stock is assessed, and the rule's catch is limited. Otherwise the agreed catch, or
+        else the last advice, stands. In either case exceptional circumstances may then scale it.
+        """
+
+        def decide() -> tuple[Memory, Info]:
+            assessed, assessment, result = self.assess(memory, data)
+            return self._limit(assessed, result, self._apply_rule(assessment, result))
+
+        return self._issue(*self._either(data, decide, lambda: self._stand(memory, data)), data)
+
+    @quick_jit
+    def assess(self, memory: Memory, data: Data) -> tuple[Memory, Assessment, Result]:
+        """The memory after an assessment, what the rule is shown, and the estimator's own result."""
+        data = replace(data, previous_advice=self.constraints.basis(memory.advice, memory.last_open))
+        remembered, result = self.estimator.assess(memory.estimator, data)
+        return replace(memory, estimator=remembered), Assessment(replace(data, truth=None), result.estimate), result
+
+    def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
+        return jax.lax.cond(self.timeline.advises[data.now], decide, stand)
+
+    def _apply_rule(self, assessment: Assessment, result: Result) -> ByReplicate:
+        advise = jax.vmap(lambda *parts: self.rule.advise(Assessment(*parts)), (assessment.data.replicate_axes, 0))
+        return advise(assessment.data, assessment.estimate)
+
+    @quick_jit
+    def _limit(self, memory: Memory, result: Result, catch: ByReplicate) -> tuple[Memory, Info]:
+        """From the rule's `catch` to the advice that will stand."""
+        failed = ~(result.converged & jnp.isfinite(catch))
+        wanted = jnp.where(failed, self.fallback.advise(memory.advice), jnp.maximum(catch, 0))
+        steadied = self.constraints.limit_change(wanted, memory.advice)
+        reopened = self.constraints.reopen(steadied, memory.years_closed)
+        advice = self.constraints.limit_size(reopened)
+        flags = {"fit_failed": failed, "fit_at_bound": result.at_bound}
+        flags |= {"change_limited": reopened != wanted, "size_limited": advice != reopened}
+        working = {"previous_advice": memory.advice, "before_limits": wanted, "after_change_limit": steadied}
+        working |= {"after_reopening": reopened, "after_size_limit": advice}
+        if self.estimator.assesses and self.estimator.estimates_biomass and result.estimate is not None:
+            estimates = jax.vmap(_estimates)(result.estimate, advice)
+            working |= {name: jnp.where(result.converged, each, jnp.nan) for name, each in estimates.items()}
+        return replace(memory, advice=advice), Info(flags, working)
+
+    @quick_jit
+    def _stand(self, memory: Memory, data: Data) -> tuple[Memory, Info]:
+        """A year without new advice, in which no flag is raised and there is no working."""
+        like = jax.eval_shape(lambda: self._limit(memory, self.assess(memory, data)[2], memory.advice))[1]
+        blank = jax.tree.map(lambda leaf: jnp.full_like(leaf, False if leaf.dtype == bool else jnp.nan), like)
+        agreed = self.timeline.agreed_catch[data.now]
+        return replace(memory, advice=jnp.where(jnp.isnan(agreed), memory.advice, agreed)), blank
+
+    @quick_jit
+    def _issue(self, memory: Memory, info: Info, data: Data) -> tuple[Memory, Advice, Info]:
+        catch, agreed = memory.advice, ~jnp.isnan(self.timeline.agreed_catch[data.now])
+        if self.exceptional is not None:
+            scaled, outside = jax.vmap(self.exceptional.apply, (0, data.replicate_axes))(
+                catch, replace(data, truth=None)
+            )
+            catch = jnp.where(agreed, catch, jnp.minimum(scaled, self.constraints.max_catch))
+            capped = info.flags["size_limited"] | ((catch < scaled) & ~agreed)
+            flags = info.flags | {"exceptional": outside & ~agreed, "size_limited": capped}
+            info = Info(flags, info.working | {"after_exceptional": scaled})
+        standing = jnp.where(agreed, self.timeline.in_force(memory.advice), memory.advice)
+        last_open = jnp.where(standing > 0, standing, memory.last_open)
+        years_closed = jnp.where(standing > 0, 0, memory.years_closed + 1)
+        return Memory(standing, last_open, years_closed, memory.estimator), Advice(catch), info
+
+
+class PlainProcedure(Procedure):
+    """The same stages, with the rule called from Python for one replicate at a time, so that it need not compile.
+
+    A callback from a compiled loop would not do: the rule may call compiled code itself, which can deadlock there.
+    """
+
+    def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
+        return decide() if self.timeline.advises[int(data.now)] else stand()
+
+    def _apply_rule(self, assessment: Assessment, result: Result) -> ByReplicate:
+        rule, block = jax.tree.map(float, self.rule.rule).make(), jax.device_get(assessment)
+        catch = np.full(block.data.wanted.size, np.nan)
+        for row in np.flatnonzero(result.converged & block.data.wanted):
+            catch[row] = rule.advise(block.of_replicate(row))
+        return jnp.asarray(catch)
+
+
+def _estimates(estimate: Estimate, advice: Scalar) -> dict[str, Scalar]:
+    """Biomass is counted after any of the advice that is caught before spawning, as the true biomass is."""
+    year, reference = estimate.stock.harvest(estimate.state, estimate.stock.split(advice)), estimate.reference
+    found = {"spawning_biomass": year.spawning_biomass, "fishing_mortality": year.fishing_mortality}
+    return found | {"K": reference.unfished_biomass, "B_msy": reference.b_msy, "F_msy": reference.f_msy}

@@ -1,0 +1,76 @@
+"""Every simulated variable that a store holds: its name, its meaning, and where its values come from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+from urllib.parse import quote
+
+from mse.common.status import Status
+
+if TYPE_CHECKING:  # reading a store must not wait for JAX
+    from jaxtyping import Array
+
+    from mse.simulation.conditioning import Conditioned
+    from mse.simulation.loop import Outcome
+
+WATCHED_REPLICATES = 1000  # of each operating model, whose simulated data are kept for real data to be set against
+Origin = TypeVar("Origin")
+
+
+@dataclass(frozen=True)
+class Variable(Generic[Origin]):
+    """One array in a store. The unit "mass" stands for the scenario's, and `kind` is a NumPy type code."""
+
+    description: str
+    unit: str | None
+    take: Callable[[Origin], "Array | None"]  # its values, led by the replicate axis; None leaves them NaN
+    kind: str = "f8"
+
+
+def _status(outcome: "Outcome") -> "Array":
+    start = outcome.fished.short * Status.CATCH_SHORT.value
+    return sum((raised * Status[name.upper()].value for name, raised in outcome.info.flags.items()), start).astype("u1")
+
+
+def _estimate(name: str, meaning: str, unit: str) -> "dict[str, Variable[Outcome]]":
+    found: Variable[Outcome] = Variable(
+        f"the assessment's estimate of {meaning}", unit, lambda o: o.info.working.get(name)
+    )
+    return {f"estimated_{name}": found}
+
+
+_BIOMASS, _CATCH = "spawning biomass (total biomass in a production model)", "catch taken"
+_FISHING = "fishing mortality at the most heavily fished age"
+ESTIMATES = {
+    **_estimate("spawning_biomass", "this year's spawning biomass", "mass"),
+    **_estimate("B_msy", "B_msy", "mass"),
+    **_estimate("F_msy", "F_msy", "1/year"),
+}
+BY_YEAR: "dict[str, Variable[Outcome]]" = {
+    "spawning_biomass": Variable(_BIOMASS, "mass", lambda outcome: outcome.fished.year.spawning_biomass),
+    "catch": Variable(_CATCH, "mass", lambda outcome: outcome.fished.year.catch.sum(axis=1)),
+    "advice": Variable("catch advised or already agreed", "mass", lambda outcome: outcome.advice.catch),
+    "fishing_mortality": Variable(_FISHING, "1/year", lambda outcome: outcome.fished.year.fishing_mortality),
+    "status": Variable("sum of the flags raised", None, _status, "u1"),
+    **ESTIMATES,
+}
+BY_REPLICATE: "dict[str, Variable[Conditioned]]" = {
+    "K": Variable("unfished spawning biomass", "mass", lambda block: block.model.reference.unfished_biomass),
+    "B_msy": Variable("spawning biomass at MSY", "mass", lambda block: block.model.reference.b_msy),
+    "F_msy": Variable("fishing mortality at MSY", "1/year", lambda block: block.model.reference.f_msy),
+    "msy": Variable("maximum sustainable yield", "mass", lambda block: block.model.reference.msy),
+    "B_last": Variable("spawning biomass in the last catch year", "mass", lambda b: b.history.spawning_biomass[:, -1]),
+    "redraws": Variable("parameter draws rejected before this replicate's", None, lambda block: block.redraws, "i4"),
+}
+HISTORY: "dict[str, Variable[Conditioned]]" = {
+    "history_spawning_biomass": Variable(_BIOMASS, "mass", lambda block: block.history.spawning_biomass),
+    "history_fishing_mortality": Variable(_FISHING, "1/year", lambda block: block.history.fishing_mortality),
+    "history_catch": Variable(_CATCH, "mass", lambda block: block.history.catch),
+}
+
+
+def watched(series: str) -> "tuple[str, Variable[dict[str, Array]]]":
+    """The name and variable for the simulated values of "catch", or of an index such as "index.cpue"."""
+    name, unit = f"observed_{quote(series.replace('.', '_', 1), safe='')}", "mass" if series == "catch" else None
+    description = f"{series} as it would be observed, in the first {WATCHED_REPLICATES} replicates"
+    return name, Variable(description, unit, lambda observed: observed[series].sum(axis=-1).T)

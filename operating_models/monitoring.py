@@ -1,0 +1,67 @@
+"""The sources of a simulated fishery's data: each is a process and its errors, for a block of replicates."""
+
+from abc import abstractmethod
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, Scalar
+
+from operating_models.implementation import Fished
+from operating_models.numerics.noise import Errors
+from operating_models.observation import CompositionProcess, IndexProcess, sampled
+
+Values = Float[Array, "replicate class"]
+
+
+class Source(eqx.Module):
+    """What fills one of the records in `Data`."""
+
+    @abstractmethod
+    def noise(self) -> Array:
+        """The random part of all its observations. It leads with the year axis."""
+
+    @abstractmethod
+    def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
+        """One year's observation. `year` counts from the first simulated one, and `noise` is that year's row."""
+
+
+class CatchSource(Source):
+    """Each fleet's reported catch: its landings times a lognormal error that all fleets share."""
+
+    errors: Errors
+
+    def noise(self) -> Float[Array, "year replicate"]:
+        return self.errors.multipliers()
+
+    def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
+        return fished.landed * noise[:, None]
+
+
+class IndexSource(Source):
+    """An index of abundance, with normal error on the log scale."""
+
+    process: IndexProcess
+    errors: Errors
+
+    def noise(self) -> Float[Array, "year replicate"]:
+        return self.errors.residuals()
+
+    def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
+        expected = jax.vmap(IndexProcess.log_expected, (0, 0, 0, None))(self.process, fished.stock, fished.year, year)
+        return jnp.exp(expected + noise)[:, None]
+
+
+class CompositionSource(Source):
+    """Proportions by age or length, with the sampling error of `size` fish. An infinite size gives none."""
+
+    process: CompositionProcess
+    size: Scalar
+    draws: Float[Array, "year 2 replicate class"]  # standard normal values, then uniform ones
+
+    def noise(self) -> Array:
+        return self.draws
+
+    def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
+        expected = jax.vmap(CompositionProcess.expected)(self.process, fished.stock, fished.year)  # type: ignore[arg-type]
+        return sampled(expected, self.size, *noise)
