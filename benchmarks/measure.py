@@ -10,10 +10,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import psutil
 from threadpoolctl import threadpool_limits
+
+Result = TypeVar("Result")
 
 
 def use_one_core() -> None:
@@ -24,7 +26,7 @@ def use_one_core() -> None:
         psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
 
 
-def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
     started = time.process_time()
     result = work()
     return time.process_time() - started, result
@@ -42,14 +44,13 @@ class Cost:
         return f"{self.wall:5.1f} s wall {self.cpu:5.1f} s CPU {self.memory / 1e9:5.2f} GB"
 
 
-def command_cost(arguments: list[str], cache: str) -> Cost:
-    """Of `mse ARGUMENTS` and its workers."""
+def command_cost(arguments: list[str], cache: str, code: str | None = None) -> Cost:
+    """Of `mse ARGUMENTS` and its workers. `code` is the folder of another checkout to run in place of this one."""
     with tempfile.TemporaryDirectory() as out:
         started, before, peak, largest = time.perf_counter(), os.times(), 0, 0
-        command = [sys.executable, "-m", "mse", *arguments, *([] if "--help" in arguments else ["--out", out])]
-        process = psutil.Popen(
-            command, env=os.environ | {"MSE_CACHE_DIR": cache}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        command = [sys.executable, "-P", "-m", "mse", *arguments, *([] if "--help" in arguments else ["--out", out])]
+        environment = os.environ | {"MSE_CACHE_DIR": cache} | ({"PYTHONPATH": code} if code else {})
+        process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in [process, *process.children(recursive=True)]]

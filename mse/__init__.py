@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hcr.rules import Rule
     from mse import plot
     from mse.api import (
+        advise,
         check,
         diagnose,
         fit,
@@ -35,6 +36,7 @@ __all__ = [
     "RunError",
     "ScenarioWarning",
     "TuningError",
+    "advise",
     "check",
     "diagnose",
     "fit",

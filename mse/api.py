@@ -70,9 +70,9 @@ def init(
 def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLike | None = None) -> pd.DataFrame:
     """Read a scenario and all its data without fitting anything, and return a row for each model.
 
-    Raises one `InputError` with all the `problems` found. A scenario that holds only models is checked only for `fit`.
-    Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments` and `bytes`, which must fit on the disk of
-    `out`.
+    Raises one `InputError` with all the `problems` found. A scenario that holds only models is checked only for `fit`,
+    and one with no models only for `advise`. Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments`
+    and `bytes`, which must fit on the disk of `out`.
     """
     from mse.common.output import default_folder, require_local
     from mse.execution.size import check_memory, check_room, size_of
@@ -87,7 +87,13 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
         check_memory(study)
         if not (folder / NAME).exists():  # or else only the run can tell how much is still to be written
             check_room(folder, attributes["size"]["bytes"])
-    rows = []
+    rows: list[tuple] = []
+    if loaded.data:
+        rows.append(("data", "data", loaded.data.years.first, loaded.data.years.last, 0, None))
+    if loaded.spec.procedures and not loaded.spec.models:
+        from mse.analyses.advice.applications import applications
+
+        applications(loaded, list(loaded.spec.procedures))
     for name, spec in loaded.spec.models.items():
         model = loaded.models.get(name)
         years = model.years if model else loaded.catch_only[name].years
@@ -328,6 +334,34 @@ def tune(
     if folder:
         write_text(tuned_yaml(problem, table, scenario, folder), folder / "tuned.yaml")
     return table
+
+
+def advise(
+    scenario: ScenarioLike,
+    *,
+    procedures: str | Sequence[str] | None = None,
+    against: ResultsLike | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Apply the named procedures, or all that need no true stock, to the real data.
+
+    The table has `procedure`, `year`, `quantity` and `value`. The quantity `advice` is the catch, in the scenario's
+    mass unit, for each year until the procedure is next due. The others are its working. `attrs["notes"]` has each
+    procedure's advice and its basis in sentences.
+
+    `against` is an earlier run. `attrs["exceptional"]` then has a record for each catch and index value since that run,
+    with its place among the simulated ones. With `out`, these are written to advice.csv, advice.html and
+    exceptional.csv.
+    """
+    from mse.analyses.advice.advising import advise_all, plan_advice
+    from mse.building.loading import load
+
+    plan = plan_advice(load(scenario), procedures, against)
+    with _working(out, workers, scheduler, len(plan.models), progress) as (pool, folder):
+        return advise_all(plan, pool, folder)
 
 
 def risk(results: ResultsLike, *, out: PathLike | None = None) -> pd.DataFrame:

@@ -315,6 +315,29 @@ def _range(setting: str) -> tuple[str, tuple[float, float] | None]:
 
 
 @app.command()
+def advise(
+    scenario: Scenario,
+    procedure: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Apply this procedure. May be repeated. [default: all]")
+    ] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="An earlier run, among whose simulated data to place newer data.")
+    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Apply procedures to the real data, and write advice.csv and advice.html."""
+    from mse.reporting import terminal
+
+    out = _folder(out, scenario)
+    terminal.show_advice(
+        mse.advise(scenario, procedures=procedure, against=against, out=out, workers=workers, scheduler=scheduler)
+    )
+    terminal.say(f"Wrote {out / 'advice.csv'}{' and exceptional.csv' if against else ''}. Open {out / 'advice.html'}")
+
+
+@app.command()
 def risk(folder: Folder, out: Beside = None) -> None:
     """Print the risk table, and write risk.csv, risk.xlsx and risk.md again, from the store alone."""
     from mse.common.output import make_folder

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _MOST_ALIKE = 10  # problems listed from one column or table
-_noted: ContextVar[set[str] | None] = ContextVar("noted", default=None)
+_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class InputError(ValueError):
@@ -76,16 +76,16 @@ def note(message: str) -> None:
     if (noted := _noted.get()) is not None:
         if message in noted:
             return
-        noted.add(message)
+        noted.append(message)
     warnings.warn(message, ScenarioWarning, stacklevel=2)
 
 
 @contextmanager
-def once_each() -> Iterator[None]:
-    """Sensitivities read the same tables, and would repeat each note on them."""
-    token = _noted.set(set())
+def once_each() -> Iterator[list[str]]:
+    """Within this, no note is repeated, as it would be for each sensitivity that reads a table. It yields the notes."""
+    token = _noted.set(noted := list[str]())
     try:
-        yield
+        yield noted
     finally:
         _noted.reset(token)
 

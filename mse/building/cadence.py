@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 
 _RECENT_GAPS = 6
 
@@ -17,7 +17,7 @@ class Cadence:
     ended: bool  # two samples in a row are overdue
 
 
-def cadence(model: NamedModel, series: str) -> Cadence:
+def cadence(model: RealData, series: str) -> Cadence:
     """That of a series such as "index.cpue" or "age.trawl". One missed year does not change it."""
     years = model.years.all[np.isfinite(model.real(series))]
     usual = model.compositions[series].pooled_years if series in model.compositions else 1

@@ -7,16 +7,18 @@ from typing import Any
 
 from estimators.in_loop.dcac import Dcac
 from mse.building.build_age_structured import build_age_structured
+from mse.building.build_data import build_data
 from mse.building.build_imported import build_imported
 from mse.building.build_production import build_production
 from mse.building.builder import array
 from mse.building.digest import input_digest
 from mse.building.named import NamedModel
+from mse.building.real_data import RealData
 from mse.building.shortening import shortened
 from mse.building.table_checks import tables_are_sound
 from mse.building.user_code import Library
 from mse.errors import Problems, once_each, suggest
-from mse.scenario.data_files import DataFiles, Years
+from mse.scenario.data_files import DataFiles
 from mse.scenario.inheritance import locate, resolve
 from mse.scenario.model_schema import DcacSpec
 from mse.scenario.nodes import Node, read_yaml, to_node
@@ -33,11 +35,10 @@ _BUILDERS: dict[str, Any] = {
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-@dataclass(frozen=True)
-class CatchOnly:
+@dataclass(frozen=True, kw_only=True)
+class CatchOnly(RealData):
     """A DCAC model. It has no dynamics, so it cannot be an operating model."""
 
-    years: Years
     dcac: Dcac
     digest: str  # of its settings and data
 
@@ -53,6 +54,7 @@ class Scenario:
     models: dict[str, NamedModel]
     catch_only: dict[str, CatchOnly]
     user_code: Library
+    data: RealData | None = None  # its section of that name
 
     @property
     def parents(self) -> dict[str, str]:
@@ -61,6 +63,8 @@ class Scenario:
 
     def names(self, names: str | Sequence[str] | None) -> list[str]:
         """The given names, checked, or those of all the models."""
+        if not self.spec.models:
+            raise self.node.error("there are no 'models', and only 'mse advise' works from 'data' alone. Add a model.")
         chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or self.spec.models))
         for name in chosen:
             if name not in self.spec.models:
@@ -95,11 +99,12 @@ def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
     return replace(model, inputs=input_digest(spec, node, files))
 
 
-def _catch_only(spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
+def _catch_only(name: str, spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:
     years, catch = files.catches([node.at("catch")], spec.years)
     f_msy = spec.f_msy_over_m * spec.natural_mortality
     settings = catch.sum(), len(years), spec.depletion, f_msy, spec.b_msy_over_k, years.last
-    return CatchOnly(years, Dcac(*map(array, settings)), input_digest(spec, node, files))
+    dcac, digest = Dcac(*map(array, settings)), input_digest(spec, node, files)
+    return CatchOnly(name=name, years=years, catches=catch, dcac=dcac, digest=digest)
 
 
 def load(scenario: ScenarioLike) -> Scenario:
@@ -128,12 +133,16 @@ def gather(scenario: ScenarioLike, problems: Problems) -> Scenario | Node:
             if tables_are_sound(place, files, problems) and spec is not None and name in spec.models:
                 with problems.noted():
                     if isinstance(model := spec.models[name], DcacSpec):
-                        catch_only[name] = _catch_only(model, place, files)
+                        catch_only[name] = _catch_only(name, model, place, files)
                     else:
                         models[name] = _build(name, model, place, files)
-    if spec is None or len(models) + len(catch_only) < len(every):
+        data = None
+        if spec is not None and spec.data is not None:
+            with problems.noted():
+                data = build_data(spec.data, node.at("data"), files)
+    if spec is None or (spec.data and not data) or len(models) + len(catch_only) < len(every):
         return whole
-    return Scenario(spec, node, models, catch_only, library)
+    return Scenario(spec, node, models, catch_only, library, data)
 
 
 def _usable(whole: Node, problems: Problems) -> tuple[ScenarioSpec | None, Node, Node]:

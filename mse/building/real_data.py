@@ -29,8 +29,8 @@ class RealData:
     name: str
     years: Years
     catches: Floats  # by year and fleet
-    indices: dict[str, Floats]  # by year; NaN where not observed
-    compositions: dict[str, Classes]
+    indices: dict[str, Floats] = field(default_factory=dict)  # by year; NaN where not observed
+    compositions: dict[str, Classes] = field(default_factory=dict)
     fleets: tuple[str, ...] = ("all",)
     constants: dict[str, float] = field(default_factory=dict)
 
@@ -64,7 +64,7 @@ class RealData:
             real, middles = self._by_class(name), getattr(self.compositions.get(name), "middles", None)
             new = np.full((years, real.shape[1]), np.nan)
             records[name] = Record(*device_get((real, new, np.full(years, collected), np.array(lag), middles)))
-        previous = np.append(np.nan, self.catch[self.catch > 0])[-1]
+        previous = np.append(1.0, self.catch[self.catch > 0])[-1]  # until a procedure sets it
         rest = self.constants, np.array(self.years.last + 1), np.array(0), np.zeros(years), previous, np.array(True)
         return Data(records, *device_get(rest))
 

@@ -22,7 +22,7 @@ def checked(
     loaded = gather(scenario, problems)
     if isinstance(loaded, Node):
         _check_names(loaded, problems)
-    elif for_run or _describes_a_run(loaded):
+    elif for_run or (loaded.spec.models and _describes_a_run(loaded)):
         _check_names(loaded.node, problems)
         with problems.noted(), warnings.catch_warnings() if problems else nullcontext():
             if problems:  # the notes would be on defaults that stand in for what is wrong

@@ -5,8 +5,10 @@ from typing import Any
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.cadence import cadence
 from mse.building.loading import Scenario
+from mse.building.named import NamedModel
 from mse.errors import note, once_each
 from mse.planning.study import Study
+from mse.scenario.future_schema import Future
 from mse.scenario.nodes import Node
 
 _TIMES_ANY_CATCH = 20
@@ -18,19 +20,20 @@ _LEAST_PERCENTAGE = 1.0  # a proportion this large is more likely a percentage o
 def query(study: Study, scenario: Scenario) -> None:
     """Warn of each likely slip in a study that has passed its checks."""
     with once_each():
-        _large_catches(study, scenario.node)
+        highest = max(study.models[name].catch.max() for name in study.weights)
+        query_catches(highest, study.spec.future, study.procedures, scenario.node)
         _large_errors(study, scenario.node)
         _revived_series(study)
         for name, built in study.procedures.items():
-            _percentages(built, scenario.node.at("procedures", name))
-            _unlike_biomasses(built, study, scenario.node.at("procedures", name))
+            query_percentages(built, scenario.node.at("procedures", name))
+            query_biomasses(built, [study.models[name] for name in study.weights], scenario.node.at("procedures", name))
 
 
-def _large_catches(study: Study, root: Node) -> None:
-    highest, future = max(study.models[name].catch.max() for name in study.weights), study.spec.future
+def query_catches(highest: float, future: Future, procedures: dict[str, BuiltProcedure], root: Node) -> None:
+    """Warn of each catch in the settings that is far above the `highest` on record."""
     catches = [(catch, root.at("future", "agreed_catch", year)) for year, catch in future.agreed_catch.items()]
     catches.append((future.previous_advice or 0, root.at("future", "previous_advice")))
-    for name, built in study.procedures.items():
+    for name, built in procedures.items():
         numbers: dict[str, Any] = {} if built.code else built.rule.numbers
         catches.append((float(numbers.get("catch", 0)), root.at("procedures", name, "catch")))
         catches.append((built.spec.min_catch or 0, root.at("procedures", name, "min_catch")))
@@ -56,7 +59,8 @@ def _large_errors(study: Study, root: Node) -> None:
                 note(f"{place(key, 'sigma')}: {sigma:g} is very high for a log scale, on which 0.05 is about 5%.")
 
 
-def _percentages(built: BuiltProcedure, node: Node) -> None:
+def query_percentages(built: BuiltProcedure, node: Node) -> None:
+    """Warn of each of a procedure's settings that looks like a percentage where a proportion is meant."""
     spec = built.spec
     numbers: dict[str, Any] = {} if built.code else built.rule.numbers
     multipliers = {
@@ -83,11 +87,12 @@ def _percentages(built: BuiltProcedure, node: Node) -> None:
             note(f"{node.at(key).place}: an F of {fishing:g} a year takes nearly every fish. Check that it is meant.")
 
 
-def _unlike_biomasses(built: BuiltProcedure, study: Study, node: Node) -> None:
+def query_biomasses(built: BuiltProcedure, truths: list[NamedModel], node: Node) -> None:
+    """Warn if a user's rule may set biomass before fishing against a reference point after it."""
     read = built.needs.read
     if not {"spawning_biomass", "b_msy"} <= read or read & {"spawning_biomass_at", "fishing_on"}:
         return
-    viewed = [built.model] if built.model else [study.models[name] for name in study.weights]
+    viewed = [built.model] if built.model else truths
     if late := [model.name for model in viewed if model.fished_before_spawning]:
         note(
             f"{node.at('rule').place}: in '{late[0]}' fishing comes before spawning. 'spawning_biomass' is before that "

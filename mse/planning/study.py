@@ -64,14 +64,17 @@ def with_default_procedures(scenario: Scenario) -> Scenario:
         return scenario
     defaults = {
         "no_fishing": {"rule": "constant_catch", "catch": 0},
-        "current_catch": {"rule": "constant_catch", "catch": scenario.models[next(iter(_weights(scenario)))].catch[-1]},
+        "current_catch": {
+            "rule": "constant_catch",
+            "catch": scenario.models[next(iter(weights_of(scenario)))].catch[-1],
+        },
         "perfect_fmsy": {"rule": "f_msy", "estimator": "perfect"},
     }
     return with_procedures(scenario, to_node(defaults, scenario.node.file).value)
 
 
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
-    scenario, weights = with_default_procedures(scenario), _weights(scenario)
+    scenario, weights = with_default_procedures(scenario), weights_of(scenario)
     spec, node, lead = scenario.spec, scenario.node, scenario.models[next(iter(weights))]
     future = with_arguments(spec.future, replicates=replicates, seed=seed)
     years = range(lead.years.last + 1, lead.years.last + 1 + future.years)
@@ -136,7 +139,9 @@ def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: r
     return built
 
 
-def _weights(scenario: Scenario) -> dict[str, float]:
+def weights_of(scenario: Scenario) -> dict[str, float]:
+    """Each operating model's weight. They sum to 1, and are zero in the robustness set."""
+    scenario.names(None)  # which refuses a scenario without models
     spec, node = scenario.spec, scenario.node
     reference = spec.reference_set or {name: 1.0 for name in scenario.models if name not in spec.robustness_set}
     if not reference:

@@ -20,7 +20,6 @@ def json_schema() -> dict[str, Any]:
     found = models_json_schema(roots, ref_template="#/definitions/{model}")[1]["$defs"]
     definitions = {name: _described(name, _tidied(each)) for name, each in found.items()}
     root = definitions.pop("ScenarioSpec")
-    del root["required"]  # `extends` may give the models
     root["properties"]["extends"] |= {"type": "string"}
     root["properties"]["models"]["additionalProperties"] = _model(definitions)
     root["patternProperties"] = {

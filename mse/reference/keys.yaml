@@ -8,7 +8,8 @@ ScenarioSpec:
       with a note of what that drops. A dotted key, such as `future.replicates`, sets one value and keeps the rest"
     name: "| A title"
     units: "| See below"
-    models: "| Named [models](#every-model)"
+    models: "| Named [models](#every-model) | required, unless there are `data`"
+    data: "| [Real data](#data-for-advice), for `mse advise`"
     reference_set: "weight | Operating models and their plausibility | all other models, equally"
     robustness_set: "| A list of operating models that are reported one by one and never pooled"
     future: "| [What to simulate](#the-future)"
@@ -369,6 +370,21 @@ CompositionSpec:
     whole_catch: "| For a fleet's ages: they count its whole catch, so a catch far from numbers times masses is an error"
 LengthsSpec:
   keys: {label: "| For lengths: what labels a class. Classes must meet where cells of the grid do"}
+
+DataSpec:
+  title: Data for advice
+  text: "These are under `data`. Only [`mse advise`](advice.md) reads them. Each series names a [table](#tables)."
+  keys:
+    years: "years | `[first, last]`. Data outside are left out | all that have any"
+    catch: "mass | The total catch. Years may be missing"
+    indices: "| Named indices"
+    lengths: "| Named length samples, with a row for each year and a column for each class, or in long form"
+    constants: "| Named numbers that [your own rule](own-code.md) reads, such as `l_inf`"
+LengthSamples:
+  under: lengths.NAME.
+  keys:
+    column: "| For a long table: where the counts are"
+    label: "| Which length of a class labels it"
 
 Future:
   title: The future

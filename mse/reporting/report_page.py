@@ -28,7 +28,7 @@ _GENERATOR = b'<meta name="generator" content="fisheries-mse">'
 _MOST_DRAWN = 40  # procedures, and operating models' fits
 _MOST_CELLS = 100_000  # beyond this, the controls leave out the lesser metrics, to keep the file small
 _SHADES = 4
-_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "mse", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
+SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "mse", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
 
 Cell = tuple[str, float, str, int]  # as written, its value, its standard error as written, and its shade
 
@@ -47,41 +47,43 @@ def remove_report(folder: Path) -> None:
             (folder / NAME).unlink()
 
 
-def _page(results: Results) -> str:
+def template(name: str) -> jinja2.Template:
+    """One of the pages in `templates`. Whatever is put into it is escaped."""
+    loader, strict = jinja2.PackageLoader("mse.reporting"), jinja2.StrictUndefined
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mse.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=loader, autoescape=True, undefined=strict, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(name)
+
+
+def _page(results: Results) -> str:
     models, metrics = [REFERENCE_SET, WORST, *results.weights], [*dict.fromkeys([*HEADLINES, *results.metrics])]
     if len(models) * len(results.periods) * len(metrics) * len(results.procedures) > _MOST_CELLS:
         metrics = list(HEADLINES)
     cells = [[_cells(results, models, period, metric) for metric in metrics] for period in results.periods]
     judged, drawn = objectives.judged(results), results.procedures[:_MOST_DRAWN]
-    with matplotlib.rc_context(STYLE | _SVG), warnings.catch_warnings():
+    with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
         figures = {
             kind: {
-                name: _embedded(panels.draw(kind, results, [name], drawn, REFERENCE_SET, titled=False))
+                name: embedded(panels.draw(kind, results, [name], drawn, REFERENCE_SET, titled=False))
                 for name in panels.having(kind, results, drawn, REFERENCE_SET)
             }
             for kind in panels.KINDS
         }
         trade_offs = {
-            metric: _embedded(trade_off.draw(results, metric, results.procedures, REFERENCE_SET, "all"))
+            metric: embedded(trade_off.draw(results, metric, results.procedures, REFERENCE_SET, "all"))
             for metric in ("prob3", "aav")
         }
         fits = {
             model: {
-                panels.series_title(name): _embedded(panels.draw_fit(results, model, [name], titled=False))
+                panels.series_title(name): embedded(panels.draw_fit(results, model, [name], titled=False))
                 for name in fit["series"]
             }
             for model, fit in list(results.fits.items())[:_MOST_DRAWN]
         }
-    return environment.get_template("report.html").render(
+    return template("report.html").render(
         results=results,
         models=models,
         metrics=metrics,
@@ -136,6 +138,7 @@ def _used(results: Results) -> dict[str, Any]:
     }
 
 
-def _embedded(drawn: Figure) -> str:
+def embedded(drawn: Figure) -> str:
+    """The figure as SVG, in an address that an image in a page can have as its source."""
     drawn.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -34,11 +34,11 @@ def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
     Console(width=10_000).print(table)  # a narrow window may wrap a line, but no figure is cut short
 
 
-def show_table(table: pd.DataFrame) -> None:
+def show_table(table: pd.DataFrame, text_columns: int = 0) -> None:
     def cell(value: Any) -> str:
         return "" if pd.isna(value) else figure(value, 4) if isinstance(value, float) else str(value)
 
-    text_columns = sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
+    text_columns = text_columns or sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
     _show(list(table.columns), ([cell(value) for value in row] for row in table.itertuples(index=False)), text_columns)
 
 
@@ -138,6 +138,22 @@ def show_tuning(table: pd.DataFrame) -> None:
     show_table(table[table["stage"] != "trial"])
     if table.attrs["confirmed"]:  # any other verdict has come as a note
         say(table.attrs["verdict"])
+
+
+def show_advice(table: pd.DataFrame) -> None:
+    """Each procedure's advice, its working, what it rests on, and any comparison with an earlier run."""
+    compared = table.attrs.get("exceptional", [])
+    for name, (advice, *sentences) in table.attrs["notes"].items():
+        say(f"\n{name}: {advice}", "bold")
+        rows = table[table["procedure"] == name]
+        _show(
+            ["quantity", "year", "value"],
+            ([row.quantity, str(row.year), f"{row.value:.7g}"] for row in rows.itertuples()),
+        )
+        if own := [row for row in compared if row["procedure"] == name]:
+            show_table(pd.DataFrame(own).drop(columns="procedure"), text_columns=1)
+        for sentence in sentences:
+            say(f"- {sentence}")
 
 
 def show_risk(results: "Results", with_cautions: bool = True) -> None:

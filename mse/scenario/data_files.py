@@ -50,7 +50,8 @@ class Years:
         return inside
 
 
-def _entries(table: Table, column: str) -> list[tuple[int, float, Row]]:
+def year_entries(table: Table, column: str) -> list[tuple[int, float, Row]]:
+    """Each row's year, its value in the column or NaN, and the row itself, in order of year."""
     problems = Problems()
     with problems.noted():
         years = table.distinct_keys()
@@ -61,7 +62,7 @@ def _entries(table: Table, column: str) -> list[tuple[int, float, Row]]:
 
 
 def read_catch(table: Table, column: str, years: Years) -> Floats:
-    entries, errors = _entries(table, column), []
+    entries, errors = year_entries(table, column), []
     by_year = {year: (value, row) for year, value, row in entries}
     for year in range(years.first, years.last + 1):
         if year not in by_year:
@@ -79,7 +80,7 @@ def read_catch(table: Table, column: str, years: Years) -> Floats:
 def read_index(table: Table, column: str, years: Years) -> Floats:
     """Over the model's years, NaN where it was not observed."""
     values, errors = np.full(len(years), np.nan), []
-    for year, value, row in _entries(table, column):
+    for year, value, row in year_entries(table, column):
         try:
             if not math.isnan(value) and years.admit(table, row, year, year):
                 if value <= 0:
@@ -95,7 +96,7 @@ def read_index(table: Table, column: str, years: Years) -> Floats:
 def read_errors(table: Table, column: str, kind: str, years: Years, observed: NDArray[np.bool_]) -> Floats:
     """The CVs or variances of an index; 1 where it was not observed."""
     values, errors = np.ones(len(years)), []
-    for year, value, row in _entries(table, column):
+    for year, value, row in year_entries(table, column):
         if years.first <= year <= years.last and observed[year - years.first]:
             if not value > 0:
                 errors.append(table.error(row, f"the value for {year} has no {kind} above zero. Enter one.", column))

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from mse.errors import suggest
 from mse.performance.metrics import METRICS
+from mse.scenario.data_schema import DataSpec
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.level_schema import Level
 from mse.scenario.model_schema import ModelSpec
@@ -91,7 +92,8 @@ class ScenarioSpec(Section):
     extends: None = None  # resolved before validation; listed so that it is suggested for a misspelling
     name: Name | None = None
     units: Units = Units()
-    models: Annotated[dict[Name, ModelSpec], Field(min_length=1)]
+    models: Annotated[dict[Name, ModelSpec], Field(min_length=1)] = Field(default_factory=dict)
+    data: DataSpec | None = None
     reference_set: Annotated[dict[Name, Positive], Field(min_length=1)] | None = None
     robustness_set: list[Name] = Field(default_factory=list)
     future: Future = Future()
@@ -101,3 +103,9 @@ class ScenarioSpec(Section):
     source: Source | None = None
     projection: Projection = Projection()
     posterior: PosteriorSpec = PosteriorSpec()
+
+    @model_validator(mode="after")
+    def _of_something(self) -> "ScenarioSpec":
+        if not (self.models or self.data):
+            raise refuse("models", "'models' is missing. Add it, or 'data' if rules are only to be applied to data.")
+        return self

@@ -13,6 +13,7 @@ import xarray as xr
 
 import mse
 from mse.building.loading import load
+from mse.scenario.inheritance import bundled
 from mse.store import layout
 from mse.store.chunks import replace_file
 from mse.store.progress import Progress
@@ -86,6 +87,24 @@ def test_an_operating_model_with_a_longer_history_reuses_the_trajectories(tmp_pa
         after.sel(operating_model=["late"], history_year=slice(1989, None)).drop_vars("weight"),
         before.drop_vars("weight"),
     )
+
+
+def test_an_operating_model_with_another_index_repeats_nothing(tmp_path, written):
+    index = {"file": str(bundled()["wreckfish"].parent / "index.csv"), "column": "cpue"}
+    both = STUDY | {
+        "models": {"two": {"from": "Schaefer", "indices.a/b": index}},
+        "procedures": {"fixed": constant(200)},
+    }
+    before = run(both, tmp_path)
+    written.clear()
+    after = run(both | {"reference_set": {"Schaefer": 1, "two": 1}}, tmp_path)
+    assert {model for model, *_ in written} == {"two"}
+    assert after["observed_index_a%2Fb"].notnull().all(["procedure", "replicate", "year"]).values.tolist() == [
+        False,
+        True,
+    ]
+    assert (after.observed_index_cpue[0] == before.observed_index_cpue[0]).all()
+    assert len(mse.risk(tmp_path))
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

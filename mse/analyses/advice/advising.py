@@ -1,0 +1,77 @@
+"""Fit what the procedures need, apply each, and write the files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mse.analyses.advice.applications import Application, applications
+from mse.analyses.advice.applying import apply
+from mse.analyses.advice.circumstances import COLUMNS, check_run, compare
+from mse.analyses.advice.sheet import basis, headline, write_sheet
+from mse.building.loading import Scenario
+from mse.building.named import NamedModel
+from mse.common.cache import keep_compiled_programs
+from mse.common.output import write_csv
+from mse.errors import note
+from mse.execution.model_fits import fit_each, require_success
+from mse.execution.pool import Workers
+from mse.execution.preparing import first_hessians
+from mse.reporting.results import Results, ResultsLike
+from mse.simulation.assembly import Preparation
+
+
+@dataclass(frozen=True)
+class AdvicePlan:
+    """All that `mse advise` was asked for, checked."""
+
+    scenario: Scenario
+    applications: list[Application]
+    run: Results | None  # to set new data against
+
+    @property
+    def models(self) -> list[NamedModel]:
+        """Those that must be fitted."""
+        return list(
+            {each.built.model.name: each.built.model for each in self.applications if each.built.model}.values()
+        )
+
+
+def plan_advice(scenario: Scenario, names: str | Sequence[str] | None, against: ResultsLike | None) -> AdvicePlan:
+    """Check the procedures and any earlier run, without fitting anything."""
+    plan = AdvicePlan(scenario, applications(scenario, names), None if against is None else Results.of(against))
+    for each in plan.applications:
+        if plan.run:
+            check_run(plan.run, each, scenario.spec.units.mass)
+    return plan
+
+
+def advise_all(plan: AdvicePlan, workers: Workers, folder: Path | None) -> pd.DataFrame:
+    """The table that `mse.advise` returns. The files are written if there is a `folder`."""
+    keep_compiled_programs()
+    spec, fits = plan.scenario.spec, fit_each(plan.models, workers) if plan.models else {}
+    require_success(fits)
+    preparation = Preparation(fits, inverse_hessians=first_hessians(plan.models, fits, workers))
+    found = [apply(each, preparation) for each in plan.applications]
+    table = pd.DataFrame(
+        [row for each in found for row in each.rows()], columns=["procedure", "year", "quantity", "value"]
+    )
+    notes = {each.application.name: [headline(each, spec.units.mass), *basis(each, spec.units.mass)] for each in found}
+    compared = {
+        each.name: compare(plan.run, each, plan.scenario.data or each.source) for each in plan.applications if plan.run
+    }
+    for name, each in compared.items():
+        notes[name] += each.sentences
+        if len(each.outside):
+            note(f"'{name}': {each.sentences[0]}")
+    records = [row for each in compared.values() for row in each.table.to_dict("records")]
+    table.attrs = {"notes": notes} | ({"exceptional": records} if plan.run else {})
+    if folder:
+        write_csv(table, folder / "advice.csv")
+        write_sheet(spec, found, compared, folder)
+        if plan.run:
+            write_csv(pd.DataFrame(records, columns=COLUMNS), folder / "exceptional.csv")
+        elif (folder / "exceptional.csv").exists():
+            note(f"The exceptional.csv in {folder} is from earlier advice. Give --against to write it again.")
+    return table

@@ -1,0 +1,141 @@
+"""Which procedures are to be applied, to which data and for which years, checked before anything is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.in_loop.by_name import ESTIMATORS
+from mse.building.build_procedures import BuiltProcedure, build_procedure
+from mse.building.cadence import cadence
+from mse.building.loading import Scenario
+from mse.building.real_data import RealData
+from mse.errors import InputError, Problems, note, once_each, suggest
+from mse.planning.compatibility import check_fleet_shares, check_procedure
+from mse.planning.queries import query_biomasses, query_catches, query_percentages
+from mse.planning.study import check_agreed_catch, weights_of
+from mse.scenario.future_schema import Future
+from mse.scenario.nodes import Node
+from mse.scenario.procedure_schema import ProcedureSpec
+
+
+@dataclass(frozen=True)
+class Application:
+    """One procedure on one set of real data."""
+
+    name: str
+    built: BuiltProcedure
+    source: RealData
+    future: Future  # with only the agreed catches that follow the data
+    advised: range  # the calendar years that its advice holds for
+    cautions: tuple[str, ...] = ()  # the notes on its settings and data
+
+    @property
+    def years(self) -> range:
+        """From the year after the data to the last that the advice holds for."""
+        return range(self.source.years.last + 1, self.advised.stop)
+
+
+def applications(scenario: Scenario, names: str | Sequence[str] | None) -> list[Application]:
+    """The named procedures, or all that can be used in real life. A grid's name stands for each procedure in it."""
+    specs, section = scenario.spec.procedures, scenario.node.at("procedures")
+    if not specs:
+        raise scenario.node.error("there are no 'procedures' to apply. Add the one that was adopted.")
+    problems, chosen, found = Problems(), dict[str, ProcedureSpec](), []
+    for name in [names] if isinstance(names, str) else names or specs:
+        if not (meant := {key: each for key, each in specs.items() if key == name or key.startswith(f"{name}(")}):
+            problems.add(section.error(f"there is no procedure '{name}'. {suggest(str(name), specs)}"))
+        chosen |= meant
+    unreal = [name for name, spec in chosen.items() if _reads_truth(spec, scenario)]
+    if unreal and not names and len(unreal) < len(chosen):
+        note(f"No advice is given for {', '.join(unreal)}: only a simulation knows the true stock that this needs.")
+        chosen = {name: spec for name, spec in chosen.items() if name not in unreal}
+    for name, spec in chosen.items():
+        with problems.noted(), once_each() as cautions:
+            _query(application := _application(name, spec, scenario), scenario)
+            found.append(replace(application, cautions=tuple(cautions)))
+    problems.raise_any()
+    return found
+
+
+def _reads_truth(spec: ProcedureSpec, scenario: Scenario) -> bool:
+    name = spec.estimator_name
+    return name in ESTIMATORS and name not in scenario.spec.models and ESTIMATORS[name].reads_truth
+
+
+def _application(name: str, spec: ProcedureSpec, scenario: Scenario) -> Application:
+    node = scenario.node.at("procedures", name)
+    if _reads_truth(spec, scenario):
+        models = f", such as '{next(iter(scenario.models))}'" if scenario.models else ""
+        raise node.at("estimator").error(
+            f"'{spec.estimator_name}' is given the true stock, which only a simulation knows, so it cannot give real "
+            f"advice. Name a model as the estimator{models}. An imported one will do."
+        )
+    failures = []
+    for source in _sources(spec, scenario):
+        try:
+            built = build_procedure(spec, node, scenario, [source])
+            check_procedure(built, [source], node, "the section" if source is scenario.data else "the model")
+            break
+        except InputError as error:
+            failures.append(error)
+    else:
+        raise failures[0]
+    future, place, last = scenario.spec.future, scenario.node.at("future"), source.years.last
+    agreed = {year: catch for year, catch in future.agreed_catch.items() if year > last}
+    check_agreed_catch(agreed, last + 1, place)
+    if built.model and len(source.fleets) > 1:
+        check_fleet_shares(future, [source], place)
+    recorded = source.years.all[np.isfinite(source.catch)].max(initial=0)
+    if future.previous_advice is None and not agreed and max(future.agreed_catch, default=0) > recorded:
+        # An index has run ahead of the catches, into a year whose catch is agreed but not yet known.
+        future = future.model_copy(update={"previous_advice": future.agreed_catch[max(future.agreed_catch)]})
+    if not recorded and future.previous_advice is None and not agreed:
+        raise scenario.node.at("data").error(
+            "limits and fallbacks start from the advice that stands. Give 'future.previous_advice', or add 'catch'."
+        )
+    first = last + max(1 + len(agreed), spec.lag if source is scenario.data else 1)
+    if first - last > future.years:
+        raise node.at("lag").error(f"the advice would be for {first}, long after the data. Give the lag in years.")
+    advised = range(first, first + min(spec.interval, future.years))
+    return Application(name, built, source, future.model_copy(update={"agreed_catch": agreed}), advised)
+
+
+def _sources(spec: ProcedureSpec, scenario: Scenario) -> list[RealData]:
+    """The data that a procedure may read, in order of preference.
+
+    A model reads its own. Anything else reads the `data` section, or without one the first operating model's data, as
+    in a run. Those also serve a rule that reads a series which its estimator lacks.
+    """
+    name, lead = (
+        spec.estimator_name or "",
+        scenario.models[next(iter(weights_of(scenario)))] if scenario.models else None,
+    )
+    if model := scenario.models.get(name):
+        return [model, *([lead] if lead and lead.years.last == model.years.last else [])]
+    usual, own = scenario.data or lead, scenario.catch_only.get(name)
+    if own and (usual is None or own.years.last > usual.years.last):
+        return [own]
+    return [usual or next(iter(scenario.catch_only.values()))]
+
+
+def _query(application: Application, scenario: Scenario) -> None:
+    """Warn of likely slips in the settings, and of data that are older or fewer than the procedure expects."""
+    name, built, source = application.name, application.built, application.source
+    node: Node = scenario.node.at("procedures", name)
+    query_percentages(built, node)
+    query_biomasses(built, [], node)
+    if (source.catch > 0).any():
+        query_catches(np.nanmax(source.catch), application.future, {name: built}, scenario.node)
+    newest = max(filter(None, [source, scenario.data, *scenario.models.values()]), key=lambda each: each.years.last)
+    if newest is not source:
+        note(
+            f"'{name}' reads the data of '{source.name}', which end in {source.years.last}, though those of "
+            f"'{newest.name}' go on to {newest.years.last}. To use the newer data, add them to '{source.name}'."
+        )
+    wanted = 0 if built.code else float(np.asarray(built.rule.numbers.get("years", 0)))
+    for series in () if built.code else built.rule.make().series().values():
+        if (count := np.isfinite(source.real(series)).sum()) < wanted:
+            note(f"'{name}' reads the last {wanted:g} values of {series}, but there are only {count}. It uses those.")
+        if (real := cadence(source, series)).ended:
+            note(f"'{name}' reads {series}, which has no value after {real.last_year}. Check that it is up to date.")

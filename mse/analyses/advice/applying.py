@@ -1,0 +1,95 @@
+"""Apply a procedure to real data, by the steps that it takes in the loop, and keep its working."""
+
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from hcr.procedure import Info, PlainProcedure
+from hcr.rules import OneOf
+from mse.analyses.advice.applications import Application
+from mse.building.builder import array
+from mse.building.user_code import guarded
+from mse.errors import InputError, note, once_each
+from mse.execution.model_fits import note_concerns
+from mse.simulation.assembly import Preparation, safeguards, timeline
+from operating_models.interface.assessment import Assessment
+from operating_models.interface.data import Observation
+
+_ESTIMATES = ("spawning_biomass", "fishing_mortality", "K", "B_msy", "F_msy")
+_LIMITS = ("after_change_limit", "after_reopening", "after_size_limit", "after_exceptional")
+
+
+@dataclass(frozen=True)
+class Applied:
+    """A procedure's real advice. Catches and biomasses are in the scenario's mass unit."""
+
+    application: Application
+    advice: dict[int, float]  # by calendar year
+    working: dict[str, float]  # of the first of those years, in the order in which it is worked out
+    biomass: np.ndarray | None  # the estimator's spawning biomass in each of its own years, if it is a model
+    cautions: list[str]  # every note that bears on it
+
+    def rows(self) -> list[tuple[str, int, str, float]]:
+        """Its rows of advice.csv: procedure, year, quantity and value."""
+        name, first = self.application.name, self.application.advised.start
+        working = [(name, first, quantity, value) for quantity, value in self.working.items()]
+        return working + [(name, year, "advice", catch) for year, catch in self.advice.items()]
+
+
+def apply(application: Application, preparation: Preparation) -> Applied:
+    """Step the procedure through any agreed years and then through those of its advice. No new data come."""
+    built, source, future, years = application.built, application.source, application.future, application.years
+    estimator = preparation.estimator(built.model, source, future, years) if built.model else built.estimator
+    assert estimator is not None
+    dates = timeline(future, years, np.array(years) == application.advised.start, (built.model or source).catch)
+    procedure = PlainProcedure(estimator, OneOf.among(built.rule, []), dates, *safeguards(built.spec))
+    real = source.as_data(len(years), dict.fromkeys(["catch", *built.needs.series], (False, 1)))
+
+    def step_through() -> tuple[dict[int, float], dict[str, float]]:
+        data, catches = real.for_block(array([True], bool)), {}
+        memory = procedure.init(data)
+        for number, year in enumerate(years):
+            before, in_hand = memory, data.in_hand(number)
+            memory, advice, info = procedure.step(memory, in_hand)
+            data, catches[year] = data.with_year(Observation(array(number, int), {}, advice.catch)), advice.catch.item()
+            if year == application.advised.start:
+                assessment = jax.device_get(procedure.assess(before, in_hand)[1]).of_replicate(0)
+                working = _working(application, assessment, info, catches[year])
+        return {year: catches[year] for year in application.advised}, working
+
+    fits = {built.model.name: preparation.fits[built.model.name]} if built.model else {}
+    with once_each() as cautions:
+        note_concerns(fits)
+        advice, working = guarded(step_through, built.code[0].file) if built.code else step_through()
+    biomass = next((np.asarray(fit.history.spawning_biomass) for fit in fits.values()), None)
+    return Applied(application, advice, working, biomass, [*application.cautions, *cautions])
+
+
+def _working(application: Application, assessment: Assessment, info: Info, advice: float) -> dict[str, float]:
+    """The estimate, the rule's own figures, its catch, and the catch after each limit that changed it."""
+    name, stages = application.name, {key: values.item() for key, values in info.working.items()}
+    found = {key: stages[key] for key in ("previous_advice", *_ESTIMATES) if np.isfinite(stages.get(key, np.nan))}
+    if info.flags["fit_failed"].item():
+        found["fallback"] = 1
+        note(f"'{name}': the assessment failed, or the rule gave no number. The advice is the procedure's fallback.")
+    else:
+        found |= {} if assessment.estimate is None else {"msy": float(assessment.msy)}
+        for key, value in _of_rule(application, assessment).items():
+            found[f"rule.{key}" if key in (*found, *stages, "advice", "fallback") else key] = value
+    if "spawning_biomass" in found and advice > (most := float(assessment.catch_at(np.inf))) * (1 + 1e-9):
+        note(f"'{name}' advises {advice:.4g}, but by its own estimate no more than {most:.4g} can be caught.")
+    catch = found["before_limits"] = stages["before_limits"]
+    for key, value in [*((key, stages[key]) for key in _LIMITS if key in stages), ("after_max_catch", advice)]:
+        if value != catch:
+            catch = found[key] = value
+    return found
+
+
+def _of_rule(application: Application, assessment: Assessment) -> dict[str, float]:
+    given = jax.tree.map(float, application.built.rule).make().working(assessment)
+    if not (isinstance(given, dict) and all(np.ndim(value) == 0 for value in given.values())):
+        raise InputError(
+            f"{application.built.spec.rule}: 'working' must return a dict with one number for each name. Correct it."
+        )
+    return {str(key): float(value) for key, value in given.items()}

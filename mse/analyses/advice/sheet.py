@@ -1,0 +1,183 @@
+"""advice.html: a page for each procedure, with its advice, its working and a figure."""
+
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mse.analyses.advice.applying import Applied
+from mse.analyses.advice.circumstances import Circumstances
+from mse.common.output import write_text
+from mse.common.wording import figure
+from mse.reporting.drawing import COLOURS, STYLE, by_year
+from mse.reporting.report_page import SVG_STYLE, embedded, template
+from mse.scenario.schema import ScenarioSpec
+
+_MOST_INDICES = 4  # that are drawn
+_MOST_ROWS = 8  # of comparisons; exceptional.csv has them all
+_MEANINGS = {  # {mass} stands for the unit
+    "previous_advice": "Previous advice ({mass})",
+    "spawning_biomass": "Spawning biomass, as advised ({mass})",
+    "fishing_mortality": "F, as advised",
+    "K": "Unfished biomass, K ({mass})",
+    "B_msy": "Biomass at highest yield, B_MSY ({mass})",
+    "F_msy": "F at highest yield, F_MSY",
+    "msy": "Highest sustainable yield ({mass})",
+    "trigger": "The rule's trigger ({mass})",
+    "limit": "The rule's limit ({mass})",
+    "full_F": "F above the trigger",
+    "rule_F": "F that the rule sets",
+    "F_spr": "F at the stated share of spawners per recruit",
+    "slope": "Yearly trend in the log index",
+    "mean_index": "Recent mean of the index",
+    "mean_length": "Recent mean length",
+    "fallback": "The fallback was used",
+    "before_limits": "Catch before limits ({mass})",
+    "after_change_limit": "After the limit on change ({mass})",
+    "after_reopening": "After reopening ({mass})",
+    "after_size_limit": "After the least or greatest catch ({mass})",
+    "after_exceptional": "After the cut or rise for exceptional circumstances ({mass})",
+    "after_max_catch": "After the greatest catch ({mass})",
+}
+
+
+def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Circumstances], folder: Path) -> None:
+    """Write advice.html into the folder. `compared` has an entry for each procedure that was set against a run."""
+    mass, pages = spec.units.mass, []
+    with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
+        for each in found:
+            name, built = each.application.name, each.application.built
+            meanings = {
+                key: text for key, text in _MEANINGS.items() if not built.code or key not in ("trigger", "limit")
+            }
+            labels = (meanings.get(key, key).replace("{mass}", mass) for key in each.working)
+            circumstances = compared.get(name)
+            pages.append(
+                {
+                    "name": name,
+                    "headline": headline(each, mass),
+                    "working": list(zip(labels, map(written, each.working.values()), strict=True)),
+                    "advice": written(next(iter(each.advice.values()))),
+                    "basis": basis(each, mass),
+                    "cautions": each.cautions,
+                    "settings": built.spec.model_dump(exclude_unset=True, exclude_none=True),
+                    "circumstances": circumstances,
+                    "rows": [] if circumstances is None else _shown(circumstances),
+                    "figure": embedded(_figure(each, circumstances, mass)),
+                }
+            )
+    write_text(
+        template("advice.html").render(title=spec.name, mass=mass, pages=pages, written=written), folder / "advice.html"
+    )
+
+
+def written(value: float) -> str:
+    """A value with five significant digits, or all of its whole part."""
+    text = figure(value, 5)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def headline(applied: Applied, mass: str) -> str:
+    """The advice in a sentence."""
+    years, catch, previous = (
+        applied.application.advised,
+        next(iter(applied.advice.values())),
+        applied.working["previous_advice"],
+    )
+    when = f"in {years[0]}" if len(years) == 1 else f"in each year from {years[0]} to {years[-1]}"
+    change = (
+        f", {abs(catch / previous - 1):.1%} {'more' if catch > previous else 'less'} than before" if previous else ""
+    )
+    return f"A catch of {written(catch)} {mass} {when}{change * (catch != previous)}."
+
+
+def basis(applied: Applied, mass: str) -> list[str]:
+    """What the advice rests on, in sentences."""
+    application = applied.application
+    built, source, future = application.built, application.source, application.future
+    owner = "the scenario's 'data'" if source.name == "data" else f"the model {source.name}"
+    found = [f"The data are those of {owner}, from {source.years.first} to {source.years.last}."]
+    if built.model:
+        how = "is fitted to them" if built.model.template.refittable else "was fitted elsewhere, and is taken as it is"
+        found.append(
+            f"{built.model.name} {how}. Its stock is carried forward to {application.advised[0]}, with recruitment "
+            "as in a projection without noise. These are point estimates."
+        )
+    if future.agreed_catch:
+        catches = ", ".join(f"{written(catch)} {mass} in {year}" for year, catch in sorted(future.agreed_catch.items()))
+        found.append(f"The catches already agreed are {catches}.")
+    if future.previous_advice is None:
+        last = "agreed" if future.agreed_catch else "recorded"
+        found.append(f"No 'future.previous_advice' is given, so the last {last} catch stands in for it.")
+    if (gap := application.advised[0] - source.years.last) != built.spec.lag:
+        cure = " For a later year's advice, give 'future.agreed_catch' for the years between." * (gap < built.spec.lag)
+        found.append(
+            f"The advice is for {gap} year(s) after the data, where the procedure's lag is {built.spec.lag}.{cure}"
+        )
+    return found
+
+
+def _shown(circumstances: Circumstances) -> list[dict]:
+    """The rows that fit on the page: those outside first, and then the latest."""
+    table = circumstances.table
+    order = table.assign(within=table["verdict"] == "within").sort_values(["within", "year"], ascending=[True, False])
+    return table.loc[sorted(order.index[:_MOST_ROWS])].to_dict("records")
+
+
+def _figure(applied: Applied, circumstances: Circumstances | None, mass: str) -> Figure:
+    """The catch, any estimate of biomass, and the series that the rule reads or that were compared."""
+    application = applied.application
+    built, real = application.built, circumstances.real if circumstances else application.source
+    compared = [] if circumstances is None else circumstances.table["series"].tolist()
+    read = [] if built.model and not built.code else built.needs.series
+    series = [name for name in dict.fromkeys([*compared, *read, *real.readable]) if name in real.readable]
+    series = series[: _MOST_INDICES if compared or read else 2 - (applied.biomass is not None)]
+    count = 1 + (applied.biomass is not None) + len(series)
+    columns = 2 if count in (2, 4) else min(count, 3)
+    drawn = Figure((8.6, 2.9 if count < 4 else 4.4), layout="constrained")
+    panels = (drawn.add_subplot(-(-count // columns), columns, number + 1) for number in range(count))
+    axes = next(panels)
+    axes.bar(real.years.all, np.nan_to_num(real.catch), color="#b5b5b5", label="Recorded")
+    agreed = {year: catch for year, catch in application.future.agreed_catch.items() if year > real.years.last}
+    for catches, colour, label in ((agreed, COLOURS[5], "Agreed"), (applied.advice, COLOURS[1], "Advice")):
+        if catches:
+            axes.bar(list(catches), list(catches.values()), color=colour, label=label)
+    _finish(axes, f"Catch ({mass})", "catch", circumstances)
+    if applied.biomass is not None and built.model:
+        axes = next(panels)
+        axes.plot(built.model.years.all, applied.biomass)
+        if "spawning_biomass" in applied.working:
+            axes.plot(application.advised[0], applied.working["spawning_biomass"], "o", label="Advice year")
+        levels = [("trigger", "Trigger"), ("limit", "Limit")] if "full_F" in applied.working else [("B_msy", "B_MSY")]
+        for (key, label), style in zip(levels, ("--", ":"), strict=False):
+            if applied.working.get(key):
+                axes.axhline(applied.working[key], color="#555", linestyle=style, linewidth=1, label=label)
+        _finish(axes, f"Spawning biomass ({mass})", "", None)
+    for name, axes in zip(series, panels, strict=True):
+        kind, _, label = name.partition(".")
+        axes.plot(real.years.all, real.real(name), ".-")
+        _finish(axes, f"{'Index' if kind == 'index' else 'Mean length'}: {label}", name, circumstances)
+    return drawn
+
+
+def _finish(axes: Axes, title: str, series: str, circumstances: Circumstances | None) -> None:
+    """Add any simulated range of the series, and the labels."""
+    if circumstances and len(rows := circumstances.table[circumstances.table["series"] == series]):
+        ranges = rows["year"], rows["p025"], rows["p975"]
+        axes.plot(np.tile(ranges[0], (2, 1)), ranges[1:], "_-", color=COLOURS[2], markersize=5)[0].set_label(
+            "Simulated 95%"
+        )
+        if len(outside := rows[rows["verdict"] != "within"]):
+            axes.plot(outside["year"], outside["observed"], "x", color="black", label="Outside")
+    by_year(axes, "", ticks=4)
+    axes.set(title=title, xlabel="")
+    if not series.startswith("length."):
+        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="upper center", ncols=3, fontsize="x-small", columnspacing=0.8, handlelength=1.2, handletextpad=0.4
+        )
