@@ -1,7 +1,8 @@
 """Management strategy evaluation for fisheries. Everything public is listed in `__all__`."""
 
+# ruff: noqa: F405
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mse.common.shadowing import import_own_packages
 from mse.errors import FitError, InputError, RunError, ScenarioWarning, TuningError
@@ -10,23 +11,7 @@ if TYPE_CHECKING:
     from estimators.in_loop.by_formula import Estimator
     from hcr.rules import Rule
     from mse import plot
-    from mse.api import (
-        advise,
-        check,
-        diagnose,
-        fit,
-        fit_stock_recruit,
-        init,
-        list_scenarios,
-        posterior,
-        project,
-        report,
-        reproduce,
-        risk,
-        run,
-        summary,
-        tune,
-    )
+    from mse.api import *  # noqa: F403
 
 __all__ = [
     "Estimator",
@@ -56,7 +41,7 @@ __all__ = [
 _HOMES = {"Estimator": "estimators.in_loop.by_formula", "Rule": "hcr.rules"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Import the functions on first use, so that `mse --help` does not wait for JAX."""
     if name not in __all__:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")

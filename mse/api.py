@@ -22,7 +22,7 @@ from mse.errors import InputError, TuningError, suggest
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mse.building.loading import ScenarioLike
+    from mse.building.loading import Scenario, ScenarioLike
     from mse.execution.pool import Workers
     from mse.execution.starting import Scheduler
     from mse.reporting.results import ResultsLike
@@ -120,10 +120,9 @@ def fit(
     With `out`, the table is also written to estimates.csv in that folder. If a fit fails, the other models' estimates
     are written and then `FitError` is raised.
     """
-    from mse.building.loading import load
     from mse.execution.model_fits import estimate_rows, fit_each, note_concerns, require_success
 
-    loaded = load(scenario)
+    loaded = _load(scenario)
     names = loaded.names(models)
     chosen = [loaded.models[name] for name in names if name in loaded.models]
     with _working(out, workers, scheduler, len(chosen), progress) as (pool, folder):
@@ -156,11 +155,10 @@ def posterior(
 
     With `out`, the table is also written to posterior.csv. Raises `FitError` if the chains do not mix.
     """
-    from mse.building.loading import load
     from mse.execution.model_fits import fit_all
     from mse.execution.sampling import posterior_table, sample_all
 
-    loaded = load(scenario)
+    loaded = _load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
     with _working(out, workers, scheduler, len(chosen) * spec.chains, progress) as (pool, folder):
         fits = fit_all(chosen, pool)
@@ -187,11 +185,10 @@ def project(
     first. With `out`, the table is also written to projection.csv.
     """
     from mse.analyses.projection import plan_projection, projection_table
-    from mse.building.loading import load
     from mse.execution.model_fits import fit_all
     from mse.execution.sampling import sample_all
 
-    loaded = load(scenario)
+    loaded = _load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[: 1 if posterior else None]), loaded.spec.posterior
     plans = [plan_projection(loaded, model, year, catch=catch, f=f, f_msy=f_msy) for model in chosen]
     with _working(out, workers, scheduler, len(chosen) * (spec.chains if posterior else 1), progress) as (pool, folder):
@@ -217,9 +214,8 @@ def diagnose(
     AIC compares them with the reference set. With `out`, each table is written as CSV, with figures as PNG.
     """
     from mse.analyses.diagnosis.diagnostic_tables import diagnose_all, plan_diagnosis
-    from mse.building.loading import load
 
-    loaded = load(scenario)
+    loaded = _load(scenario)
     plan = plan_diagnosis(loaded, models, [profiles] if isinstance(profiles, str) else profiles, peels, jitters)
     with _working(out, workers, scheduler, len(plan.compared) + len(plan.peels) + jitters, progress) as (pool, folder):
         tables = {name: _written(table, folder, name) for name, table in diagnose_all(plan, pool).items()}
@@ -257,12 +253,11 @@ def reproduce(
     """
     from mse.analyses.reproduction.published import read_published
     from mse.analyses.reproduction.verdicts import compare
-    from mse.building.loading import load
     from mse.scenario.inheritance import bundled
 
     if stock not in bundled():
         raise InputError(f"'{stock}' is not a bundled stock. {suggest(str(stock), bundled())}")
-    loaded = load(bundled()[stock])
+    loaded = _load(bundled()[stock])
     with _working(out, workers, scheduler, len(loaded.models), progress) as (pool, folder):
         return _written(compare(loaded, read_published(bundled()[stock].parent), pool), folder, "reproduction")
 
@@ -319,11 +314,10 @@ def tune(
     from mse.analyses.tuning.problem import pose
     from mse.analyses.tuning.record import tuned_yaml
     from mse.analyses.tuning.search import search
-    from mse.building.loading import load
     from mse.common.output import write_text
     from mse.execution.size import batch_size
 
-    problem = pose(load(scenario), procedure, settings, metric, target, period, replicates, seed)
+    problem = pose(_load(scenario), procedure, settings, metric, target, period, replicates, seed)
     tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / batch_size(problem.study))
     with _working(out, workers, scheduler, tasks, progress) as (pool, folder):
         table, failure = search(problem, pool)
@@ -357,9 +351,8 @@ def advise(
     exceptional.csv.
     """
     from mse.analyses.advice.advising import advise_all, plan_advice
-    from mse.building.loading import load
 
-    plan = plan_advice(load(scenario), procedures, against)
+    plan = plan_advice(_load(scenario), procedures, against)
     with _working(out, workers, scheduler, len(plan.models), progress) as (pool, folder):
         return advise_all(plan, pool, folder)
 
@@ -398,6 +391,12 @@ def report(results: ResultsLike, *, out: PathLike | None = None) -> Path:
     if out is None and not isinstance(results, str | os.PathLike):
         raise InputError("The argument out: a dataset has no folder of its own. Say where to write the report.")
     return write_report(found, make_folder(locate(Path(results)).absolute().parent if out is None else Path(out)))
+
+
+def _load(scenario: ScenarioLike) -> Scenario:
+    from mse.building.loading import load
+
+    return load(scenario)
 
 
 @contextmanager

@@ -5,18 +5,13 @@ import gc
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import mse
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A bundled name, a YAML file, or a folder holding scenario.yaml.")
@@ -162,18 +157,8 @@ def diagnose(
     from mse.reporting import terminal
 
     out = _folder(out, scenario)
-    terminal.show_diagnosis(
-        mse.diagnose(
-            scenario,
-            models=model,
-            profiles=profile,
-            peels=peels,
-            jitters=jitters,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-        )
-    )
+    options: dict = {"models": model, "profiles": profile, "peels": peels, "jitters": jitters}
+    terminal.show_diagnosis(mse.diagnose(scenario, **options, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote tables and figures into {out}")
 
 
@@ -199,19 +184,8 @@ def project(
     from mse.reporting import terminal
 
     out = _folder(out, scenario)
-    table = mse.project(
-        scenario,
-        models=model,
-        year=year,
-        catch=catch,
-        f=f,
-        f_msy=f_msy,
-        posterior=posterior,
-        out=out,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    terminal.show_projection(table)
+    options: dict = {"models": model, "year": year, "catch": catch, "f": f, "f_msy": f_msy, "posterior": posterior}
+    terminal.show_projection(mse.project(scenario, **options, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'projection.csv'}")
 
 
@@ -288,20 +262,9 @@ def tune(
     from mse.reporting import terminal
 
     out = _folder(out, scenario)
-    table = mse.tune(
-        scenario,
-        settings=dict(map(_range, setting)),
-        target=target,
-        metric=metric,
-        procedure=procedure,
-        period=period,
-        out=out,
-        replicates=replicates,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    terminal.show_tuning(table)
+    aim: dict = {"settings": dict(map(_range, setting)), "target": target, "metric": metric, "period": period}
+    aim |= {"procedure": procedure, "replicates": replicates, "seed": seed}
+    terminal.show_tuning(mse.tune(scenario, **aim, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'tuned.yaml'} and {out / 'tuning.csv'}")
 
 
@@ -360,7 +323,7 @@ def report(folder: Folder, out: Beside = None) -> None:
     terminal.say(f"Wrote {mse.report(folder, out=out)}")
 
 
-def _show_note(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     print(f"{'Note' if category is mse.ScenarioWarning else category.__name__}: {message}", file=sys.stderr)
 
 

@@ -2,11 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from estimators.fitting.evaluation import histories, objective_of
 from estimators.fitting.fit import Fit, scatter
@@ -14,7 +13,7 @@ from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model
-from estimators.models.parameters import Parameters, Vector, fill
+from estimators.models.parameters import Parameters, Vector, fill, parts
 from estimators.models.recruitment_model import Residuals
 from estimators.solvers.newton import minimise
 from estimators.solvers.optimum import Optimum
@@ -111,31 +110,25 @@ def mohns_rho(full: Vector, peels: list[Vector]) -> float:
     return float(np.mean([peel[-1] / full[peel.size - 1] - 1 for peel in peels]))
 
 
-def _nodes(model: Model, kind: Any) -> list[Any]:
-    return [
-        node for node in jax.tree.leaves(model, is_leaf=lambda node: isinstance(node, kind)) if isinstance(node, kind)
-    ]
-
-
 def parameter_count(fit: Fit) -> int:
     """Free parameters, and those estimated in closed form."""
     model = fill(fit.template, fit.values)
     count = len(fit.parameters.free)
-    for index in _nodes(model, Index):
+    for index in parts(model, Index):
         count += bool(index.weight) * (int(index.q == 0) + int(index.sigma == 0 and index.variances is None))
-    return count + sum(bool(each.weight) and each.likelihood != "multinomial" for each in _nodes(model, Composition))
+    return count + sum(bool(each.weight) and each.likelihood != "multinomial" for each in parts(model, Composition))
 
 
 def evidence_key(fit: Fit) -> str:
     """Equal for fits to the same data with the same weights and penalties, whose AICs can be compared."""
-    model: Any = fit.template
-    parts = [
+    model: PyTree = fit.template
+    evidence = [
         np.reshape(model.catch, -1),
-        [(each.log_values, each.observed, each.weight, each.variances) for each in _nodes(model, Index)],
-        [(each.proportions, each.sample_sizes, each.weight, each.likelihood) for each in _nodes(model, Composition)],
-        [(each.sigma, each.estimated) for each in _nodes(model, Residuals)],
+        [(each.log_values, each.observed, each.weight, each.variances) for each in parts(model, Index)],
+        [(each.proportions, each.sample_sizes, each.weight, each.likelihood) for each in parts(model, Composition)],
+        [(each.sigma, each.estimated) for each in parts(model, Residuals)],
         [prior for prior, _ in model.priors],
         [sigma for _, sigma in getattr(model, "shifts", ())],
         getattr(getattr(model, "fitted_catch", None), "sigmas", None),
     ]
-    return hashlib.sha256(b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(parts))).hexdigest()
+    return hashlib.sha256(b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(evidence))).hexdigest()

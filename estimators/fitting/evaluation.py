@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, Float, PyTree, Scalar
 
 from estimators.models.model import History, Model
 from estimators.models.parameters import Space, Vector, fill
@@ -23,16 +23,16 @@ class _Packed:
     """A pytree as one vector."""
 
     vector: Array
-    structure: Any = field(metadata={"static": True})
-    shapes: tuple[tuple[tuple[int, ...], Any], ...] = field(metadata={"static": True})
+    structure: PyTreeDef = field(metadata={"static": True})
+    shapes: tuple[tuple[tuple[int, ...], np.dtype], ...] = field(metadata={"static": True})
 
     @staticmethod
-    def of(tree: Any) -> "_Packed":
+    def of(tree: PyTree) -> "_Packed":
         leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, tree))
         vector = jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
         return _Packed(vector, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
 
-    def stack(self, rows: Vector) -> Any:
+    def stack(self, rows: Vector) -> PyTree:
         """The pytree from such vectors, keeping their leading axes."""
         parts = np.split(rows, np.cumsum([math.prod(shape) for shape, _ in self.shapes])[:-1], axis=-1)
         leaves = [
@@ -43,7 +43,7 @@ class _Packed:
 
 
 @cache
-def _program(structure: Any) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
+def _program(structure: PyTreeDef) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
     """-lnL with its gradient, and the history. Everything in and out is flat: an optimiser makes thousands of calls,
     and taking pytrees apart would cost more than the model does."""
 

@@ -3,21 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import cast
 
-import jax
 import numpy as np
+from jaxtyping import Array
 
 from estimators.fitting.evaluation import histories, objective_of
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model
-from estimators.models.parameters import Parameters, Space, Vector
+from estimators.models.parameters import Parameters, Space, Vector, mapped, parts
 from estimators.solvers.newton import Mask, Objective, approach, hessian, minimise
 from estimators.solvers.optimum import Optimum
 
 EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
 _CANDIDATES = 8  # random points screened for each scattered start
+_RESIZINGS: dict[type, float] = {Index: 1.5, Composition: -0.7}  # in log size, for the start after each kind is muted
 _SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are one mode
 _RIVAL_NLL = 10  # a mode further than this above the best is not worth reporting
 
@@ -133,13 +134,10 @@ def _starts(objective: Objective, template: Model, parameters: Parameters) -> It
     smaller stock; and then scattered points."""
     space = parameters.space()
     size = np.array([item.scaling * item.logarithmic for item in parameters.free], dtype=float)
-    kinds = {
-        type(node) for node in jax.tree.leaves(template, is_leaf=lambda node: isinstance(node, Index | Composition))
-    }
     yield space.start
-    for muted, resizing in ((Index, 1.5), (Composition, -0.7)):
-        if {Index, Composition} <= kinds:
-            yield approach(objective_of(_muted(template, muted), space), space.start, space)
+    for muted, resizing in _RESIZINGS.items():
+        if all(parts(template, kind) for kind in _RESIZINGS):
+            yield approach(objective_of(mapped(template, muted, _muted), space), space.start, space)
         if size.any():
             yield np.clip(space.start + resizing * size, space.lower, space.upper)
     generator = np.random.default_rng(0)
@@ -148,12 +146,8 @@ def _starts(objective: Objective, template: Model, parameters: Parameters) -> It
         yield min(candidates, key=lambda point: objective(point)[0])
 
 
-def _muted(template: Model, kind: type[Index | Composition]) -> Model:
-    def mute(node: Any) -> Any:
-        weighed: Any = node
-        return replace(weighed, weight=np.asarray(0.01 * weighed.weight)) if isinstance(node, kind) else node
-
-    return jax.tree.map(mute, template, is_leaf=lambda node: isinstance(node, kind))
+def _muted(part: Index | Composition) -> Index | Composition:
+    return replace(part, weight=cast(Array, np.asarray(0.01 * part.weight)))
 
 
 def scatter(parameters: Parameters, point: Vector, generator: np.random.Generator) -> Vector:

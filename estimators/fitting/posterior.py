@@ -6,12 +6,11 @@ between them.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, PyTree, Scalar
 
 from estimators.fitting.fit import Fit
 from estimators.models.model import Model
@@ -85,7 +84,7 @@ def _sample(
     (state, settings), _ = adaptation.run(warmup_key, start, num_steps=warmup)
     kernel = blackjax.nuts(log_density, **settings)
 
-    def step(state: Any, key: Array) -> tuple[Any, tuple[Array, Array]]:
+    def step(state: PyTree, key: Array) -> tuple[PyTree, tuple[Array, Array]]:
         state, info = kernel.step(key, state)
         return state, (point_at(state.position), info.is_divergent)
 

@@ -1,11 +1,9 @@
 """The quantities reported from a model, for any number of parameter vectors, and their CVs by the delta method."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float, PyTree, Scalar
 
 from estimators.fitting.evaluation import histories
 from estimators.fitting.fit import Fit
@@ -20,10 +18,10 @@ _NUDGE = 1e-4  # standard errors
 
 
 @quick_jit
-def _outlook(stock: Stock, survivors: State, last_biomass: Scalar, ratios: Float[Array, "ratio"]) -> dict[str, Any]:
+def _outlook(stock: Stock, survivors: State, last_biomass: Scalar, ratios: Float[Array, "ratio"]) -> dict[str, PyTree]:
     reference = stock.reference_points()
     state = stock.renew(survivors, stock.typical_multiplier())
-    found: dict[str, Any] = {
+    found: dict[str, PyTree] = {
         "K": reference.unfished_biomass,
         "B_msy": reference.b_msy,
         "F_msy": reference.f_msy,
@@ -60,7 +58,7 @@ def outlooks(history: History, ratios: tuple[float, ...]) -> dict[str, Vector]:
 
 def nll_components(history: History) -> dict[str, Vector]:
     """The total, each kind of term, and each data set's part."""
-    found: dict[str, Any] = {"nll_total": sum(history.nll.values(), np.zeros(history.short.shape))}
+    found: dict[str, PyTree] = {"nll_total": sum(history.nll.values(), np.zeros(history.short.shape))}
     for name, value in history.nll.items():
         if name != "shortfall":  # which is zero in any usable fit
             kind = f"nll_{name.partition('.')[0]}"
@@ -73,7 +71,7 @@ def quantities(fit: Fit, values: Vector, history: History, ratios: tuple[float, 
     """Each quantity and estimated parameter, for each row of `values`. `history` is stacked over those rows."""
     outlook = outlooks(history, ratios)
     biomass, fishing = history.spawning_biomass[:, -1], history.fishing_mortality[:, -1]
-    found: dict[str, Any] = {
+    found: dict[str, PyTree] = {
         **nll_components(history),
         "K": outlook["K"],
         "B_first": history.spawning_biomass[:, 0],
@@ -101,7 +99,7 @@ def nudged(fit: Fit) -> Vector:
     return fit.parameters.space().values(np.vstack([point, point + steps, point - steps]))
 
 
-def standard_error(results: Vector) -> Any:
+def standard_error(results: Vector) -> Vector:
     """The delta-method standard error of anything computed from the rows of `nudged`."""
     above, below = np.split(results[1:], 2)
     return np.sqrt((((above - below) / (2 * _NUDGE)) ** 2).sum(axis=0))

@@ -1,7 +1,6 @@
 """The effective sample size that gives simulated compositions the spread of a model's real residuals."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -37,7 +36,7 @@ def _size(composition: Composition, real: Comparison) -> float:
 
     predicted = np.tile(real.predicted, (_CELLS // real.predicted.size + 1, 1))
     generator = np.random.default_rng(0)
-    draws: Any = jax.device_put((generator.standard_normal(predicted.shape), generator.random(predicted.shape)))
+    draws = jax.device_put((generator.standard_normal(predicted.shape), generator.random(predicted.shape)))
 
     def excess(log_size: float) -> float:
         return float(_spread(composition, predicted, np.exp(log_size), *draws) - real.sigma)

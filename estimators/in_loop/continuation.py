@@ -4,8 +4,7 @@ Every array has room for all the years to come. Those that have not arrived hold
 nothing to the likelihood and nothing recompiles.
 """
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -42,7 +41,7 @@ def continued(model: Model, data: Data, residuals: Array, rates: Float[Array, "y
     `residuals` follow its last one, and `rates` are for fitted catches.
     """
     assert isinstance(model, ProductionModel | AgeStructuredModel)
-    parts: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(model)}
+    parts = dict(vars(model))
     parts["last"], catch = len(model.catch) + data.years_in_hand - 1, data.records["catch"].new
     if isinstance(model, ProductionModel):
         parts["catch"] = jnp.concatenate([model.catch, catch[:, 0]])

@@ -1,13 +1,12 @@
 """Any model, refitted to each replicate's data inside the loop through the likelihood that fits the real data."""
 
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree, Scalar
 from scipy.linalg import block_diag
 
 from estimators.fitting.evaluation import objective_of
@@ -17,7 +16,7 @@ from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forw
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
-from estimators.models.parameters import Vector, fill
+from estimators.models.parameters import Vector, fill, mapped
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import hessian
 from operating_models.dynamics.stock import State, Stock
@@ -67,11 +66,11 @@ class ModelRefit(AbstractEstimator):
     @staticmethod
     def of(fit: Fit, inverse: Vector, years: int, reading: Reading) -> "ModelRefit":
         model, space = fit.template, fit.parameters.space()
-        positions: Any = fill(model, np.arange(space.fixed.size, dtype=float))
+        positions: PyTree = fill(model, np.arange(space.fixed.size, dtype=float))
         lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
         residuals, last_rates, last_catches = 0, [], []
 
-        def add(slots: Any, variance: Any) -> int:
+        def add(slots: Vector, variance: ArrayLike) -> int:
             """Room for each coming year's parameter, with the bounds of the last free one in `slots`."""
             last = np.flatnonzero(np.isin(space.index, slots))[-1]
             for parts, value in ((lower, space.lower[last]), (upper, space.upper[last]), (variances, variance)):
@@ -93,24 +92,13 @@ class ModelRefit(AbstractEstimator):
         for row, kinks in zip(corners, space.kinks, strict=False):
             row[: kinks.size] = kinks
         point = np.clip(np.pad(fit.optimum.point, (0, low.size - space.index.size)), low, high)
-        arrays: dict[str, Any] = {
-            "values": fit.values,
-            "free": space.index,
-            "logarithmic": space.logarithmic,
-            "box": Box(*jax.device_get((low, high, corners))),
-            "rugged": np.flatnonzero([kinks.size > 2 for kinks in space.kinks]),
-            "first": Memory(
-                *jax.device_get((point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)))
-            ),
-            "last_rates": np.array(last_rates, int),
-            "last_catches": np.array(last_catches, float),
-        }
-        model = jax.tree.map(
-            lambda node: node.streamlined() if isinstance(node, Composition) else node,
-            model,
-            is_leaf=lambda node: isinstance(node, Composition),
-        )
-        return ModelRefit(model, reading, residuals=residuals, rates=years * len(last_rates), **arrays)
+        start = point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)
+        first, box = Memory(*jax.device_get(start)), Box(*jax.device_get((low, high, corners)))
+        rugged = np.flatnonzero([kinks.size > 2 for kinks in space.kinks])
+        arrays = fit.values, space.index, space.logarithmic, box, rugged, first, np.array(last_rates, int)
+        model = mapped(model, Composition, Composition.streamlined)
+        rest = jax.device_get((*arrays, np.array(last_catches, float)))
+        return ModelRefit(model, reading, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
 
     def init(self, data: Data) -> Memory:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (data.wanted.size, *leaf.shape)), self.first)
@@ -118,7 +106,7 @@ class ModelRefit(AbstractEstimator):
     def assess(self, memory: Memory, data: Data) -> tuple[Memory, Result]:
         blank = jax.eval_shape(self._refit, jax.tree.map(lambda leaf: leaf[0], memory), self._read(data, 0))[1]
 
-        def one(i: Array, block: tuple[Memory, Any]) -> tuple[Memory, Any]:
+        def one(i: Array, block: tuple[Memory, PyTree]) -> tuple[Memory, PyTree]:
             found = self._refit(jax.tree.map(lambda leaf: leaf[i], block[0]), self._read(data, i))
             return jax.tree.map(lambda leaf, value: leaf.at[i].set(value), block, found)
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float, PyTree, Scalar
 
 from estimators.fitting.fit import Fit
 from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
 from estimators.models.model import shortfall
-from estimators.models.parameters import fill
+from estimators.models.parameters import Parameter, fill
 from estimators.models.production_model import ProductionModel
 from estimators.solvers.gauss_newton import Evaluation, Point, minimise_each
 from operating_models.interface.data import Data
@@ -79,7 +79,7 @@ class ProductionRefit(AbstractEstimator):
     def of(fit: Fit) -> "ProductionRefit":
         assert isinstance(fit.template, ProductionModel)
         space = fit.parameters.space()
-        shape: Any = fill(fit.template, fit.parameters.items).stock.shape
+        shape = cast(Parameter, fill(fit.template, fit.parameters.items).stock.shape)
         return ProductionRefit(
             template=fit.template,
             values=jnp.asarray(fit.values),
@@ -134,11 +134,11 @@ class ProductionRefit(AbstractEstimator):
         values = self._natural(point)
         scales = [value if logged else jnp.ones(()) for value, logged in zip(values, self.logarithmic, strict=True)]
 
-        def with_slopes(function: Callable, biomass: Scalar, slopes: list[Scalar]) -> tuple[Any, list[Any]]:
+        def with_slopes(function: Callable, biomass: Scalar, slopes: list[Scalar]) -> tuple[PyTree, list[PyTree]]:
             """A function of the model and biomass, and its derivative by each parameter."""
 
-            def along(i: int) -> tuple[Any, Any]:
-                def varied(value: Scalar, biomass: Scalar) -> Any:
+            def along(i: int) -> tuple[PyTree, PyTree]:
+                def varied(value: Scalar, biomass: Scalar) -> PyTree:
                     return function(self._model([*values[:i], value, *values[i + 1 :]]), biomass)
 
                 return jax.jvp(varied, (values[i], biomass), (scales[i], slopes[i]))

@@ -1,7 +1,6 @@
 """Likelihoods of age and length compositions."""
 
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -32,12 +31,8 @@ class Composition(eqx.Module):
 
     def streamlined(self) -> "Composition":
         """For refits: None stands for a matrix that changes nothing, and its product is spared."""
-        idle: dict[str, Any] = {
-            key: None
-            for key in ("pooling", "grouping")
-            if np.array_equal(matrix := getattr(self, key), np.eye(len(matrix)))
-        }
-        return replace(self, **idle)
+        idle = [key for key in ("pooling", "grouping") if np.array_equal(m := getattr(self, key), np.eye(len(m)))]
+        return replace(self, **dict.fromkeys(idle))  # type: ignore[arg-type]
 
     def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
         """Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample."""

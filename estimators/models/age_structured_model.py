@@ -1,7 +1,7 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -13,8 +13,9 @@ from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model, shortfall
 from estimators.models.recruitment_model import Recruitment
+from estimators.solvers.optimum import Numbers
 from operating_models.biology.life_history import Biology
-from operating_models.biology.recruitment import Levelled
+from operating_models.biology.recruitment import Levelled, StockRecruit
 from operating_models.biology.selectivity import Selected, Selectivity
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population, numbers_per_recruit
 from operating_models.dynamics.catch_equations import Baranov, Pope, capped, total_fishing
@@ -28,7 +29,7 @@ _MOST_ERROR = 5  # standard deviations
 _EXTINCT = 1e-9  # of unfished recruitment
 
 
-def recent_shares(catch: Any, years: int) -> Any:
+def recent_shares(catch: Numbers, years: int) -> Numbers:
     """Each fleet's share of the last years' catch, or of all years' if nothing was caught in those."""
     recent = catch[-years:].sum(axis=0)
     recent = recent + (recent.sum() == 0) * catch.sum(axis=0)
@@ -128,7 +129,7 @@ class AgeStructuredModel(Model):
         if self.first_age:
             output = years.survivors.unrecruited[:, -1]
         if not self.recruitment.extrapolates:
-            curve: Any = future.recruitment
+            curve = cast(StockRecruit, future.recruitment)
             future = replace(future, recruitment=Levelled(curve, output[: self.recent.size].max()))
         series = {
             "recruits": years.start.numbers[:, 0],
@@ -162,7 +163,7 @@ class AgeStructuredModel(Model):
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         fitted = self.fitted_catch
 
-        def advance(survivors: Population, this: tuple[Any, Scalar, Array]) -> tuple[Population, Year]:
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
             changing, multiplier, fishing = this
             stock = eqx.combine(changing, constant)
             state = stock.renew(survivors, multiplier)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import equinox as eqx
 import jax
@@ -38,8 +38,8 @@ class ImportedModel(AgeStructuredModel):
         assert residuals is not None
         bare = super().run()[0]
         parents = jnp.roll(bare.series["spawning_output"], self.first_age)
-        curve: Any = bare.stock
-        values = jnp.log(self.numbers[:, 0] / curve.recruitment(parents)) + residuals.offset
+        curve = cast(AgeStructuredStock, bare.stock).recruitment
+        values = jnp.log(self.numbers[:, 0] / curve(parents)) + residuals.offset
         residuals = replace(residuals, values=jnp.where(residuals.estimated, values, 0))
         history, comparisons = AgeStructuredModel.run(
             replace(self, recruitment=replace(self.recruitment, residuals=residuals))
@@ -48,7 +48,7 @@ class ImportedModel(AgeStructuredModel):
         if self.own_mean:
             errors += jnp.log(jnp.exp(errors - errors.mean(where=used)).mean(where=used)) - residuals.offset
         nll = recruit_nll(errors, residuals.sigma, self.recruit_cvs).sum(where=used)
-        stock: Any = history.stock
+        stock = cast(AgeStructuredStock, history.stock)
         observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
         return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
 

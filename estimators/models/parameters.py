@@ -4,20 +4,21 @@ A model is built with a `Slot` wherever a parameter goes. Which parameters are f
 are then plain arrays, so sensitivities that differ only in those share one compiled program.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Scalar
 from numpy.typing import NDArray
 
 from estimators.likelihoods.priors import Prior
 
 Vector = NDArray[np.float64]
 Tree = TypeVar("Tree")
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,26 @@ class Slot(eqx.Module):
     size: int | None = eqx.field(static=True, default=None)
 
 
-def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[Any]) -> Tree:
+def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[object]) -> Tree:
     """The template with each slot replaced by its value."""
+    return mapped(
+        template, Slot, lambda at: values[at.first if at.size is None else slice(at.first, at.first + at.size)]
+    )
 
-    def value_of(node: Any) -> Any:
-        if not isinstance(node, Slot):
-            return node
-        return values[node.first] if node.size is None else values[node.first : node.first + node.size]
 
-    return jax.tree.map(value_of, template, is_leaf=lambda node: isinstance(node, Slot))
+def mapped(model: Tree, kind: type[Part], change: Callable[[Part], object]) -> Tree:
+    """The model with each of its parts of this kind put through `change`."""
+    return jax.tree.map(
+        lambda node: change(node) if isinstance(node, kind) else node,
+        model,
+        is_leaf=lambda node: isinstance(node, kind),
+    )
+
+
+def parts(model: object, kind: type[Part]) -> list[Part]:
+    """All of a model's parts of this kind."""
+    mapped(model, kind, (found := list[Part]()).append)
+    return found
 
 
 @dataclass
@@ -64,20 +76,20 @@ class Parameters:
 
     items: list[Parameter] = field(default_factory=list)
 
-    def add(self, parameter: Parameter) -> Any:
+    def add(self, parameter: Parameter) -> Scalar:
         """Register a parameter. The result stands in for its value in a model."""
         self.items.append(parameter)
-        return Slot(len(self.items) - 1)
+        return cast(Scalar, Slot(len(self.items) - 1))
 
-    def add_series(self, parameters: list[Parameter]) -> Any:
+    def add_series(self, parameters: list[Parameter]) -> Array:
         """Register parameters that a model takes as one array."""
         self.items += parameters
-        return Slot(len(self.items) - len(parameters), len(parameters))
+        return cast(Array, Slot(len(self.items) - len(parameters), len(parameters)))
 
-    def priors(self, posterior: bool = False) -> tuple[tuple[Prior, Any], ...]:
+    def priors(self, posterior: bool = False) -> tuple[tuple[Prior, Scalar], ...]:
         """A model's `priors`: those of the point estimate, or all of them."""
         items = enumerate(self.items)
-        return tuple((p.prior, Slot(i)) for i, p in items if p.prior is not None and (posterior or p.penalised))
+        return tuple((p.prior, cast(Scalar, Slot(i))) for i, p in items if p.prior and (posterior or p.penalised))
 
     @property
     def free(self) -> list[Parameter]:
@@ -87,7 +99,7 @@ class Parameters:
         free = self.free
         logarithmic = np.array([item.logarithmic for item in free], dtype=bool)
 
-        def scaled(item: Parameter, values: Any) -> Vector:
+        def scaled(item: Parameter, values: list[float]) -> Vector:
             return np.log(values) if item.logarithmic else np.array(values, dtype=float)
 
         start, lower, upper = np.reshape([scaled(p, [p.start, p.lower, p.upper]) for p in free], (-1, 3)).T

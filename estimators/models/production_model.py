@@ -1,10 +1,8 @@
 """The production model, fitted to catches and indices."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float, PyTree, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import Index
@@ -34,7 +32,7 @@ class ProductionModel(Model):
         return year, [self.stock.abundance(year, gear) for gear in self.gears]
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
-        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, Any]:
+        def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, PyTree]:
             year, abundances = self.step(survivors, catch)
             return year.survivors, (year, abundances)
 

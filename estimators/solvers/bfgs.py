@@ -5,12 +5,11 @@ Optimistix's BFGS takes neither bounds nor a first matrix. The objective is call
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
 from estimators.solvers.optimum import TOLERANCE, Optimum
 
@@ -22,7 +21,7 @@ _INSET = 1e-11  # keeps a point on one known side of a corner
 
 Point = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
-Objective = Callable[[Point], tuple[Scalar, Any]]  # the value, and an outcome
+Objective = Callable[[Point], tuple[Scalar, PyTree]]  # the value, and an outcome
 
 
 class Box(eqx.Module):
@@ -48,7 +47,7 @@ class _Descent(eqx.Module):
     point: Point
     value: Scalar
     gradient: Point
-    outcome: Any  # whatever the caller wants back from the point
+    outcome: PyTree  # whatever the caller wants back from the point
     inverse: Matrix  # of the Hessian
     trial: Point
     length: Scalar  # the share of the first trial along this line that is being tried
@@ -147,7 +146,7 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> _Descent:
     )
 
 
-def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: Any, box: Box) -> _Descent:
+def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, box: Box) -> _Descent:
     """Move to the trial point, test for convergence, and propose the next."""
     point = search.trial
     inverse = _updated(search.inverse, point - search.point, gradient - search.gradient, ~search.jumping)

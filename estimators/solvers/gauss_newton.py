@@ -7,12 +7,11 @@ as the slowest one needs. Here a fixed number of lanes is refilled from the unfi
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.solvers.optimum import TOLERANCE, Optimum
 
@@ -30,7 +29,7 @@ class Evaluation(eqx.Module):
     value: Scalar
     gradient: Point
     gauss_newton: Matrix
-    outcome: Any  # whatever the caller wants back from the final point
+    outcome: PyTree  # whatever the caller wants back from the final point
 
 
 class _Search(eqx.Module):
@@ -46,9 +45,9 @@ class _Search(eqx.Module):
 
 
 def minimise_each(
-    evaluate: Callable[[Point, Any], Evaluation],
+    evaluate: Callable[[Point, PyTree], Evaluation],
     starts: Float[Array, "problem parameter"],
-    data: Any,
+    data: PyTree,
     lower: Point,
     upper: Point,
 ) -> Optimum[Array]:

@@ -80,14 +80,17 @@ def project_histories(history: History, real: RealData, plan: Plan) -> tuple[Ref
         level, k_scale = stock.recruitment_level * stock.typical_recruitment, stock.k_scale * stock.median_share
         stock = replace(stock, recruitment_level=level, k_scale=k_scale)
     agreed, kinds = array([plan.agreed_catch.get(year, np.nan) for year in plan.years]), list(plan.options.values())
-    timeline, data = Timeline(agreed, np.isnan(agreed), array(0), array(0)), real.as_data(len(plan.years), {})
+    timeline, data = (
+        Timeline(agreed, array(np.isnan(agreed), bool), array(0), array(0)),
+        real.as_data(len(plan.years), {}),
+    )
     procedures = [Procedure(Perfect(), OneOf.among(rule, kinds), timeline) for rule in kinds]
 
     def block(rows: tuple[Stock, State]) -> tuple[ReferencePoints, list[Arrays]]:
         reference = reference_points(rows[0])
         zeros = array(np.zeros(reference.msy.shape))
         quiet = Errors(Noise(zeros, zeros, zeros, zeros), array(np.zeros((len(plan.years), zeros.size))), array([[1]]))
-        exact = Implementation(quiet, ~np.isnan(agreed), array(np.zeros(len(plan.years))), array(np.inf))
+        exact = Implementation(quiet, ~timeline.advises, array(np.zeros(len(plan.years))), array(np.inf))
         model = OperatingModel(*rows, reference, quiet, exact, {}, reveals=True)
         return reference, [simulate(model, procedure, data, zeros == 0)[0] for procedure in procedures]
 

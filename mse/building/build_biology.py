@@ -1,8 +1,7 @@
 """Build natural mortality, growth and maturity."""
 
-from typing import Any
-
 import numpy as np
+from jaxtyping import Array
 
 from mse.building.build_curves import build_curve
 from mse.building.builder import Builder, Default, Keys, array, from_zero
@@ -11,6 +10,7 @@ from mse.scenario.data_files import Floats
 from mse.scenario.gear_schema import CurveSpec, KnotsSpec
 from mse.scenario.model_schema import AgeStructuredSpec, Growth, GrowthCurve, LengthGridSpec
 from mse.scenario.parameter_schema import Estimated
+from operating_models.biology.curves import Curve
 from operating_models.biology.growth import LengthGrid, LengthMass, SplicedGrowth, VonBertalanffy
 from operating_models.biology.life_history import Biology, NaturalMortality
 
@@ -30,7 +30,7 @@ def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
     if spec.spawning_mass is None and not (spec.growth and spec.length_mass):
         raise node.error("the mass of spawners is not given. Add 'growth' and 'length_mass', or 'spawning_mass'.")
 
-    maturity: Any
+    maturity: Curve | Array
     if isinstance(spec.maturity, CurveSpec):
         if spec.maturity.by == "length" and not spec.growth:
             raise node.at("maturity", "by").error("maturity by length needs the model's 'growth'. Add it.")
@@ -40,8 +40,8 @@ def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
                 raise node.at("maturity", "values").error("maturity is a proportion. Give values from 0 to 1.")
         maturity = build_curve(("maturity",), spec.maturity, ages, grid, builder)
     else:
-        maturity = builder.schedule(("maturity",), spec.maturity, ages)
-        if maturity.max() > 1 or not maturity[:, ages > 0].any(axis=1).all():
+        maturity = table = builder.schedule(("maturity",), spec.maturity, ages)
+        if table.max() > 1 or not table[:, ages > 0].any(axis=1).all():
             raise node.at("maturity").error(
                 "maturity is a proportion, and some age past 0 must spawn. Give values from 0 to 1."
             )

@@ -1,8 +1,7 @@
 """Build a selectivity or maturity curve."""
 
-from typing import Any
-
 import numpy as np
+from jaxtyping import ArrayLike, Scalar
 
 from mse.building.builder import Builder, Default, Keys, array, from_zero
 from mse.scenario.data_files import Floats
@@ -12,7 +11,7 @@ from operating_models.biology.curves import Curve, Domed, DoubleLogistic, KnifeE
 from operating_models.biology.growth import LengthGrid
 
 
-def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, builder: Builder) -> Curve:
+def build_curve(keys: Keys, spec: AnyCurve, ages: ArrayLike, grid: LengthGrid | None, builder: Builder) -> Curve:
     node = builder.node.at(*keys)
     if spec.by == "length" and grid is None:
         raise node.at("by").error("a curve by length needs the model's 'length_grid'. Add one, or use 'by: age'.")
@@ -24,14 +23,14 @@ def build_curve(keys: Keys, spec: AnyCurve, ages: Any, grid: LengthGrid | None, 
         )
     span = top - sizes[0]
 
-    def position(key: str, value: float | Estimated, share: float, kinks: tuple[float, ...] = ()) -> Any:
+    def position(key: str, value: float | Estimated, share: float, kinks: tuple[float, ...] = ()) -> Scalar:
         default = Default(sizes[0] + share * span, sizes[0] - 1, top, above=-np.inf, kinks=kinks)
         slot = builder.parameter((*keys, key), value, default)
         if key in ("at_0", "at_50") and builder.parameters.items[-1].start >= top:
             raise node.at(key).error(f"this is beyond the last {spec.by}, {top:g}. Check its units.")
         return slot
 
-    def width(key: str, value: float | Estimated) -> Any:
+    def width(key: str, value: float | Estimated) -> Scalar:
         return builder.parameter((*keys, key), value, Default(span / 20, span / 1000, span))
 
     def rising(first: str, second: str) -> None:

@@ -1,9 +1,9 @@
 """Build the fleets and surveys of an age-structured model."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from jaxtyping import Array, ArrayLike, Scalar
 
 from estimators.models.age_structured_model import FittedCatch, Sampler, Survey
 from mse.building.build_compositions import build_composition
@@ -31,7 +31,7 @@ class Gears:
     builder: Builder
     fleets: dict[str, Sampler] = field(default_factory=dict)
     selected: dict[str, Selectivity] = field(default_factory=dict)  # by each fleet, before retention
-    shifts: list[tuple[Any, Any]] = field(default_factory=list)  # each series of them, with its sigma
+    shifts: list[tuple[Array, Scalar]] = field(default_factory=list)  # each series of them, with its sigma
 
     def __post_init__(self) -> None:
         for number, (name, fleet) in enumerate(self.spec.fleets.items()):
@@ -103,8 +103,8 @@ class Gears:
         """Rates start as if the catches came from `first_biomass`."""
         fleets, builder = self.spec.fleets, self.builder
         fitted = any(fleet.catch.sigma or fleet.catch.cv for fleet in fleets.values())
-        rates: dict[str, Any] = {}
-        sigmas: list[Any] = []
+        rates: dict[str, Array] = {}
+        sigmas: list[ArrayLike] = []
         for (name, fleet), catch in zip(fleets.items(), self.catch.T, strict=True):
             node = builder.node.at("fleets", name, "catch")
             if not (fleet.catch.sigma or fleet.catch.cv) and (fitted or fleet.catch.max_rate):
@@ -112,7 +112,7 @@ class Gears:
             if not fitted:
                 continue
             cvs = builder.files.errors(node, "cv", builder.years, catch > 0) if fleet.catch.cv else None
-            sigmas.append(fleet.catch.sigma if cvs is None else np.sqrt(np.log1p(cvs**2)))
+            sigmas.append(fleet.catch.sigma or 0 if cvs is None else np.sqrt(np.log1p(cvs**2)))
             if fleet.discards_of:
                 rates[name] = rates[fleet.discards_of]
                 continue
@@ -248,7 +248,7 @@ class Gears:
         curves = tuple(
             build_curve(place, curve, self.biology.ages, self.biology.grid, builder) for place, curve in blocks.values()
         )
-        return curves, array(np.searchsorted(list(blocks), years.all, side="right") - 1)
+        return curves, (np.searchsorted(list(blocks), years.all, side="right") - 1).astype(float)
 
     def _sampler(self, keys: Keys, spec: GearSpec, selectivity: Selectivity) -> Sampler:
         builder, ages = self.builder, np.asarray(self.biology.ages)

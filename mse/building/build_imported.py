@@ -1,16 +1,16 @@
 """Build an operating model from another assessment's numbers and F at age."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array, ArrayLike
 
 from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import FittedCatch, Start
 from estimators.models.imported_model import ImportedModel, replay
-from estimators.models.recruitment_model import Residuals
+from estimators.models.recruitment_model import Recruitment, Residuals
 from mse.building.build_age_structured import build_recruitment
 from mse.building.build_biology import build_biology
 from mse.building.build_gears import Gears
@@ -48,7 +48,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
     years = Years(min(listed), max(listed), chosen=spec.years is not None)
     builder, ages = Builder(node, files, years, problems), np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
 
-    def by_year(values: Any) -> Floats:
+    def by_year(values: ArrayLike) -> Floats:
         return np.broadcast_to(values, (len(years), ages.size))
 
     numbers = by_year(builder.schedule(("numbers",), spec.numbers, ages))
@@ -129,7 +129,7 @@ def _compare(spec: ImportedSpec, builder: Builder, found: dict[str, Floats]) -> 
         note_misfit(table.source, column, years, found[column], reported)
 
 
-def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Any, Any]:
+def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Recruitment, Array]:
     given, years, node = spec.recruitment, builder.years, builder.node.at("recruitment")
     adjusted = {key: getattr(given, key) or Estimated() for key in ("peak", "width")}
     curve = RecruitmentSpec.model_construct(

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TypeVar, cast
 
 import numpy as np
+from jaxtyping import Array, PyTree, Scalar
 
 from estimators.fitting.fit import Search
 from estimators.likelihoods.priors import Beta, Normal, Prior, Trapezoid
@@ -21,6 +23,8 @@ from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import AnyPrior, BetaPrior, Estimated, NormalPrior
 
 Keys = tuple[str, ...]
+Spec = TypeVar("Spec")
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -55,9 +59,9 @@ def from_zero(start: float, upper: float, at_most: float = np.inf) -> Default:
     return Default(start, 0, upper, above=-np.inf, at_least=0, at_most=at_most)
 
 
-def array(value: Any, kind: type = float) -> Any:
+def array(value: object, kind: type = float) -> Array:
     """A constant that is passed to compiled programs, not built into them."""
-    return np.asarray(value, dtype=kind)
+    return cast(Array, np.asarray(value, dtype=kind))
 
 
 def unfished_biomass(catch: Floats) -> Default:
@@ -77,13 +81,13 @@ class Builder:
     indices: dict[str, Floats] = field(default_factory=dict)
     compositions: dict[str, Classes] = field(default_factory=dict)
 
-    def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
+    def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Scalar:
         """One that is left out is 0. It still takes a slot, so that models with and without it share programs."""
         with self.problems.noted():
             return self._parameter(keys, spec, default)
         return self.parameters.add(Parameter(".".join(keys), float(np.nan_to_num(default.start, nan=1))))
 
-    def each(self, build: Callable[[str, Any], Any], specs: Mapping[str, Any]) -> tuple[Any, ...]:
+    def each(self, build: Callable[[str, Spec], Part], specs: Mapping[str, Spec]) -> tuple[Part, ...]:
         """Parts that nothing else is built from. Those with problems are left out."""
         built = []
         for name, spec in specs.items():
@@ -91,7 +95,7 @@ class Builder:
                 built.append(build(name, spec))
         return tuple(built)
 
-    def _parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Any:
+    def _parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Scalar:
         node, name = self.node.at(*keys), ".".join(keys)
         if spec is None:
             return self.parameters.add(Parameter(name, 0.0))
@@ -121,42 +125,20 @@ class Builder:
             raise node.error(
                 f"the start {start:g} is outside [{lower:g}, {upper:g}]. Move it, or widen the bounds or prior."
             )
-        kinks = (*default.kinks, *(getattr(spec.prior, "corners", [])[1:3]))
+        kinks = tuple(sorted({*default.kinks, *getattr(spec.prior, "corners", [])[1:3]}))
         penalised = spec.prior is not None and not spec.prior.posterior_only
-        return self.parameters.add(
-            Parameter(
-                name,
-                start,
-                lower,
-                upper,
-                True,
-                tuple(sorted(set(kinks))),
-                prior,
-                penalised,
-                default.scaling,
-                default.linear,
-            )
-        )
+        free = Parameter(name, start, lower, upper, True, kinks, prior, penalised, default.scaling, default.linear)
+        return self.parameters.add(free)
 
-    def yearly(self, keys: Keys, estimated: Any, starts: Any, lower: float, upper: float, scaling: int = 0) -> Any:
-        """A parameter for each year in which it is `estimated`, and 0 in the others."""
-        entries = zip(self.years.all, estimated, np.broadcast_to(starts, len(self.years)), strict=True)
-        return self.parameters.add_series(
-            [
-                Parameter(
-                    ".".join((*keys, str(year))),
-                    float(start * free),
-                    lower,
-                    upper,
-                    bool(free),
-                    scaling=scaling,
-                    yearly=True,
-                )
-                for year, free, start in entries
-            ]
-        )
+    def yearly(
+        self, keys: Keys, free: np.ndarray, starts: Floats | float, low: float, high: float, scaling: int = 0
+    ) -> Array:
+        """A parameter for each year in which it is `free`, between `low` and `high`, and 0 in the others."""
+        entries = zip(self.years.all, (starts * free).astype(float).tolist(), free.tolist(), strict=True)
+        made = partial(Parameter, lower=low, upper=high, scaling=scaling, yearly=True)
+        return self.parameters.add_series([made(".".join((*keys, str(y))), x, free=on) for y, x, on in entries])
 
-    def chosen_years(self, keys: Keys, span: tuple[int, int]) -> Any:
+    def chosen_years(self, keys: Keys, span: tuple[int, int]) -> np.ndarray:
         chosen = self.years.within(span)
         if not chosen.any():
             raise self.node.at(*keys).error(
@@ -164,7 +146,7 @@ class Builder:
             )
         return chosen
 
-    def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats, gaps: bool = False) -> Any:
+    def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats, gaps: bool = False) -> PyTree:
         """Values by year and age, with one row if they do not change. With `gaps`, a year may be all zeros."""
         node = self.node.at(*keys)
         if spec is None:
@@ -172,7 +154,7 @@ class Builder:
         if isinstance(spec, list):
             if len(spec) != ages.size:
                 raise node.error(f"there are {len(spec)} values. Give one for each of the {ages.size} ages.")
-            values = array([spec])
+            values = np.array([spec], float)
         else:
             values = spec.scale * read_schedule(self.files.table(node), spec.column, self.years, ages)
         if not (values.any() if gaps else values.any(axis=1).all()):
@@ -182,7 +164,7 @@ class Builder:
             note_jumps(self.files.table(node).source, "the mean mass", self.years, values.mean(axis=1))
         return array(values)
 
-    def named(self, name: str, template: Model, search: Search, catch: Floats, **rest: Any) -> NamedModel:
+    def named(self, name: str, template: Model, search: Search, catch: Floats, **rest: PyTree) -> NamedModel:
         """The finished model. `catch` is by year and fleet, and `rest` has any further fields of a `NamedModel`."""
         given = {item.name: item.start for item in self.parameters.items if not item.free}
         rest["constants"] = {key: given[f"growth.{key}"] for key in ("l_inf", "k", "t0") if f"growth.{key}" in given}

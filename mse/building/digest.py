@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-from typing import Any
+from collections.abc import Sequence
 
 from pydantic import BaseModel
 
 from mse.building.table_checks import table_nodes
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.scenario.data_files import DataFiles
 from mse.scenario.matrices import KEY_COLUMNS
@@ -31,13 +32,13 @@ def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:
     return hashlib.sha256(json.dumps([_placeless(settings), tables], sort_keys=True).encode()).hexdigest()
 
 
-def _placeless(value: Any) -> Any:
+def _placeless(value: object) -> object:
     if not isinstance(value, dict):
         return value
     return {key: _placeless(each) for key, each in value.items() if key not in _WHERE or isinstance(each, dict)}
 
 
-def _content(table: Table, settings: dict[str, Any]) -> list[Any]:
+def _content(table: Table, settings: Document) -> list[Sequence[str]]:
     named = {plain(str(each)) for key, each in settings.items() if key not in _WHERE} | set(KEY_COLUMNS)
     columns = sorted(
         (name, position)

@@ -1,9 +1,9 @@
 """Load a scenario whole: its settings checked, its tables read and its models built."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 from estimators.in_loop.dcac import Dcac
 from mse.building.build_age_structured import build_age_structured
@@ -20,19 +20,19 @@ from mse.building.user_code import Library
 from mse.errors import Problems, once_each, suggest
 from mse.scenario.data_files import DataFiles
 from mse.scenario.inheritance import locate, resolve
-from mse.scenario.model_schema import DcacSpec
+from mse.scenario.model_schema import DcacSpec, Fitted
 from mse.scenario.nodes import Node, read_yaml, to_node
 from mse.scenario.procedure_schema import with_grids
 from mse.scenario.schema import ScenarioSpec
 from mse.scenario.validation import examined
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: dict[str, Callable[..., NamedModel]] = {
     "production": build_production,
     "age_structured": build_age_structured,
     "imported": build_imported,
 }
 
-ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
+ScenarioLike = str | os.PathLike[str] | Mapping[str, object]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,14 +87,14 @@ class Scenario:
 
     def ending_in(self, name: str, last_year: int) -> NamedModel:
         """A model with its later data left out, and without whatever then has too few."""
-        spec = shortened(self.spec.models[name], self.models[name], last_year)
+        spec = shortened(cast(Fitted, self.spec.models[name]), self.models[name], last_year)
         return replace(_build(name, spec, self.node.at("models", name), DataFiles()), name=f"{name} to {last_year}")
 
 
-def _build(name: str, spec: Any, node: Node, files: DataFiles) -> NamedModel:
+def _build(name: str, spec: Fitted, node: Node, files: DataFiles) -> NamedModel:
     problems = Problems()
     with problems.noted():
-        model: NamedModel = _BUILDERS[spec.type](name, spec, node, files, problems)
+        model = _BUILDERS[spec.type](name, spec, node, files, problems)
     problems.raise_any()
     return replace(model, inputs=input_digest(spec, node, files))
 

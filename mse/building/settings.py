@@ -18,14 +18,15 @@ from mse.scenario.validation import validated
 from operating_models.interface.component import Component, Configured
 from operating_models.interface.levels import BiomassLevel
 
+Fields = dict[str, Any]  # by name, each one's type and default, as pydantic takes them
 Kind = type[Component] | UserCode
 _COMPILED_IN = {"str": Name, "bool": Flag, "int": Whole}  # every other setting is a number, and is traced
 
 
-def settings_of(kind: Kind) -> dict[str, tuple[Any, Any]]:
+def settings_of(kind: Kind) -> Fields:
     """The type and default of each field that a scenario may set. An instance's values are its defaults."""
     original = kind.original if isinstance(kind, UserCode) else kind
-    found: dict[str, tuple[Any, Any]] = {}
+    found: Fields = {}
     for field in dataclasses.fields(original):
         default = getattr(original, field.name, ...)
         if default is ... and field.default_factory is not dataclasses.MISSING:
@@ -49,8 +50,8 @@ def settings_of(kind: Kind) -> dict[str, tuple[Any, Any]]:
 @cache
 def _schema(kind: Kind, section: type[BaseModel]) -> type[BaseModel]:
     """It lets the keys of `section` pass, and checks the class's own."""
-    common: dict[str, Any] = dict.fromkeys(section.model_fields, (Any, None))
-    public: dict[str, Any] = {name: each for name, each in settings_of(kind).items() if not name.startswith("_")}
+    common: Fields = dict.fromkeys(section.model_fields, (object, None))
+    public = {name: each for name, each in settings_of(kind).items() if not name.startswith("_")}
     return create_model("Settings", __base__=Section, **common, **public)
 
 
@@ -61,7 +62,7 @@ def _level(spec: Level) -> BiomassLevel:
 
 def configured(kind: Kind, section: type[BaseModel], node: Node) -> Configured:
     """The class with the settings under `node`, whose other keys must be those of `section`."""
-    settings: dict[str, Any] = settings_of(kind)
+    settings = settings_of(kind)
     if taken := [name for name in settings if name in section.model_fields or hasattr(Section, name)]:
         raise node.error(f"'{taken[0]}' has a meaning of its own here. Give that field of the class another name.")
     public = {name: each for name, each in settings.items() if not name.startswith("_")}

@@ -1,20 +1,20 @@
 """The settings of a model whose last years are taken off, for a retrospective."""
 
-from typing import Any
-
 import numpy as np
 
 from mse.building.named import NamedModel
+from mse.common.documents import Document
 from mse.scenario.data_files import LEAST_INDEX_YEARS
-from mse.scenario.model_schema import AgeStructuredSpec
+from mse.scenario.gear_schema import GearSpec
+from mse.scenario.model_schema import AgeStructuredSpec, Fitted
 
 
-def shortened(spec: Any, model: NamedModel, last_year: int) -> Any:
+def shortened(spec: Fitted, model: NamedModel, last_year: int) -> Fitted:
     """`spec` is that of `model`, with all its years. Series that would be too short are left out, and windows of years
     are brought within the new end."""
     kept = model.years.all <= last_year
 
-    def gear(name: str, own: Any) -> Any:
+    def gear(name: str, own: GearSpec) -> GearSpec:
         samples = {"ages": f"age.{name}", "lengths": f"length.{name}"}
         unused = [key for key in samples if getattr(own, key) and np.isnan(model.real(samples[key])[kept]).all()]
         if own.selectivity_shifts and own.selectivity_shifts.years[0] > last_year:
@@ -25,9 +25,9 @@ def shortened(spec: Any, model: NamedModel, last_year: int) -> Any:
         name for name, values in model.indices.items() if np.isfinite(values[kept]).sum() >= LEAST_INDEX_YEARS
     ]
     indices = {name: spec.indices[name] for name in long_enough}
-    changes: dict[str, Any] = {"years": (model.years.first, last_year), "indices": indices}
+    changes: Document = {"years": (model.years.first, last_year), "indices": indices}
     if isinstance(spec, AgeStructuredSpec):
-        changes["indices"] = {name: gear(name, each) for name, each in indices.items()}
+        changes["indices"] = {name: gear(name, spec.indices[name]) for name in indices}
         changes["fleets"] = {name: gear(name, each) for name, each in spec.fleets.items()}
         if not isinstance(later := spec.recruitment.later, str):
             back = max(min(later[1], model.years.last) - last_year, 0)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import ArrayLike
 
 from estimators.in_loop.by_formula import Estimator
 from hcr.rules import Rule
@@ -52,7 +52,7 @@ class Assessment:
     def __init__(self, data: Data, needs: Needs) -> None:
         self.data, self._needs = data, needs
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         catch = self.data.previous_advice
         members = {key: times * catch for key, times in _IN_CATCHES.items()} | {"f_msy": _TRIAL_F + 0 * catch}
         methods = {
@@ -80,7 +80,7 @@ def try_out(component: Configured, method: str, sources: Sequence[RealData], nod
     constants = {key: value for key, value in lead.constants.items() if all(key in each.constants for each in sources)}
     inputs = replace(lead, constants=constants).as_data(2, dict.fromkeys(["catch", *common], (False, 1)))
 
-    def call(component: Configured, data: Data) -> Any:
+    def call(component: Configured, data: Data) -> ArrayLike:
         noting = _Records(data.records)
         noting.needs, noting.node = needs, node
         data = replace(data, records=noting)

@@ -8,13 +8,13 @@ import re
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import TypeVar
 
 import cloudpickle
 
@@ -29,6 +29,7 @@ from operating_models.interface.component import Component
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _OURS = [ROOT / name for name in ("mse", *PACKAGES)]
+Result = TypeVar("Result")
 _PLACES = {"__file__", "__firstlineno__"}
 _CLASS_ID = re.compile("[0-9a-f]{32}")
 
@@ -43,10 +44,10 @@ class UserCode:
     pickled: bytes = field(repr=False, compare=False)
 
     @property
-    def original(self) -> Any:
+    def original(self) -> Component | type[Component]:
         return _unpickled(self.pickled)
 
-    def __call__(self, **settings: Any) -> Any:
+    def __call__(self, **settings: object) -> Component:
         original = self.original
         if isinstance(original, type):
             return original(**settings)
@@ -56,7 +57,7 @@ class UserCode:
 
 
 @lru_cache(maxsize=64)
-def _unpickled(pickled: bytes) -> Any:
+def _unpickled(pickled: bytes) -> Component | type[Component]:
     return pickle.loads(pickled)
 
 
@@ -64,15 +65,15 @@ class Library:
     """The user's code in one scenario."""
 
     def __init__(self) -> None:
-        self._objects: dict[str, Any] = {}
+        self._objects: dict[str, object] = {}
         self._modules: dict[Path, ModuleType] = {}
         self._shipped: dict[tuple[Path | None, str], UserCode] = {}
 
-    def named(self, value: Any) -> Any:
+    def named(self, value: object) -> object:
         """A scenario given in Python, with a name in place of each rule or estimator that it holds as an object."""
         if isinstance(value, Mapping):
             return {key: self.named(item) for key, item in value.items()}
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1:
+        if isinstance(value, list | tuple | range) or (isinstance(value, Iterable) and getattr(value, "ndim", 0) == 1):
             return [self.named(item) for item in value]
         if not (isinstance(value, type | Component) or (callable(value) and hasattr(value, "__name__"))):
             return value
@@ -127,7 +128,7 @@ class Library:
         return self._modules[path]
 
 
-def _is(value: Any, base: type) -> bool:
+def _is(value: object, base: type) -> bool:
     return issubclass(value, base) if isinstance(value, type) else isinstance(value, base)
 
 
@@ -159,7 +160,7 @@ class _Pickler(cloudpickle.Pickler):
 class _Fingerprinter(_Pickler):
     """Pickles for a digest, without what changes no result: where code is kept, and the order of sets."""
 
-    def persistent_id(self, value: Any) -> Any:
+    def persistent_id(self, value: object) -> object:
         if isinstance(value, type) and value in (Rule, Estimator):
             return value.__name__
         if isinstance(value, CodeType):
@@ -172,7 +173,7 @@ class _Fingerprinter(_Pickler):
         return None
 
     @classmethod
-    def digest(cls, value: Any) -> str:
+    def digest(cls, value: object) -> str:
         return hashlib.sha256(cls.dumps(value)).hexdigest()
 
 
@@ -196,7 +197,7 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def guarded(work: Callable[[], Any], file: str) -> Any:
+def guarded(work: Callable[[], Result], file: str) -> Result:
     """Run the user's code, and turn whatever it raises into one message that gives its line."""
     try:
         return work()

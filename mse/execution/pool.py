@@ -9,7 +9,6 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
 
 import distributed
 from rich.console import Console
@@ -19,10 +18,7 @@ from mse.common.versions import identity
 from mse.errors import RunError
 from mse.execution import worker
 from mse.execution.local_cluster import LocalWorkers
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
+from mse.execution.worker import Item, Result
 
 _AHEAD = 3  # tasks sent for each thread: the rest wait here unpickled, so memory does not grow with the study
 _LOST = "The connection to the scheduler was lost. Start the cluster again and repeat the command."
@@ -62,7 +58,7 @@ class Workers:
     def _on_cluster(
         self, client: distributed.Client, function: Callable, items: Sequence, order: list[int], advance: Callable
     ) -> list:
-        def task(pickled: bytes, expected: dict[str, str]) -> Any:
+        def task(pickled: bytes, expected: dict[str, str]) -> tuple[bool, object]:
             """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
             try:
                 from mse.execution.worker import call_pickled
@@ -70,7 +66,7 @@ class Workers:
                 return True, f"A worker cannot import fisheries-mse ({error}). Install it wherever workers run."
             return False, call_pickled(pickled, expected)
 
-        waiting, results = deque(enumerate(order)), [None] * len(items)
+        waiting, results = deque(enumerate(order)), list[object]([None] * len(items))
         running: dict[distributed.Future, int] = {}
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
@@ -115,7 +111,7 @@ def thread_count(client: distributed.Client) -> int:
     raise RunError(_LOST)
 
 
-def _result(future: distributed.Future) -> Any:
+def _result(future: distributed.Future) -> object:
     try:
         failed, result = future.result()
     except CancelledError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 
@@ -14,6 +14,7 @@ from estimators.in_loop.production_refit import ProductionRefit
 from estimators.models.parameters import Vector
 from mse.building.named import NamedModel
 from mse.common.cache import cached
+from mse.common.documents import Document
 from mse.execution.model_fits import fit_all, headlines_cached
 from mse.execution.pool import Workers
 from mse.execution.sampling import sample_all
@@ -50,7 +51,7 @@ def _from_fits(
     return dict(zip(jobs, workers.map(_from_fit, list(jobs.values()), "Preparing") if jobs else [], strict=True))
 
 
-def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dict[str, Any]:
+def fit_records(study: Study, preparation: Preparation, workers: Workers) -> Document:
     """What the store keeps of each operating model's fit."""
     source, future = study.spec.source, study.spec.future
     few = future.parameter_uncertainty == "hessian" and future.replicates < TELLING_REPLICATES
@@ -62,7 +63,7 @@ def fit_records(study: Study, preparation: Preparation, workers: Workers) -> dic
     return dict(zip(study.weights, found, strict=True))
 
 
-def _record(job: tuple[Hypothesis, bool, bool]) -> dict[str, Any]:
+def _record(job: tuple[Hypothesis, bool, bool]) -> Document:
     truth, few_replicates, has_source = job
     found = record(truth, _from_fit((comparisons, truth.model.cache_key(), truth.fit)))
     found |= {"drawn_B_last": truth.drawn_biomass()} if few_replicates else {}

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -17,10 +17,12 @@ from mse.common.cache import keep_compiled_programs
 from mse.common.versions import identity
 from mse.errors import RunError
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _libraries: list[ThreadpoolController] = []  # finding them takes longer than a small batch does
 
 
-def call(function: Callable[[Any], Any], item: Any) -> Any:
+def call(function: Callable[[Item], Result], item: Item) -> Result:
     keep_compiled_programs()
     if not _libraries:
         import scipy.linalg  # noqa: F401 - JAX calls this LAPACK, so it must be loaded to be found
@@ -30,7 +32,7 @@ def call(function: Callable[[Any], Any], item: Any) -> Any:
         return function(item)
 
 
-def call_pickled(pickled: bytes, expected: dict[str, str]) -> Any:
+def call_pickled(pickled: bytes, expected: dict[str, str]) -> object:
     """The check is repeated here because a worker may join after the run has begun."""
     if problem := unfit(expected, None):
         raise RunError(f"A worker {problem}")

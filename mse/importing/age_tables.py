@@ -82,19 +82,12 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
     problems.raise_any()
 
     draft.assumed += ["Fish in the catch weigh the same as spawners."] if "catch_mass" not in values else []
-    stock = Assessed(
-        source,
-        years.all,
-        ages,
-        values["numbers"],
+    fishing, mass = (
         {"fishery": values["fishing_mortality"]},
         {"fishery": values.get("catch_mass", values["spawning_mass"])},
-        values["natural_mortality"],
-        values["maturity"],
-        values["spawning_mass"],
-        reported=reported,
-        indices=indices,
     )
+    biology = values["natural_mortality"], values["maturity"], values["spawning_mass"]
+    stock = Assessed(source, years.all, ages, values["numbers"], fishing, mass, *biology, 0.0, reported, indices)
     draft.assumed.append(
         f"Numbers are at the start of the year, F and M act all year, and age {ages[-1]} is a plus group."
     )

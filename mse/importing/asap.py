@@ -4,11 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from mse.building.slips import listed
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.importing.asap_input import read_asap
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
@@ -22,22 +23,25 @@ _IN_MASS = 1
 _NO_WEIGHT = 3.0  # the log standard deviation of a catch that is to count for next to nothing
 
 
+Size = TypeVar("Size", float, np.ndarray)
+
+
 def month_timing(month: float) -> float:
     """ASAP's month -1 means the average over the year."""
     return 0.5 if month < 1 else rounded((month - 1) / 12, 6)
 
 
-def _log_sd(cv: Any, weight: float = 1.0) -> Any:
+def _log_sd(cv: Size, weight: float = 1.0) -> Size:
     return np.sqrt(np.log1p(cv**2) / weight)
 
 
-def _parameter(setting: Floats, lower: float, upper: float) -> Any:
+def _parameter(setting: Floats, lower: float, upper: float) -> float | Document:
     """From ASAP's initial guess, phase, lambda and CV."""
     guess, phase, weight, cv = setting
     if phase <= 0:
         return rounded(guess, 10)
     margin = (upper - lower) / 50
-    found: dict[str, Any] = {"start": rounded(np.clip(guess, lower + margin, upper - margin), 3)}
+    found: Document = {"start": rounded(np.clip(guess, lower + margin, upper - margin), 3)}
     found |= {"bounds": [lower, upper]} if upper != 1 else {}
     if weight > 0 and guess > 0 and cv > 0:
         found["prior"] = {"form": "lognormal", "mean": rounded(np.log(guess)), "sd": rounded(_log_sd(cv, weight))}
@@ -71,10 +75,10 @@ class _Translation:
     def mass(self, pointer: int) -> Floats:
         return filled(self.a.masses[pointer])[0]
 
-    def schedule(self, stem: str, values: Floats) -> dict[str, Any]:
+    def schedule(self, stem: str, values: Floats) -> Document:
         return self.draft.schedule(stem, self.a.years, self.a.ages, values)
 
-    def curve(self, owner: str, form: int, settings: Floats, first: int, last: int) -> dict[str, Any]:
+    def curve(self, owner: str, form: int, settings: Floats, first: int, last: int) -> Document:
         count = len(self.a.ages)
         if form != _BY_AGE:
             keys = ("at_50", "width") if form == _LOGISTIC else ("at_50", "width", "falling_50", "falling_width")
@@ -90,7 +94,7 @@ class _Translation:
             )
         return {"form": "knots", "by": "age", "values": knots}
 
-    def composition(self, name: str, counts: Floats, sizes: Floats, first: int, last: int) -> dict[str, Any]:
+    def composition(self, name: str, counts: Floats, sizes: Floats, first: int, last: int) -> Document:
         counts = np.maximum(counts[:, first - 1 : last], 0)
         kept = (sizes > 0) & counts.any(axis=1)
         if last <= first or not kept.any():
@@ -140,7 +144,7 @@ class _Translation:
             )
         return found if name in found else {}
 
-    def fleets(self, number: int, removals: dict[str, _Removal], file: dict) -> dict[str, Any]:
+    def fleets(self, number: int, removals: dict[str, _Removal], file: dict) -> Document:
         a, (first, last), name, found = self.a, self.a.fleet_ages[number], next(iter(removals)), {}
         if (first, last) != (1, len(a.ages)):
             self.draft.assumed.append(
@@ -169,7 +173,7 @@ class _Translation:
             }
         return found
 
-    def index(self, number: int, name: str, fleets: dict[int, str]) -> dict[str, Any] | None:
+    def index(self, number: int, name: str, fleets: dict[int, str]) -> Document | None:
         a, draft, (first, last) = self.a, self.draft, self.a.index_ages[number]
         rows = a.indices[number]
         seen = rows[:, 1] > 0
@@ -206,7 +210,7 @@ class _Translation:
             found |= self.composition(name, rows[:, 3:-1] / (mass if in_mass else 1), rows[:, -1] * seen, first, last)
         return found
 
-    def recruitment(self) -> dict[str, Any]:
+    def recruitment(self) -> Document:
         a, cv = self.a, float(np.median(self.a.recruit_cvs))
         free = not (a.recruit_weight > 0 and cv > 0)
         sigma = FREE_SIGMA if free else rounded(_log_sd(cv, a.recruit_weight), 3)

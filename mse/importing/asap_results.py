@@ -1,7 +1,6 @@
 """Operating models from the .rdat file of a fitted ASAP 3 model."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def from_asap_results(path: Path) -> Draft:
 
     def get(name: str, *shape: int) -> Floats:
         """`name` has a slash between a list and its member. A size of -1 is any."""
-        found: Any = results
+        found: object = results
         for key in name.split("/"):
             found = found.get(key) if isinstance(found, dict) else None
         if not isinstance(found, float | np.ndarray):

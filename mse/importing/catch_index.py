@@ -1,10 +1,10 @@
 """Production models from a table of year, catch and indices."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.errors import Problems
 from mse.importing.columns import (
     RATE,
@@ -109,9 +109,9 @@ def _catch_years(table: Table, column: str, draft: Draft) -> Years:
     return Years(min(known), max(known), chosen=True)
 
 
-def write_indices(draft: Draft, series: Series, years: Years) -> dict[str, dict[str, Any]]:
-    columns: dict[str, Any] = {"year": years.all}
-    keys: dict[str, dict[str, Any]] = {}
+def write_indices(draft: Draft, series: Series, years: Years) -> dict[str, Document]:
+    columns: Document = {"year": years.all}
+    keys: dict[str, Document] = {}
     for name, (values, cvs) in series.items():
         columns[name], keys[name] = values, {"column": name}
         if cvs is not None:

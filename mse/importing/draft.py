@@ -5,12 +5,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
 
+from mse.common.documents import Document
 from mse.errors import note
 from mse.scenario.data_files import Floats
 
@@ -24,7 +24,7 @@ _RESERVED = {"year", "yr", "years", "season", "catch", "age", "file", "column"}
 class Remarked:
     """A value with a comment beside it."""
 
-    value: Any
+    value: object
     remark: str
 
 
@@ -35,7 +35,7 @@ class Draft:
     files: dict[str, bytes] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    sections: dict[str, Any] = field(default_factory=dict)  # of the scenario, as far as the source settles them
+    sections: Document = field(default_factory=dict)  # of the scenario, as far as the source settles them
     stated: dict[str, float] = field(default_factory=dict)  # by the source, under the keys of a scenario's `source`
     causes: dict[str, str] = field(default_factory=dict)  # of any gap from those
     broad_indices: list[str] = field(default_factory=list)  # those that follow the whole stock, and not one age
@@ -45,7 +45,7 @@ class Draft:
         self.assumed.append(assumption)
         note(assumption)
 
-    def table(self, stem: str, columns: dict[Any, Any]) -> dict[str, Any]:
+    def table(self, stem: str, columns: dict) -> Document:
         """The scenario's key for a table. One that is there already is not written twice."""
         content = pd.DataFrame(columns).to_csv(index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
         if same := [name for name, other in self.files.items() if other == content.encode()]:
@@ -54,16 +54,16 @@ class Draft:
         self.files[name] = content.encode()
         return {"file": name}
 
-    def by_age(self, stem: str, years: Any, ages: Any, values: Floats, **others: Any) -> dict[str, Any]:
+    def by_age(self, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats, **others: np.ndarray) -> Document:
         return self.table(stem, {"year": years, **others, **dict(zip(map(int, ages), values.T, strict=True))})
 
-    def schedule(self, stem: str, years: Any, ages: Any, values: Floats) -> dict[str, Any]:
+    def schedule(self, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats) -> Document:
         """By age alone, if it is the same in every year."""
         if np.allclose(values, values[0], rtol=1e-10, atol=0):
             return self.table(stem, {"age": ages, "value": values[0]}) | {"column": "value"}
         return self.by_age(stem, years, ages, values)
 
-    def scenario(self, sections: dict[str, Any]) -> bytes:
+    def scenario(self, sections: Document) -> bytes:
         """The content of a scenario file with these sections."""
         lines = [SCHEMA_LINE, f"# Made from {_one_line(self.origin)}. Read {NOTES} before you trust the results."]
         lines += _block({"format": 1, "name": self.title}, 0)
@@ -90,7 +90,7 @@ def safe_name(name: str, otherwise: str) -> str:
     return f"{otherwise.rstrip('0123456789')}_{name}" if name[0].isdigit() or name.casefold() in _RESERVED else name
 
 
-def rounded(value: Any, digits: int = 4) -> float | int:
+def rounded(value: float | np.floating, digits: int = 4) -> float | int:
     number = float(f"{value:.{digits}g}")
     return int(number) if number.is_integer() and abs(number) < 1e15 else number
 
@@ -109,7 +109,7 @@ def _one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {_plain(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -117,23 +117,23 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else _one_line(value) if isinstance(value, str) else value
 
 
-def _flow(value: Any) -> str:
-    writer: Any = YAML()
+def _flow(value: object) -> str:
+    writer = YAML()
     writer.default_flow_style, writer.width = True, 10**6
     writer.dump({0: _plain(value)}, text := io.StringIO())
     return text.getvalue().strip().removeprefix("{0: ").removesuffix("}")
 
 
-def _has_remarks(value: Any) -> bool:
+def _has_remarks(value: object) -> bool:
     return isinstance(value, dict) and any(isinstance(each, Remarked) or _has_remarks(each) for each in value.values())
 
 
-def _block(entries: dict[str, Any], depth: int) -> Iterator[str]:
+def _block(entries: Document, depth: int) -> Iterator[str]:
     """What fits on a line is written on one."""
     for key, value in entries.items():
         start, remark = f"{'  ' * depth}{_flow(key)}:", ""
         if isinstance(value, Remarked):
-            value, remark = value.value, f"  # {_one_line(value.remark)}"
+            remark, value = f"  # {_one_line(value.remark)}", value.value
         nested = isinstance(value, dict) and any(isinstance(each, dict | Remarked) for each in value.values())
         if nested and (not depth or _has_remarks(value) or (len(start + _flow(value)) > _WIDTH and key != "values")):
             yield start + remark

@@ -1,11 +1,11 @@
 """A model from a folder of ICES Lowestoft files: one to fit, or one to import if the folder holds its results."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mse.building.slips import MOST_MISFIT
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, Remarked
@@ -55,8 +55,8 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
     return _fitted(with_plus_group(stock, draft), catch, surveys, draft)
 
 
-def _knots(ages: np.ndarray, anchor: int) -> dict[str, Any]:
-    values: dict[int, Any] = {age: 1 if age == anchor else {} for age in ages}
+def _knots(ages: np.ndarray, anchor: int) -> Document:
+    values: dict[int, int | dict] = {age: 1 if age == anchor else {} for age in ages}
     return {"form": "knots", "by": "age", "values": values, "interpolation": "log", "highest": 100}
 
 

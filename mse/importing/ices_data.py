@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -143,14 +142,14 @@ def with_plus_group(stock: IcesStock, draft: Draft) -> IcesStock:
 
     schedules = "catch_mass", "stock_mass", "mortality", "maturity", "fished_first", "dead_first"
 
-    def pooled(values: Floats) -> Any:
+    def pooled(values: Floats) -> Floats:
         return np.column_stack([values[:, :plus], np.average(values[:, plus:], axis=1, weights=weights)])
 
     return replace(
         stock,
         ages=stock.ages[: plus + 1],
         caught=np.column_stack([stock.caught[:, :plus], stock.caught[:, plus:].sum(axis=1)]),
-        **{key: pooled(getattr(stock, key)) for key in schedules},
+        **{key: pooled(getattr(stock, key)) for key in schedules},  # type: ignore[arg-type]
     )
 
 

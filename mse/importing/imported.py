@@ -1,9 +1,8 @@
 """A scenario of imported operating models, from the results of any assessment."""
 
-from typing import Any
-
 import numpy as np
 
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
 from mse.importing.draft import Draft, Remarked, filled, rounded
@@ -61,7 +60,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         table = draft.table("reported", {"year": years, **stock.reported})
         if history.keys() & stock.reported.keys():
             base["reported"] = Remarked(table, "'mse check' compares the history with this")
-    models: dict[str, Any] = {BASE: base, **sensitivities(stock, history["spawning_biomass"], steepness)}
+    models: Document = {BASE: base, **sensitivities(stock, history["spawning_biomass"], steepness)}
     if (
         abs(np.log(stock.unfished_per_recruit(slice(-RECENT_YEARS, None)) / stock.unfished_per_recruit()))
         > _NEW_BIOLOGY
@@ -81,7 +80,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     return study(draft, models, future, ("poor_recruitment",))
 
 
-def _index(name: str, index: SourceIndex, stock: Assessed, draft: Draft) -> dict[str, Any] | None:
+def _index(name: str, index: SourceIndex, stock: Assessed, draft: Draft) -> Document | None:
     seen, years, ages = index.values > 0, stock.years, stock.ages
     if seen.sum() < LEAST_INDEX_YEARS or (index.selectivity is not None and not index.selectivity.any(axis=1).all()):
         draft.left_out.append(

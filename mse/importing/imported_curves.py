@@ -1,11 +1,11 @@
 """The stock-recruit curve of an imported assessment, and sensitivities to it."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.curve_fits import LEAST_YEARS
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceCurve
 from mse.importing.draft import Draft, Remarked, rounded
@@ -16,14 +16,14 @@ _HEADROOM = 1.5
 _ROUNDING = 0.01  # residuals with less spread than this are not estimates
 
 
-def sensitivities(stock: Assessed, biomass: Floats, steepness: float | None) -> dict[str, Any]:
+def sensitivities(stock: Assessed, biomass: Floats, steepness: float | None) -> Document:
     """Beverton-Holt curves fitted to the same recruits, each steep enough to level off within reach of them."""
     lag, found = stock.ages[0], {}
     per_spawner = np.log(stock.numbers[lag:, 0] / biomass[: biomass.size - lag] * stock.unfished_per_recruit())
     # The last year classes may be the curve's own, and so no evidence of a regime.
     informed = np.flatnonzero(_informed(stock))[-1] + 1 if _informed(stock).any() else per_spawner.size
 
-    def refitted(wanted: float, logs: Floats) -> dict[str, Any]:
+    def refitted(wanted: float, logs: Floats) -> Document:
         slope = _HEADROOM * np.exp(logs.mean() + logs.var() / 2)  # at the origin, this is 4 h / (1 - h)
         chosen = {
             "recruitment.steepness": rounded(max(wanted, slope / (4 + slope), 0.3), 2),
@@ -44,7 +44,7 @@ def sensitivities(stock: Assessed, biomass: Floats, steepness: float | None) -> 
     return found
 
 
-def curve_keys(stock: Assessed, biomass: Floats, draft: Draft) -> tuple[dict[str, Any], float | None]:
+def curve_keys(stock: Assessed, biomass: Floats, draft: Draft) -> tuple[Document, float | None]:
     """The scenario's keys, and the steepness if it is the source's."""
     if curve := stock.curve:
         per_recruit, said = stock.unfished_per_recruit(), "."
@@ -67,7 +67,7 @@ def curve_keys(stock: Assessed, biomass: Floats, draft: Draft) -> tuple[dict[str
                 k = curve.alpha * per_recruit - curve.beta
                 steepness = min(0.2 * (curve.beta + k) / (curve.beta + 0.2 * k), 1)
         if 0 < k < np.inf and 0.2001 < steepness < np.inf:
-            found: dict[str, Any] = {
+            found: Document = {
                 "form": curve.form,
                 "steepness": rounded(steepness, 6),
                 "sigma": rounded(curve.sigma or 0) or {},

@@ -1,10 +1,10 @@
 """The limit and the procedures of a first study, chosen from what the base model says of the stock."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.importing.draft import Draft, Remarked, rounded
 from mse.importing.starter import BASE, RECENT_YEARS
 from mse.importing.trial_fit import Base
@@ -23,12 +23,12 @@ class _Limit:
     of_k: bool
     reason: str
 
-    def times(self, factor: float) -> dict[str, Any]:
+    def times(self, factor: float) -> Document:
         size = rounded(factor * self.size)
         return {"fraction": size, "of": "K"} if self.of_k else {"mass": size}
 
 
-def management(draft: Draft, base: Base) -> dict[str, Any]:
+def management(draft: Draft, base: Base) -> Document:
     """The scenario's `procedures`, `risk` and `objectives`. What they assume is added to the draft."""
     limit, current = _limit(base), rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
     trigger = max(_LEAST_TRIGGER, (_FISHED_DOWN if base.aged else 0.5) / limit.size if limit.of_k else 0)
@@ -41,13 +41,7 @@ def management(draft: Draft, base: Base) -> dict[str, Any]:
         **(_aged(draft, base, limit, line) if base.aged else _refitted(base, line, current)),
     }
     if index := base.leading_index(draft.broad_indices):
-        procedures["follow_index"] = {
-            "rule": "index_slope",
-            "index": index,
-            "gain": 1.5,
-            "max_change": 0.2,
-            "lag": _LAG,
-        }
+        procedures["follow_index"] = dict(rule="index_slope", index=index, gain=1.5, max_change=0.2, lag=_LAG)
     draft.assumed += [
         f"{limit.reason} If managers have adopted a limit, put it under 'risk', and move the rules' triggers with it.",
         "The hockey sticks start to cut F well above the limit, and close the fishery at half of it.",
@@ -91,7 +85,7 @@ def _least_fruitful(base: Base) -> float:
     return float(np.sort(biomass[: recruits.size][recruits >= np.median(recruits)])[:3].mean())
 
 
-def _aged(draft: Draft, base: Base, limit: _Limit, line: dict[str, Any]) -> dict[str, Any]:
+def _aged(draft: Draft, base: Base, limit: _Limit, line: Document) -> Document:
     refit = "" if base.imported else f" Write 'estimator: {BASE}' to refit the model itself, which is far slower."
     draft.assumed.append(
         "Assessments in the loop are a shortcut: the true stock with an error of 20%, and true reference points. "
@@ -99,7 +93,7 @@ def _aged(draft: Draft, base: Base, limit: _Limit, line: dict[str, Any]) -> dict
     )
     shared = {**line, "estimator": "shortcut", "interval": 2, "lag": _LAG}
     draft.assumed.append("The hockey sticks may change the catch by any amount. Add 'max_change' if managers limit it.")
-    found: dict[str, Any] = {
+    found: Document = {
         "f40": Remarked({"rule": "hockey_stick", "f": "F_spr40", **shared}, "F at 40% of unfished spawners per recruit")
     }
     if base.fit is not None:
@@ -113,7 +107,7 @@ def _aged(draft: Draft, base: Base, limit: _Limit, line: dict[str, Any]) -> dict
     }
 
 
-def _refitted(base: Base, line: dict[str, Any], current: float) -> dict[str, Any]:
+def _refitted(base: Base, line: Document, current: float) -> Document:
     shared = {"estimator": base.model.name, "interval": 3, "lag": _LAG, "max_increase": 0.25}
     if current:  # a quota that has been cut to almost nothing could otherwise never recover, at 25% a time
         shared["reopen_catch"] = current

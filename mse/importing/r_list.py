@@ -2,10 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.errors import InputError
 from mse.scenario.text import read_text
 
@@ -14,7 +14,7 @@ _MOST_DEPTH = 40
 _MOST_BYTES = 100_000_000
 
 
-def read_r_list(path: Path) -> dict[str, Any]:
+def read_r_list(path: Path) -> Document:
     """Lists are dicts. Vectors and matrices are arrays, with NaN for anything that is not a number."""
     text = read_text(path, _MOST_BYTES)
     tokens = [(found[1], found.start()) for found in _TOKEN.finditer(text) if found[1]]
@@ -25,7 +25,7 @@ def read_r_list(path: Path) -> dict[str, Any]:
         problem = problem if tokens[place][0] else "the file ends too soon"
         return InputError(f"{path}, line {line}: {problem}. Give the whole .rdat file, as ASAP wrote it.")
 
-    def value(depth: int) -> Any:
+    def value(depth: int) -> object:
         nonlocal place
         word = tokens[place][0]
         if word in ("", ")", ",", "=", "(", '"') or depth > _MOST_DEPTH:
@@ -34,18 +34,17 @@ def read_r_list(path: Path) -> dict[str, Any]:
         if tokens[place][0] != "(":
             return _atom(word)
         place += 1
-        parts: dict[Any, Any] = {}
+        parts: dict = {}
         while tokens[place][0] != ")":
-            key: Any = len(parts)
+            key: int | str = len(parts)
             if tokens[place + 1][0] == "=":
                 key, place = tokens[place][0].strip('"`'), place + 2
             parts[key] = value(depth + 1)
             if tokens[place][0] not in (",", ")"):
                 raise error("a comma or bracket is missing")
             place += tokens[place][0] == ","
-        inner: Any
         if word == "structure":
-            inner, shape = parts.get(0), parts.get(".Dim", parts.get("dim"))
+            inner, shape = parts.get(0, []), parts.get(".Dim", parts.get("dim"))
             try:
                 inner = inner if shape is None else np.reshape(inner, [int(size) for size in shape], order="F")
             except (ValueError, TypeError, OverflowError):

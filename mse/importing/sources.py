@@ -2,11 +2,10 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mse.errors import InputError, suggest
 from mse.importing.age_tables import from_age_tables, role_of
@@ -28,7 +27,7 @@ _MOST_BYTES = 500_000_000
 _KINDS = "Give a table of year, catch and indices, an ASAP .dat or .rdat, a Report.sso, or a folder of Lowestoft files."
 
 
-def draft_from(source: Any, sheet: str | None, catch: str | None, indices: Sequence[str]) -> Draft:
+def draft_from(source: object, sheet: str | None, catch: str | None, indices: Sequence[str]) -> Draft:
     if is_frame(source):
         table = table_of([from_frame(source, "the data frame")], "the data frame")
         return from_catch_table(table, "A new stock", "a data frame", catch, indices)
@@ -55,11 +54,11 @@ def draft_from(source: Any, sheet: str | None, catch: str | None, indices: Seque
     return make()
 
 
-def _holds_ages(names: Any) -> bool:
+def _holds_ages(names: Iterable[str]) -> bool:
     return {"numbers", "fishing_mortality"} <= set(map(role_of, names))
 
 
-def _in_folder(folder: Path) -> Any:
+def _in_folder(folder: Path) -> partial[Draft]:
     try:
         files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~$"))]
     except OSError as error:
@@ -81,7 +80,7 @@ def _in_folder(folder: Path) -> Any:
     raise InputError(f"{folder}: this folder is not one set of assessment files. {cure}")
 
 
-def _in_file(path: Path, sheet: str | None) -> Any:
+def _in_file(path: Path, sheet: str | None) -> partial[Draft] | None:
     """What makes the draft, or None for a table of catch and indices."""
     raw, suffix = read_bytes(path, _MOST_BYTES), unpacked(path).suffix.casefold()
     if raw.startswith(ZIP):

@@ -1,9 +1,8 @@
 """A first study for a new stock: its sensitivities and their future."""
 
-from typing import Any
-
 import numpy as np
 
+from mse.common.documents import Document
 from mse.importing.draft import Draft, Remarked, rounded
 from mse.scenario.data_files import Floats
 
@@ -17,9 +16,7 @@ LEVELLED = (
 FREE_SIGMA = 2.0  # so wide that it hardly holds recruitment to its curve
 
 
-def study(
-    draft: Draft, models: dict[str, Any], future: dict[str, Any], robustness: tuple[str, ...] = (), mass: str = "t"
-) -> Draft:
+def study(draft: Draft, models: Document, future: Document, robustness: tuple[str, ...] = (), mass: str = "t") -> Draft:
     """The draft with its operating models and their future. The first of the `models` is the base."""
     weights = {name: 1 if i else 2 for i, name in enumerate(models) if name not in robustness}
     draft.assumed += [
@@ -36,7 +33,7 @@ def study(
     return draft
 
 
-def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, years: np.ndarray, catch: Floats) -> Draft:
+def fitted_study(draft: Draft, base: Document, steepness: float, years: np.ndarray, catch: Floats) -> Draft:
     """For an age-structured model that is fitted here."""
     mortality, lower = base["natural_mortality"], rounded(max(steepness - 0.2, 0.3))
     # Where steepness is estimated or already low, a lower one may not be able to give the recruits that were seen.
@@ -44,13 +41,13 @@ def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, years: np
         () if steepness > 0.95 and not isinstance(base["recruitment"]["steepness"], dict) else ("low_steepness",)
     )
 
-    def times(factor: float) -> dict[str, Any]:
+    def times(factor: float) -> Document:
         if isinstance(mortality, dict):
             return {"from": BASE, "natural_mortality.scale": factor}
         return {"from": BASE, "natural_mortality": rounded(factor * mortality)}
 
     base["recruitment"]["extrapolate"] = False
-    models: dict[str, Any] = {
+    models: Document = {
         BASE: base | {"recent_years": RECENT_YEARS, "fitting": {"starts": 1}},
         "low_M": times(0.75),
         "high_M": times(1.25),
@@ -77,5 +74,5 @@ def fitted_study(draft: Draft, base: dict[str, Any], steepness: float, years: np
     return study(draft, models, future, robustness)
 
 
-def constant_or_table(draft: Draft, stem: str, years: Any, ages: Any, values: Floats) -> Any:
+def constant_or_table(draft: Draft, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats) -> float | Document:
     return rounded(values.flat[0], 10) if np.ptp(values) < 1e-12 else draft.schedule(stem, years, ages, values)

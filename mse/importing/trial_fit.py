@@ -4,7 +4,6 @@ import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from mse.building.cadence import cadence
 from mse.building.loading import load
 from mse.building.named import NamedModel
 from mse.common.cache import check_cache, make_room
+from mse.common.documents import Document
 from mse.errors import InputError, ScenarioWarning
 from mse.execution.model_fits import fit_cached, headlines_cached
 from mse.execution.worker import call
@@ -49,7 +49,7 @@ class Base:
         current = [name for name in names if not cadence(self.model, f"index.{name}").ended]
         return max(current, key=lambda name: np.isfinite(self.model.indices[name]).sum(), default=None)
 
-    def programme(self) -> dict[str, dict[str, Any]]:
+    def programme(self) -> dict[str, Document]:
         """The settings under `observation_error` that carry on each series as it is really collected."""
         found = {series.removeprefix("index."): cadence(self.model, series) for series in self.model.series}
         return {

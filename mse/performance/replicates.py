@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from copy import copy
-from typing import Any
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.common.status import Status
 
 BY_REPLICATE = ("K", "B_msy", "F_msy", "B_last")
@@ -13,7 +13,7 @@ BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")
 _ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
 
 
-def limit_mass(limit: Mapping[str, Any], reference_points: Mapping) -> np.ndarray | float:
+def limit_mass(limit: Document, reference_points: Mapping) -> np.ndarray | float:
     """A scenario's limit in its mass unit: one number, or a value for each of the K or B_msy in `reference_points`."""
     return limit.get("mass") or limit["fraction"] * reference_points[limit["of"]]
 
@@ -25,7 +25,7 @@ class Replicates:
     is a few long additions. Masses are in the scenario's unit.
     """
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], limit: Mapping[str, Any], advised: np.ndarray) -> None:
+    def __init__(self, arrays: Mapping[str, np.ndarray], limit: Document, advised: np.ndarray) -> None:
         self.unfished, self.last_biomass, self.advised = arrays["K"], arrays["B_last"], advised[:, None]
         self.biomass, self.catch, self.status = (
             np.ascontiguousarray(arrays[key].T) for key in ("spawning_biomass", "catch", "status")

@@ -1,16 +1,15 @@
 """Which procedures a test of the data can reach."""
 
-from typing import Any
-
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.loading import Scenario
+from mse.common.documents import Document
 from mse.scenario.future_schema import Future
 from mse.scenario.model_schema import ImportedSpec
 
 
 def unread_changes(
     scenario: Scenario, futures: dict[str, Future], procedures: dict[str, BuiltProcedure]
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Document]:
     """By operating model: the `series` whose errors it changes, whether it changes `only` those, and the `procedures`
     that read none of them. A model that changes none, or whose changes every procedure reads, is left out."""
     found = {}

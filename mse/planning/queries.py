@@ -1,6 +1,6 @@
 """Notes on a study's settings that are valid, but may not be what their author meant."""
 
-from typing import Any
+from collections.abc import Mapping
 
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.cadence import cadence
@@ -34,7 +34,7 @@ def query_catches(highest: float, future: Future, procedures: dict[str, BuiltPro
     catches = [(catch, root.at("future", "agreed_catch", year)) for year, catch in future.agreed_catch.items()]
     catches.append((future.previous_advice or 0, root.at("future", "previous_advice")))
     for name, built in procedures.items():
-        numbers: dict[str, Any] = {} if built.code else built.rule.numbers
+        numbers: Mapping = {} if built.code else built.rule.numbers
         catches.append((float(numbers.get("catch", 0)), root.at("procedures", name, "catch")))
         catches.append((built.spec.min_catch or 0, root.at("procedures", name, "min_catch")))
     for catch, node in catches:
@@ -62,7 +62,7 @@ def _large_errors(study: Study, root: Node) -> None:
 def query_percentages(built: BuiltProcedure, node: Node) -> None:
     """Warn of each of a procedure's settings that looks like a percentage where a proportion is meant."""
     spec = built.spec
-    numbers: dict[str, Any] = {} if built.code else built.rule.numbers
+    numbers: Mapping = {} if built.code else built.rule.numbers
     multipliers = {
         ("multiplier",): float(numbers.get("multiplier", 1)),
         ("fallback", "multiplier"): spec.fallback and spec.fallback.multiplier,

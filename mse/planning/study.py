@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mse.building.build_procedures import BuiltProcedure, build_procedure
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
+from mse.common.documents import Document
 from mse.errors import Problems, note
 from mse.performance.metrics import REFERENCE_SET
 from mse.planning.compatibility import check_conditions, check_future, check_procedure, note_steady
@@ -30,7 +30,7 @@ class Study:
     procedures: dict[str, BuiltProcedure]
     years: range
     draw_keys: dict[str, str]  # of each operating model: its name, or for a robustness test its parent's key
-    unread: dict[str, dict[str, Any]]  # see `unread_changes`
+    unread: dict[str, Document]  # see `unread_changes`
 
     def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
         """The study without the models that these operating models and procedures have no need of."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from mse.common.documents import Document
 from mse.reference.meanings import classes, meaning, rule_classes
 from mse.scenario.schema import ScenarioSpec
 
@@ -15,8 +16,8 @@ _MODELS = ("AgeStructuredSpec", "ImportedSpec", "ProductionSpec", "DcacSpec")
 
 
 @cache
-def json_schema() -> dict[str, Any]:
-    roots: Any = [(each, "validation") for each in (ScenarioSpec, *rule_classes().values())]
+def json_schema() -> Document:
+    roots: list = [(each, "validation") for each in (ScenarioSpec, *rule_classes().values())]
     found = models_json_schema(roots, ref_template="#/definitions/{model}")[1]["$defs"]
     definitions = {name: _described(name, _tidied(each)) for name, each in found.items()}
     root = definitions.pop("ScenarioSpec")
@@ -31,7 +32,7 @@ def json_schema() -> dict[str, Any]:
     return header | root | {"definitions": definitions}
 
 
-def _tidied(schema: Any) -> Any:
+def _tidied(schema: Any) -> Any:  # noqa: ANN401 - any part of a schema
     if isinstance(schema, list):
         return [_tidied(each) for each in schema]
     if not isinstance(schema, dict):
@@ -49,7 +50,7 @@ def _tidied(schema: Any) -> Any:
     return {"allOf": [{"$ref": found.pop("$ref")}]} | found if "$ref" in found else found
 
 
-def _described(name: str, schema: dict[str, Any]) -> dict[str, Any]:
+def _described(name: str, schema: Document) -> Document:
     for key, each in schema["properties"].items():
         said = meaning(classes()[name], key)
         parts = [re.sub(r"\[([^]]+)]\([^)]+\)", r"\1", said.text), said.unit and f"Unit: {said.unit}"]
@@ -57,14 +58,14 @@ def _described(name: str, schema: dict[str, Any]) -> dict[str, Any]:
     return {"additionalProperties": False} | schema
 
 
-def _model(definitions: dict[str, Any]) -> dict[str, Any]:
+def _model(definitions: Document) -> Document:
     """A whole model, one derived from another, or null to drop one of the base's."""
-    keys: dict[str, Any] = {}
+    keys: Document = {}
     for name in _MODELS:
         for key, schema in definitions[name]["properties"].items():
             keys.setdefault(key, {"description": schema["description"], "anyOf": [{"type": "null"}]})
             keys[key]["anyOf"].append({"$ref": f"#/definitions/{name}/properties/{key}"})
-    dotted: dict[str, Any] = {f"^({'|'.join(keys)})\\.": {}}
+    dotted: Document = {f"^({'|'.join(keys)})\\.": {}}
     for name in _MODELS:
         definitions[name]["patternProperties"] = dotted
     derived = {
@@ -77,7 +78,7 @@ def _model(definitions: dict[str, Any]) -> dict[str, Any]:
     return {"anyOf": [*({"$ref": f"#/definitions/{name}"} for name in _MODELS), derived, {"type": "null"}]}
 
 
-def _procedure(definitions: dict[str, Any]) -> dict[str, Any]:
+def _procedure(definitions: Document) -> Document:
     """The keys that go with each rule. Any value may be a list."""
     shared = definitions.pop("ProcedureSpec")["properties"]
     for name in ("FallbackSpec", "ExceptionalSpec"):
@@ -94,7 +95,7 @@ def _procedure(definitions: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "required": ["rule"], "properties": _or_lists(shared), "allOf": by_rule}
 
 
-def _or_lists(properties: dict[str, Any]) -> dict[str, Any]:
+def _or_lists(properties: Document) -> Document:
     return {
         key: {"description": each["description"], "anyOf": [each, {"type": "array", "items": each}]}
         for key, each in properties.items()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import BaseModel, create_model
 from pydantic.fields import FieldInfo
@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 from hcr.rules import RULES
 from mse.building.settings import settings_of
+from mse.common.documents import Document
 from mse.scenario.procedure_schema import ESTIMATOR_SPECS
 from mse.scenario.schema import ScenarioSpec
 from mse.scenario.sections import Section
@@ -24,18 +25,18 @@ class Meaning:
 
 
 @cache
-def described() -> dict[str, Any]:
+def described() -> Document:
     return YAML(typ="safe").load(Path(__file__).with_name("keys.yaml").read_text(encoding="utf-8"))
 
 
 @cache
 def rule_classes() -> dict[str, type[BaseModel]]:
     """Each rule's settings, by the rule's name in a scenario."""
-    settings: dict[str, Any] = {name: settings_of(rule) for name, rule in RULES.items()}
+    settings: Document = {name: settings_of(rule) for name, rule in RULES.items()}
     return {name: create_model(RULES[name].__name__, __base__=Section, **each) for name, each in settings.items()}
 
 
-def within(annotation: Any) -> list[Any]:
+def within(annotation: object) -> list:
     """A type, and every type that it is made of."""
     return [annotation, *(each for part in get_args(annotation) for each in within(part))]
 
@@ -44,7 +45,7 @@ def within(annotation: Any) -> list[Any]:
 def classes() -> dict[str, type[BaseModel]]:
     """All that a scenario can hold, and those that they inherit from."""
     found: dict[str, type[BaseModel]] = {}
-    waiting: list[Any] = [ScenarioSpec, *ESTIMATOR_SPECS.values(), *rule_classes().values()]
+    waiting: list = [ScenarioSpec, *ESTIMATOR_SPECS.values(), *rule_classes().values()]
     sections = _all_sections()
     while waiting:
         kind = waiting.pop()
@@ -57,7 +58,7 @@ def classes() -> dict[str, type[BaseModel]]:
     return found
 
 
-def _all_sections(base: Any = Section) -> list[type]:
+def _all_sections(base: type[BaseModel] = Section) -> list[type]:
     return [each for kind in base.__subclasses__() for each in (kind, *_all_sections(kind))]
 
 

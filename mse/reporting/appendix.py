@@ -1,9 +1,8 @@
 """What a reviewer needs to check a run, gathered for the page."""
 
-from typing import Any
-
 import numpy as np
 
+from mse.common.documents import Document
 from mse.common.status import Status
 from mse.common.wording import figure, percent
 from mse.performance.metrics import REFERENCE_SET
@@ -65,10 +64,10 @@ def rejected_draws(results: Results, model: str) -> str:
     return percent(redraws / (redraws + results.data.sizes["replicate"])) if redraws else ""
 
 
-def settings(procedure: dict[str, Any]) -> str:
+def settings(procedure: Document) -> str:
     """A procedure's settings on one line, without those that do nothing."""
 
-    def written(value: Any) -> str:
+    def written(value: object) -> str:
         if isinstance(value, dict):
             return "(" + ", ".join(f"{key} {written(each)}" for key, each in value.items()) + ")"
         return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,7 +1,6 @@
 """The look that every figure shares."""
 
 import io
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +8,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288"]  # Okabe and Ito's, and indigo
-STYLE: Any = {
+STYLE: dict = {
     "text.parse_math": False,  # names are text, whatever signs they hold
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -6,13 +6,13 @@ import json
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from mse.common.documents import Document
 from mse.common.output import write_text
 from mse.common.wording import figure
 from mse.errors import InputError
@@ -28,7 +28,11 @@ _GENERATOR = b'<meta name="generator" content="fisheries-mse">'
 _MOST_DRAWN = 40  # procedures, and operating models' fits
 _MOST_CELLS = 100_000  # beyond this, the controls leave out the lesser metrics, to keep the file small
 _SHADES = 4
-SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "mse", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
+SVG_STYLE: dict = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mse",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
 
 Cell = tuple[str, float, str, int]  # as written, its value, its standard error as written, and its shade
 
@@ -131,7 +135,7 @@ def _cells(results: Results, models: list[str | None], period: str, metric: str)
     ]
 
 
-def _used(results: Results) -> dict[str, Any]:
+def _used(results: Results) -> Document:
     used = results.data.attrs["model_digests"].keys() | set(results.weights)
     return {
         name: model for name, model in results.scenario["models"].items() if name in used or model["type"] == "dcac"

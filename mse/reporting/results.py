@@ -2,15 +2,16 @@
 
 import json
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse.common.documents import Document
 from mse.errors import InputError, suggest
 from mse.performance.metrics import METRICS, REFERENCE_SET, TELLING_REPLICATES
 from mse.performance.replicates import limit_mass
@@ -26,7 +27,7 @@ _MOST_SAMPLED = 20_000
 class Results:
     data: xr.Dataset
     path: Path | None = None  # of the store, if `data` is all of it and its files are known to be sound
-    kept: dict[Any, Any] = field(default_factory=dict)  # what figures have worked out
+    kept: dict = field(default_factory=dict)  # what figures have worked out
 
     @staticmethod
     def of(source: ResultsLike) -> "Results":
@@ -80,11 +81,11 @@ class Results:
         return self._scored[1] / self.data.sizes["replicate"]
 
     @cached_property
-    def scenario(self) -> dict[str, Any]:
+    def scenario(self) -> Document:
         return json.loads(self.data.attrs["scenario"])
 
     @cached_property
-    def fits(self) -> dict[str, Any]:
+    def fits(self) -> Document:
         """Empty for a store from the first release."""
         return {
             name: fit for name, fit in json.loads(self.data.attrs.get("fits", "{}")).items() if name in self.weights
@@ -165,7 +166,7 @@ class Results:
         return {i: weights[name] / sum(weights.values()) for i, name in enumerate(self.weights) if weights.get(name)}
 
     @staticmethod
-    def chosen(argument: str, name: str, choices: Any) -> str:
+    def chosen(argument: str, name: str, choices: Collection[str]) -> str:
         if name not in choices:
             raise InputError(f"The argument {argument}: the results have no '{name}'. {suggest(str(name), choices)}")
         return name

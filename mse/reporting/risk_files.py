@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
@@ -99,13 +98,13 @@ def _markdown(results: Results) -> str:
 def _workbook(results: Results) -> bytes:
     book, bold = Workbook(write_only=True), Font(bold=True)
 
-    def add(title: str, header: list[str], rows: Iterable[Iterable[Any]], formats: list[str] | None = None) -> None:
+    def add(title: str, header: list[str], rows: Iterable[Iterable[object]], formats: list[str] | None = None) -> None:
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for number, name in enumerate(header, 1):
             sheet.column_dimensions[get_column_letter(number)].width = max(len(name) + 3, 26 if number < 3 else 12)
 
-        def cell(value: Any, column: int, heading: bool = False) -> Any:
+        def cell(value: object, column: int, heading: bool = False) -> object:
             if isinstance(value, str):
                 made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
                 made.data_type = "s"  # never a formula, whatever it starts with

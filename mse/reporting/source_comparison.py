@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from mse.common.documents import Document
 from mse.common.wording import figure
 
 HEADINGS = ("Quantity", "Source", "Ours", "Gap")
@@ -41,7 +41,7 @@ class Compared:
         return f"{label} is {ours} here and {source} in the source{f' ({gap})' if gap else ''}. {self.cause}"
 
 
-def compare(source: Mapping[str, Any], ours: Mapping[str, float]) -> list[Compared]:
+def compare(source: Document, ours: Mapping[str, float]) -> list[Compared]:
     """A row for each quantity. `source` is a scenario's section of that name, and `ours` has the same keys."""
     theirs, ours, rows = _with_status(source), _with_status(ours), []
     causes = dict(source.get("causes", {}))
@@ -55,6 +55,6 @@ def compare(source: Mapping[str, Any], ours: Mapping[str, float]) -> list[Compar
     return rows
 
 
-def _with_status(values: Mapping[str, Any]) -> dict[str, Any]:
+def _with_status(values: Mapping) -> Document:
     last, unfished = values.get("last_biomass"), values.get("unfished_biomass")
     return {**values, **({"status": last / unfished} if last and unfished else {})}

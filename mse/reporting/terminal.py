@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich import box
@@ -35,7 +35,7 @@ def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
 
 
 def show_table(table: pd.DataFrame, text_columns: int = 0) -> None:
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         return "" if pd.isna(value) else figure(value, 4) if isinstance(value, float) else str(value)
 
     text_columns = text_columns or sum(not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)

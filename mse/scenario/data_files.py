@@ -1,9 +1,9 @@
 """Catches and indices from the tables that a scenario names."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,7 +109,7 @@ class DataFiles:
     """Reads each table once. Every method takes the scenario's node that holds a `file` key."""
 
     def __init__(self) -> None:
-        self._tables: dict[Any, Table] = {}
+        self._tables: dict[Hashable, Table] = {}
 
     def table(self, node: Node) -> Table:
         file, sheet = node.at("file"), node.value.get("sheet")

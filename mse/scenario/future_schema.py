@@ -133,7 +133,7 @@ class Future(Conditions):
         return self.model_copy(update=changes)
 
 
-def _amended(base: Any, own: Any) -> Any:
+def _amended(base: Any, own: Any) -> Any:  # noqa: ANN401 - any key's value
     if base == "none" and isinstance(own, dict):
         return {_OTHERS: _EXACT} | own
     if isinstance(base, dict) and isinstance(own, dict):

@@ -1,6 +1,6 @@
 """The keys of curves, fleets, indices and compositions."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -39,7 +39,7 @@ class TableSpec(FileSpec):
     scale: Positive = 1.0
 
 
-def shape_of(value: Any) -> str:
+def shape_of(value: object) -> str:
     if isinstance(value, list):
         return "<list>"
     if not isinstance(value, dict | Section):
@@ -48,7 +48,7 @@ def shape_of(value: Any) -> str:
     return "<table>" if keys & {"file", "column"} else MAPPING.tag
 
 
-def plain_or_schedule(value: Any) -> str:
+def plain_or_schedule(value: object) -> str:
     return "<table>" if shape_of(value) == MAPPING.tag else shape_of(value)
 
 

@@ -5,13 +5,17 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 from mse.errors import InputError
 from mse.scenario.text import MOST_BYTES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _MOST_CELLS = 2_000_000
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #DIV/0!
@@ -32,7 +36,7 @@ class Grid:
     delimiter: str = ""
 
 
-def _kept(rows: Any) -> list[Row]:
+def _kept(rows: Iterable[Row]) -> list[Row]:
     return [row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])]
 
 
@@ -85,7 +89,7 @@ def from_workbook(raw: bytes, path: Path) -> dict[str, Grid]:
         raise InputError(f"{path}: this workbook cannot be read ({reason}). Save it again as .xlsx or CSV.") from None
 
 
-def _sheet_rows(values: Any, written: Any) -> Iterator[Row]:
+def _sheet_rows(values: "Worksheet", written: "Worksheet") -> Iterator[Row]:
     count = 0
     for sheet in (values, written):
         sheet.reset_dimensions()  # some programs record too few rows
@@ -98,11 +102,11 @@ def _sheet_rows(values: Any, written: Any) -> Iterator[Row]:
         yield Row(line, ["" if cell is None else str(cell).strip() for cell in cells])
 
 
-def is_frame(value: Any) -> bool:
+def is_frame(value: object) -> "TypeGuard[pd.DataFrame]":
     return any(kind.__name__ == "NDFrame" for kind in type(value).__mro__)  # without importing pandas
 
 
-def from_frame(frame: Any, source: str) -> Grid:
+def from_frame(frame: "pd.DataFrame", source: str) -> Grid:
     """Its rows count from 1. The index is a column like any other."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     names = ["" if name is None else str(name).strip() for name in (*frame.index.names, *frame.columns)]

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
-from typing import Any
 
 from mse.common.shadowing import ROOT
 from mse.errors import InputError, Problems, note, suggest
@@ -133,12 +132,14 @@ def _note_dropped(old: Node, new: Node, key: str) -> None:
         note(f"{new.place}: this replaces the whole of what {source} gave, and so drops {shown}. To keep them, {cure}")
 
 
-def _missing(old: Any, new: Any, prefix: str, deep: bool) -> Iterator[str]:
+def _missing(old: object, new: object, prefix: str, deep: bool) -> Iterator[str]:
     """The dotted keys, or the items, that `old` has and `new` lacks."""
     if isinstance(old, list) and isinstance(new, list) and not prefix:
         names = [[each.get("metric") if isinstance(each, dict) else each for each in items] for items in (old, new)]
         yield from (str(name) for name in names[0] if name not in names[1])
-    for key, value in old.items() if isinstance(old, dict) and isinstance(new, dict) else ():
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return
+    for key, value in old.items():
         inner = deep and isinstance(value, dict) and value and key not in _WHOLE
         if inner:
             yield from _missing(value, new.get(key, {}), f"{prefix}{key}.", deep)

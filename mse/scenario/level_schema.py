@@ -1,7 +1,7 @@
 """The keys of a level of biomass or of F, which mean the same in a rule and in the risk table."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Discriminator, Tag, model_validator
 
@@ -17,7 +17,7 @@ class Level(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _mass_alone(cls, data: Any) -> Any:
+    def _mass_alone(cls, data: object) -> object:
         return (
             {"fraction": None, "of": None} | data if isinstance(data, dict) and data.get("mass") is not None else data
         )

@@ -257,4 +257,5 @@ class ImportedSpec(AgedSpec):
         return self
 
 
-ModelSpec = Annotated[AgeStructuredSpec | ImportedSpec | ProductionSpec | DcacSpec, Field(discriminator="type")]
+Fitted = AgeStructuredSpec | ImportedSpec | ProductionSpec
+ModelSpec = Annotated[Fitted | DcacSpec, Field(discriminator="type")]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ruamel.yaml import YAML
@@ -15,6 +15,9 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from mse.errors import InputError, note
 from mse.scenario.grids import is_frame
 from mse.scenario.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_DEPTH = 30
 _MAX_VALUES = 200_000  # aliases can make a short file stand for a vast one
@@ -28,11 +31,11 @@ class Node:
     file: Path | None
     line: int | None = None
     keys: tuple[str, ...] = ()
-    frame: Any = field(default=None, compare=False)  # a data frame given in place of a file
+    frame: "pd.DataFrame | None" = field(default=None, compare=False)  # a data frame given in place of a file
     parent: str | None = field(default=None, compare=False)  # of a model that is written out: what it was derived from
     amendments: tuple["Node", ...] = field(default=(), compare=False)  # to a model, still to be made
 
-    def plain(self) -> Any:
+    def plain(self) -> Any:  # noqa: ANN401 - as YAML gave it
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
@@ -91,21 +94,15 @@ def read_yaml(path: Path) -> Node:
         raise InputError(f"{path}: the scenario is nested too deeply. Remove any alias that contains itself.") from None
     except InputError:
         raise
-    except (
-        ValueError,
-        TypeError,
-        AssertionError,
-        LookupError,
-        AttributeError,
-    ) as error:  # such as a date that does not exist
+    except (ValueError, TypeError, AssertionError, LookupError, AttributeError) as error:  # such as a false date
         raise InputError(f"{path}: not valid YAML: {error}. Put quotes round values that are meant as text.") from None
 
 
-def to_node(value: Any, file: Path | None) -> Node:
+def to_node(value: object, file: Path | None) -> Node:
     return _convert(value, Node(None, file), count())
 
 
-def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) -> Node:
+def _convert(value: object, place: Node, counter: Iterator[int], depth: int = 0) -> Node:
     if next(counter) > _MAX_VALUES:
         raise InputError(f"{place.file}: the scenario holds more than {_MAX_VALUES} values. Put data in tables.")
     if depth > _MAX_DEPTH:
@@ -117,19 +114,12 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
         if not place.keys or place.keys[-1].rpartition(".")[2] != "file":
             raise place.error("a data frame can stand only for a file. Write {'file': frame, ...}.")
         return replace(place, value="a data frame", frame=value)
+    lines = getattr(getattr(value, "lc", None), "data", None) or {}
     if isinstance(value, Mapping):
-        lines = getattr(getattr(value, "lc", None), "data", None) or {}
-        value = {
-            str(key): _convert(
-                item,
-                Node(None, place.file, lines[key][0] + 1 if key in lines else place.line, (*place.keys, str(key))),
-                counter,
-                depth + 1,
-            )
-            for key, item in value.items()
-        }
+        rows = {key: lines[key][0] + 1 if key in lines else place.line for key in value}
+        places = {key: Node(None, place.file, line, (*place.keys, str(key))) for key, line in rows.items()}
+        value = {str(key): _convert(item, places[key], counter, depth + 1) for key, item in value.items()}
     elif isinstance(value, list | tuple):
-        lines = getattr(getattr(value, "lc", None), "data", None) or {}
         _note_split_numbers(value, lines, place)
         value = [
             _convert(item, replace(place, line=lines[i][0] + 1) if i in lines else place, counter, depth + 1)
@@ -146,7 +136,7 @@ def _convert(value: Any, place: Node, counter: Iterator[int], depth: int = 0) ->
     return Node(value, place.file, place.line, place.keys)
 
 
-def _note_split_numbers(items: Sequence[Any], lines: dict[int, Any], place: Node) -> None:
+def _note_split_numbers(items: Sequence, lines: dict[int, list[int]], place: Node) -> None:
     """In [800, 1,200] only one comma has no space after it."""
     if len(lines) == len(items) and all(isinstance(item, int) for item in items):
         tight = [lines[i + 1][1] - lines[i][1] == len(str(items[i])) + 1 for i in range(len(items) - 1)]

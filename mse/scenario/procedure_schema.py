@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -11,17 +11,7 @@ from mse.errors import Problems
 from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
 from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Flag
-from mse.scenario.sections import (
-    BY_SHAPE,
-    MAPPING,
-    PLAIN,
-    Name,
-    NonNegative,
-    Positive,
-    Proportion,
-    Section,
-    refuse,
-)
+from mse.scenario.sections import BY_SHAPE, MAPPING, PLAIN, Name, NonNegative, Positive, Proportion, Section, refuse
 
 MAX_PROCEDURES = 1000
 
@@ -155,5 +145,5 @@ def _lists(node: Node, keys: tuple[str, ...]) -> dict[tuple[str, ...], Node]:
     return {keys: node}
 
 
-def _label(node: Node) -> Any:
+def _label(node: Node) -> object:
     return f"{node.value:.10g}" if isinstance(node.value, float) else "none" if node.value is None else node.value

@@ -11,15 +11,7 @@ from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.level_schema import Level
 from mse.scenario.model_schema import ModelSpec
 from mse.scenario.procedure_schema import ProcedureSpec
-from mse.scenario.sections import (
-    Name,
-    NonNegative,
-    Positive,
-    Section,
-    Span,
-    Whole,
-    refuse,
-)
+from mse.scenario.sections import Name, NonNegative, Positive, Section, Span, Whole, refuse
 
 
 class Units(Section):

@@ -1,17 +1,8 @@
 """The building blocks of the scenario's schema."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 from pydantic_core import PydanticCustomError
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -25,13 +16,13 @@ Whole = Annotated[
 Name = Annotated[str, Field(coerce_numbers_to_str=True, min_length=1)]
 
 
-def _rising(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError("the first value is above the second. Swap them.")
     return pair
 
 
-def _pair(value: Any) -> Any:
+def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("expected two values. Write them as [first, last].")
     return value
@@ -51,9 +42,9 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        closed = isinstance(data, dict) and cls.model_config.get("extra") != "allow"
-        if closed and (unknown := [key for key in data if key not in cls.model_fields]):
+    def _known_keys(cls, data: object) -> object:
+        keys = data if isinstance(data, dict) and cls.model_config.get("extra") != "allow" else {}
+        if unknown := [key for key in keys if key not in cls.model_fields]:
             raise PydanticCustomError("unknown_keys", "", {"keys": unknown, "known": list(cls.model_fields)})
         return data
 

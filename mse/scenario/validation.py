@@ -1,8 +1,9 @@
 """Check a node against a schema, and word everything that is wrong with it."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -29,9 +30,9 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
 
     An unknown key is taken for the one that it is nearest to, or else left out, so that it hides no other problem.
     """
-    told: set[Any] = set()
+    told: set[Hashable] = set()
 
-    def tell(place: Node, message: str, inherited: Any = None) -> None:
+    def tell(place: Node, message: str, inherited: Hashable = None) -> None:
         if place.place not in told and inherited not in told:
             problems.add(place.error(message))
         told.update(filter(None, [inherited]))
@@ -98,7 +99,7 @@ def _merged(below: Node, above: Node) -> Node:
     return replace(below, value=below.value | changed)
 
 
-def with_arguments(section: S, **arguments: Any) -> S:
+def with_arguments(section: S, **arguments: object) -> S:
     """The section with a function's arguments in place of its values. None leaves a value as it is."""
     given = {key: value for key, value in arguments.items() if value is not None}
     try:
@@ -123,15 +124,7 @@ def _explain(error: ErrorDetails) -> str:
         given = context.get("tag", given)
         choices = (context.get("expected_tags") or context["expected"]).split("'")[1::2]
         return f"'{given}' is not a choice here. {suggest(str(given), choices)}"
-    shown = (
-        "nothing"
-        if given is None
-        else "a list"
-        if isinstance(given, list)
-        else "a mapping"
-        if isinstance(given, dict)
-        else repr(given)
-    )
+    shown = {type(None): "nothing", list: "a list", dict: "a mapping"}.get(type(given)) or repr(given)
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         return f"found {shown}. Write a mapping here, as {{key: value}}."
     if (isinstance(given, str) and given.endswith("%")) or (kind == "less_than_equal" and context["le"] == 1):

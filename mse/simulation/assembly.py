@@ -47,7 +47,7 @@ class Preparation:
             return ProductionRefit.of(fit)
         fleets = array(fleet_sums(source, model))
         classes = {name: array(class_sums(source, model, name)) for name in model.compositions}
-        reading = Reading(fleets, classes, fleet_shares(source, future) @ fleets)
+        reading = Reading(fleets, classes, array(fleet_shares(source, future) @ fleets))
         return ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading)
 
     def hypothesis(self, study: Study, name: str) -> Hypothesis:

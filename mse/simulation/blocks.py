@@ -1,23 +1,23 @@
 """Run a compiled function over any number of rows without compiling it again."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 _SIZE = 256
 
 
-def take(tree: Any, rows: NDArray[np.intp]) -> Any:
+def take(tree: PyTree, rows: NDArray[np.intp]) -> PyTree:
     """Without a copy, if that would change nothing."""
     if np.array_equal(rows, np.arange(len(jax.tree.leaves(tree)[0]))):
         return tree
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def in_blocks(function: Callable[..., Any], rows: Any) -> Any:
+def in_blocks(function: Callable[..., PyTree], rows: PyTree) -> PyTree:
     """Every array in `rows` and in the result leads with the row axis. The last block is padded."""
     count = len(jax.tree.leaves(rows)[0])
     leaves, structure = jax.tree.flatten(take(rows, np.minimum(np.arange(count + -count % _SIZE), count - 1)))

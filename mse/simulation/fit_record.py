@@ -1,14 +1,13 @@
 """What a store keeps about each operating model for reviewers: its fit, and its future's assumptions in words."""
 
-from typing import Any
-
 import numpy as np
 
 from estimators.fitting.fit import Fit
 from estimators.likelihoods.comparison import Comparison
 from estimators.models.age_structured_model import AgeStructuredModel
+from mse.common.documents import Document
 from mse.common.wording import figure
-from mse.scenario.future_schema import Change, Failure
+from mse.scenario.future_schema import Change, Failure, NoiseSpec
 from mse.simulation.conditioning import Hypothesis
 from mse.simulation.futures import fleet_shares, process_spec
 
@@ -25,7 +24,7 @@ _UNCERTAINTY = {
 }
 
 
-def record(truth: Hypothesis, compared: dict[str, Comparison]) -> dict[str, Any]:
+def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
     """It can be written as JSON."""
     series, recruitment = {}, truth.future.recruitment
     for name in truth.model.series:
@@ -62,10 +61,10 @@ def _parameters(fit: Fit) -> list[tuple[str, float, float | None]]:
     return found
 
 
-def _noise(sigma: float, spec: Any) -> str:
+def _noise(sigma: float, spec: NoiseSpec) -> str:
     parts = [f"sigma {sigma:.3g}" if sigma else "no random error"]
     parts += [f"autocorrelation {spec.autocorrelation:g}"] if sigma and spec.autocorrelation else []
-    return ", ".join(parts + ([f"bias {spec.bias:+.0%}"] if getattr(spec, "bias", 0) else []))
+    return ", ".join(parts + ([f"bias {bias:+.0%}"] if (bias := getattr(spec, "bias", 0)) else []))
 
 
 def _event(change: Change | Failure) -> str:
@@ -106,13 +105,8 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
             parts += [f"q changes by a further {error.q_trend:+.1%} a year"] if error.q_trend else []
         else:
             size = error.sample_size or truth.sample_sizes.get(name)
-            parts = [
-                "no sampling error"
-                if size == np.inf
-                else f"effective sample size {figure(size)}"
-                if size
-                else "error matched to the fit"
-            ]
+            sampling = f"effective sample size {figure(size)}" if size else "error matched to the fit"
+            parts = ["no sampling error" if size == np.inf else sampling]
             parts += [f"ageing CV {error.ageing_cv:g}"] if error.ageing_cv else []
         every = "yearly" if error.interval == 1 else f"every {error.interval} years"
         label = {"index": "Index", "age": "Ages of", "length": "Lengths of"}[kind]

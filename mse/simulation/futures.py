@@ -1,9 +1,10 @@
 """An operating model's future conditions, as the errors and yearly multipliers that the loop takes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
+from jaxtyping import ArrayLike
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
@@ -17,6 +18,8 @@ from mse.building.real_data import RealData
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec, RecruitmentNoise
 from mse.simulation.streams import Streams
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.production import ProductionStock
 from operating_models.numerics.noise import Errors, Noise
 
 
@@ -29,7 +32,7 @@ class Block:
     years: range
 
     @property
-    def _rows(self) -> Any:
+    def _rows(self) -> np.ndarray | slice:
         return slice(None) if self.rows.size == self.draws.count else self.rows
 
     def normals(self, source: str) -> Floats:
@@ -38,10 +41,12 @@ class Block:
     def uniforms(self, source: str) -> Floats:
         return self.draws.uniforms(source, self.years)[:, self._rows]
 
-    def errors(self, source: str, spec: Any, sigma: float = 0.0, previous: Any = np.nan, correction: Any = 1) -> Errors:
-        """`sigma` is the default. `spec` has `sigma`, `autocorrelation` and perhaps `bias`."""
+    def errors(
+        self, source: str, spec: NoiseSpec, sigma: float = 0, last: ArrayLike = np.nan, mean: ArrayLike = 1
+    ) -> Errors:
+        """One source of error. `sigma` is its default, `last` its previous residual, and `mean` its correction."""
         sigma, shape = sigma if spec.sigma is None else spec.sigma, (len(self.years), self.rows.size)
-        settings = (array(np.full(shape[1], value)) for value in (sigma, spec.autocorrelation, previous, correction))
+        settings = (array(np.full(shape[1], value)) for value in (sigma, spec.autocorrelation, last, mean))
         normals = array(self.normals(source) if sigma else np.zeros(shape))
         return Errors(Noise(*settings), normals, array([[1 + getattr(spec, "bias", 0)]]))
 
@@ -70,7 +75,7 @@ def process_spec(model: NamedModel, fit: Fit, future: Future) -> tuple[NoiseSpec
     default = float(fit.history.process.sigma)
     if not isinstance(model.template, AgeStructuredModel):
         # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
-        stock: Any = fit.history.stock
+        stock = cast(ProductionStock, fit.history.stock)
         default = (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
         spec = future.biomass or NoiseSpec(autocorrelation=spec.autocorrelation)
     return spec, default if spec.sigma is None else spec.sigma
@@ -98,9 +103,9 @@ def process_errors(model: NamedModel, fit: Fit, future: Future, history: History
 
 def _resampled(model: NamedModel, spec: RecruitmentNoise, history: History, block: Block) -> Floats:
     """Each replicate's own fitted multipliers, drawn with replacement. They replace any lasting level."""
-    template: Any = model.template
-    stock: Any = history.stock
+    template, stock = cast(AgeStructuredModel, model.template), cast(AgeStructuredStock, history.stock)
     kind, residuals = template.recruitment.residuals, np.asarray(history.series["recruitment_residual"])
+    assert kind is not None
     offset = history.process.correction * history.process.sigma**2 / 2
     if isinstance(kind, AveragedResiduals):
         offset = np.log(np.exp(residuals[:, kind.estimated]).mean(axis=1))

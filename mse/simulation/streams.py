@@ -7,7 +7,6 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ class Streams:
     first: int
     count: int
 
-    def normals(self, source: str, years: Iterable[int], rows: Any = slice(None)) -> NDArray[np.float64]:
+    def normals(self, source: str, years: Iterable[int], rows: np.ndarray | slice = slice(None)) -> NDArray[np.float64]:
         """Standard normal values, by year and replicate, for the replicates at these `rows`."""
         return ndtri(self.uniforms(source, years)[:, rows])
 

@@ -4,10 +4,11 @@ import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.common.status import Status
 from mse.simulation.variables import BY_REPLICATE, BY_YEAR, HISTORY, Variable, watched
 
@@ -35,12 +36,12 @@ _COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_ye
 _OTHERS = ("weight", "assessed", "advised", "progress", "zarr.json")
 
 
-def variables_of(attributes: dict[str, Any]) -> dict[str, list[str]]:
+def variables_of(attributes: Document) -> dict[str, list[str]]:
     """The names of the simulated arrays in the store with these attributes: `by_year`, `by_replicate` and `history`."""
     return attributes.get("variables", _UNLISTED)
 
 
-def members_of(attributes: dict[str, Any]) -> set[str]:
+def members_of(attributes: Document) -> set[str]:
     """The name of every file and folder that belongs to the store with these attributes."""
     return {*_COORDINATES, *_OTHERS, *(name for names in variables_of(attributes).values() for name in names)}
 
@@ -54,7 +55,7 @@ def watched_series(study: "Study") -> list[str]:
     return ["catch", *sorted({f"index.{index}" for name in study.weights for index in study.models[name].indices})]
 
 
-def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
+def create(path: Path, study: "Study", attributes: Document) -> None:
     """An empty store, chunked so that no two batches write to the same file."""
     import zarr  # here, so that `mse check` need not wait for it
     from zarr.codecs import BloscCodec
@@ -87,7 +88,7 @@ def create(path: Path, study: "Study", attributes: dict[str, Any]) -> None:
     chunks = sizes | {"operating_model": 1, "procedure": 1, "replicate": batch_size}
     for shape, dimensions in _DIMENSIONS.items():
         for name, variable in held[shape].items():
-            described: dict[str, Any] = {"long_name": variable.description}
+            described: Document = {"long_name": variable.description}
             if unit := variable.unit:  # not `units`, which xarray would decode if a user's unit looked like a time
                 described["unit"] = study.spec.units.mass if unit == "mass" else unit
             if name == "status":
@@ -116,7 +117,7 @@ def finish(path: Path) -> None:
         zarr.consolidate_metadata(path)
 
 
-def read_attributes(path: Path) -> dict[str, Any] | None:
+def read_attributes(path: Path) -> Document | None:
     """None unless there is a store of ours at the path, of any format version."""
     try:
         found = json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]

@@ -3,8 +3,8 @@
 import json
 import uuid
 from dataclasses import dataclass
-from typing import Any
 
+from mse.common.documents import Document
 from mse.common.versions import library_versions, simulation_digest
 from mse.planning.study import Study
 from mse.scenario.future_schema import Future
@@ -12,13 +12,13 @@ from mse.scenario.procedure_schema import ProcedureSpec
 from mse.store.layout import FORMAT_VERSION, history_years
 
 # By dotted key, as they read back from JSON. Defaults are left out, so a key from a later release changes nothing.
-Settings = dict[str, Any]
+Settings = Document
 
 _DATA, _CODE, _DRAWS = "data", "code", "draws"
 _IN_WORDS = {_CODE: "its code differs", _DRAWS: "the futures differ, since only a robustness test meets its parent's"}
 
 
-def attributes(study: Study, batch_size: int) -> dict[str, Any]:
+def attributes(study: Study, batch_size: int) -> Document:
     digests = {name: model.digest() for name, model in study.models.items()}
     posterior = study.spec.posterior.model_dump()
     keys = {name: {_DRAWS: key} if key != name else {} for name, key in study.draw_keys.items()}
@@ -42,7 +42,7 @@ def attributes(study: Study, batch_size: int) -> dict[str, Any]:
     }
 
 
-def has_input_digests(attributes: dict[str, Any]) -> bool:
+def has_input_digests(attributes: Document) -> bool:
     """Whether a store's digests can be set beside ours. Those of the first releases also hashed the code's classes."""
     return "variables" in attributes
 
@@ -59,7 +59,7 @@ def _of_procedure(spec: ProcedureSpec, digest: str | None, code: list[str]) -> S
     return _flat({"settings": spec.model_dump(mode="json", exclude_defaults=True), _DATA: digest, _CODE: code or None})
 
 
-def _flat(value: Any, prefix: str = "") -> Settings:
+def _flat(value: object, prefix: str = "") -> Settings:
     if not isinstance(value, dict):
         return {} if value is None else {prefix[:-1]: value}
     return {key: leaf for name, item in value.items() for key, leaf in _flat(item, f"{prefix}{name}.").items()}
@@ -70,11 +70,11 @@ class Provenance:
     models: dict[str, Settings]
     procedures: dict[str, Settings]
     replicates: int
-    written_models: dict[str, Any]  # to name the key that a change of digest is due to
+    written_models: Document  # to name the key that a change of digest is due to
     has_input_digests: bool
 
     @staticmethod
-    def of(attributes: dict[str, Any]) -> "Provenance":
+    def of(attributes: Document) -> "Provenance":
         scenario = json.loads(attributes["scenario"])
         if inputs := attributes.get("inputs"):
             models, procedures = dict(inputs["operating_models"]), dict(inputs["procedures"])

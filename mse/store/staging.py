@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
+from mse.common.documents import Document
 from mse.errors import InputError, note
 from mse.planning.study import Study
 from mse.store import layout
@@ -48,7 +48,7 @@ def locked(path: Path) -> Iterator[None]:
 class Staging:
     """Nothing on disk changes until `begin`."""
 
-    def __init__(self, path: Path, study: Study, attributes: dict[str, Any], overwrite: bool) -> None:
+    def __init__(self, path: Path, study: Study, attributes: Document, overwrite: bool) -> None:
         self.path, self.study, self.attributes, self.overwrite = path, study, attributes, overwrite
         if path.is_symlink() or (path.exists() and read_attributes(path) is None):
             raise InputError(
@@ -71,7 +71,7 @@ class Staging:
         )
         self.stored: dict[Cell, int] = {}  # the count of replicates in each cell that has any
         self._reused: dict[Cell, tuple[Progress, Cell]] = {}
-        self._fits: dict[str, Any] = {}
+        self._fits: Document = {}
         for source in sources:
             if source.batch_size == size:
                 self._survey(source, stores[source.path])
@@ -79,7 +79,7 @@ class Staging:
     def missing(self) -> list[Cell]:
         return [cell for cell in self.plan.cells() if self.stored.get(cell, 0) < self.plan.wanted(cell)]
 
-    def begin(self, fits: dict[str, Any]) -> Progress:
+    def begin(self, fits: Document) -> Progress:
         """The store to fill in, with what is reused already there. `fits` has a record of each model just fitted."""
         fits = {name: fits.get(name) or self._fits[name] for name in self.plan.models}
         shutil.rmtree(self.plan.path, ignore_errors=True)  # it holds only links
@@ -97,7 +97,7 @@ class Staging:
         if self._target != self.path:
             self._move(self._target, self.path)
 
-    def _source(self, place: Path, found: dict[str, Any], overwrite: bool) -> Progress | None:
+    def _source(self, place: Path, found: Document, overwrite: bool) -> Progress | None:
         """The store's progress, if some of it may be reusable. It is an error if results would be lost unasked."""
         if found["format_version"] > layout.FORMAT_VERSION and overwrite:
             return None
@@ -120,7 +120,7 @@ class Staging:
             note(f"{self.path} is from another version of fisheries-mse, so its results are simulated again.")
         return progress if same_code else None
 
-    def _survey(self, source: Progress, attributes: dict[str, Any]) -> None:
+    def _survey(self, source: Progress, attributes: Document) -> None:
         ours, theirs = self.attributes["inputs"], attributes["inputs"]
         models, procedures = (
             {i: theirs[key].index(entry) for i, entry in enumerate(ours[key]) if entry in theirs[key]}

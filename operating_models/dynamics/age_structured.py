@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -169,7 +168,7 @@ class AgeStructuredStock(Stock):
         They are summed in one pass over the ages, which is several times as fast as building the age structure first.
         """
 
-        def older(sums: Any, age: Any, for_ever: bool = False) -> tuple[Any, None]:
+        def older(sums: tuple, age: tuple, for_ever: bool = False) -> tuple[tuple, None]:
             (alive, per_rate, biomass, output), (mortality, selectivity, selected_mass, mature_mass, eggs) = sums, age
             fishing = sum(rate * each for rate, each in zip(by_fleet, selectivity, strict=True))
             survival = mortality.survival(fishing)

@@ -2,16 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from operating_models.numerics.roots import falling_root
 
-State = Any  # a pytree that only its own kind of stock reads
+State: TypeAlias = PyTree  # of arrays that only its own kind of stock reads
 
 
 class Unavailable(Exception):

@@ -46,10 +46,10 @@ class Configured(eqx.Module):
 
     numbers: dict[str, Scalar | BiomassLevel]
     kind: Callable[..., Any] = eqx.field(static=True)
-    others: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
+    others: tuple[tuple[str, str | int | None], ...] = eqx.field(static=True, default=())
 
     @staticmethod
-    def of(kind: Callable[..., Any], **numbers: Any) -> "Configured":
+    def of(kind: type[Component], **numbers: Scalar | BiomassLevel) -> "Configured":
         return Configured(numbers, kind)
 
     @property
@@ -58,5 +58,5 @@ class Configured(eqx.Module):
         levels = [name for name, each in self.numbers.items() if isinstance(each, BiomassLevel)]
         return f"{self.kind} {self.others} {levels}"
 
-    def make(self) -> Any:
+    def make(self) -> Any:  # noqa: ANN401 - a user's class may have any methods
         return self.kind(**self.numbers, **dict(self.others))

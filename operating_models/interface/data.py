@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
 from operating_models.interface.estimate import Truth
 from operating_models.numerics.compilation import quick_jit
@@ -142,7 +141,7 @@ class Data(eqx.Module):
         """Where each array of a block has its replicates, as `jax.vmap` takes it for `in_axes`."""
         return jax.tree.map(lambda leaf: leaf if type(leaf) is int else None, self._along(lambda _, axis: axis))
 
-    def _along(self, change: Callable[[Array, int], Any]) -> "Data":
+    def _along(self, change: Callable[[Array, int], PyTree]) -> "Data":
         """With `change` made to each array that differs between replicates. It is told their axis."""
         records = self._each(lambda record: replace(record, new=change(record.new, 1)))
         changed = change(self.advised, 1), change(self.previous_advice, 0), change(self.wanted, 0)

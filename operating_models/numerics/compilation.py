@@ -6,12 +6,12 @@ miscompile some gradients of joined slices on a CPU, without any error, so they 
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any
 
 import jax
 from jax.extend.core import get_opaque_trace_state
+from jaxtyping import PyTree
 
-Options = tuple[tuple[str, Any], ...]
+Options = tuple[tuple[str, bool | int | str], ...]
 
 _SAFE: Options = (("xla_cpu_use_fusion_emitters", False),)
 # Arrays here are tens of ages wide. XLA's library kernels and staged sums, made for large ones, only slow them down.
@@ -26,7 +26,7 @@ _NOT_TRACING = get_opaque_trace_state()
 
 
 @cache
-def _known(options: Options) -> dict[str, Any]:
+def _known(options: Options) -> dict[str, bool | int | str]:
     """The options that this release of XLA has. They come and go, each with the code that it governs."""
     try:
         jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
@@ -35,7 +35,7 @@ def _known(options: Options) -> dict[str, Any]:
     return dict(options)
 
 
-def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+def quick_jit(function: Callable[..., PyTree], **settings: PyTree) -> Callable[..., PyTree]:
     """Like `jax.jit`, for a function whose compiling is most of its cost.
 
     Within another compiled function it becomes part of that one, and is compiled with that one's options.
@@ -44,12 +44,12 @@ def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., An
     outer = cache(lambda: jax.jit(function, compiler_options=_known(_QUICK), **settings))
 
     @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: PyTree, **keywords: PyTree) -> PyTree:
         return (outer() if get_opaque_trace_state() == _NOT_TRACING else inner)(*arguments, **keywords)
 
     return call
 
 
-def fast_jit(function: Callable[..., Any]) -> Any:
+def fast_jit(function: Callable[..., PyTree]) -> jax.stages.Wrapped:
     """For a function that runs for every replicate. This starts JAX, so call it only when the function is needed."""
     return jax.jit(function, compiler_options=_known(_FAST))

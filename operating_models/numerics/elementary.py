@@ -4,7 +4,7 @@ Its own logarithm calls the C library for each value, and its erfc makes several
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -82,7 +82,7 @@ def normal_cdf(z: ArrayLike) -> Array:
     """Within 1e-14 of the true value, so not for the size of a far tail."""
     z = jnp.clip(z, -_REACH, _REACH)
     u = z * z * (2 / _REACH**2) - 1
-    parts: list[Any] = _SERIES[-4:]  # four short sums, which a processor works on at once
+    parts: Sequence[Array | float] = _SERIES[-4:]  # four short sums, which a processor works on at once
     for first in range(_DEGREE - 8, -1, -4):
         parts = [part * u**4 + term for part, term in zip(parts, _SERIES[first:], strict=False)]
     return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)

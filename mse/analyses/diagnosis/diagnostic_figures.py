@@ -73,14 +73,8 @@ def _residuals(table: pd.DataFrame, mass: str) -> Figure:
             axes.legend()
             axes, rows = next(free), rows.dropna(subset="residual")
             area = min(40, 5000 / len(rows)) * rows["residual"].abs()
-            axes.scatter(
-                rows["year"],
-                rows["class"],
-                area,
-                np.where(rows["residual"] > 0, *COLOURS[:2]),
-                alpha=0.7,
-                linewidths=0,
-            )
+            colours = np.where(rows["residual"] > 0, *COLOURS[:2])
+            axes.scatter(rows["year"], rows["class"], area, colours, alpha=0.7, linewidths=0)
             _by_year(axes, kind.capitalize(), "Residuals (blue: more seen than modelled)")
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
             continue
@@ -127,15 +121,8 @@ def _retrospective(table: pd.DataFrame, rho: pd.DataFrame, mass: str) -> Figure:
     for axes, found in zip(panels, rho.itertuples(), strict=True):
         for peel, rows in table.groupby("peel"):
             style: dict = {"color": "black", "linewidth": 2} if peel == 0 else {"linewidth": 1}
-            axes.plot(
-                rows["year"],
-                rows[found.quantity],
-                marker="o",
-                markevery=[-1],
-                markersize=4,
-                label=f"to {rows['year'].max()}",
-                **style,
-            )
+            style |= {"marker": "o", "markevery": [-1], "markersize": 4, "label": f"to {rows['year'].max()}"}
+            axes.plot(rows["year"], rows[found.quantity], **style)
         _by_year(axes, labels[found.quantity], f"Mohn's rho = {found.rho:.3f}")
         axes.set_ylim(bottom=0)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
@@ -163,23 +150,12 @@ def _stock_recruit(points: pd.DataFrame, curves: pd.DataFrame) -> Figure:
     figure, (axes,) = _panels(1, 1, 4)
     points = points.sort_values("spawning")
     recruits, spread = points["recruits"], np.exp(points["cv"])
-    axes.errorbar(
-        points["spawning"],
-        recruits,
-        [recruits * (1 - 1 / spread), recruits * (spread - 1)],
-        fmt="o",
-        color="0.4",
-        markersize=3,
-        elinewidth=0.6,
-    )
+    errors = [recruits * (1 - 1 / spread), recruits * (spread - 1)]
+    axes.errorbar(points["spawning"], recruits, errors, fmt="o", color="0.4", markersize=3, elinewidth=0.6)
     for curve in curves.itertuples():
         axes.plot(points["spawning"], points[curve.form], label=f"{curve.form}: AIC +{curve.delta_aic:.1f}")
-    axes.set(
-        xlabel="Spawning output",
-        ylabel="Recruits, with one standard error",
-        xlim=(0, None),
-        ylim=(0, 1.5 * recruits.max()),
-    )
+    axes.set(xlabel="Spawning output", ylabel="Recruits, with one standard error")
+    axes.set(xlim=(0, None), ylim=(0, 1.5 * recruits.max()))
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 

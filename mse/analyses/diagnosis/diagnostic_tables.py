@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from estimators.models.model import History
 from mse.analyses.diagnosis.stock_recruit import stock_recruit_tables
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
+from mse.common.documents import Document
 from mse.errors import InputError, note, suggest
 from mse.execution.model_fits import fit_all, fit_each
 from mse.execution.pool import Workers
@@ -58,7 +58,7 @@ def plan_diagnosis(
     reference = [
         scenario.dynamic(name, scenario.node.at("reference_set", name)) for name in scenario.spec.reference_set or ()
     ]
-    imported = [model.name for model in models if scenario.spec.models[model.name].type == "imported"]
+    imported = [model.name for model in models if not model.template.refittable]
     if imported and peels:
         note(f"{', '.join(imported)}: an imported history is not refitted, so it can have no retrospective here.")
     shortened = [
@@ -105,11 +105,8 @@ def diagnose_all(plan: Diagnosis, workers: Workers) -> Tables:
     if plan.peels:
         peeled = fit_each([model for _, model in plan.peels], workers, "Retrospective")
         for model in (model for model in plan.models if model.name in dict(plan.peels)):
-            parts.append(
-                _retrospective(
-                    model, fits[model.name], [peeled[peel.name] for name, peel in plan.peels if name == model.name]
-                )
-            )
+            own = [peeled[peel.name] for name, peel in plan.peels if name == model.name]
+            parts.append(_retrospective(model, fits[model.name], own))
     parts.append({"aic": _aic(fits)})
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: pd.concat([part[name] for part in parts if name in part], ignore_index=True) for name in names}
@@ -122,19 +119,13 @@ def _of_one_fit(job: tuple[NamedModel, Fit]) -> Tables:
         sampled = model.compositions.get(name)
         years, classes = (sampled.years, sampled.labels) if sampled else (model.years.all, np.array([np.nan]))
         columns = {"year": np.repeat(years, classes.size), "class": np.tile(classes, years.size)}
-        columns |= {
-            "observed": np.ravel(found.observed),
-            "predicted": np.ravel(found.predicted),
-            "residual": np.ravel(found.residuals),
-        }
+        compared = {"observed": found.observed, "predicted": found.predicted, "residual": found.residuals}
+        columns |= {key: np.ravel(values) for key, values in compared.items()}
         tables.append(pd.DataFrame({"model": model.name, "data": name} | columns))
     if (residuals := fit.history.series.get("recruitment_residual")) is not None:
         standardised = np.where(residuals == 0, np.nan, residuals / fit.history.process.sigma)
-        tables.append(
-            pd.DataFrame(
-                {"model": model.name, "data": "recruitment", "year": model.years.all, "residual": standardised}
-            )
-        )
+        rows = {"model": model.name, "data": "recruitment", "year": model.years.all, "residual": standardised}
+        tables.append(pd.DataFrame(rows))
     return ({"residuals": pd.concat(tables)} if tables else {}) | stock_recruit_tables(model, fit)
 
 
@@ -156,17 +147,13 @@ def _profile(job: tuple[str, Fit, str]) -> Tables:
 def _jitter(job: tuple[str, Fit, int]) -> Tables:
     model, fit, number = job
     optimum, history = diagnostics.jittered(fit, number)
-    row = {
-        "model": model,
-        "start": number,
-        "converged": optimum.converged and not history.short,
-        "nll_total": optimum.value,
-    }
-    row |= {"nll_change": optimum.value - fit.optimum.value, "B_last": history.spawning_biomass[-1]}
+    row = {"model": model, "start": number, "converged": bool(optimum.converged and not history.short)}
+    row |= {"nll_total": float(optimum.value), "nll_change": optimum.value - fit.optimum.value}
+    row |= {"B_last": history.spawning_biomass[-1]}
     return {"jitter": pd.DataFrame([row])}
 
 
-def _series(history: History) -> dict[str, Any]:
+def _series(history: History) -> Document:
     found = {"spawning_biomass": history.spawning_biomass, "fishing_mortality": history.fishing_mortality}
     return found | ({"recruits": history.series["recruits"]} if "recruits" in history.series else {})
 
@@ -195,7 +182,7 @@ def _retrospective(model: NamedModel, fit: Fit, peels: list[Fit]) -> Tables:
 
 def _aic(fits: dict[str, Fit]) -> pd.DataFrame:
     rows = [
-        (name, diagnostics.evidence_key(fit), diagnostics.parameter_count(fit), fit.optimum.value)
+        (name, diagnostics.evidence_key(fit), diagnostics.parameter_count(fit), float(fit.optimum.value))
         for name, fit in fits.items()
     ]
     table = pd.DataFrame(rows, columns=["model", "group", "parameters", "nll_total"])

@@ -6,11 +6,11 @@ They hold numbers, names, arithmetic, a series in one year as `B[2010]`, and its
 import ast
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from jaxtyping import PyTree
 
-_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+_OPERATORS: dict[type, Callable[[PyTree, PyTree], PyTree]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -19,10 +19,10 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
-def evaluate(formula: str, look_up: Callable[[str], Any], first_year: int) -> Any:
+def evaluate(formula: str, look_up: Callable[[str], PyTree], first_year: int) -> PyTree:
     """Series have a column for each year from `first_year`. `look_up` raises KeyError for a name that it lacks."""
 
-    def value(node: ast.AST | None) -> Any:
+    def value(node: ast.AST | None) -> PyTree:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return number

@@ -1,9 +1,9 @@
 """Compute our counterpart of every published value, and give the verdict."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from mse.analyses.reproduction.formulas import evaluate
 from mse.analyses.reproduction.published import Published
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
+from mse.common.documents import Document
 from mse.execution.model_fits import fit_all
 from mse.execution.pool import Workers
 from mse.execution.sampling import LEVELS, sample_all
@@ -31,14 +32,14 @@ _STRETCHES = 16  # of the chains, whose quantiles show the error of the whole's
 @dataclass(frozen=True)
 class _Job:
     model: NamedModel
-    settings: dict[str, Any]
+    settings: Document
     fit: Fit
     posterior: Posterior | None
     plan: Plan
     published: list[Published]
 
 
-def _evaluator(job: _Job, values: Vector) -> Any:
+def _evaluator(job: _Job, values: Vector) -> Callable[[Published], Vector]:
     """A function from a published value to our counterpart, for each row of `values`."""
     history = histories(job.fit.template, values)
     known = {item.name: values[:, i] for i, item in enumerate(job.fit.parameters.items)}
@@ -46,7 +47,7 @@ def _evaluator(job: _Job, values: Vector) -> Any:
     past = {"B": history.spawning_biomass, "F": history.fishing_mortality, "C": history.catch}
     projected = cache(lambda: project_histories(history, job.model, job.plan)[1])
 
-    def look_up(name: str, option: str | None) -> Any:
+    def look_up(name: str, option: str | None) -> object:
         if name in past and option:
             variable = {"B": "spawning_biomass", "F": "fishing_mortality", "C": "catch"}[name]
             return np.hstack([past[name], projected()[option][variable]])

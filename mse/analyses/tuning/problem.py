@@ -5,11 +5,9 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.loading import Scenario
-from mse.building.user_code import UserCode
 from mse.errors import InputError, ScenarioWarning, suggest
 from mse.performance.metrics import METRICS
 from mse.planning.study import Study, plan, with_default_procedures, with_procedures
@@ -130,7 +128,7 @@ def _check_end(problem: Problem, position: int, end: float) -> None:
             ) from None
 
 
-def _tunable(built: BuiltProcedure) -> dict[str, tuple[Any, bool]]:
+def _tunable(built: BuiltProcedure) -> dict[str, tuple[float | None, bool]]:
     """Each numeric setting's value, if it has one, and whether it is a whole number."""
     spec = built.spec
     found = {key: (getattr(spec, key), False) for key in _LIMITS} | {"interval": (spec.interval, True)}
@@ -145,11 +143,10 @@ def _tunable(built: BuiltProcedure) -> dict[str, tuple[Any, bool]]:
     return found
 
 
-def _of_component(component: Configured) -> dict[str, tuple[Any, bool]]:
-    kind: Any = component.kind
-    fields = dataclasses.fields(kind.original if isinstance(kind, UserCode) else kind)
+def _of_component(component: Configured) -> dict[str, tuple[float | None, bool]]:
+    fields = dataclasses.fields(component.make())
     whole = {field.name for field in fields if "multiple_of" in field.metadata}
-    numbers: dict[str, tuple[Any, bool]] = {}
+    numbers: dict[str, tuple[float | None, bool]] = {}
     for key, value in component.numbers.items():
         if isinstance(value, BiomassLevel):
             fraction = float(value.of_k + value.of_b_msy)
@@ -159,7 +156,7 @@ def _of_component(component: Configured) -> dict[str, tuple[Any, bool]]:
     return numbers | {key: (value, True) for key, value in component.others if type(value) is int}
 
 
-def _setting(key: str, ends: Any, tunable: dict[str, tuple[Any, bool]]) -> Setting:
+def _setting(key: str, ends: tuple[float, float] | None, tunable: dict[str, tuple[float | None, bool]]) -> Setting:
     if key not in tunable:
         raise InputError(f"The argument settings: the procedure has no setting '{key}'. {suggest(str(key), tunable)}")
     value, whole = tunable[key]
@@ -168,7 +165,7 @@ def _setting(key: str, ends: Any, tunable: dict[str, tuple[Any, bool]]) -> Setti
             f"The argument settings: '{key}' has no value to search around. Give a range, as {key}=LOW:HIGH."
         )
     try:
-        lowest, highest = map(float, (value / 20, 3 * value) if ends is None else ends)
+        lowest, highest = map(float, ends if ends is not None else ((value or 0) / 20, 3 * (value or 0)))
         lowest, highest = (math.ceil(lowest), math.floor(highest)) if whole else (lowest, highest)
     except (TypeError, ValueError, OverflowError):
         lowest = highest = math.nan

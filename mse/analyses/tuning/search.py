@@ -1,8 +1,8 @@
 """Search for the settings that meet a target, and confirm them on fresh random numbers."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from mse.analyses.tuning.problem import Problem, Values
 from mse.analyses.tuning.trials import Scores, Trials
+from mse.common.documents import Document
 from mse.errors import note
 from mse.execution.pool import Workers
 from mse.execution.preparing import prepare
@@ -41,7 +42,7 @@ def search(problem: Problem, workers: Workers) -> tuple[pd.DataFrame, str | None
     return table, None
 
 
-def _excess(trials: Trials, shares: Any) -> tuple[Values, float]:
+def _excess(trials: Trials, shares: Iterable[float]) -> tuple[Values, float]:
     """The settings at these shares of their ranges, and how far they miss the target; NaN if they clash."""
     problem = trials.problem
     values = tuple(setting.at(share) for setting, share in zip(problem.settings, shares, strict=True))
@@ -89,10 +90,10 @@ def _most_catch(trials: Trials) -> Values | None:
     spread = float(np.nanstd([0, *(missed for _, missed in tried)])) or 1.0
     scale = max(_catch(trials, values) for values, _ in tried) or 1.0
 
-    def limit(shares: Any) -> float:
+    def limit(shares: Iterable[float]) -> float:
         return float(np.nan_to_num(_excess(trials, shares)[1] / spread, nan=1.0))
 
-    def loss(shares: Any) -> float:
+    def loss(shares: Iterable[float]) -> float:
         return -_catch(trials, _excess(trials, shares)[0]) / scale
 
     minimize(
@@ -107,7 +108,7 @@ def _most_catch(trials: Trials) -> Values | None:
     return max(allowed, key=lambda values: _catch(trials, values), default=None)
 
 
-def _verdict(problem: Problem, best: Values, tuned: Scores, again: Scores) -> dict[str, Any]:
+def _verdict(problem: Problem, best: Values, tuned: Scores, again: Scores) -> Document:
     """Whether fresh random numbers have `confirmed` the result, and the `verdict` in words.
 
     A check that could not have found a miss of half the target confirms nothing.

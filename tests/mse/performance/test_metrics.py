@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from mse.performance.metrics import METRICS, Metric
 from mse.performance.statistics import Moments, weighted_mean, weighted_quantiles
 from mse.reporting.results import Results
 
@@ -91,3 +92,9 @@ def test_standard_errors_match_the_spread_between_repeated_runs():
     quantiles = [weighted_quantiles(list(np.sort(run)), weights, [0.05, 0.5]) for run in runs]
     found = np.concatenate([np.array(means)[:, None], quantiles], axis=1)
     assert found[..., 1].mean(axis=0) == pytest.approx(found[..., 0].std(axis=0), rel=0.1)
+
+
+def test_a_new_metric_is_one_entry(monkeypatch):
+    lowest = Metric("Lowest catch", "the smallest yearly catch", lambda run: run.catch.min(axis=0), "mass")
+    monkeypatch.setitem(METRICS, "lowest_catch", lowest)
+    assert values(example())["lowest_catch"] == pytest.approx(10 * 3 / 8 + 10 / 8)

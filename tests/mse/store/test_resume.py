@@ -14,7 +14,7 @@ import xarray as xr
 import mse
 from mse.building.loading import load
 from mse.scenario.inheritance import bundled
-from mse.store import layout
+from mse.simulation.variables import BY_YEAR, Variable
 from mse.store.chunks import replace_file
 from mse.store.progress import Progress
 from tests.support import NOISY, SCHAEFER, constant
@@ -228,10 +228,12 @@ def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
 
 def test_a_later_variable_does_not_make_a_store_look_damaged(tmp_path, monkeypatch):
     before = mse.risk(run(STUDY, tmp_path))
-    variables, dimensions = layout._LAYOUT["by_year"]
-    monkeypatch.setitem(layout._LAYOUT, "by_year", (variables | {"landings": ("", "mass", "f8")}, dimensions))
-    monkeypatch.setitem(layout.TRAJECTORIES, "landings", ("", "mass", "f8"))
+    monkeypatch.setitem(
+        BY_YEAR, "landed", Variable("landings", "mass", lambda outcome: outcome.fished.landed[:, 0] / 2)
+    )
     pd.testing.assert_frame_equal(mse.risk(tmp_path), before)
+    later = run(STUDY | {"future.years": 3}, tmp_path / "later")  # one entry is all that a new variable needs
+    xr.testing.assert_allclose(later.landed, later.catch / 2)
 
 
 def test_a_digest_follows_the_inputs_and_nothing_else(tmp_path):
