@@ -15,10 +15,13 @@ class Fallback(eqx.Module):
     catch: Setting = 0.0
 
     def advise(self, previous: Array) -> Array:
+        """The catch that takes the rule's place, from the `previous` advice."""
         return self.catch + self.multiplier * previous
 
 
 class Constraints(eqx.Module):
+    """Limits on the advice. Catches are in the scenario's mass unit, and each method works on any number at once."""
+
     max_increase: Setting = jnp.inf  # a proportion of the previous advice
     max_decrease: Setting = jnp.inf
     min_catch: Setting = 0.0
@@ -28,7 +31,10 @@ class Constraints(eqx.Module):
     allow_closure: Bool[Array, ""] | bool = False  # an advice of zero overrides `max_decrease` and `min_catch`
 
     def limit_change(self, wanted: Array, previous: Array) -> Array:
-        """No proportion of zero could reopen a fishery, so a rise as far as `reopen_catch` is always allowed."""
+        """The catch `wanted`, held within the allowed change from the `previous` advice.
+
+        No proportion of zero could reopen a fishery, so a rise as far as `reopen_catch` is always allowed.
+        """
         unset = jnp.isinf(self.reopen_catch)
         highest = jnp.maximum(previous * (1 + self.max_increase), jnp.where(unset, 0, self.reopen_catch))
         limited = jnp.clip(wanted, previous * (1 - self.max_decrease), highest)
@@ -36,10 +42,14 @@ class Constraints(eqx.Module):
         return jnp.where(self.allow_closure & (wanted == 0), 0, limited)
 
     def reopen(self, advice: Array, years_closed: Array) -> Array:
-        """A closed fishery may yield no data to show a recovery by."""
+        """The advice, or `reopen_catch` in place of a closure that has lasted `reopen_after` years.
+
+        A closed fishery may yield no data to show a recovery by.
+        """
         return jnp.where((advice == 0) & (years_closed >= self.reopen_after), self.reopen_catch, advice)
 
     def limit_size(self, advice: Array) -> Array:
+        """The advice held between `min_catch` and `max_catch`, unless it is a closure and those are allowed."""
         return jnp.where(self.allow_closure & (advice == 0), 0, jnp.clip(advice, self.min_catch, self.max_catch))
 
     def basis(self, previous: Array, last_open: Array) -> Array:
@@ -58,6 +68,7 @@ class Exceptional(eqx.Module):
     index: str = eqx.field(static=True)
 
     def apply(self, advice: Scalar, data: Data) -> tuple[Scalar, Bool[Array, ""]]:
+        """One replicate's advice after any scaling, and whether its index is outside the range."""
         level = data.index(self.index).mean(self.years)
         below, above = level < self.lowest, level > self.highest
         return advice * jnp.where(below, self.multiplier, jnp.where(above, self.multiplier_above, 1)), below | above

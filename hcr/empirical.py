@@ -47,7 +47,9 @@ class IndexSlope(Empirical):
 
 
 class IndexTarget(Empirical):
-    """`catch` when the mean of the last `years` values is at `target`, on a line to zero at `limit` x `target`."""
+    """A catch of `catch` when the mean of the last `years` values is at `target`, on a line to zero at `limit` x
+    `target`.
+    """
 
     key: ClassVar[str] = "index_target"
     index: str

@@ -101,7 +101,7 @@ class HockeyStick(BuiltIn):
 
 
 class ReplacementYield(BuiltIn):
-    """`multiplier` x the constant catch that would leave spawning biomass unchanged after `horizon` years."""
+    """The constant catch that would leave spawning biomass unchanged after `horizon` years, times `multiplier`."""
 
     key: ClassVar[str] = "replacement_yield"
     horizon: Setting = field(default=10, metadata={"ge": 1, "le": 200, "multiple_of": 1})

@@ -22,7 +22,7 @@ ByReplicate = Float[Array, "replicate"]
 
 
 class Timeline(eqx.Module):
-    """When a procedure advises, and what stood before it. Catches are in the scenario's mass unit."""
+    """The years in which a procedure advises, and what stood before. Catches are in the scenario's mass unit."""
 
     agreed_catch: Float[Array, "year"]  # NaN where the procedure decides
     advises: Bool[Array, "year"]  # false while earlier advice stands

@@ -20,10 +20,10 @@ RULES: dict[str, type["BuiltIn"]] = {}  # by key. Each is entered as its class i
 
 
 class Rule(Component):
-    """Subclass this, with the rule's settings as annotated fields, and write `advise`."""
+    """A harvest rule. Subclass this, with the rule's settings as annotated fields, and write `advise`."""
 
     def advise(self, assessment: Assessment) -> Scalar:
-        """The catch advised until the next assessment."""
+        """One replicate's total catch in each year until the next assessment, in the scenario's mass unit."""
         raise NotImplementedError
 
     def working(self, assessment: Assessment) -> Working:
@@ -60,16 +60,19 @@ class OneOf(eqx.Module):
 
     @staticmethod
     def among(rule: Configured, peers: list[Configured]) -> "OneOf":
-        """`rule`, beside one of each other kind in `peers`."""
+        """A choice that is set to `rule`, beside one rule of each other form in `peers`."""
         kinds = {each.form: each for each in (*peers, rule)}
         rules = tuple(kinds[key] for key in sorted(kinds))
         return OneOf(rules, np.asarray([each is rule for each in rules]).argmax())  # type: ignore[arg-type]
 
     @property
     def rule(self) -> Configured:
+        """The rule that is chosen."""
         return self.rules[int(self.chosen)]
 
     def advise(self, assessment: Assessment) -> Scalar:
+        """The chosen rule's catch for one replicate."""
+
         def branch(rule: Configured) -> Scalar:
             return jnp.asarray(rule.make().advise(assessment), float)
 

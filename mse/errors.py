@@ -15,6 +15,7 @@ class InputError(ValueError):
 
     @property
     def problems(self) -> list[str]:
+        """A message for each thing that is wrong."""
         return list(self.args)
 
     def __str__(self) -> str:
@@ -33,22 +34,25 @@ class Problems:
         return bool(self._found)
 
     def add(self, error: InputError) -> None:
+        """Keep the error's problems for later."""
         self._found |= dict.fromkeys(error.problems)
 
     @contextmanager
     def noted(self) -> Iterator[None]:
+        """Within this, an input error is kept for later, and ends only the block."""
         try:
             yield
         except InputError as error:
             self.add(error)
 
     def raise_any(self) -> None:
+        """Raise one error with every problem so far, if there is any."""
         if self._found:
             raise InputError(*self._found)
 
 
 def raise_all(errors: list[InputError]) -> None:
-    """For errors of one kind, of which a long list says no more than a short one."""
+    """Raise errors of one kind together, if there are any. A long list says no more than a short one, so it is cut."""
     problems = [problem for error in errors for problem in error.problems]
     if len(problems) > _MOST_ALIKE:
         problems[_MOST_ALIKE - 1 :] = [f"{problems[_MOST_ALIKE - 1]} There are {len(problems) - _MOST_ALIKE} more."]
@@ -73,6 +77,7 @@ class ScenarioWarning(UserWarning):
 
 
 def note(message: str) -> None:
+    """Warn the user of something that may make results mislead."""
     if (noted := _noted.get()) is not None:
         if message in noted:
             return
@@ -91,6 +96,7 @@ def once_each() -> Iterator[list[str]]:
 
 
 def capped_f_msy(models: list[str]) -> str:
+    """The note for models whose F_MSY is only the cap on F."""
     return (
         f"{', '.join(models)}: yield still rises at 'max_fishing_mortality', so F_msy is that cap and overfishing "
         "cannot occur. Judge by biomass, or check selectivity and steepness."
@@ -98,6 +104,7 @@ def capped_f_msy(models: list[str]) -> str:
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that a name may be a misspelling of, if there is one."""
     by_case = {choice.casefold(): choice for choice in choices}
     return next((by_case[found] for found in difflib.get_close_matches(name.casefold(), by_case, n=1)), None)
 

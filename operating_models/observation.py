@@ -15,7 +15,10 @@ _MOST_EFFORT = 100  # times that which halves q: a saturated fleet's catch has a
 
 
 class Saturation(eqx.Module):
-    """Above `threshold`, effort divides q by 1 + ((effort - threshold) / (half - threshold))^power."""
+    """A catch rate that falls as gear gets in its own way.
+
+    Above `threshold`, effort divides q by 1 + ((effort - threshold) / (half - threshold))^power.
+    """
 
     threshold: Scalar
     half: Scalar
@@ -23,11 +26,14 @@ class Saturation(eqx.Module):
     fleet: int = eqx.field(static=True)
 
     def log_divisor(self, effort: Array) -> Array:
+        """The logarithm of what q is divided by at this effort. It is 0 up to the threshold."""
         saturated = effort > self.threshold
         excess = jnp.where(saturated, (effort - self.threshold) / (self.half - self.threshold), 1)
         return jnp.where(saturated, jnp.log1p(excess**self.power), 0)
 
     def effort(self, catch: Scalar, unsaturated_rate: Scalar) -> Scalar:
+        """The effort that takes this catch, if the catch per unit of effort is `unsaturated_rate` before saturation."""
+
         def uncaught(effort: Scalar) -> Scalar:
             return catch - effort * unsaturated_rate * jnp.exp(-self.log_divisor(effort))
 
@@ -35,7 +41,9 @@ class Saturation(eqx.Module):
 
 
 class IndexProcess(eqx.Module):
-    """ln I = log_q + years ahead x log_q_trend + ln A + (power - 1) ln(A / last_abundance) + error, for abundance A.
+    """How an index follows the stock in the future.
+
+    ln I = log_q + years ahead x log_q_trend + ln A + (power - 1) ln(A / last_abundance) + error, for abundance A.
 
     A `power` below 1 is hyperstability. It turns about the last catch year, so that the series continues the real one.
     """
@@ -49,6 +57,7 @@ class IndexProcess(eqx.Module):
     saturation: Saturation | None
 
     def log_expected(self, stock: Stock, year: Year, years_ahead: Array) -> Scalar:
+        """The logarithm of the index without its error, in a year that is `years_ahead` of the first future one."""
         log_abundance = self.power * jnp.log(stock.abundance(year, self.gear) + TINY)
         log_abundance += (1 - self.power) * jnp.log(self.last_abundance + TINY)
         expected = self.log_q + years_ahead * self.log_q_trend + log_abundance
@@ -90,6 +99,6 @@ def sampled(expected: Float[Array, "*sample class"], size: Array, normals: Array
 
 
 def proportions(numbers: Array) -> Array:
-    """An empty sample stays all zeros."""
+    """The numbers as shares of their sum over the last axis. An empty sample stays all zeros."""
     total = numbers.sum(axis=-1, keepdims=True)
     return numbers / jnp.where(total > 0, total, 1)

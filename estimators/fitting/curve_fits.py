@@ -23,6 +23,8 @@ LEAST_YEARS = 8
 
 @dataclass(frozen=True)
 class CurveFit:
+    """A stock-recruit curve fitted outside an assessment, with the log-scale `sigma` of its residuals."""
+
     form: str
     curve: StockRecruit | AdjustedBevertonHolt  # anchored at the largest spawning output, not at the unfished one
     sigma: float
@@ -32,6 +34,7 @@ class CurveFit:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion: 2 (-lnL + the number of parameters)."""
         return 2 * (self.nll + self.parameters)
 
     def coefficients(self) -> dict[str, float]:
@@ -63,6 +66,10 @@ def _nll(values: Array, form: str, spawning: Array, recruits: Array, cv: Array) 
 
 
 def fit_curves(spawning: Vector, recruits: Vector, cv: Vector) -> list[CurveFit]:
+    """A fit of each form of curve.
+
+    The three arrays have a value for each year class, and `cv` is that of its recruits.
+    """
     return [_fit(form, spawning, recruits, cv) for form in (*FORMS, ADJUSTED)]
 
 

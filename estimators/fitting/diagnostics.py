@@ -30,12 +30,16 @@ def _comparisons(values: Array, template: Model) -> dict[str, Comparison]:
 
 
 def comparisons(fit: Fit) -> dict[str, Comparison]:
+    """Each data set beside the fit's predictions of it, by names such as "index.cpue"."""
     return jax.device_get(_comparisons(fit.values, fit.template))
 
 
 @dataclass(frozen=True)
 class Profile:
-    """In rising order of the parameter. An end of the interval is NaN if -lnL has not risen enough by the bound."""
+    """Refits with one parameter held at each of a series of `values`.
+
+    In rising order of the parameter. An end of the interval is NaN if -lnL has not risen enough by the bound.
+    """
 
     values: Vector
     histories: History
@@ -120,7 +124,7 @@ def parameter_count(fit: Fit) -> int:
 
 
 def evidence_key(fit: Fit) -> str:
-    """Equal for fits to the same data with the same weights and penalties, whose AICs can be compared."""
+    """A hash that is equal for fits to the same data, weights and penalties, whose AICs can be compared."""
     model: PyTree = fit.template
     evidence = [
         np.reshape(model.catch, -1),

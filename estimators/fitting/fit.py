@@ -33,13 +33,15 @@ class Search:
 
 @dataclass(frozen=True)
 class Mode:
+    """A local optimum other than the one used: its -lnL, and its spawning biomass in the last year."""
+
     nll: float
     last_biomass: float
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`template` is the model with slots for `parameters`."""
+    """A model at its estimates. `template` is the model with slots for `parameters`."""
 
     template: Model
     parameters: Parameters
@@ -50,22 +52,27 @@ class Fit:
 
     @property
     def values(self) -> Vector:
+        """Every parameter's value on its natural scale, fixed ones included."""
         return self.parameters.space().values(self.optimum.point)
 
     @property
     def max_gradient(self) -> float:
+        """The largest slope of -lnL among the parameters that are not held."""
         return float(np.abs(self.optimum.gradient[~self.optimum.held]).max(initial=0))
 
     @property
     def at_bounds(self) -> list[str]:
+        """The names of the parameters that ended at a bound."""
         return self._names(self._at_bounds())
 
     @property
     def ran_off(self) -> bool:
+        """Whether the stock's size ended at its upper bound, so that the data set it no limit."""
         return _ran_off(self.optimum, self.parameters)
 
     @property
     def on_corners(self) -> list[str]:
+        """The names of the parameters that ended on a corner of the likelihood."""
         return self._names(self.optimum.held & ~self._at_bounds())
 
     @property

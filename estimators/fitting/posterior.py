@@ -22,21 +22,27 @@ _ACCEPTANCE = 0.9  # the wall where a stock cannot give its catches needs short 
 
 @dataclass(frozen=True)
 class Chain:
+    """One chain's draws, by draw and free parameter, and how many of its steps diverged."""
+
     points: Vector  # by draw
     divergences: int
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """The draws of several chains, on the scale on which the parameters are estimated."""
+
     points: Vector  # by chain, draw and free parameter
     divergences: int
 
     @staticmethod
     def of(chains: list[Chain]) -> "Posterior":
+        """The chains together."""
         return Posterior(np.stack([chain.points for chain in chains]), sum(chain.divergences for chain in chains))
 
     @property
     def pooled(self) -> Vector:
+        """Every chain's draws in one array, by draw and free parameter."""
         return np.concatenate(list(self.points))
 
 
@@ -92,7 +98,10 @@ def _sample(
 
 
 def sample_chain(fit: Fit, seed: int, chain: int, warmup: int, draws: int) -> Chain:
-    """One chain. It starts about one standard error from the estimate, with the Hessian as its first metric."""
+    """Draw one chain from the posterior.
+
+    It starts about one standard error from the estimate, with the Hessian as its first metric.
+    """
     space, varied = fit.parameters.space(), ~fit.optimum.held
     width = space.upper - space.lower
     place = np.clip((fit.optimum.point - space.lower) / width, 0.01, 0.99)

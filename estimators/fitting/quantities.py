@@ -106,7 +106,7 @@ def standard_error(results: Vector) -> Vector:
 
 
 def coefficient_of_variation(results: Vector) -> float:
-    """NaN for what does not vary."""
+    """The CV of anything computed from the rows of `nudged`, or NaN if it does not vary."""
     error, size = standard_error(results), abs(results[0])
     return float(error / size) if error > 1e-7 * size > 0 else np.nan
 

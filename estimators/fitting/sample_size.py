@@ -19,6 +19,7 @@ _CELLS = 40_000  # simulated to find a size, which fixes the spread to about hal
 
 
 def effective_sizes(fit: Fit) -> dict[str, float]:
+    """For each composition, the number of fish whose sampling error has the spread of the fit's residuals."""
     assert isinstance(fit.template, AgeStructuredModel)
     compared = comparisons(fit)
     return {name: _size(each, compared[name]) for name, each in fit.template.compositions().items()}

@@ -26,6 +26,10 @@ class Dcac(AbstractEstimator):
     last_year: Scalar  # of its catches. If the real ones go on beyond that, new ones are not added either
 
     def sustainable_yield(self, more_catch: Array | float = 0.0, more_years: Array | int = 0) -> Array:
+        """The DCAC in mass a year, with any further catch and years added.
+
+        total catch / (years + depletion / (B_MSY / K x F_MSY))
+        """
         windfall_years = self.depletion / (self.b_msy_over_k * self.f_msy)
         return (self.total_catch + more_catch) / (self.years + more_years + windfall_years)
 

@@ -51,7 +51,7 @@ class AbstractEstimator(eqx.Module):
 
 
 class NoEstimator(AbstractEstimator):
-    """For a rule that reads only data."""
+    """The estimator of a procedure whose rule reads only data. It estimates nothing."""
 
     assesses: ClassVar[bool] = False
 

@@ -45,7 +45,9 @@ class Reading(eqx.Module):
 
 
 class ModelRefit(AbstractEstimator):
-    """A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
+    """Any model, fitted again by BFGS to its real data and each replicate's new data.
+
+    A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
 
     Replicates are fitted one after another: each takes its own number of steps, and its arrays stay in the cache.
     """
@@ -65,6 +67,10 @@ class ModelRefit(AbstractEstimator):
 
     @staticmethod
     def of(fit: Fit, inverse: Vector, years: int, reading: Reading) -> "ModelRefit":
+        """The estimator that goes on from a fit to the real data, with room for this many new `years`.
+
+        `inverse` is that fit's `inverse_hessian`.
+        """
         model, space = fit.template, fit.parameters.space()
         positions: PyTree = fill(model, np.arange(space.fixed.size, dtype=float))
         lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
@@ -176,7 +182,7 @@ class ModelRefit(AbstractEstimator):
 
 
 def inverse_hessian(fit: Fit) -> Vector:
-    """Of the real data, with held parameters too, and made positive definite."""
+    """The inverse Hessian of a fit to real data, by free parameter, with held ones too, and made positive definite."""
     space, point = fit.parameters.space(), fit.optimum.point
     curvature = hessian(objective_of(fit.template, space), point, space, np.ones(point.size, bool))
     eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature))

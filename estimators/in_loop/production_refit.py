@@ -56,7 +56,10 @@ class _Pass(eqx.Module):
 
 
 class ProductionRefit(AbstractEstimator):
-    """Each fit starts from that replicate's previous estimate, and the first from the fit to the real data."""
+    """A production model, fitted again to a whole block of replicates at once by Gauss-Newton steps.
+
+    Each fit starts from that replicate's previous estimate, and the first from the fit to the real data.
+    """
 
     template: ProductionModel
     values: Float[Array, "parameter"]
@@ -70,13 +73,17 @@ class ProductionRefit(AbstractEstimator):
 
     @staticmethod
     def suits(fit: Fit) -> bool:
-        """The running sums need one variance for each index. Other models go through `ModelRefit`."""
+        """Whether a fit can be refitted in this way.
+
+        The running sums need one variance for each index. Other models go through `ModelRefit`.
+        """
         if not (isinstance(fit.template, ProductionModel) and fit.parameters.free):
             return False
         return all(index.variances is None and index.saturation is None for index in fit.template.indices)
 
     @staticmethod
     def of(fit: Fit) -> "ProductionRefit":
+        """The estimator that goes on from a fit to the real data."""
         assert isinstance(fit.template, ProductionModel)
         space = fit.parameters.space()
         shape = cast(Parameter, fill(fit.template, fit.parameters.items).stock.shape)

@@ -30,12 +30,17 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
 
     def streamlined(self) -> "Composition":
-        """For refits: None stands for a matrix that changes nothing, and its product is spared."""
+        """The same likelihood, quicker for refits: None stands for a matrix that changes nothing, and its product is
+        spared.
+        """
         idle = [key for key in ("pooling", "grouping") if np.array_equal(m := getattr(self, key), np.eye(len(m)))]
         return replace(self, **dict.fromkeys(idle))  # type: ignore[arg-type]
 
     def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
-        """Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample."""
+        """The samples beside the model's numbers by year and cell.
+
+        Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample.
+        """
         grouped = numbers if self.grouping is None else numbers @ self.grouping
         if self.pooling is not None:
             pooled_years = self.pooling.shape[1]
@@ -44,6 +49,7 @@ class Composition(eqx.Module):
         return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
 
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
+        """The samples beside predicted proportions, by sample and class."""
         observed, present = self.proportions, self.proportions > 0
         used = jnp.broadcast_to(present.any(axis=1, keepdims=True), present.shape)
         log_observed = log(jnp.where(present, observed, 1))

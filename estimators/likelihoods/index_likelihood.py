@@ -37,6 +37,7 @@ class Index(eqx.Module):
         return log_values - year * jnp.log1p(self.q_trend) - log(abundance + TINY)
 
     def log_q(self, mean_log_ratio: Scalar) -> Scalar:
+        """ln q: the given one, or else its closed-form estimate, which is the mean of ln(index / abundance)."""
         return jnp.where(self.q > 0, jnp.log(jnp.where(self.q > 0, self.q, 1)), mean_log_ratio)
 
     def variance(self, mean_square: Scalar) -> Scalar:
@@ -44,7 +45,7 @@ class Index(eqx.Module):
         return jnp.where(self.sigma > 0, self.sigma**2, mean_square + LEAST_VARIANCE) + self.additional_variance
 
     def nll(self, square: Array, variance: Array) -> Array:
-        """For one year."""
+        """One year's -lnL, from the square of its log residual and the variance of that."""
         return self.weight * (jnp.log(variance) + square / variance) / 2
 
     def compare(self, abundance: Float[Array, "year"], gear: Gear) -> tuple[Comparison, IndexProcess]:

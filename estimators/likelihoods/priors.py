@@ -11,8 +11,11 @@ from operating_models.numerics.elementary import TINY
 
 
 class Prior(eqx.Module):
+    """A prior distribution of one parameter."""
+
     @abstractmethod
-    def nll(self, value: Scalar) -> Scalar: ...
+    def nll(self, value: Scalar) -> Scalar:
+        """Minus the logarithm of the density at this value of the parameter."""
 
 
 class Normal(Prior):
@@ -30,6 +33,8 @@ class Normal(Prior):
 
 
 class Beta(Prior):
+    """A density proportional to x^(`a` - 1) (1 - x)^(`b` - 1), for x from 0 to 1."""
+
     a: Scalar
     b: Scalar
 

@@ -30,7 +30,10 @@ _EXTINCT = 1e-9  # of unfished recruitment
 
 
 def recent_shares(catch: Numbers, years: int) -> Numbers:
-    """Each fleet's share of the last years' catch, or of all years' if nothing was caught in those."""
+    """Each fleet's share of the last years' catch, or of all years' if nothing was caught in those.
+
+    `catch` is by year and fleet.
+    """
     recent = catch[-years:].sum(axis=0)
     recent = recent + (recent.sum() == 0) * catch.sum(axis=0)
     return recent / recent.sum()
@@ -45,6 +48,7 @@ class Sampler(eqx.Module):
     name: str = eqx.field(static=True)
 
     def compare(self, exposed: Float[Array, "year age"], selected: Selected) -> dict[str, Comparison]:
+        """Its compositions beside the model, from the numbers by year and age that are `exposed` to it."""
         found = {}
         if self.ages is not None:
             found[f"age.{self.name}"] = self.ages.compare(exposed * selected.at_age)
@@ -56,6 +60,8 @@ class Sampler(eqx.Module):
 
 
 class Survey(eqx.Module):
+    """An index of abundance, and the gear that it is taken with."""
+
     index: Index
     sampler: Sampler
     in_numbers: bool = eqx.field(static=True)
@@ -69,6 +75,7 @@ class FittedCatch(eqx.Module):
     sigmas: Float[Array, "fleet *year"]
 
     def compare(self, fleet: int, recorded: Float[Array, "year"], taken: Float[Array, "year"]) -> Comparison:
+        """One fleet's recorded catch beside that taken: -lnL = sum of (ln(recorded / taken) / sigma)^2 / 2."""
         sigma, seen = self.sigmas[fleet], recorded > 0
         if sigma.ndim:  # years that a refit adds have the last real one's
             sigma = jnp.pad(sigma, (0, recorded.size - sigma.size), mode="edge")
@@ -96,6 +103,12 @@ class Start(eqx.Module):
 
 
 class AgeStructuredModel(Model):
+    """A statistical catch-at-age or catch-at-length model.
+
+    It steps an `AgeStructuredStock` through the years of `catch`, from the first year's numbers that `start` gives.
+    `unfished_biomass` is K, in the scenario's mass unit.
+    """
+
     biology: Biology
     unfished_biomass: Scalar
     recruitment: Recruitment
@@ -214,6 +227,7 @@ class AgeStructuredModel(Model):
         return self._stocks([self._select(fleet) for fleet in self.fleets])[-1]
 
     def compositions(self) -> dict[str, Composition]:
+        """Every composition that it is fitted to, by names such as "age.trawl"."""
         samplers = [*self.fleets, *(survey.sampler for survey in self.surveys)]
         found = {f"age.{each.name}": each.ages for each in samplers} | {
             f"length.{each.name}": each.lengths for each in samplers

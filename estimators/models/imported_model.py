@@ -23,7 +23,10 @@ ByFleet = Float[Array, "year fleet age"]
 
 
 class ImportedModel(AgeStructuredModel):
-    """`fitted_catch` holds each fleet's F. Recruitment residuals are not parameters: they follow from the curve."""
+    """An age-structured model whose past is given by year and age, and whose only likelihood is of its recruits.
+
+    `fitted_catch` holds each fleet's F. Recruitment residuals are not parameters: they follow from the curve.
+    """
 
     refittable: ClassVar[bool] = False
     numbers: Schedule

@@ -36,6 +36,7 @@ class History(eqx.Module):
 
     @property
     def nll_total(self) -> Scalar:
+        """-lnL: the sum of all its components."""
         return sum(self.nll.values(), jnp.zeros(()))
 
 
@@ -53,6 +54,7 @@ class Model(eqx.Module):
         """
 
     def history(self) -> History:
+        """The model's account of the past at its parameters, with all of -lnL, priors included."""
         history, comparisons = self.run()
         nll = history.nll | {name: comparison.nll for name, comparison in comparisons.items()}
         if self.priors:
@@ -65,6 +67,7 @@ class Model(eqx.Module):
         return final
 
     def prior_nll(self) -> Scalar:
+        """Minus the logarithm of the priors' density."""
         return sum((prior.nll(value) for prior, value in self.priors), jnp.zeros(()))
 
 

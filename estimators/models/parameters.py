@@ -23,6 +23,8 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter. Unless it is `free`, `start` is its value. All values are on its natural scale."""
+
     name: str
     start: float
     lower: float = -np.inf
@@ -93,9 +95,11 @@ class Parameters:
 
     @property
     def free(self) -> list[Parameter]:
+        """Those that are estimated, in the order that they have in a point."""
         return [item for item in self.items if item.free]
 
     def space(self) -> "Space":
+        """The box that a minimiser searches, with the first point."""
         free = self.free
         logarithmic = np.array([item.logarithmic for item in free], dtype=bool)
 

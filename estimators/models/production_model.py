@@ -13,6 +13,8 @@ from operating_models.numerics.noise import Noise
 
 
 class ProductionModel(Model):
+    """A production model that takes the recorded catches exactly, and is fitted to indices of its biomass."""
+
     stock: ProductionStock
     initial_depletion: Scalar
     catch: Float[Array, "year"]
@@ -20,14 +22,16 @@ class ProductionModel(Model):
 
     @property
     def first_biomass(self) -> Scalar:
+        """Biomass at the start of the first year: `initial_depletion` x K."""
         return self.initial_depletion * self.stock.unfished_biomass
 
     @property
     def gears(self) -> list[Gear]:
+        """What each index measures: the whole biomass, at its time of year."""
         return [Gear(jnp.ones(1), index.timing) for index in self.indices]
 
     def step(self, survivors: Scalar, catch: Scalar) -> tuple[Year, list[Scalar]]:
-        """One year, and the abundance behind each index."""
+        """One year from last year's `survivors`, and the abundance behind each index in it."""
         year = self.stock.harvest(self.stock.renew(survivors, 1.0), catch[None])
         return year, [self.stock.abundance(year, gear) for gear in self.gears]
 

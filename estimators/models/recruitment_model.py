@@ -23,9 +23,11 @@ class Residuals(eqx.Module):
 
     @property
     def offset(self) -> Scalar:
+        """What is taken from a residual to give its multiplier a mean of 1: sigma^2 / 2, or 0 for a median curve."""
         return self.correction * self.sigma**2 / 2
 
     def residuals(self) -> Float[Array, "year"]:
+        """The residual e in each year, on the log scale, and 0 where none is estimated."""
         # The penalty is on the values before centring, which keeps their mean at zero and the Hessian regular.
         return jnp.where(self.estimated, self.values - self.centring * self.values.mean(where=self.estimated), 0)
 
@@ -34,20 +36,25 @@ class Residuals(eqx.Module):
         return jnp.exp((self.held_weights * self.residuals()).sum())
 
     def typical(self) -> Scalar:
+        """The multiplier in a year without noise: 1 at the mean, or exp(-offset) at the median."""
         return jnp.exp(-self.later_median * self.offset)
 
     def median_share(self) -> Scalar:
+        """The multiplier at which K and the first year are set: 1, or exp(-offset) at the median."""
         return jnp.exp(-self.unfished_median * self.offset)
 
     def multipliers(self) -> Float[Array, "year"]:
+        """Recruitment over the curve's, in each year."""
         outside = jnp.where(self.later, self.level() * self.typical(), self.median_share())
         return jnp.where(self.estimated, jnp.exp(self.residuals() - self.offset), outside)
 
     def noise(self) -> Noise:
+        """The process that continues the residuals into the future."""
         last = jnp.where(self.estimated[-1], self.residuals()[-1], jnp.nan)
         return Noise(self.sigma, jnp.zeros(()), last, self.correction)
 
     def nll(self) -> Scalar:
+        """The penalty: the sum of e^2 / (2 sigma^2)."""
         return (self.values**2).sum() / (2 * self.sigma**2)
 
 
@@ -60,6 +67,8 @@ class AveragedResiduals(Residuals):
 
 
 class Recruitment(eqx.Module):
+    """A model's stock-recruit curve before it is given a scale, with any trend and residuals."""
+
     form: Array
     steepness: Scalar
     adjustment: tuple[Scalar, Scalar] | None  # the adjusted Beverton-Holt's peak and width
@@ -68,14 +77,16 @@ class Recruitment(eqx.Module):
     extrapolates: bool = eqx.field(static=True, default=True)  # beyond the highest spawning output of the past
 
     def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt:
+        """The curve that gives these unfished `recruits` from this unfished `spawning` output."""
         curve = StockRecruit(self.form, self.steepness, recruits, spawning)
         return curve if self.adjustment is None else AdjustedBevertonHolt(curve, *self.adjustment)
 
     def trend_levels(self, elapsed: Array) -> Float[Array, "year"]:
+        """Recruitment as a share of the first year's, after each number of years: 1 - `trend` x `elapsed`."""
         return jnp.maximum(1 - self.trend * elapsed, 1e-6)
 
 
 def recruit_nll(errors: Array, sigma: Scalar, cv: Array) -> Array:
-    """For each year."""
+    """Each year's -lnL of a log residual e: (ln v + e^2 / v) / 2, with v = `sigma`^2 + `cv`^2."""
     variance = sigma**2 + cv**2
     return (jnp.log(variance) + errors**2 / variance) / 2

@@ -32,6 +32,7 @@ class Box(eqx.Module):
     corners: Float[Array, "parameter corner"]  # padded with infinity
 
     def piece(self, point: Point) -> tuple[Point, Point]:
+        """The lower and upper ends of the smooth piece that holds the point."""
         passed = self.corners <= point[:, None]
         below = jnp.max(self.corners, axis=1, where=passed, initial=-jnp.inf)
         above = jnp.min(self.corners, axis=1, where=~passed, initial=jnp.inf)

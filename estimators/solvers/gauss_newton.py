@@ -26,6 +26,8 @@ Matrix = Float[Array, "parameter parameter"]
 
 
 class Evaluation(eqx.Module):
+    """One problem's -lnL at a point, with its gradient and the matrix J'J of its residuals' derivatives."""
+
     value: Scalar
     gradient: Point
     gauss_newton: Matrix

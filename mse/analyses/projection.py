@@ -40,6 +40,8 @@ _MOST_YEARS = 500
 
 @dataclass(frozen=True)
 class Plan:
+    """A projection's calendar years, its agreed catches, and a rule for each option by its label."""
+
     years: range
     agreed_catch: dict[int, float]
     options: dict[str, Configured]
@@ -135,6 +137,7 @@ def projection_table(
     plans: list[Plan],
     workers: Workers,
 ) -> pd.DataFrame:
+    """The rows of projection.csv: one for each model, option, basis and year."""
     jobs = [
         (model, fits[model.name], posteriors.get(model.name), plan) for model, plan in zip(models, plans, strict=True)
     ]

@@ -25,6 +25,7 @@ _FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start 
 def build_age_structured(
     name: str, spec: AgeStructuredSpec, node: Node, files: DataFiles, problems: Problems
 ) -> NamedModel:
+    """The age-structured model under `node`, with its tables read and a slot for each parameter."""
     years, catch = files.catches([node.at("fleets", key, "catch") for key in spec.fleets], spec.years)
     builder, pope = Builder(node, files, years, problems), spec.catch_equation == "pope"
     k = builder.parameter(("K",), spec.K, unfished_biomass(catch))
@@ -75,6 +76,7 @@ def _starts_extinct(template: AgeStructuredModel, values: Vector) -> Array:
 
 
 def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
+    """The curve and any residuals. Those start in the year `first_residual`, unless the scenario gives their years."""
     ricker, years = spec.form == "ricker", len(builder.years)
     steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
     adjustment = None

@@ -18,6 +18,7 @@ _UPPER_EDGE = {"lower": 1.0, "middle": 0.5, "upper": 0.0}  # in steps from a cel
 
 
 def build_biology(spec: AgeStructuredSpec, builder: Builder) -> Biology:
+    """The model's life history. Its parameters are registered with the builder."""
     ages, node = np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float), builder.node
     grid = _grid(spec.length_grid, builder) if spec.length_grid else None
     length_mass = None

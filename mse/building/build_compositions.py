@@ -15,7 +15,10 @@ from mse.scenario.matrices import read_samples
 def build_composition(
     keys: Keys, spec: CompositionSpec, cells: Floats, edges: Floats, reading: Floats | None, builder: Builder
 ) -> Composition:
-    """`edges` lie between the cells. `reading` is the share of each cell that is recorded as each other."""
+    """The likelihood of the samples under `keys`, for a model with these ages or length `cells`.
+
+    `edges` lie between the cells. `reading` is the share of each cell that is recorded as each other.
+    """
     node, by_length = builder.node.at(*keys), isinstance(spec, LengthsSpec)
     samples = read_samples(builder.files.table(node), spec, builder.years, node)
     labels = samples.labels

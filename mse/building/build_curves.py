@@ -12,6 +12,7 @@ from operating_models.biology.growth import LengthGrid
 
 
 def build_curve(keys: Keys, spec: AnyCurve, ages: ArrayLike, grid: LengthGrid | None, builder: Builder) -> Curve:
+    """The curve under `keys`. Its parameters' default starts and bounds follow from the ages or the length grid."""
     node = builder.node.at(*keys)
     if spec.by == "length" and grid is None:
         raise node.at("by").error("a curve by length needs the model's 'length_grid'. Add one, or use 'by: age'.")

@@ -25,6 +25,8 @@ _SELECTIVITY_KEYS = ("selectivity", "selectivity_blocks", "selectivity_shifts", 
 
 @dataclass
 class Gears:
+    """A model's fleets, which are built at once, and the means to build its surveys. `catch` is by year and fleet."""
+
     spec: AgeStructuredSpec
     biology: Biology
     catch: Floats
@@ -100,7 +102,10 @@ class Gears:
             note_products(table.source, fleet, years.all[rows][usable], products[usable], catch[rows][usable])
 
     def fitted_catch(self, first_biomass: float) -> FittedCatch | None:
-        """Rates start as if the catches came from `first_biomass`."""
+        """Each fleet's yearly rates as parameters, or None if catches are taken exactly.
+
+        Rates start as if the catches came from `first_biomass`.
+        """
         fleets, builder = self.spec.fleets, self.builder
         fitted = any(fleet.catch.sigma or fleet.catch.cv for fleet in fleets.values())
         rates: dict[str, Array] = {}
@@ -123,6 +128,7 @@ class Gears:
         return FittedCatch(tuple(rates.values()), array(np.broadcast_arrays(*sigmas))) if fitted else None
 
     def survey(self, name: str, spec: SurveySpec) -> Survey:
+        """The index of this name, with its own selectivity or a fleet's."""
         keys, fleets = ("indices", name), list(self.fleets)
         node, fleet = self.builder.node.at(*keys), spec.fleet
         if fleet is None and spec.selectivity is None and not (spec.mature or spec.age_range):

@@ -43,6 +43,7 @@ class _Gears(Gears):
 
 
 def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
+    """The imported model under `node`. Its past is replayed at once, and set beside any totals that it reports."""
     table = files.table(node.at("numbers"))
     listed = spec.years or (widened(table, spec.numbers.column) if is_long(table) else table).distinct_keys()
     years = Years(min(listed), max(listed), chosen=spec.years is not None)

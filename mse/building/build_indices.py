@@ -11,7 +11,10 @@ from operating_models.observation import Saturation
 
 
 def build_index(name: str, spec: IndexSpec, builder: Builder, timing: float, catch: Floats, fleet: int | None) -> Index:
-    """`timing` is the default. `fleet` is the column of `catch` whose catch rate the index is, if any."""
+    """The likelihood of one index.
+
+    `timing` is the default. `fleet` is the column of `catch` whose catch rate the index is, if any.
+    """
     keys = ("indices", name)
     node, files = builder.node.at(*keys), builder.files
     values = builder.indices[name] = files.index(node, builder.years)

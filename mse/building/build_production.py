@@ -13,6 +13,7 @@ from operating_models.dynamics.production import ProductionStock
 
 
 def build_production(name: str, spec: ProductionSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
+    """The production model under `node`, with its tables read and a slot for each parameter."""
     years, catch = files.catches([node.at("catch")], spec.years)
     builder = Builder(node, files, years, problems)
     shape = builder.parameter(("shape",), spec.shape, Default(1, -0.9, 5, above=-1))

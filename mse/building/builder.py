@@ -45,6 +45,7 @@ class Default:
     linear: bool = False
 
     def check(self, value: float, node: Node) -> None:
+        """Refuse a value that the parameter cannot have."""
         limits = [
             (value > self.above, "above", self.above),
             (value >= self.at_least, "at least", self.at_least),
@@ -56,16 +57,20 @@ class Default:
 
 
 def from_zero(start: float, upper: float, at_most: float = np.inf) -> Default:
+    """The default of a parameter that may be exactly zero."""
     return Default(start, 0, upper, above=-np.inf, at_least=0, at_most=at_most)
 
 
 def array(value: object, kind: type = float) -> Array:
-    """A constant that is passed to compiled programs, not built into them."""
+    """A constant as a NumPy array, so that it is passed to compiled programs and not built into them."""
     return cast(Array, np.asarray(value, dtype=kind))
 
 
 def unfished_biomass(catch: Floats) -> Default:
-    """The start is large enough to give the catches with almost no production."""
+    """The default of K, from the catch by year and fleet.
+
+    The start is large enough to give the catches with almost no production.
+    """
     return Default(1.2 * catch.sum(), catch.sum(axis=1).max() / 10, 100 * catch.sum(), scaling=1)
 
 
@@ -82,7 +87,10 @@ class Builder:
     compositions: dict[str, Classes] = field(default_factory=dict)
 
     def parameter(self, keys: Keys, spec: float | Estimated | None, default: Default) -> Scalar:
-        """One that is left out is 0. It still takes a slot, so that models with and without it share programs."""
+        """Register a parameter, and return its slot.
+
+        One that is left out is 0. It still takes a slot, so that models with and without it share programs.
+        """
         with self.problems.noted():
             return self._parameter(keys, spec, default)
         return self.parameters.add(Parameter(".".join(keys), float(np.nan_to_num(default.start, nan=1))))
@@ -139,6 +147,7 @@ class Builder:
         return self.parameters.add_series([made(".".join((*keys, str(y))), x, free=on) for y, x, on in entries])
 
     def chosen_years(self, keys: Keys, span: tuple[int, int]) -> np.ndarray:
+        """Whether each of the model's years is in the span. It is an error if none is."""
         chosen = self.years.within(span)
         if not chosen.any():
             raise self.node.at(*keys).error(

@@ -12,13 +12,15 @@ _RECENT_GAPS = 6
 
 @dataclass(frozen=True)
 class Cadence:
+    """The last year of a real series, and the pace at which it has lately come."""
+
     last_year: int
     interval: int | None  # in years, if samples have lately been further apart than a future's are by default
     ended: bool  # two samples in a row are overdue
 
 
 def cadence(model: RealData, series: str) -> Cadence:
-    """That of a series such as "index.cpue" or "age.trawl". One missed year does not change it."""
+    """The cadence of a series such as "index.cpue" or "age.trawl". One missed year does not change it."""
     years = model.years.all[np.isfinite(model.real(series))]
     usual = model.compositions[series].pooled_years if series in model.compositions else 1
     gaps = np.diff(years)[-_RECENT_GAPS:] if years.size > 2 else np.array([usual])

@@ -19,7 +19,7 @@ _NO_BEARING = {"future", "spr", "reported"}  # on the fit
 
 
 def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:
-    """Of the settings that are not at their defaults, and the values in the columns that are read.
+    """A hash of a model's settings that are not at their defaults, and of the values in the columns that are read.
 
     It does not depend on where a table is kept, its format, its remarks or the order of its rows.
     """

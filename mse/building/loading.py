@@ -44,11 +44,14 @@ class CatchOnly(RealData):
 
     @property
     def sustainable_yield(self) -> float:
+        """The DCAC of the real catches, in mass a year."""
         return float(self.dcac.sustainable_yield())
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """A scenario whose settings are checked and whose models are built. `node` knows where each key was written."""
+
     spec: ScenarioSpec
     node: Node
     models: dict[str, NamedModel]
@@ -80,6 +83,7 @@ class Scenario:
         return self.models[name]
 
     def choose(self, names: str | Sequence[str] | None, default: Sequence[str]) -> list[NamedModel]:
+        """The named models, or the `default` ones. Each must have population dynamics."""
         chosen = self.names(names) if names else default
         if not chosen:
             raise self.node.at("models").error("no model has population dynamics. Add one.")
@@ -108,6 +112,7 @@ def _catch_only(name: str, spec: DcacSpec, node: Node, files: DataFiles) -> Catc
 
 
 def load(scenario: ScenarioLike) -> Scenario:
+    """The whole scenario. It raises one `InputError` with every problem that it finds."""
     problems = Problems()
     loaded = gather(scenario, problems)
     problems.raise_any()

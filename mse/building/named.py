@@ -44,7 +44,7 @@ class NamedModel(RealData):
         return self.inputs
 
     def cache_key(self) -> str:
-        """Changes whenever the model as built does, through its inputs or the code. No store holds it."""
+        """A hash that changes whenever the model as built does, through its inputs or the code. No store holds it."""
         leaves, structure = jax.tree.flatten((self.template, self.parameters.priors(posterior=True)))
         described = repr((self.years.first, self.search, self.parameters.items, structure)).encode()
         return hashlib.sha256(b"".join([described, *(np.asarray(leaf).tobytes() for leaf in leaves)])).hexdigest()

@@ -10,8 +10,10 @@ from mse.scenario.model_schema import AgeStructuredSpec, Fitted
 
 
 def shortened(spec: Fitted, model: NamedModel, last_year: int) -> Fitted:
-    """`spec` is that of `model`, with all its years. Series that would be too short are left out, and windows of years
-    are brought within the new end."""
+    """The settings `spec` of `model`, ending in `last_year`.
+
+    Series that would be too short are left out, and windows of years are brought within the new end.
+    """
     kept = model.years.all <= last_year
 
     def gear(name: str, own: GearSpec) -> GearSpec:

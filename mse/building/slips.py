@@ -12,11 +12,12 @@ _TYPICALLY_APART, _EVER_APART = 1.5, 8
 
 
 def listed(years: np.ndarray) -> str:
+    """The first few years as text, and how many more there are."""
     return ", ".join(map(str, years[:5])) + (f" and {len(years) - 5} more years" if len(years) > 5 else "")
 
 
 def note_jumps(source: str, what: str, years: Years, values: Floats) -> None:
-    """A lost decimal point, or other units."""
+    """Warn of values far out of line with their neighbours, as from a lost decimal point or other units."""
     seen = values > 0
     steps = np.diff(np.log(values[seen]))
     around = np.median(np.abs(steps)) if steps.size > 3 else np.inf
@@ -35,8 +36,11 @@ def note_jumps(source: str, what: str, years: Years, values: Floats) -> None:
 
 
 def note_products(source: str, fleet: str, years: np.ndarray, products: Floats, catch: Floats) -> None:
-    """`products` are numbers at age times mass. They are judged only if they look like the whole catch, in any unit:
-    samples and proportions bear no relation to it."""
+    """Warn if catch at age is at odds with the total catch.
+
+    `products` are numbers at age times mass. They are judged only if they look like the whole catch, in any unit:
+    samples and proportions bear no relation to it.
+    """
     logs = np.log(products / catch)
     if years.size > 4 and not np.ptp(catch) and np.median(products) > _JUMP * catch[0]:
         note(
@@ -57,6 +61,7 @@ def note_products(source: str, fleet: str, years: np.ndarray, products: Floats, 
 
 
 def note_misfit(source: str, column: str, years: Years, found: Floats, reported: Floats) -> None:
+    """Warn of years in which an imported history differs from the totals that its source reports."""
     errors = np.nan_to_num(np.abs(found / reported - 1))
     if (apart := errors > MOST_MISFIT).any():
         note(
@@ -66,6 +71,7 @@ def note_misfit(source: str, column: str, years: Years, found: Floats, reported:
 
 
 def note_high(source: str, what: str, values: Floats, highest: float, cure: str) -> None:
+    """Warn if the median of the values is above `highest`."""
     if np.median(values) > highest:
         note(f"{source}: {what} is typically {np.median(values):.3g}, which is very high. {cure}")
 

@@ -22,6 +22,8 @@ _IN_CATCHES = {"spawning_biomass": 12, "unfished_biomass": 20, "b_msy": 10, "msy
 
 @dataclass
 class Needs:
+    """What a procedure reads, and whether it can be compiled."""
+
     series: dict[str, Node] = field(default_factory=dict)  # each with the place that asks for it
     assessment: bool = False
     ages: bool = False

@@ -45,6 +45,7 @@ class UserCode:
 
     @property
     def original(self) -> Component | type[Component]:
+        """The class or instance as the user wrote it."""
         return _unpickled(self.pickled)
 
     def __call__(self, **settings: object) -> Component:

@@ -100,6 +100,7 @@ def keep_compiled_programs() -> None:
 
 @contextmanager
 def not_kept_by_jax() -> Iterator[None]:
+    """Within this, JAX's own cache saves no program."""
     jax.config.update(_LEAST_SECONDS, math.inf)
     try:
         yield

@@ -28,6 +28,7 @@ def require_local(folder: Path) -> Path:
 
 
 def make_folder(folder: Path) -> Path:
+    """The folder, once it exists. An address, or a place that cannot be made, is refused."""
     require_local(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -39,16 +40,21 @@ def make_folder(folder: Path) -> Path:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A name that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write the table, without its index.
+
+    A name that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
     safe = table.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
     write_text(safe.to_csv(index=False, lineterminator="\n"), path)
 
 
 def write_text(text: str, path: Path) -> None:
+    """Replace the file with this text in UTF-8, all at once."""
     write_bytes(text.encode(errors="replace"), path)
 
 
 def write_bytes(content: bytes, path: Path) -> None:
+    """Replace the file all at once, so that a failure leaves the old one whole."""
     partial = path.with_name(path.name + ".partial")
     try:
         partial.write_bytes(content)

@@ -12,6 +12,7 @@ _PRESENTING = ("cli.py", "plot.py", "reporting", "performance", "analyses", "imp
 
 @cache
 def library_versions() -> dict[str, str]:
+    """The installed version of this package and of each that its results depend on."""
     found = {}
     for library in _LIBRARIES:
         try:
@@ -23,14 +24,17 @@ def library_versions() -> dict[str, str]:
 
 @cache
 def code_digest(packages: tuple[str, ...] = ("mse", *PACKAGES), but: tuple[str, ...] = ()) -> str:
-    """It tells apart two checkouts of one version number, and ignores their line ends."""
+    """A hash of the packages' source, `but` for some of their parts.
+
+    It tells apart two checkouts of one version number, and ignores their line ends.
+    """
     files = sorted((file for package in packages for file in (ROOT / package).rglob("*.py")), key=lambda f: f.parts)
     texts = (file.read_bytes().replace(b"\r", b"") for file in files if file.relative_to(ROOT).parts[1] not in but)
     return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
 
 
 def simulation_digest() -> str:
-    """Changes with any code that a stored result may depend on, but not with that which only presents results."""
+    """A hash of all code that a stored result may depend on, without that which only presents results."""
     return code_digest(but=_PRESENTING)
 
 
@@ -40,6 +44,6 @@ def identity() -> dict[str, str]:
 
 
 def fitting_identity() -> list[str]:
-    """Changes with any code that a fit depends on."""
+    """The hash of the code, and the versions of the libraries, that a fit depends on."""
     libraries = (library_versions()[name] for name in ("equinox", "jax", "numpy"))
     return [code_digest(("estimators", "operating_models")), *libraries]

@@ -4,12 +4,12 @@ import math
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """With at least this many significant digits, and no exponent unless it is very small."""
+    """A number as text, with at least this many significant digits and no exponent unless it is very small."""
     if abs(value) < 1e-4 or not math.isfinite(value):
         return f"{value:.{digits}g}"
     return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def percent(share: float) -> str:
-    """Only what never happened shows as 0, and only what always did as 100."""
+    """A share as a percentage. Only what never happened shows as 0, and only what always did as 100."""
     return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{100 * share:.1f}%"

@@ -45,8 +45,11 @@ _SETTINGS = {
 
 @dataclass
 class LocalWorkers:
-    """They are not started through multiprocessing, which would import the user's script again and so need an
-    `if __name__ == "__main__"` guard in it."""
+    """The worker processes of a local cluster.
+
+    They are not started through multiprocessing, which would import the user's script again and so need an `if __name__
+    == "__main__"` guard in it.
+    """
 
     scratch: Path
     restarts: int
@@ -54,6 +57,7 @@ class LocalWorkers:
 
     @property
     def address_file(self) -> Path:
+        """The file in which the scheduler leaves its address."""
         return self.scratch / "scheduler.json"
 
     def credentials(self) -> distributed.Security:
@@ -64,6 +68,7 @@ class LocalWorkers:
         return security
 
     def start_one(self) -> psutil.Process:
+        """Start a worker, by a fork where that is safe."""
         arguments = [f"--scheduler-file={self.address_file}", f"--local-directory={self.scratch}"]
         arguments += ["--no-nanny", "--nthreads=1", "--memory-limit=0", "--no-dashboard", "--death-timeout=60"]
         arguments += [f"--host={_HOST}", f"--dashboard-address={_HOST}:0", "--protocol=tls"]
@@ -83,6 +88,7 @@ class LocalWorkers:
             return psutil.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def replace_lost(self) -> None:
+        """Start a worker for each that has ended, while restarts remain. It is an error if none is left."""
         for position, process in enumerate(self.processes):
             if _has_ended(process) and self.restarts:
                 self.processes[position], self.restarts = self.start_one(), self.restarts - 1
@@ -93,6 +99,7 @@ class LocalWorkers:
             )
 
     def stop(self) -> None:
+        """End every worker, and wait until it has gone."""
         for process in self.processes:
             with suppress(psutil.NoSuchProcess):
                 process.kill()

@@ -14,10 +14,12 @@ _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 
 def fit_cached(model: NamedModel) -> Fit:
+    """The model's fit, from the user's cache if it is there."""
     return cached(("fit", model.cache_key()), lambda: fit_model(model.template, model.parameters, model.search))
 
 
 def headlines_cached(model: NamedModel, fit: Fit) -> dict[str, float]:
+    """The fit's `headlines`, from the user's cache if they are there."""
     return cached(("headlines", model.cache_key()), lambda: headlines(fit))
 
 
@@ -39,6 +41,7 @@ def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
 
 
 def require_success(fits: dict[str, Fit]) -> None:
+    """Raise `FitError`, with the reasons, if any of the fits failed."""
     if failures := [f"'{name}' ({fit.failure})" for name, fit in fits.items() if fit.failure]:
         raise FitError(
             f"No usable fit for {', '.join(failures)}. Try other starts and bounds, or estimate fewer parameters."
@@ -46,6 +49,7 @@ def require_success(fits: dict[str, Fit]) -> None:
 
 
 def note_concerns(fits: dict[str, Fit]) -> None:
+    """Warn of parameters that are held or undetermined, of a stock with no upper size, and of rival modes."""
     held = "so CVs and parameter draws hold"
     for places, where in (("at_bounds", "at a bound"), ("on_corners", "on a corner of the likelihood")):
         models: dict[str, list[str]] = {}
@@ -97,7 +101,7 @@ def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
 
 
 def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, list[tuple]]:
-    """For each model: quantity, value and CV."""
+    """The rows of estimates.csv for each model: quantity, value and CV."""
     jobs = [(models[name], fit) for name, fit in fits.items()]
     found = dict(
         zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)

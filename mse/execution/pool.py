@@ -26,7 +26,7 @@ _LOST = "The connection to the scheduler was lost. Start the cluster again and r
 
 @dataclass
 class Workers:
-    """With no client, work runs in this process."""
+    """The place where tasks run. With no client, work runs in this process."""
 
     progress: bool
     client: distributed.Client | None = None
@@ -40,8 +40,11 @@ class Workers:
         description: str,
         kind: Callable[[Item], Hashable] = type,
     ) -> list[Result]:
-        """`function` of each item. Items of one `kind` share compiled programs, so the first of each kind go first:
-        workers then compile different programs and find each other's in the cache."""
+        """The result of `function` for each item, in order.
+
+        Items of one `kind` share compiled programs, so the first of each kind go first: workers then compile different
+        programs and find each other's in the cache.
+        """
         columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         console = Console(stderr=True)
         hidden = not self.progress or (self.transient and not console.is_terminal)
@@ -103,6 +106,7 @@ class Workers:
 
 
 def thread_count(client: distributed.Client) -> int:
+    """How many tasks the cluster can run at once. A lost scheduler is an error."""
     try:
         if client.status == "running":
             return sum(client.nthreads().values())

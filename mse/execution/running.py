@@ -38,6 +38,7 @@ def run_scenario(
     report: bool,
     progress: bool = True,
 ) -> Results:
+    """Do all of `mse.run`, whose arguments these are, and return the finished store as the report reads it."""
     study = checked(scenario, replicates, seed)[1]
     assert study is not None
     worker_count(workers, scheduler, 1)

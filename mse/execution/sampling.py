@@ -27,7 +27,10 @@ def _chain(job: tuple[NamedModel, Fit, PosteriorSpec, int]) -> Chain:
 def sample_all(
     models: list[NamedModel], fits: dict[str, Fit], spec: PosteriorSpec, workers: Workers
 ) -> dict[str, Posterior]:
-    """Chains that have not mixed are an error. A model with nothing to estimate has its one point as every draw."""
+    """Each model's posterior.
+
+    Chains that have not mixed are an error. A model with nothing to estimate has its one point as every draw.
+    """
     free = [model for model in models if model.parameters.free]
     jobs = [(model, fits[model.name], spec, number) for model in free for number in range(spec.chains)]
     chains = iter(workers.map(_chain, jobs, "Sampling"))
@@ -63,6 +66,7 @@ def _summary(job: tuple[NamedModel, Fit, Posterior]) -> list[tuple]:
 def posterior_table(
     models: list[NamedModel], fits: dict[str, Fit], posteriors: dict[str, Posterior], workers: Workers
 ) -> pd.DataFrame:
+    """The rows of posterior.csv: each quantity's median and 90% interval, with its R-hat and effective sample size."""
     found = workers.map(
         _summary, [(model, fits[model.name], posteriors[model.name]) for model in models], "Summarising"
     )

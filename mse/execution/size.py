@@ -23,6 +23,7 @@ _VALUE_BYTES = 7  # a random double compresses to about this
 
 
 def batch_size(study: Study) -> int:
+    """The default number of replicates in a task: few where each is slow or large, and many where it is quick."""
     refits = [each.model for each in study.procedures.values() if each.model]
     quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
     size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
@@ -37,6 +38,7 @@ def batch_size(study: Study) -> int:
 
 
 def size_of(study: Study) -> dict[str, int]:
+    """The study's `replicate_years` and `assessments`, and about how many `bytes` its store will take."""
     replicates, years = len(study.weights) * study.spec.future.replicates, len(study.years)
     assessments = replicates * sum(int(study.assessment_years(name).sum()) for name in study.procedures)
     replicate_years = replicates * len(study.procedures) * years
@@ -49,6 +51,7 @@ def size_of(study: Study) -> dict[str, int]:
 
 
 def check_memory(study: Study) -> None:
+    """Refuse a study whose risk table would not fit in this machine's memory."""
     needed, total = _SCORE_BYTES * len(study.weights) * study.spec.future.replicates, psutil.virtual_memory().total
     if needed > total:
         raise InputError(
@@ -58,6 +61,7 @@ def check_memory(study: Study) -> None:
 
 
 def check_room(folder: Path, needed: float) -> None:
+    """Refuse to go on if the folder's disk has fewer bytes free than are `needed`."""
     free = shutil.disk_usage(
         next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
     ).free

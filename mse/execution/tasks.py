@@ -8,13 +8,14 @@ from mse.store.progress import Cell, Progress
 
 @dataclass(frozen=True)
 class Task:
-    """The cells are grouped by the replicate that they go on from."""
+    """A batch's missing cells. The cells are grouped by the replicate that they go on from."""
 
     store: Progress
     parts: list[tuple[Batch, list[Cell]]]
 
     @staticmethod
     def of(batch: Batch, cells: list[Cell], store: Progress, stored: dict[Cell, int]) -> "Task":
+        """The task for these cells. `stored` has the count of replicates that each holds already."""
         parts = []
         for done in sorted({stored.get(cell, 0) for cell in cells}):
             group = [cell for cell in cells if stored.get(cell, 0) == done]
@@ -26,6 +27,7 @@ class Task:
         return Task(store, parts)
 
     def run(self) -> None:
+        """Simulate the cells, and write each to the store as it is finished."""
         for batch, cells in self.parts:
             conditioned = batch.condition()
             if cells[0].procedure is None:

@@ -23,6 +23,7 @@ _libraries: list[ThreadpoolController] = []  # finding them takes longer than a 
 
 
 def call(function: Callable[[Item], Result], item: Item) -> Result:
+    """Apply the function to the item, with JAX's cache on and BLAS held to one thread."""
     keep_compiled_programs()
     if not _libraries:
         import scipy.linalg  # noqa: F401 - JAX calls this LAPACK, so it must be loaded to be found
@@ -33,7 +34,10 @@ def call(function: Callable[[Item], Result], item: Item) -> Result:
 
 
 def call_pickled(pickled: bytes, expected: dict[str, str]) -> object:
-    """The check is repeated here because a worker may join after the run has begun."""
+    """Run a pickled function and item, if this worker has the `expected` versions.
+
+    The check is repeated here because a worker may join after the run has begun.
+    """
     if problem := unfit(expected, None):
         raise RunError(f"A worker {problem}")
     return call(*pickle.loads(pickled))

@@ -33,11 +33,12 @@ _TIMES = np.arange(100) / 100
 
 
 def role_of(name: str) -> str | None:
+    """The key in `NAMES` of what a file or sheet of this name holds, if it is known."""
     return next((role for role, names in NAMES.items() if re.sub(r"[\W_]", "", name.casefold()) in names), None)
 
 
 def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, title: str) -> Draft:
-    """`readers` are by the name of a file or a sheet."""
+    """A draft from tables of numbers and F at age. `readers` are by the name of a file or a sheet."""
     draft, problems, tables = Draft(title, f"the tables in {title}"), Problems(), {}
     named: dict[str, str] = {}
     for name, read in readers.items():

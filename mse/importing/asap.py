@@ -27,7 +27,7 @@ Size = TypeVar("Size", float, np.ndarray)
 
 
 def month_timing(month: float) -> float:
-    """ASAP's month -1 means the average over the year."""
+    """ASAP's month as a share of the year. Its month -1 means the average over the year, and is taken as mid-year."""
     return 0.5 if month < 1 else rounded((month - 1) / 12, 6)
 
 
@@ -229,6 +229,7 @@ class _Translation:
 
 
 def from_asap_input(path: Path) -> Draft:
+    """A draft whose base model is fitted here, to the data and settings in an ASAP .dat file."""
     a, draft = read_asap(path), Draft(unpacked(path).stem, f"the ASAP input {path.name}")
     translation, count = _Translation(a, draft, path), len(a.fleet_names)
     names = [safe_name(name, f"fleet{i}") for i, name in enumerate(a.fleet_names, 1)]

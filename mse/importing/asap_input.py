@@ -50,7 +50,10 @@ class _Stream:
 
 
 def read_asap(path: Path) -> SimpleNamespace:
-    """Arrays lead with the fleet, index, block or matrix, and then run over years and ages."""
+    """Everything in an ASAP 3 input file.
+
+    Arrays lead with the fleet, index, block or matrix, and then run over years and ages.
+    """
     lines = read_text(path).split("\n")
     stream = _Stream(path, [(n, word) for n, line in enumerate(lines, 1) for word in line.partition("#")[0].split()])
     a, read, whole = SimpleNamespace(), stream.numbers, stream.whole

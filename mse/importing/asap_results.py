@@ -15,6 +15,7 @@ from mse.scenario.text import unpacked
 
 
 def from_asap_results(path: Path) -> Draft:
+    """A draft whose base model has the numbers and F at age in an ASAP .rdat file."""
     results, draft = read_r_list(path), Draft(unpacked(path).stem, f"the ASAP results {path.name}")
 
     def get(name: str, *shape: int) -> Floats:

@@ -27,6 +27,8 @@ class SourceCurve:
 
 @dataclass(frozen=True)
 class SourceIndex:
+    """An index as the source models it, by year. `timing` is a share of the year."""
+
     values: Floats  # NaN where not observed
     timing: float
     selectivity: Floats | None  # by year and age; None for that of the first fleet
@@ -35,7 +37,7 @@ class SourceIndex:
 
 @dataclass
 class Assessed:
-    """Everything is by year and age."""
+    """An assessment's results. Every table is by year and age."""
 
     source: str
     years: np.ndarray
@@ -56,6 +58,10 @@ class Assessed:
     estimated_recruits: np.ndarray | None = None  # by year: whether data set the recruits, where the source says
 
     def history(self, carried: bool = False) -> dict[str, Floats]:
+        """The yearly `spawning_biomass` and `catch` that the tables imply.
+
+        If `carried`, only the first year and the recruits are taken as given.
+        """
         tables = (self.numbers, np.stack(list(self.fishing.values()), axis=1), self.mortality, self.mature_mass)
         masses = np.stack(list(self.catch_mass.values()), axis=1)
         years = jax.device_get(replay(*tables, masses, self.spawning_time, carried))
@@ -69,10 +75,12 @@ class Assessed:
 
     @property
     def mature_mass(self) -> Floats:
+        """Maturity times mass at spawning, by year and age."""
         return self.maturity * self.spawning_mass
 
 
 def check_values(stock: Assessed) -> None:
+    """Refuse tables with a value that no stock could have, or with no fishing."""
     tables = {"numbers": stock.numbers, "M": stock.mortality, "maturity": stock.maturity, "mass": stock.spawning_mass}
     tables |= {f"F of '{name}'": each for name, each in stock.fishing.items()}
     tables |= {f"mass of '{name}'": each for name, each in stock.catch_mass.items()}

@@ -24,6 +24,7 @@ from mse.scenario.table import Table, plain
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
+    """A draft of production models. `catch` and `chosen` name the columns, where their headings are not to decide."""
     draft, names, problems = Draft(title, origin), numeric_columns(table), Problems()
     if catch is None:
         if len(found := catch_columns(names)) != 1:
@@ -110,6 +111,7 @@ def _catch_years(table: Table, column: str, draft: Draft) -> Years:
 
 
 def write_indices(draft: Draft, series: Series, years: Years) -> dict[str, Document]:
+    """Add a table of the indices to the draft, and return the scenario's keys for each."""
     columns: Document = {"year": years.all}
     keys: dict[str, Document] = {}
     for name, (values, cvs) in series.items():

@@ -26,12 +26,13 @@ _UNITS = {"t": "t", "mt": "t", "tonnes": "t", "tons": "tons", "kt": "kt", "kg": 
 
 
 def words(name: str) -> list[str]:
-    """Without any units in brackets. A slash is 'per', and SurveyCV is two words."""
+    """The words in a heading, without any units in brackets. A slash is 'per', and SurveyCV is two words."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", re.sub(r"(?<=.)[(\[](?!CV|cv|SE|se|SD|sd).*?[)\]]", " ", name))
     return re.findall(r"[^\W_]+", plain(name.replace("/", " per ")))
 
 
 def mass_unit(name: str) -> str:
+    """The unit that a catch column's heading states, or else "t"."""
     unit = next((_UNITS[word] for word in re.findall(r"[a-z]+", plain(name)) if word in _UNITS), "t")
     if times := next((word for word in ("million", "thousand", "000") if word in plain(name)), None):
         return "kt" if unit == "t" and times != "million" else f"{times.replace('000', 'thousand')} {unit}"
@@ -46,12 +47,12 @@ def _may_be_index(name: str) -> bool:
 
 
 def possible_indices(names: list[str]) -> list[str]:
-    """Those that are not known to be something else."""
+    """The headings that are not known to be something other than an index."""
     return list(filter(_may_be_index, names))
 
 
 def marked_indices(names: list[str]) -> list[str]:
-    """Those whose names say that they are indices of abundance."""
+    """The headings that say that they are indices of abundance."""
     return [
         name
         for name in possible_indices(names)
@@ -60,6 +61,7 @@ def marked_indices(names: list[str]) -> list[str]:
 
 
 def numeric_columns(table: Table) -> list[str]:
+    """The headings of the columns that hold numbers, but for the years and any row names."""
     return [
         cell
         for i, cell in enumerate(table.header.cells)
@@ -68,7 +70,7 @@ def numeric_columns(table: Table) -> list[str]:
 
 
 def catch_columns(names: list[str]) -> list[str]:
-    """The exact name wins over those that only hold the word."""
+    """The headings that may be the catch. The exact name wins over those that only hold the word."""
     found = [name for name in names if _CATCH & set(words(name)) and not (RATE | _SPREAD | _OTHER) & set(words(name))]
     return [name for name in found if words(name) == ["catch"]] or found
 

@@ -30,6 +30,8 @@ class Remarked:
 
 @dataclass
 class Draft:
+    """The files and sections of a scenario that is not yet written, and what the user must be told of it."""
+
     title: str
     origin: str  # in words
     files: dict[str, bytes] = field(default_factory=dict)
@@ -55,10 +57,11 @@ class Draft:
         return {"file": name}
 
     def by_age(self, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats, **others: np.ndarray) -> Document:
+        """Add a table with a row for each year and a column for each age, and return the scenario's key for it."""
         return self.table(stem, {"year": years, **others, **dict(zip(map(int, ages), values.T, strict=True))})
 
     def schedule(self, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats) -> Document:
-        """By age alone, if it is the same in every year."""
+        """Add a table by year and age, or by age alone if it is the same in every year, and return its key."""
         if np.allclose(values, values[0], rtol=1e-10, atol=0):
             return self.table(stem, {"age": ages, "value": values[0]}) | {"column": "value"}
         return self.by_age(stem, years, ages, values)
@@ -91,6 +94,7 @@ def safe_name(name: str, otherwise: str) -> str:
 
 
 def rounded(value: float | np.floating, digits: int = 4) -> float | int:
+    """The value to this many significant digits, as a whole number if it is one."""
     number = float(f"{value:.{digits}g}")
     return int(number) if number.is_integer() and abs(number) < 1e15 else number
 

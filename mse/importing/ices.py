@@ -21,6 +21,7 @@ _STEEPNESS, _SIGMA, _CATCH_SIGMA = 0.9, 1.0, 0.1
 
 
 def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
+    """A draft from a folder of Lowestoft files. `index` is the file that lists the others, if the user gave it."""
     title, files, others = find_files(folder, index)
     if lacking := [role for role in NEEDED if role not in files]:
         names = ", ".join(f"{role} ({ROLES[role][1][0]}.dat)" for role in lacking)

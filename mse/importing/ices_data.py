@@ -19,7 +19,7 @@ _LEAST_SPELL = 5  # years
 
 @dataclass(frozen=True)
 class IcesStock:
-    """By year and age."""
+    """A stock's Lowestoft data, all by the same years and ages."""
 
     years: np.ndarray
     ages: np.ndarray
@@ -41,6 +41,7 @@ class IcesStock:
 
 
 def stock_of(matrices: dict[str, Matrix], draft: Draft) -> IcesStock:
+    """The stock from its files by role, over the years and ages of its catch. What that assumes goes into the draft."""
     first = matrices["catch numbers"]
     years, ages = first.years, first.ages
     if min(years.size, ages.size) < 3 or not (first.values > 0).any():
@@ -107,6 +108,7 @@ def _unlikely_zeros(values: Floats) -> np.ndarray:
 
 
 def total_catch(stock: IcesStock, totals: Matrix | None, draft: Draft) -> Floats:
+    """The catch in each year: the stated total, or numbers times weights, or else a line between its neighbours."""
     products = np.where(np.isnan(stock.caught).all(axis=1), np.nan, np.nansum(stock.caught * stock.catch_mass, axis=1))
     given = np.full(stock.years.size, np.nan) if totals is None else totals.at(stock.years, totals.ages[:1])[:, 0]
     whole = np.where(np.isnan(stock.caught).any(axis=1), np.nan, products)

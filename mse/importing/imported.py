@@ -16,7 +16,10 @@ _LONG_TERM = 30  # years
 
 
 def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None) -> Draft:
-    """With `must_replay`, a history that does not is refused, and those words say what the cause may be."""
+    """A draft whose base model is the assessment as it stands.
+
+    With `must_replay`, a history that does not is refused, and those words say what the cause may be.
+    """
     check_values(stock)
     for name in [name for name, fishing in stock.fishing.items() if not fishing.any()]:
         del stock.fishing[name], stock.catch_mass[name]

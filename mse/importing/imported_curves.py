@@ -112,6 +112,7 @@ def _residuals(stock: Assessed, biomass: Floats, curve: SourceCurve | None) -> F
 
 
 def autocorrelation(stock: Assessed, biomass: Floats, draft: Draft) -> float:
+    """The autocorrelation for future recruitment: the source's, or that of its residuals at a lag of one year."""
     if stock.curve and stock.curve.autocorrelation:
         return rounded(np.clip(stock.curve.autocorrelation, -0.9, 0.9), 2)
     errors = _residuals(stock, biomass, stock.curve)[_informed(stock)]

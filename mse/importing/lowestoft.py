@@ -15,7 +15,10 @@ _BY_YEAR_AND_AGE, _BY_AGE, _ONE_VALUE, _BY_YEAR = 1, 2, 3, 5
 
 
 class Lines:
-    """The first line is a title, even if it is blank. Later blank lines are passed over."""
+    """A file that is read a line at a time.
+
+    The first line is a title, even if it is blank. Later blank lines are passed over.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, (self.title, *rest) = path, read_text(path).split("\n")
@@ -23,9 +26,11 @@ class Lines:
         self.line = 1
 
     def error(self, message: str) -> InputError:
+        """An error at the line last read."""
         return InputError(f"{self.path}, line {self.line}: {message}")
 
     def text(self, what: str) -> str:
+        """The next line. `what` says what it should hold, for the error if there is none."""
         if not self.rest:
             raise self.error(f"the file ends before {what}. Give the whole file, or correct the years in its header.")
         self.line, text = self.rest.pop()
@@ -47,6 +52,7 @@ class Lines:
         raise self.error(f"'{word[:30]}' in {what} is not a number. Write one with a decimal point, or -1 if missing.")
 
     def span(self, what: str, least: int, most: int, longest: int) -> np.ndarray:
+        """Every whole number from the first to the second on the next line."""
         first, last = self.numbers(what, 2)
         if not (least <= first <= last <= most and last - first < longest) or first % 1 or last % 1:
             raise self.error(f"{first:g} to {last:g} cannot be {what}. Give the first and the last.")
@@ -55,6 +61,8 @@ class Lines:
 
 @dataclass(frozen=True)
 class Matrix:
+    """The content of a Lowestoft file of values by year and age."""
+
     path: Path
     years: np.ndarray
     ages: np.ndarray
@@ -62,9 +70,11 @@ class Matrix:
     surplus: int  # rows beyond the header's years
 
     def covers(self, years: np.ndarray, ages: np.ndarray) -> bool:
+        """Whether it has all these years and ages."""
         return bool(np.isin(years, self.years).all() and np.isin(ages, self.ages).all())
 
     def at(self, years: np.ndarray, ages: np.ndarray) -> Floats:
+        """The values in these years and at these ages. It is an error if any is lacking."""
         if not self.covers(years, ages):
             raise InputError(
                 f"{self.path}, line 3: this has {self.years[0]}-{self.years[-1]} and ages {self.ages[0]}-"
@@ -75,6 +85,8 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Survey:
+    """One series in a Lowestoft survey file. `timing` is a share of the year."""
+
     name: str
     years: np.ndarray
     ages: np.ndarray  # negative for an index of biomass
@@ -83,6 +95,7 @@ class Survey:
 
 
 def read_matrix(path: Path) -> Matrix:
+    """The file's values, spread over all its years and ages whichever layout it has."""
     lines = Lines(path)
     lines.text("the sex and type codes")
     years, ages = lines.span("the years", 0, 9999, MOST_YEARS), lines.span("the ages", 0, 200, 201)
@@ -104,6 +117,7 @@ def read_matrix(path: Path) -> Matrix:
 
 
 def read_surveys(path: Path) -> list[Survey]:
+    """Every series in a survey file, divided by its effort."""
     lines, surveys = Lines(path), []
     if (count := lines.numbers("the number of surveys", 1)[0] - 100) not in range(100):
         raise lines.error("this is not 100 plus the number of surveys. Correct it.")

@@ -15,7 +15,10 @@ _MOST_BYTES = 100_000_000
 
 
 def read_r_list(path: Path) -> Document:
-    """Lists are dicts. Vectors and matrices are arrays, with NaN for anything that is not a number."""
+    """The content of the file.
+
+    Lists are dicts. Vectors and matrices are arrays, with NaN for anything that is not a number.
+    """
     text = read_text(path, _MOST_BYTES)
     tokens = [(found[1], found.start()) for found in _TOKEN.finditer(text) if found[1]]
     tokens, place = [*tokens, *[("", len(text))] * 2], 0

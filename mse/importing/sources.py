@@ -28,6 +28,7 @@ _KINDS = "Give a table of year, catch and indices, an ASAP .dat or .rdat, a Repo
 
 
 def draft_from(source: object, sheet: str | None, catch: str | None, indices: Sequence[str]) -> Draft:
+    """The draft of a scenario from whatever `mse init` was given. The other arguments are for a plain table."""
     if is_frame(source):
         table = table_of([from_frame(source, "the data frame")], "the data frame")
         return from_catch_table(table, "A new stock", "a data frame", catch, indices)

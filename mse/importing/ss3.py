@@ -80,6 +80,7 @@ def _fishing(caught: Floats, mortality: Floats) -> Floats:
 
 
 def from_ss3(path: Path) -> Draft:
+    """A draft whose base model has the numbers and F at age in a Report.sso."""
     report = Report(path)
     counts = {what: report.setting(f"N_{what}", 1, 1000) for what in ("areas", "seasons")}
     if several := [f"{count:g} {what}" for what, count in counts.items() if count > 1]:

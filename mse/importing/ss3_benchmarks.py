@@ -13,7 +13,7 @@ _RICKER, _BEVERTON_HOLT = 2, 3
 
 
 def fitted_years(report: Report, draft: Draft) -> np.ndarray:
-    """From the first year to the last whose data the source fitted."""
+    """The years from the first to the last whose data the source fitted."""
     first = report.setting("Start_year", 0, 9000)
     last = report.setting("End_year", first + 1, first + 999)
     if (retro := report.stated(r"Retro_year: +(\d{1,4})\b")) and first < int(retro) < last:
@@ -38,6 +38,7 @@ def _positive(report: Report, label: str) -> float | None:
 
 
 def biomass_cv(report: Report, year: int) -> float | None:
+    """The CV of the source's spawning biomass in that year, if it gives one."""
     row = _derived(report, f"SSB_{year}")
     if row and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < row.number("Value"):
         return row.parsed(row.cells[2]) / row.number("Value")
@@ -80,7 +81,10 @@ def deviation_years(report: Report) -> list[int] | None:
 
 
 def source_curve(report: Report, series: list[Record], recruits: float, draft: Draft) -> SourceCurve | None:
-    """`recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late."""
+    """The source's stock-recruit curve, or None if its form does not carry over.
+
+    `recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late.
+    """
     values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
     virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
     shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]

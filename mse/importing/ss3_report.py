@@ -26,19 +26,22 @@ class Record:
     cells: list[str]
 
     def error(self, problem: str) -> InputError:
+        """An error at this row's line."""
         return InputError(f"{self.path}, line {self.line}: {problem}. {_AGAIN}")
 
     def word(self, *names: str) -> str:
-        """From the first of these columns that there is."""
+        """The text in the first of these columns that there is."""
         position = next((self.header.index(name) for name in names if name in self.header), len(self.cells))
         if position >= len(self.cells):
             raise self.error(f"there is no '{names[0]}' in this row")
         return self.cells[position]
 
     def number(self, *names: str) -> float:
+        """The number in the first of these columns that there is."""
         return self.parsed(self.word(*names))
 
     def parsed(self, word: str) -> float:
+        """One of the row's words as a finite number."""
         try:
             if abs(value := float(word)) < 1e100:
                 return value
@@ -54,6 +57,8 @@ class Record:
 
 
 class Report:
+    """A Report.sso, of a version that can be read."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.lines = path, read_text(path, _MOST_BYTES).split("\n")
         version = re.search(r"V(3\.\d+)(?:\.(\d\d))?", " ".join(self.lines[:10]))
@@ -92,7 +97,7 @@ class Report:
         raise InputError(f"{self.path}, line {len(self.lines)}: the file ends within a row. {_AGAIN}")
 
     def setting(self, name: str, least: float, most: float) -> float:
-        """From DEFINITIONS."""
+        """A number in the section DEFINITIONS, which must lie from `least` to `most`."""
         for number, line in enumerate(self.lines[:1000]):
             if (cells := line.split())[:1] == [f"{name}:"]:
                 record = Record(self.path, number + 1, [name, "value"], cells)
@@ -107,6 +112,7 @@ class Report:
         return next((each[1] for each in found), None)
 
     def recruitment_form(self) -> int | None:
+        """Stock Synthesis's code for the form of its stock-recruit curve."""
         for start in self._starts.get("SPAWN_RECRUIT", []):
             if found := re.search(r"Function: (\d+)|(\d+) # SR_Function", " ".join(self.lines[start : start + 3])):
                 return int((found[1] or found[2])[:9])

@@ -34,7 +34,7 @@ def study(draft: Draft, models: Document, future: Document, robustness: tuple[st
 
 
 def fitted_study(draft: Draft, base: Document, steepness: float, years: np.ndarray, catch: Floats) -> Draft:
-    """For an age-structured model that is fitted here."""
+    """The draft with the usual sensitivities and future of an age-structured `base` model that is fitted here."""
     mortality, lower = base["natural_mortality"], rounded(max(steepness - 0.2, 0.3))
     # Where steepness is estimated or already low, a lower one may not be able to give the recruits that were seen.
     robustness = (
@@ -75,4 +75,5 @@ def fitted_study(draft: Draft, base: Document, steepness: float, years: np.ndarr
 
 
 def constant_or_table(draft: Draft, stem: str, years: np.ndarray, ages: np.ndarray, values: Floats) -> float | Document:
+    """One number if the values by year and age are all alike, or else the key of a table added to the draft."""
     return rounded(values.flat[0], 10) if np.ptp(values) < 1e-12 else draft.schedule(stem, years, ages, values)

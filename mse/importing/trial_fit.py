@@ -23,20 +23,25 @@ from mse.importing.draft import SCENARIO, Draft
 
 @dataclass(frozen=True)
 class Base:
+    """A draft's first model, with its fit if it has a usable one."""
+
     model: NamedModel
     fit: Fit | None  # None if it failed
     figures: dict[str, float]  # the fit's headlines, or without one its catches
 
     @property
     def aged(self) -> bool:
+        """Whether the model is age-structured."""
         return isinstance(self.model.template, AgeStructuredModel)
 
     @property
     def imported(self) -> bool:
+        """Whether the model was fitted elsewhere."""
         return isinstance(self.model.template, ImportedModel)
 
     @property
     def has_baseline(self) -> bool:
+        """Whether its K is the unfished biomass that its source states."""
         return getattr(self.model.template, "baseline", None) is not None
 
     @property
@@ -60,7 +65,9 @@ class Base:
 
 
 def base_of(draft: Draft) -> Base | None:
-    """None if the model cannot be built, which the check of the written scenario will explain.
+    """The draft's base model, built and fitted.
+
+    None if the model cannot be built, which the check of the written scenario will explain.
 
     The fit is cached, so a run does not repeat it.
     """

@@ -17,7 +17,9 @@ Score = Callable[[Replicates], np.ndarray]
 
 @dataclass(frozen=True)
 class Metric:
-    """`score` gives a number for each replicate in a period, and the metric is their weighted mean or `quantile`.
+    """One row of the risk table.
+
+    `score` gives a number for each replicate in a period, and the metric is their weighted mean or `quantile`.
 
     A score that is true or false by year and replicate gives the chance in the year when that is highest.
     """

@@ -52,7 +52,10 @@ class Replicates:
 
 
 def share(events: np.ndarray, years: int | None = None) -> np.ndarray:
-    """From true or false by year and replicate, each replicate's share of all the years, or of so many."""
+    """Each replicate's share of the years, or of so many `years`, with an event.
+
+    `events` is true or false by year and replicate.
+    """
     return events.view(np.uint8).sum(axis=0, dtype=np.uint16) / (years or len(events))
 
 

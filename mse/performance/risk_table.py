@@ -23,6 +23,7 @@ _MOST_THREADS = 4
 
 
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
+    """Each period's first and last calendar year, starting with "all": those that procedures control."""
     named = json.loads(results.attrs["scenario"])["risk"].get("periods", {})
     first, last = max(results.attrs["first_controlled_year"], int(results["year"][0])), int(results["year"][-1])
     # A dataset may have been cut to fewer years.

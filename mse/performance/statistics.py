@@ -15,7 +15,7 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True)
 class Moments:
-    """Of one or more scores, over replicates."""
+    """The count, mean and sum of squares of one or more scores over replicates. They add up chunk by chunk."""
 
     count: int
     mean: Floats
@@ -23,13 +23,14 @@ class Moments:
 
     @staticmethod
     def of(scores: np.ndarray) -> "Moments":
+        """The moments of one score for each replicate."""
         offsets = scores.astype(float) - scores[0]  # so that equal scores have exactly no spread
         mean = offsets.mean()
         return Moments(len(scores), scores[0] + mean, np.square(offsets - mean).sum())
 
     @staticmethod
     def of_events(events: np.ndarray | int, count: int) -> "Moments":
-        """Of scores that are 1 in this many replicates, and 0 in the rest."""
+        """The moments of scores that are 1 in this many replicates, and 0 in the rest."""
         return Moments(count, np.asarray(events / count), np.asarray(events * (1 - events / count)))
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -42,7 +43,7 @@ class Moments:
 
 
 def weighted_mean(strata: list[Moments], weights: Floats) -> tuple[float, float]:
-    """`weights` sum to 1."""
+    """The mean over strata whose `weights` sum to 1, and its standard error: sqrt(sum of w^2 s^2 / n)."""
     means = [float(each.mean) for each in strata]
     variances = [each.squares / each.count / max(each.count - 1, 1) for each in strata]
     # Rounding in the weights must not carry a probability past 1.

@@ -12,7 +12,10 @@ from mse.performance.statistics import Floats, Moments, weighted_mean, weighted_
 
 @dataclass(frozen=True)
 class Tally:
-    """Only the scores whose quantiles are reported are kept for every replicate."""
+    """The scores of some replicates, by metric.
+
+    Only the scores whose quantiles are reported are kept for every replicate.
+    """
 
     moments: dict[str, Moments]
     samples: dict[str, list[Floats]]
@@ -38,6 +41,7 @@ class Tally:
 
     @cached_property
     def ordered(self) -> dict[str, Floats]:
+        """Each kept score over all the replicates, in rising order."""
         for parts in self.samples.values():
             parts[:] = [np.sort(np.concatenate(parts))]  # in place of the parts, to hold them only once
         return {name: parts[0] for name, parts in self.samples.items()}

@@ -17,7 +17,10 @@ _RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "ris
 def checked(
     scenario: ScenarioLike, replicates: int | None = None, seed: int | None = None, for_run: bool = True
 ) -> tuple[Scenario, Study | None]:
-    """There is a study if one is wanted `for_run`, or if the scenario has any setting for a run."""
+    """The scenario and its study, with every problem in either raised at once.
+
+    There is a study if one is wanted `for_run`, or if the scenario has any setting for a run.
+    """
     problems, study = Problems(), None
     loaded = gather(scenario, problems)
     if isinstance(loaded, Node):

@@ -86,7 +86,7 @@ def _check_estimator(estimator: NamedModel, truth: RealData, node: Node) -> None
 
 
 def check_conditions(given: Conditions, truths: list[NamedModel], years: range, node: Node) -> None:
-    """The settings under one `future`, against the operating models that they are for."""
+    """Refuse settings under one `future` that do not fit the operating models that they are for."""
     if isinstance(given.observation_error, dict):
         kinds = {name: name.partition(".")[0] for truth in truths for name in truth.compositions} | {"catch": "catch"}
         kinds |= {name: "index" for truth in truths for name in truth.indices}
@@ -129,7 +129,10 @@ def check_fleet_shares(given: Conditions, truths: Sequence[RealData], node: Node
 
 
 def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> None:
-    """One operating model's future, whose settings come from its `own` node or else the `shared` one."""
+    """Refuse a future that its operating model cannot have.
+
+    Its settings come from its `own` node or the `shared` one.
+    """
 
     def place(*keys: str) -> Node:
         return own.at(*keys) if own.at(*keys).keys[-1:] == keys[-1:] else shared.at(*keys)
@@ -161,6 +164,8 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
 
 
 def note_steady(futures: dict[str, Future], truths: list[NamedModel]) -> None:
+    """Warn of operating models whose futures have no natural variability, unless the scenario says that is meant."""
+
     def varies(model: NamedModel, future: Future) -> bool:
         if future.recruitment.sigma is not None or future.recruitment.large_classes:
             return True

@@ -21,7 +21,7 @@ from mse.scenario.validation import validated, with_arguments
 
 @dataclass(frozen=True)
 class Study:
-    """In `spec`, the reference set, procedures and periods are all written out."""
+    """All that a run needs, checked. In `spec`, the reference set, procedures and periods are all written out."""
 
     spec: ScenarioSpec
     models: dict[str, NamedModel]  # those that need fitting
@@ -54,12 +54,14 @@ class Study:
 
 
 def with_procedures(scenario: Scenario, procedures: dict[str, Node]) -> Scenario:
+    """The scenario with these procedures in place of its own."""
     section = replace(scenario.node.at("procedures"), value=procedures)
     node = replace(scenario.node, value=scenario.node.value | {"procedures": section})
     return replace(scenario, node=node, spec=validated(ScenarioSpec, node))
 
 
 def with_default_procedures(scenario: Scenario) -> Scenario:
+    """The scenario, with no fishing, the last catch and perfect F_MSY as its procedures if it has none."""
     if scenario.spec.procedures is not None:
         return scenario
     defaults = {
@@ -74,6 +76,7 @@ def with_default_procedures(scenario: Scenario) -> Scenario:
 
 
 def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = None) -> Study:
+    """The scenario as a study, with any other number of `replicates` or `seed`. It raises every problem at once."""
     scenario, weights = with_default_procedures(scenario), weights_of(scenario)
     spec, node, lead = scenario.spec, scenario.node, scenario.models[next(iter(weights))]
     future = with_arguments(spec.future, replicates=replicates, seed=seed)
@@ -158,6 +161,7 @@ def weights_of(scenario: Scenario) -> dict[str, float]:
 
 
 def check_agreed_catch(agreed: dict[int, float], first_year: int, node: Node) -> None:
+    """Refuse agreed catches that do not run on from `first_year` without a gap."""
     for expected, year in enumerate(sorted(agreed), first_year):
         if year != expected:
             raise node.at("agreed_catch", year).error(

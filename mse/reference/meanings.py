@@ -19,6 +19,8 @@ from mse.scenario.sections import Section
 
 @dataclass(frozen=True)
 class Meaning:
+    """What keys.yaml says of one key."""
+
     unit: str
     text: str
     default: str = ""
@@ -26,6 +28,7 @@ class Meaning:
 
 @cache
 def described() -> Document:
+    """The content of keys.yaml."""
     return YAML(typ="safe").load(Path(__file__).with_name("keys.yaml").read_text(encoding="utf-8"))
 
 
@@ -63,9 +66,11 @@ def _all_sections(base: type[BaseModel] = Section) -> list[type]:
 
 
 def own_fields(kind: type[BaseModel]) -> dict[str, FieldInfo]:
+    """The keys that a class declares itself, and does not inherit."""
     return {key: field for key, field in kind.model_fields.items() if key in vars(kind).get("__annotations__", {})}
 
 
 def meaning(kind: type[BaseModel], key: str) -> Meaning:
+    """What keys.yaml says of a key, under the class that declares it."""
     owner = next(each for each in kind.__mro__ if key in vars(each).get("__annotations__", {}))
     return Meaning(*(part.strip() for part in described()[owner.__name__]["keys"][key].split("|")))

@@ -18,6 +18,7 @@ the natural logarithm's scale, and `years` are calendar years.
 
 
 def page() -> str:
+    """The Markdown of the page, with a table for each class that has a title."""
     lines = [_OPENING.rstrip()]
     for name, entry in described().items():
         if "title" in entry:

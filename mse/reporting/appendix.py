@@ -25,7 +25,9 @@ FLAG_HEADINGS = [*_AT_DECISIONS.values(), *_IN_ANY_YEAR.values()]
 
 
 def flag_shares(results: Results, procedure: str) -> list[str]:
-    """Over the reference set: the first three as shares of decisions, and the rest of years."""
+    """How often each of `FLAG_HEADINGS` happened over the reference set: the first three as shares of decisions, and
+    the rest of years.
+    """
     data, flags = results.data, series(results, procedure, REFERENCE_SET).flags
     controlled = data["year"].values >= results.periods["all"][0]
     advised = data["advised" if "advised" in data else "assessed"].sel(procedure=procedure).values
@@ -53,13 +55,17 @@ def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]
 
 
 def against_source(results: Results) -> list[Compared]:
-    """Empty unless the scenario states its source's figures, and the model that stands for it was run."""
+    """The rows that set our model beside its source.
+
+    There are none unless the scenario states the source's figures, and that model was run.
+    """
     source = results.scenario.get("source", {})
     ours = results.fits.get(source.get("model"), {}).get("headlines")
     return compare(source, ours) if ours else []
 
 
 def rejected_draws(results: Results, model: str) -> str:
+    """The share of an operating model's parameter draws that were rejected, as text, or nothing if none was."""
     redraws = int(results.data["redraws"].sel(operating_model=model).sum())
     return percent(redraws / (redraws + results.data.sizes["replicate"])) if redraws else ""
 

@@ -16,6 +16,8 @@ _CLOUD = 150
 
 @dataclass(frozen=True)
 class Band:
+    """One quantity over the years: its quantiles at `LEVELS`, and a few single replicates."""
+
     years: Floats
     quantiles: Floats  # by level and year
     singles: Floats  # by replicate and year
@@ -23,6 +25,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Series:
+    """All that the figures show of one procedure."""
+
     bands: dict[str, Band]  # biomass, catch, fishing, over_b_msy, and estimates if there are any
     cloud: Floats  # B / B_MSY and F / F_MSY in the last year, in replicates picked by weight
     below: Floats  # the share below the limit, by future year
@@ -31,6 +35,7 @@ class Series:
 
 
 def series(results: Results, procedure: str, model: str) -> Series:
+    """The figures' values for one procedure over an operating model or the reference set. They are worked out once."""
     if (procedure, model) not in results.kept:
         position, members = results.procedures.index(procedure), results.members(model)
         bands, cloud = _sampled(results, position, members)

@@ -35,5 +35,6 @@ def look(position: int) -> tuple[str, str, str]:
 
 
 def by_year(axes: Axes, label: str, ticks: int = 6) -> None:
+    """Give the axes whole years along the bottom, and this label up the side."""
     axes.set(xlabel="Year", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

@@ -17,6 +17,8 @@ _FEW_EVENTS = 10
 
 @dataclass(frozen=True)
 class Verdict:
+    """One procedure's value of an objective's metric, and whether that meets the objective."""
+
     value: float
     verdict: str
     replicates: int | None  # that would settle it, if it is too close to call and that can be estimated
@@ -24,6 +26,8 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Objective:
+    """One of the scenario's objectives, with a verdict for each procedure."""
+
     metric: str
     period: str
     threshold: float
@@ -32,16 +36,22 @@ class Objective:
     verdicts: dict[str, Verdict]
 
     def bound(self, results: Results) -> str:
+        """The threshold and its years in words, such as "at most 5%, 2014-2040"."""
         kind = METRICS[self.metric].kind
         value = f"{100 * self.threshold:g}%" if kind == "share" else f"{self.threshold:g}"
         unit = f" {results.mass}" if kind == "mass" else ""
         return f"{'at most' if self.at_most else 'at least'} {value}{unit}, {results.years(self.period)}"
 
     def title(self, results: Results) -> str:
+        """The whole objective in words."""
         return f"{METRICS[self.metric].label} {self.bound(results)}"
 
 
 def judged(results: Results) -> list[Objective]:
+    """Each objective over the reference set.
+
+    A value within two standard errors of its threshold is too close to call.
+    """
     found = []
     for each in results.scenario.get("objectives", []) if results.reference_set else ():
         if each["period"] not in results.periods:
@@ -72,15 +82,18 @@ def _verdict(results: Results, metric: str, value: float, se: float, threshold: 
 
 
 def overall(objectives: list[Objective], procedure: str) -> str:
+    """A procedure's worst verdict on any of the objectives."""
     verdicts = {each.verdicts[procedure].verdict for each in objectives}
     return MISSED if MISSED in verdicts else CLOSE if CLOSE in verdicts else MET
 
 
 def catches(results: Results) -> dict[str, float]:
+    """Each procedure's average yearly catch over the reference set."""
     return dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "mean_catch")[0], strict=True))
 
 
 def sentences(results: Results, objectives: list[Objective]) -> list[str]:
+    """The report's opening: which procedures meet the objectives, and what each costs in catch."""
     catch, mass = catches(results), results.mass
     real = [name for name in results.procedures if not results.is_benchmark(name)] or results.procedures
     richest = max(real, key=catch.__getitem__)
@@ -158,6 +171,7 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
 
 
 def listed(names: list[str]) -> str:
+    """The first few names as a phrase, such as "a, b and c"."""
     shown = names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 

@@ -24,6 +24,8 @@ _RULE: dict = {"color": "0.15", "linewidth": 0.9, "linestyle": "--"}
 
 @dataclass(frozen=True)
 class Panel:
+    """One procedure's axes, with its own values and those of `everyone` whose scale it shares."""
+
     axes: Axes
     results: Results
     own: Series
@@ -31,10 +33,12 @@ class Panel:
     colour: str
 
     def top(self, name: str, least: float, most: float = np.inf, level: int = -1) -> float:
+        """The top of a scale that holds every procedure's band of this name, kept from `least` to `most`."""
         highest = max(each.bands[name].quantiles[level].max() for each in self.everyone if name in each.bands)
         return min(max(1.08 * highest, least), most)
 
     def band(self, band: Band, label: str, top: float, history: bool = True) -> None:
+        """Draw a band's median, its 50% and 90% ranges and its single replicates. The history is in grey."""
         first = self.results.periods["all"][0]
         parts = [(band.years >= first - 1, self.colour)]
         if history:
@@ -55,6 +59,7 @@ class Panel:
         self.over_years(band.years if history else self.results.data["year"].values, label, top)
 
     def over_years(self, years: np.ndarray, label: str, top: float) -> None:
+        """Set the axes to these years and to values from 0 to `top`."""
         by_year(self.axes, label, 4)
         margin = 0.5 * (len(years) == 1)
         self.axes.set(xlim=(years[0] - margin, years[-1] + margin), ylim=(-0.02 * top, top))
@@ -213,5 +218,6 @@ def draw_fit(results: Results, model: str, names: list[str], titled: bool = True
 
 
 def series_title(name: str) -> str:
+    """A series' name for a reader: "age.trawl" becomes "trawl: ages"."""
     kind, _, source = name.partition(".")
     return f"{source}: {kind}{'s' * (kind != 'index')}"

@@ -38,6 +38,7 @@ Cell = tuple[str, float, str, int]  # as written, its value, its standard error 
 
 
 def write_report(results: Results, folder: Path) -> Path:
+    """Write report.html into the folder, and return its path."""
     if not results.reference_set:
         raise InputError("results: no operating model of the reference set is left. Select at least one.")
     write_text(_page(results), folder / NAME)
@@ -45,7 +46,7 @@ def write_report(results: Results, folder: Path) -> Path:
 
 
 def remove_report(folder: Path) -> None:
-    """Only if it is one of ours."""
+    """Delete the folder's report.html, if it is one of ours."""
     with suppress(OSError):
         if _GENERATOR in (folder / NAME).read_bytes()[:500]:
             (folder / NAME).unlink()

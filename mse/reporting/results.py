@@ -25,13 +25,15 @@ _MOST_SAMPLED = 20_000
 
 @dataclass
 class Results:
+    """A finished run, and all that tables and figures work out from it."""
+
     data: xr.Dataset
     path: Path | None = None  # of the store, if `data` is all of it and its files are known to be sound
     kept: dict = field(default_factory=dict)  # what figures have worked out
 
     @staticmethod
     def of(source: ResultsLike) -> "Results":
-        """From a run's folder, its store, or the dataset that `run` returned."""
+        """The results in a run's folder, its store, or the dataset that `run` returned."""
         if isinstance(source, xr.Dataset):
             opening.check_results(source, "results")
             opening.check_unchanged(source)
@@ -47,6 +49,7 @@ class Results:
 
     @cached_property
     def read(self) -> opening.Reader:
+        """The function that reads part of one of the store's arrays."""
         return opening.reader(self.data, self.path)
 
     @cached_property
@@ -73,6 +76,7 @@ class Results:
 
     @cached_property
     def risk(self) -> pd.DataFrame:
+        """The risk table: `operating_model`, `procedure`, `period`, `metric`, `value` and `se`."""
         return self._scored[0]
 
     @property
@@ -82,45 +86,54 @@ class Results:
 
     @cached_property
     def scenario(self) -> Document:
+        """The scenario as it was run, with its defaults written out."""
         return json.loads(self.data.attrs["scenario"])
 
     @cached_property
     def fits(self) -> Document:
-        """Empty for a store from the first release."""
+        """The record of each operating model's fit. The earliest stores have none."""
         return {
             name: fit for name, fit in json.loads(self.data.attrs.get("fits", "{}")).items() if name in self.weights
         }
 
     @cached_property
     def procedures(self) -> list[str]:
+        """The procedures' names, in the store's order."""
         return self.data["procedure"].values.tolist()
 
     @cached_property
     def weights(self) -> dict[str, float]:
+        """Each operating model's weight, which is 0 in the robustness set."""
         return self.data["weight"].to_series().to_dict()
 
     @property
     def reference_set(self) -> list[str]:
+        """The names of the operating models that have a weight."""
         return [name for name, weight in self.weights.items() if weight]
 
     @property
     def robustness_set(self) -> list[str]:
+        """The names of the operating models that are never pooled."""
         return [name for name, weight in self.weights.items() if not weight]
 
     @cached_property
     def periods(self) -> dict[str, tuple[int, int]]:
+        """Each period's first and last calendar year."""
         return periods(self.data)
 
     @cached_property
     def metrics(self) -> list[str]:
+        """The names of the metrics in the risk table."""
         return self.risk["metric"].unique().tolist()
 
     @property
     def mass(self) -> str:
+        """The scenario's mass unit."""
         return self.scenario["units"]["mass"]
 
     @property
     def limit(self) -> str:
+        """The biomass limit in words."""
         limit = self.scenario["risk"]["limit"]
         if "mass" in limit:
             return f"{limit['mass']:,.10g} {self.mass}"
@@ -128,12 +141,15 @@ class Results:
         return f"{100 * limit['fraction']:g}% of {level}"
 
     def label(self, metric: str) -> str:
+        """A metric's heading, with the unit if it is a mass."""
         return METRICS[metric].label + (f" ({self.mass})" if METRICS[metric].kind == "mass" else "")
 
     def meaning(self, metric: str) -> str:
+        """A metric's definition in words, with this run's limit."""
         return METRICS[metric].meaning.format(limit=self.limit)
 
     def years(self, period: str) -> str:
+        """A period's years as text, such as "2014-2040"."""
         first, last = self.periods[period]
         return str(first) if first == last else f"{first}-{last}"
 
@@ -142,6 +158,7 @@ class Results:
         return self.estimator(procedure) == "perfect"
 
     def estimator(self, procedure: str) -> str | None:
+        """The name of a procedure's estimator, if it has one."""
         estimator = self.scenario["procedures"][procedure].get("estimator")
         return estimator["name"] if isinstance(estimator, dict) else estimator
 
@@ -167,6 +184,7 @@ class Results:
 
     @staticmethod
     def chosen(argument: str, name: str, choices: Collection[str]) -> str:
+        """The `name`, if it is among the choices. Otherwise it is an error in the `argument`."""
         if name not in choices:
             raise InputError(f"The argument {argument}: the results have no '{name}'. {suggest(str(name), choices)}")
         return name

@@ -49,6 +49,7 @@ def in_other_periods(results: Results, model: str) -> dict[str, dict[str, str]]:
 
 
 def write_tables(results: Results, folder: Path) -> None:
+    """Write risk.csv, risk.md and risk.xlsx into the folder."""
     write_csv(results.risk, folder / "risk.csv")
     write_text(_markdown(results), folder / "risk.md")
     write_bytes(_workbook(results), folder / "risk.xlsx")

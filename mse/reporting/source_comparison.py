@@ -21,6 +21,8 @@ _UNKNOWN = "No cause is known. Unless the model was changed on purpose, look int
 
 @dataclass(frozen=True)
 class Compared:
+    """One quantity as the source states it and as our model gives it."""
+
     quantity: str
     source: float | None  # None where the source does not state it
     ours: float | None

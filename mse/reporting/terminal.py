@@ -22,6 +22,7 @@ _SAME_NLL = 0.01
 
 
 def say(text: str, style: str = "") -> None:
+    """Print a line of text."""
     Console().print(Text(text, style=style), soft_wrap=True)
 
 
@@ -35,6 +36,8 @@ def _show(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
 
 
 def show_table(table: pd.DataFrame, text_columns: int = 0) -> None:
+    """Print a data frame, with its first `text_columns` to the left. The default is as many as hold text."""
+
     def cell(value: object) -> str:
         return "" if pd.isna(value) else figure(value, 4) if isinstance(value, float) else str(value)
 
@@ -43,6 +46,7 @@ def show_table(table: pd.DataFrame, text_columns: int = 0) -> None:
 
 
 def show_import(notes: pd.DataFrame, folder: Path) -> None:
+    """Print what `mse init` assumed and left out, and its comparison with the source."""
     texts = notes.groupby("kind")["text"].agg(list)
     for kind, heading in (("assumed", "Assumed"), ("left_out", "Left out")):
         say(heading, "bold")
@@ -57,6 +61,7 @@ def show_import(notes: pd.DataFrame, folder: Path) -> None:
 
 
 def show_size(size: dict[str, int]) -> None:
+    """Print how large a run would be."""
     say(
         f"A run has {size['replicate_years']:,} replicate-years and {size['assessments']:,} assessments, and needs "
         f"about {decimal(size['bytes'])} on disk."
@@ -64,6 +69,7 @@ def show_size(size: dict[str, int]) -> None:
 
 
 def show_estimates(estimates: pd.DataFrame) -> None:
+    """Print each model's -lnL and main estimates, with their CVs."""
     rows, catch_only = [], estimates["quantity"] == "sustainable_yield"
     for model, found in estimates[~catch_only].groupby("model", sort=False):
         value, cv = (found.set_index("quantity")[column] for column in ("value", "cv"))
@@ -76,11 +82,13 @@ def show_estimates(estimates: pd.DataFrame) -> None:
 
 
 def show_posterior(table: pd.DataFrame) -> None:
+    """Print the posterior of the main quantities."""
     shown = table[table["quantity"].isin([*_HEADLINES, "M", "steepness", "r"])].dropna()
     show_table(shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format)))
 
 
 def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
+    """Print the short diagnostic tables, and how the jittered starts ended."""
     titles = {
         "profile_intervals": "Likelihood profiles (a blank limit lies beyond the parameter's bound)",
         "mohns_rho": "Retrospective",
@@ -103,6 +111,7 @@ def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
 
 
 def show_projection(table: pd.DataFrame) -> None:
+    """Print the decision tables of a projection's last year."""
     last = table[table["year"] == table.groupby("model")["year"].transform("max")]
     options, years = list(last["option"].unique()), ", ".join(map(str, last["year"].unique()))
     for column in ("B_over_B_last", "B_over_B_msy", "F_over_F_msy"):
@@ -124,6 +133,7 @@ def show_projection(table: pd.DataFrame) -> None:
 
 
 def show_reproduction(table: pd.DataFrame) -> None:
+    """Print how many published values each run reproduces, and the reasons for the rest."""
     counts = pd.crosstab(table["run"], table["verdict"].str.partition(" (")[0]).reindex(table["run"].unique())
     counts.loc["all"] = counts.sum()
     show_table(counts.iloc[:, ::-1].reset_index())
@@ -134,6 +144,7 @@ def show_reproduction(table: pd.DataFrame) -> None:
 
 
 def show_tuning(table: pd.DataFrame) -> None:
+    """Print the tuned settings and their confirmation."""
     say(f"After {(table['stage'] == 'trial').sum()} trials:", "bold")
     show_table(table[table["stage"] != "trial"])
     if table.attrs["confirmed"]:  # any other verdict has come as a note

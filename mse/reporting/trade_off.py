@@ -18,10 +18,12 @@ _FONT = 8.5  # points
 
 
 def is_numbered(procedures: list[str]) -> bool:
+    """Whether the procedures are too many, or their names too long, to label points with."""
     return len(procedures) > _MOST_NAMED or max(map(len, procedures)) > _LONGEST_NAME
 
 
 def draw(results: Results, metric: str, procedures: list[str], model: str, period: str) -> Figure:
+    """A figure with a point for each procedure: its catch against the metric, in one operating model and period."""
     positions = [results.procedures.index(name) for name in procedures]
     x, catch = (results.scores(model, period, name)[0][positions] for name in (metric, "mean_catch"))
     usable = np.array([not results.is_benchmark(name) for name in procedures])

@@ -32,13 +32,16 @@ class Years:
         return self.last - self.first + 1
 
     def within(self, span: tuple[int, int]) -> NDArray[np.bool_]:
+        """Whether each of the years is in the span, ends included."""
         return (self.all >= span[0]) & (self.all <= span[1])
 
     @property
     def all(self) -> NDArray[np.int64]:
+        """Every year, from the first to the last."""
         return np.arange(self.first, self.last + 1)
 
     def admit(self, table: Table, row: Row, first: int, last: int) -> bool:
+        """Whether a row's years are within these. If not, and these were not chosen, it is an error."""
         inside = self.first <= first and last <= self.last
         if not inside and not self.chosen:
             raise table.error(
@@ -62,6 +65,7 @@ def year_entries(table: Table, column: str) -> list[tuple[int, float, Row]]:
 
 
 def read_catch(table: Table, column: str, years: Years) -> Floats:
+    """The catch in each of the years. A gap or a negative value is an error."""
     entries, errors = year_entries(table, column), []
     by_year = {year: (value, row) for year, value, row in entries}
     for year in range(years.first, years.last + 1):
@@ -78,7 +82,7 @@ def read_catch(table: Table, column: str, years: Years) -> Floats:
 
 
 def read_index(table: Table, column: str, years: Years) -> Floats:
-    """Over the model's years, NaN where it was not observed."""
+    """An index over the years, with NaN where it was not observed. A value that is not above zero is an error."""
     values, errors = np.full(len(years), np.nan), []
     for year, value, row in year_entries(table, column):
         try:
@@ -112,6 +116,7 @@ class DataFiles:
         self._tables: dict[Hashable, Table] = {}
 
     def table(self, node: Node) -> Table:
+        """The table that the node names."""
         file, sheet = node.at("file"), node.value.get("sheet")
         sheet = None if sheet is None or sheet.value is None else str(sheet.value)
         key = (file.path(), sheet) if file.frame is None else id(file.frame)
@@ -124,7 +129,7 @@ class DataFiles:
         return self._tables[key]
 
     def years(self, nodes: list[Node], chosen: tuple[int, int] | None) -> Years:
-        """Those that are `chosen`, or else all that the tables span."""
+        """The years that are `chosen`, or else all that the tables span."""
         listed = chosen or [year for node in nodes for year in self.table(node).distinct_keys()]
         years = Years(min(listed), max(listed), chosen=chosen is not None)
         if years.last - years.first >= MOST_YEARS:
@@ -135,6 +140,7 @@ class DataFiles:
         return years
 
     def catch(self, node: Node, years: Years) -> Floats:
+        """The catch in each of the years, which must not all be zero."""
         table = self.table(node)
         if not (catch := read_catch(table, str(node.at("column").value), years)).any():
             raise node.error(f"every catch in {table.source} is zero. Name the column that holds the catches.")
@@ -146,6 +152,7 @@ class DataFiles:
         return years, np.column_stack([self.catch(node, years) for node in nodes])
 
     def index(self, node: Node, years: Years) -> Floats:
+        """An index over the years, with NaN where it was not observed. It must have a few values."""
         table, column = self.table(node), str(node.at("column").value)
         if np.isfinite(values := read_index(table, column, years)).sum() < LEAST_INDEX_YEARS:
             raise node.error(
@@ -155,6 +162,7 @@ class DataFiles:
         return values
 
     def errors(self, node: Node, key: str, years: Years, observed: NDArray[np.bool_]) -> Floats:
+        """An index's CVs or variances, from the column that the node's `key` names."""
         return read_errors(self.table(node), str(node.at(key).value), key, years, observed)
 
 

@@ -52,7 +52,7 @@ class RecruitmentNoise(NoiseSpec):
 
 
 class SeriesError(BiasedNoise):
-    """Of an index, a composition or the catch. `SERIES_KEYS` says which keys each takes."""
+    """The errors and timing of an index, a composition or the catch. `SERIES_KEYS` says which keys each takes."""
 
     hyperstability: Annotated[Number, Field(gt=0, le=5)] = 1.0
     q_trend: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0.0
@@ -75,7 +75,7 @@ SERIES_KEYS = {
 
 
 class Change(Section):
-    """It holds from `year` on, or in `years`, or else throughout."""
+    """A multiplier that holds from `year` on, or in `years`, or else throughout."""
 
     multiplier: Annotated[Number, Field(gt=0, le=100)]
     year: Whole | None = None
@@ -110,7 +110,7 @@ class Conditions(Section):
     unreported_catch: Change | None = None
 
     def series_error(self, series: str) -> SeriesError:
-        """For "catch", "index.cpue" or "age.trawl". In a scenario an index goes by its name alone."""
+        """The settings of "catch", "index.cpue" or "age.trawl". In a scenario an index goes by its name alone."""
         if not isinstance(self.observation_error, dict):
             return _EXACT if self.observation_error == "none" else SeriesError()
         own = self.observation_error.get(series.removeprefix("index."), SeriesError())
@@ -126,7 +126,7 @@ class Future(Conditions):
     parameter_uncertainty: Literal["none", "hessian", "posterior"] = "hessian"
 
     def under(self, own: Conditions | None) -> "Future":
-        """With a model's own settings in place of these. Those of an error amend it key by key."""
+        """This future with a model's `own` settings in their place. Those of an error amend it key by key."""
         changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
         for key in changes.keys() & {"recruitment", "biomass", "implementation_error", "observation_error"}:
             changes[key] = _amended(getattr(self, key), changes[key])

@@ -33,7 +33,7 @@ class Column(FileSpec):
 
 
 class TableSpec(FileSpec):
-    """By year and age; or by age alone, in `column`."""
+    """A table of values by year and age; or by age alone, in `column`."""
 
     column: Name | None = None
     scale: Positive = 1.0

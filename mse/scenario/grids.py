@@ -23,13 +23,18 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error
 
 @dataclass(frozen=True)
 class Row:
+    """A row's cells as text, and its line in the file."""
+
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Blank rows and # comments are left out. `delimiter` is empty where the cells came ready parted."""
+    """The rows of a file or a sheet.
+
+    Blank rows and # comments are left out. `delimiter` is empty where the cells came ready parted.
+    """
 
     source: str
     rows: list[Row]
@@ -103,11 +108,12 @@ def _sheet_rows(values: "Worksheet", written: "Worksheet") -> Iterator[Row]:
 
 
 def is_frame(value: object) -> "TypeGuard[pd.DataFrame]":
+    """Whether the value is a pandas data frame or series."""
     return any(kind.__name__ == "NDFrame" for kind in type(value).__mro__)  # without importing pandas
 
 
 def from_frame(frame: "pd.DataFrame", source: str) -> Grid:
-    """Its rows count from 1. The index is a column like any other."""
+    """A data frame as rows of text. Its rows count from 1. The index is a column like any other."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     names = ["" if name is None else str(name).strip() for name in (*frame.index.names, *frame.columns)]
     kept = [i for i, name in enumerate(names) if i >= frame.index.nlevels or name not in names[i + 1 :]]

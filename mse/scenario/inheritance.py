@@ -17,6 +17,7 @@ _MOST_LISTED = 12
 
 
 def bundled() -> dict[str, Path]:
+    """The file of each bundled scenario, by its name."""
     return {file.parent.name: file for file in sorted((ROOT / "scenarios").glob("*/scenario.yaml"))}
 
 

@@ -21,6 +21,8 @@ _MOST_CLASSES = 1000
 
 @dataclass(frozen=True)
 class Samples:
+    """A table of ages or lengths as it was read: the classes' labels, and the fish in each sample."""
+
     labels: Floats
     counts: Floats  # sample by class
     sizes: Floats
@@ -175,7 +177,7 @@ def read_samples(table: Table, spec: CompositionSpec, years: Years, node: Node) 
 
 
 def read_schedule(table: Table, column: str | None, years: Years, ages: Floats) -> Floats:
-    """By year and age, with one row if the table is by age alone."""
+    """A table's values by year and age, with one row if the table is by age alone."""
     if is_long(table):
         return read_by_age(widened(table, column), "year", years.all, ages)
     if column is not None:

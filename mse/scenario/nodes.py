@@ -25,7 +25,10 @@ _MAX_VALUES = 200_000  # aliases can make a short file stand for a vast one
 
 @dataclass(frozen=True)
 class Node:
-    """`value` is a dict of nodes, a list of nodes or a plain scalar. `file` is None for a scenario given in Python."""
+    """One value in a scenario, and where it was written.
+
+    `value` is a dict of nodes, a list of nodes or a plain scalar. `file` is None for a scenario given in Python.
+    """
 
     value: Any
     file: Path | None
@@ -36,6 +39,7 @@ class Node:
     amendments: tuple["Node", ...] = field(default=(), compare=False)  # to a model, still to be made
 
     def plain(self) -> Any:  # noqa: ANN401 - as YAML gave it
+        """The value as ordinary dicts, lists and scalars."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
@@ -61,14 +65,17 @@ class Node:
         return replace(self, value=change(self.value)) if isinstance(self.value, dict) else self
 
     def without(self, *keys: str | int) -> "Node":
+        """A copy that lacks the entry which the keys lead to."""
         return self.changed(keys[:-1], lambda old: {key: node for key, node in old.items() if key != str(keys[-1])})
 
     @property
     def place(self) -> str:
+        """The file, line and dotted key, as messages give them."""
         parts = [str(self.file or "scenario"), self.line and f"line {self.line}", ".".join(self.keys)]
         return ", ".join(part for part in parts if part)
 
     def error(self, message: str) -> InputError:
+        """An error at this place."""
         return InputError(f"{self.place}: {message}")
 
     def path(self) -> Path:
@@ -78,6 +85,7 @@ class Node:
 
 
 def read_yaml(path: Path) -> Node:
+    """The file as a tree of nodes. One that is not valid YAML is refused with its line."""
     try:
         return to_node(YAML().load(read_text(path, names_matter=True)), path)
     except YAMLError as error:
@@ -99,6 +107,7 @@ def read_yaml(path: Path) -> Node:
 
 
 def to_node(value: object, file: Path | None) -> Node:
+    """Dicts, lists and scalars as a tree of nodes, which are taken to come from `file`."""
     return _convert(value, Node(None, file), count())
 
 

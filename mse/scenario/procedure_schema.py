@@ -17,7 +17,7 @@ MAX_PROCEDURES = 1000
 
 
 class EstimatorSpec(Section):
-    """Any further keys are the estimator's own settings."""
+    """An estimator that is given with settings. Any further keys are the estimator's own settings."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -67,7 +67,7 @@ class ExceptionalSpec(Section):
 
 
 class ProcedureSpec(Section):
-    """Any further keys are the rule's own settings."""
+    """The keys that every procedure may have. Any further keys are the rule's own settings."""
 
     model_config = ConfigDict(extra="allow")
 

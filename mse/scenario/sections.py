@@ -38,6 +38,8 @@ def refuse(key: str, message: str) -> PydanticCustomError:
 
 
 class Section(BaseModel):
+    """A mapping in a scenario. It refuses keys that it does not have, and keys.yaml says what each means."""
+
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     @model_validator(mode="before")

@@ -27,12 +27,14 @@ def plain(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    """Without a remark in brackets."""
+    """A column's name as it is compared, without any remark in brackets."""
     return plain(name).partition("(")[0].strip()
 
 
 @dataclass(frozen=True)
 class Table:
+    """A header and its rows of text. Its methods give columns as numbers, and refuse any cell that is unclear."""
+
     source: str  # the file, with the sheet of a workbook
     header: Row
     rows: list[Row]
@@ -41,6 +43,7 @@ class Table:
 
     @cached_property
     def columns(self) -> list[str]:
+        """The headings as they are compared. That of the years is "year", whatever it was called."""
         names = [plain(cell) for cell in self.header.cells]
         for candidates in (names, [bare(name) for name in names]):
             if year := next((name for name in YEAR_NAMES if name in candidates), None):
@@ -49,13 +52,16 @@ class Table:
         return names
 
     def error(self, row: Row, message: str, column: str | None = None) -> InputError:
+        """An error at this row, and at any column."""
         place = [self.source, row.line and self.place(row), column and f"column {column!r}"]
         return InputError(f"{', '.join(part for part in place if part)}: {message}")
 
     def place(self, row: Row) -> str:
+        """A row's place for a message: a line of a file, or a row of a sheet."""
         return f"{'line' if self.delimiter else 'row'} {row.line}"
 
     def cells(self, column: str) -> list[str]:
+        """A column's text. It is an error unless exactly one column has this name."""
         name = plain(column)
         if name not in self.columns:
             raise self.error(
@@ -83,10 +89,11 @@ class Table:
                 raise self.error(row, f"'{cell}' {_AMBIGUOUS}", column)
 
     def holds_numbers(self, position: int) -> bool:
+        """Whether any cell in the column at this position is a number."""
         return any(is_number(cell) for row in self.rows for cell in row.cells[position : position + 1])
 
     def is_row_names(self, position: int) -> bool:
-        """As R and pandas write them, or write them again after reading them in."""
+        """Whether a column is only row names, as R and pandas write them, or write them again after reading them in."""
         names = self.columns[: position + 1]
         again = all(re.fullmatch(r"|x(\.\d)?|\.\.\.\d|unnamed: [\d.]+", name) for name in names)
         return again and (not names[-1] or all(row.cells[position].isdigit() for row in self.rows))
@@ -106,6 +113,7 @@ class Table:
         return self._each(column, label)
 
     def distinct_keys(self, column: str = "year") -> list[int]:
+        """A column of years or ages, in which none may be repeated."""
         firsts: dict[int, Row] = {}
         raise_all(
             [
@@ -173,4 +181,5 @@ def _is_marked(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")))

@@ -36,7 +36,10 @@ def read_table(path: Path, sheet: str | None = None, names_matter: bool = False)
 
 
 def table_of(grids: Iterable[Grid], source: str) -> Table:
-    """From the first of the `grids` that has a header. Titles above it and notes below the data are passed over."""
+    """The table in the first of the `grids` that has a header.
+
+    Titles above it and notes below the data are passed over.
+    """
     if (table := _found(grids)) is None:
         raise InputError(
             f"{source}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: "

@@ -39,6 +39,7 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
 
 
 def read_text(path: Path, most: int = MOST_BYTES, names_matter: bool = False) -> str:
+    """A file's text, from at most `most` bytes. See `decoded` for its encoding."""
     return decoded(read_bytes(path, most), path, names_matter)
 
 

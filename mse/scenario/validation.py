@@ -18,6 +18,7 @@ _DECIDING = ("type", "form", "rule")  # keys that say what the others may be
 
 
 def validated(schema: type[S], node: Node) -> S:
+    """The node's content as an instance of the schema. It raises one error with every problem."""
     problems = Problems()
     found = examined(schema, node, problems)[0]
     problems.raise_any()

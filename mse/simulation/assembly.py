@@ -98,7 +98,7 @@ def _family(built: BuiltProcedure) -> tuple:
 
 
 def timeline(future: Future, years: range, advises: np.ndarray, catch: Floats) -> Timeline:
-    """For a procedure that `advises` in some of these future `years`. `catch` is the real one, by year."""
+    """The timeline of a procedure that `advises` in some of these future `years`. `catch` is the real one, by year."""
     agreed = [future.agreed_catch.get(year, np.nan) for year in years]
     last, last_open = (np.append(np.nan, catch[kept])[-1] for kept in (catch >= 0, catch > 0))
     standing = np.nan if future.previous_advice is None else future.previous_advice

@@ -11,14 +11,17 @@ _SIZE = 256
 
 
 def take(tree: PyTree, rows: NDArray[np.intp]) -> PyTree:
-    """Without a copy, if that would change nothing."""
+    """These rows of every array in a pytree. There is no copy if that would change nothing."""
     if np.array_equal(rows, np.arange(len(jax.tree.leaves(tree)[0]))):
         return tree
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
 def in_blocks(function: Callable[..., PyTree], rows: PyTree) -> PyTree:
-    """Every array in `rows` and in the result leads with the row axis. The last block is padded."""
+    """Apply the function to the rows a block at a time.
+
+    Every array in `rows` and in the result leads with the row axis. The last block is padded.
+    """
     count = len(jax.tree.leaves(rows)[0])
     leaves, structure = jax.tree.flatten(take(rows, np.minimum(np.arange(count + -count % _SIZE), count - 1)))
     blocks = [

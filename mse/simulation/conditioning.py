@@ -64,6 +64,7 @@ def _for_the_future(history: History) -> History:
 
 @Program
 def reference_points(stocks: Stock) -> ReferencePoints:
+    """The reference points of a block of stocks, whose arrays lead with the replicate axis."""
     # With replicates last, the search's passes over the ages need not turn their arrays round each time.
     turned = jax.tree.map(lambda leaf: jax.numpy.moveaxis(leaf, 0, -1), stocks)
     return jax.vmap(lambda stock: stock.reference_points(), in_axes=-1)(turned)
@@ -82,6 +83,7 @@ class Hypothesis:
 
     @property
     def name(self) -> str:
+        """The name of its model in the scenario."""
         return self.model.name
 
     @cached_property
@@ -90,7 +92,7 @@ class Hypothesis:
         return hash(jax.tree.structure(self.fit.template))
 
     def series_error(self, series: str) -> SeriesError:
-        """With its interval filled in."""
+        """The errors and timing of one series in this future, with its interval filled in."""
         if series == "catch" and series in self.model.indices:  # the scenario's settings then mean that index
             return SeriesError()
         spec, classes = self.future.series_error(series), self.model.compositions.get(series)

@@ -25,7 +25,7 @@ _UNCERTAINTY = {
 
 
 def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
-    """It can be written as JSON."""
+    """An operating model's fit and assumptions, in a form that can be written as JSON."""
     series, recruitment = {}, truth.future.recruitment
     for name in truth.model.series:
         found, classes = compared[name], truth.model.compositions.get(name)

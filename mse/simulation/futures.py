@@ -36,9 +36,11 @@ class Block:
         return slice(None) if self.rows.size == self.draws.count else self.rows
 
     def normals(self, source: str) -> Floats:
+        """Standard normal values from the stream of this name, by year and replicate."""
         return self.draws.normals(source, self.years, self._rows)
 
     def uniforms(self, source: str) -> Floats:
+        """Values between 0 and 1 from the stream of this name, by year and replicate."""
         return self.draws.uniforms(source, self.years)[:, self._rows]
 
     def errors(
@@ -82,7 +84,7 @@ def process_spec(model: NamedModel, fit: Fit, future: Future) -> tuple[NoiseSpec
 
 
 def process_errors(model: NamedModel, fit: Fit, future: Future, history: History, block: Block) -> Errors:
-    """Of recruitment, or of biomass in a production model. `history` has a row for each replicate."""
+    """The future errors of recruitment, or of biomass in a production model. `history` has a row for each replicate."""
     spec, fitted = future.recruitment, history.process
     scale = (yearly(future.recruitment_failure, block.years) * yearly(future.regime_shift, block.years))[:, None]
     scale = np.repeat(scale, block.rows.size, axis=1)

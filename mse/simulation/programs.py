@@ -40,7 +40,9 @@ class Program:
         return jax.tree.unflatten(result, executable(*leaves))
 
     def over_rows(self, rows: PyTree, *shared: PyTree) -> PyTree:
-        """As `in_blocks` would run it, but taking the arguments apart only once."""
+        """The function over any number of `rows`, as `in_blocks` would run it, but taking the arguments apart only
+        once.
+        """
         (leaves, structure), count = jax.tree.flatten((rows, *shared)), len(jax.tree.leaves(rows))
         constants = jax.device_put(leaves[count:])
         programs: list[Loaded] = []

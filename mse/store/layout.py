@@ -47,6 +47,7 @@ def members_of(attributes: Document) -> set[str]:
 
 
 def history_years(study: "Study") -> range:
+    """The calendar years from the earliest operating model's first to the last real catch."""
     return range(min(study.models[name].years.first for name in study.weights), study.years.start)
 
 
@@ -109,6 +110,7 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
 
 
 def finish(path: Path) -> None:
+    """Mark the store as complete, and gather its metadata so that it opens quickly."""
     import zarr
 
     zarr.open_group(path, mode="r+", use_consolidated=False).attrs["complete"] = True
@@ -118,7 +120,7 @@ def finish(path: Path) -> None:
 
 
 def read_attributes(path: Path) -> Document | None:
-    """None unless there is a store of ours at the path, of any format version."""
+    """The attributes of the store at the path, of any format version, or None if there is no store of ours."""
     try:
         found = json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
         return found if isinstance(found["format_version"], int) and "scenario" in found else None

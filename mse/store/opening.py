@@ -38,7 +38,10 @@ def open_results(path: Path) -> xr.Dataset:
 
 
 def reader(results: xr.Dataset, path: Path | None = None) -> Reader:
-    """With the `path` of a store that `results` is the whole of, its chunks are read directly."""
+    """A function that reads some replicates of an array.
+
+    With the `path` of a store that `results` is the whole of, its chunks are read directly.
+    """
     progress = path and Progress.of(path)
 
     def read(name: str, model: int, procedure: int | None, rows: range) -> np.ndarray:
@@ -83,6 +86,7 @@ def check_files(path: Path) -> None:
 
 
 def check_format(attributes: dict, place: str) -> None:
+    """Refuse attributes that are not a store's, or are from a later format than this release reads."""
     found = attributes.get("format_version")
     if not isinstance(found, int):
         raise InputError(f"{place}: these are not fisheries-mse results. Give what 'mse run' wrote.")
@@ -100,6 +104,7 @@ def _check_attributes(attributes: dict, place: str) -> None:
 
 
 def check_results(results: xr.Dataset, place: str) -> None:
+    """Refuse a dataset that is unfinished, or lacks a variable that it lists."""
     _check_attributes(results.attrs, place)
     listed = variables_of(results.attrs)
     needed = [name for name in listed["by_year"] + listed["by_replicate"] if not name.startswith("estimated_")]

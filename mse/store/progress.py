@@ -24,6 +24,11 @@ _MARK = struct.Struct("<II")
 
 
 class Cell(NamedTuple):
+    """The positions of an operating model, a procedure and a batch.
+
+    The procedure is None for the arrays that all share.
+    """
+
     model: int
     procedure: int | None
     batch: int
@@ -43,7 +48,10 @@ class Progress:
 
     @staticmethod
     def of(path: Path) -> "Progress | None":
-        """None for a store without marks: one from an early release, or saved again by another program."""
+        """The layout of the store at this path.
+
+        None for a store without marks: one from an early release, or saved again by another program.
+        """
         attributes = read_attributes(path) or {}
         if "inputs" not in attributes or not (path / "progress").is_dir():
             return None
@@ -53,11 +61,13 @@ class Progress:
         return Progress(path, attributes["run"], next(names), next(names), *sizes, variables_of(attributes))
 
     def cells(self) -> Iterator[Cell]:
+        """Every cell of the store, finished or not."""
         batches = range(-(-self.replicates // self.batch_size))
         for model, batch, procedure in product(range(len(self.models)), batches, (None, *range(len(self.procedures)))):
             yield Cell(model, procedure, batch)
 
     def wanted(self, cell: Cell) -> int:
+        """How many replicates the cell has when it is full."""
         return min(self.batch_size, self.replicates - cell.batch * self.batch_size)
 
     def verified(self, cell: Cell) -> int:
@@ -109,6 +119,7 @@ class Progress:
         replace_file(self._mark(cell), _MARK.pack(self.wanted(cell), self._checksum(cell, written)))
 
     def read(self, cell: Cell, name: str) -> np.ndarray:
+        """One array's values in a cell, led by the replicate axis."""
         return chunking(self.path / name, self.run).read(self._chunks(cell)[name])[: self.wanted(cell)]
 
     def _chunks(self, cell: Cell) -> dict[str, Path]:

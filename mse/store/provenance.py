@@ -19,6 +19,7 @@ _IN_WORDS = {_CODE: "its code differs", _DRAWS: "the futures differ, since only 
 
 
 def attributes(study: Study, batch_size: int) -> Document:
+    """The attributes of a new store for the study, which say what it is made from."""
     digests = {name: model.digest() for name, model in study.models.items()}
     posterior = study.spec.posterior.model_dump()
     keys = {name: {_DRAWS: key} if key != name else {} for name, key in study.draw_keys.items()}
@@ -67,6 +68,8 @@ def _flat(value: object, prefix: str = "") -> Settings:
 
 @dataclass(frozen=True)
 class Provenance:
+    """The settings that each operating model's and each procedure's results depend on."""
+
     models: dict[str, Settings]
     procedures: dict[str, Settings]
     replicates: int
@@ -75,6 +78,7 @@ class Provenance:
 
     @staticmethod
     def of(attributes: Document) -> "Provenance":
+        """The provenance in a store's attributes, from any release."""
         scenario = json.loads(attributes["scenario"])
         if inputs := attributes.get("inputs"):
             models, procedures = dict(inputs["operating_models"]), dict(inputs["procedures"])

@@ -46,7 +46,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 class Staging:
-    """Nothing on disk changes until `begin`."""
+    """A run's new store, and what it can take over from those already there. Nothing on disk changes until `begin`."""
 
     def __init__(self, path: Path, study: Study, attributes: Document, overwrite: bool) -> None:
         self.path, self.study, self.attributes, self.overwrite = path, study, attributes, overwrite
@@ -77,6 +77,7 @@ class Staging:
                 self._survey(source, stores[source.path])
 
     def missing(self) -> list[Cell]:
+        """The cells that still have replicates to be simulated."""
         return [cell for cell in self.plan.cells() if self.stored.get(cell, 0) < self.plan.wanted(cell)]
 
     def begin(self, fits: Document) -> Progress:
@@ -93,6 +94,7 @@ class Staging:
         return replace(made, path=self._target)
 
     def finish(self) -> None:
+        """Mark the new store as complete, and give it the store's own name."""
         layout.finish(self._target)
         if self._target != self.path:
             self._move(self._target, self.path)

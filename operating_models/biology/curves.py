@@ -11,9 +11,11 @@ Sizes = Float[Array, "*size"]
 
 
 class Curve(eqx.Module):
+    """A proportion, such as selectivity or maturity, as a function of age or of length."""
+
     @abstractmethod
     def __call__(self, sizes: Sizes) -> Sizes:
-        """The proportion at each age or length."""
+        """The proportion at each age or length, in the shape of `sizes`."""
 
 
 class Ramp(Curve):

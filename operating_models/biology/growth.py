@@ -11,6 +11,8 @@ _VECTOR = 8  # values that a processor takes at once. A row that does not fill i
 
 
 class VonBertalanffy(eqx.Module):
+    """Mean length at age a: L(a) = `l_inf` (1 - exp(-`k` (a - `t0`))), with ages in years and `k` per year."""
+
     l_inf: Scalar
     k: Scalar
     t0: Scalar
@@ -31,7 +33,7 @@ class SplicedGrowth(eqx.Module):
 
 
 class LengthMass(eqx.Module):
-    """mass = a length^b."""
+    """Mass at length L: `a` L^`b`, in the scenario's mass unit for each unit of numbers."""
 
     a: Scalar
     b: Scalar
@@ -68,7 +70,7 @@ class LengthGrid(eqx.Module):
         return values[..., :1] + (above @ rises[..., None])[..., 0]
 
     def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:
-        """In standard deviations."""
+        """How far each age's mean length is above each edge, in standard deviations."""
         mean = (self.slope * mean_lengths + self.intercept)[..., None]
         return (mean - edges) * (1 / (self.sd + self.cv * mean))
 

@@ -26,7 +26,7 @@ class NaturalMortality(eqx.Module):
 
 
 class Biology(eqx.Module):
-    """A table of mass takes the place of growth and `length_mass`."""
+    """A stock's life history. A table of mass takes the place of `growth` and `length_mass`."""
 
     ages: Float[Array, "age"]
     natural_mortality: NaturalMortality
@@ -40,14 +40,17 @@ class Biology(eqx.Module):
     averages_mass: bool = eqx.field(static=True)  # over the lengths at an age, rather than taking it at their mean
 
     def lengths(self, timing: float) -> Schedule:
+        """Mean length by year and age, at `timing` of the way through the year."""
         assert self.growth is not None
         return self.growth(self.ages + timing)
 
     def cell_mass(self) -> Float[Array, "cell"]:
+        """The mass of a fish in each cell of the length grid."""
         assert self.length_mass is not None and self.grid is not None
         return self.length_mass(self.grid.growth_lengths())
 
     def mass_at(self, lengths: Schedule) -> Schedule:
+        """Mean mass by year and age, for these mean lengths. With `averages_mass` it is over their spread."""
         if self.averages_mass and self.grid is not None:
             return self.grid.mean(lengths, self.cell_mass())
         assert self.length_mass is not None
@@ -64,6 +67,7 @@ class Biology(eqx.Module):
         return jnp.where(self.ages > 0, share, 0)
 
     def mature_mass(self) -> Schedule:
+        """Maturity times mass at spawning, by year and age. Numbers times this is spawning biomass."""
         mass = self.mass_at(self.lengths(0)) if self.spawning_mass is None else self.spawning_mass
         return self.mature_share() * mass
 

@@ -53,6 +53,10 @@ class AdjustedBevertonHolt(eqx.Module):
         return self._shape(spawning / self.rise.unfished_spawning) * self._scale()
 
     def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        """The recruitment R that replaces itself: R = curve(R x `spawning_per_recruit`).
+
+        It is negative if none does.
+        """
         rising = self._scale() * self.rise.equilibrium(self._scale() * spawning_per_recruit)
         x_per_recruit = spawning_per_recruit / self.rise.unfished_spawning + TINY
         log_top = jnp.log(self._shape(self.peak) * self._scale() * x_per_recruit)

@@ -9,16 +9,20 @@ from operating_models.biology.life_history import Biology, Schedule
 
 
 class Selected(eqx.Module):
+    """What a gear selects, by year and age. The year axis has length 1 if nothing changes."""
+
     at_age: Schedule
     mass: Schedule | None  # selectivity x the mean mass of the fish selected
     at_length: Float[Array, "year age cell"] | None  # the share of each age that is in the cell and selected
 
 
 class Selectivity(eqx.Module):
-    """Sizes are those at mid-year, unless a table gives them.
+    """A fleet's or survey's selectivity, as a curve for each block of years.
 
-    `scale` sets what equals 1: the most selected "age", the top of the "curve", the "mean" over `scale_ages`,
-    or "none".
+    Sizes are those at mid-year, unless a table gives them.
+
+    `scale` sets what equals 1: the most selected "age", the top of the "curve", the "mean" over `scale_ages`, or
+    "none".
     """
 
     curves: tuple[Curve, ...]
@@ -33,7 +37,10 @@ class Selectivity(eqx.Module):
     scale: str = eqx.field(static=True)
 
     def select(self, biology: Biology, mature: bool = False) -> Selected:
-        """With `mature`, only mature fish count."""
+        """The share of each age that is selected, with its mass and its lengths.
+
+        With `mature`, only mature fish count.
+        """
         grid = biology.grid
         lengths = self.lengths if self.lengths is not None or biology.growth is None else biology.lengths(0.5)
         mass = self.mass

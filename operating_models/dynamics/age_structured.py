@@ -26,6 +26,8 @@ _SHARE_PASSES = 30
 
 
 class Population(eqx.Module):
+    """The state of an age-structured stock: its numbers at age, and the spawning behind recruits still to come."""
+
     numbers: ByAge
     unrecruited: Float[Array, "first_age"]  # spawning of the year classes still too young to count, oldest first
 
@@ -37,7 +39,14 @@ def numbers_per_recruit(survival: ByAge) -> ByAge:
 
 
 class AgeStructuredStock(Stock):
-    """Numbers at age. F is total fishing at the most heavily fished age, in the catch equation's terms."""
+    """A stock of numbers at age N, fished by any number of fleets.
+
+        N'(a + 1) = N(a) x survival(a), with the last age a plus group
+        N'(first age) = curve(spawning output, first-age years before) x process error
+
+    F is total fishing at the most heavily fished age: a rate per year under Baranov's equation, and a proportion under
+    Pope's. Masses are in the scenario's unit.
+    """
 
     mortality: CatchEquation
     recruitment: RecruitmentCurve
@@ -101,11 +110,11 @@ class AgeStructuredStock(Stock):
         return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
 
     def unfished_output(self, numbers: ByAge) -> Scalar:
-        """Spawning output if nothing is caught before spawning."""
+        """The spawning output of these numbers at age, if nothing is caught before spawning."""
         return (self.spawners(numbers, jnp.zeros_like(numbers)) * self.spawning_output).sum()
 
     def exploitable_biomass(self, year: Year) -> Scalar:
-        """At mid-year, with fleets weighted by their shares."""
+        """The mass that the fishery selects at mid-year, with fleets weighted by their shares of the catch."""
         return self.abundance(year, Gear((self.shares[:, None] * self.selected_mass).sum(axis=0), 0.5))
 
     def abundance(self, year: Year, gear: Gear) -> Scalar:
@@ -126,6 +135,8 @@ class AgeStructuredStock(Stock):
         return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
 
     def reference_points(self) -> ReferencePoints:
+        """K, and the equilibrium of highest yield: the F at which d(yield) / dF = 0, or else the cap."""
+
         def sustained(fishing_mortality: Scalar) -> tuple[Scalar, Scalar]:
             _, catch, biomass, output = self._per_recruit(fishing_mortality)
             recruits = self.recruitment.equilibrium(output)
@@ -186,6 +197,7 @@ class AgeStructuredStock(Stock):
         return jnp.stack(per_rate), biomass, output
 
     def spawners(self, numbers: ByAge, fishing: ByAge) -> ByAge:
+        """The numbers at age that live to spawn, from those at the start of a year with this `fishing` at age."""
         return numbers * self.mortality.spawning(fishing, self.spawning_time) if self.spawning_time else numbers
 
     def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:

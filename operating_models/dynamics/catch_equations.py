@@ -21,15 +21,21 @@ ByFleetAndAge = Float[Array, "fleet age"]
 
 
 def total_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> ByAge:
+    """Fishing at each age: the sum over fleets of rate x selectivity."""
     return (rates[:, None] * selectivity).sum(axis=0)
 
 
 def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
-    """At any age. For one fleet the search over ages is the same whatever the rate, so it is made only once."""
+    """Total fishing at the most heavily fished age, which is F.
+
+    For one fleet that age is the same whatever the rate, so it is sought only once.
+    """
     return rates[0] * selectivity.max() if len(rates) == 1 else total_fishing(rates, selectivity).max()
 
 
 class CatchEquation(eqx.Module):
+    """How natural mortality M, per year, and `fishing` share a year's deaths. Each method works age by age."""
+
     natural_mortality: eqx.AbstractVar[ByAge]
 
     @staticmethod
@@ -65,11 +71,16 @@ class CatchEquation(eqx.Module):
 
 
 def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
+    """The fleets' rates, all scaled down alike if F would otherwise pass `cap`."""
     return rates * (cap / greater(highest_fishing(rates, selectivity), cap))
 
 
 class Pope(CatchEquation):
-    """The catch is taken at mid-year, and fishing is the proportion removed."""
+    """The catch is taken at mid-year, and fishing u is the proportion removed.
+
+    survival = exp(-M) (1 - u)
+    catch = N exp(-M / 2) u
+    """
 
     natural_mortality: ByAge
     half_survival: ByAge  # kept, because the compiler does not lift the exponential out of the yearly loop
@@ -105,7 +116,11 @@ class Pope(CatchEquation):
 
 
 class Baranov(CatchEquation):
-    """Fishing is an instantaneous rate that acts all year."""
+    """Fishing F is an instantaneous rate that acts all year, and Z = M + F.
+
+    survival = exp(-Z)
+    catch = N (1 - exp(-Z)) F / Z
+    """
 
     natural_mortality: ByAge
 

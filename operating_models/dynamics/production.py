@@ -66,6 +66,7 @@ class ProductionStock(Stock):
         return jnp.minimum(fishing_mortality, self.max_fishing_mortality) * state
 
     def reference_points(self) -> ReferencePoints:
+        """In closed form: F_MSY = r / (1 + shape), and B_MSY = K (1 + shape)^(-1 / shape), unless F is capped lower."""
         fox, shape = self._safe_shape()
         f_msy = jnp.minimum(self.r / (1 + self.shape), self.max_fishing_mortality)
         # The equilibrium at F is B / K = (1 - shape F / r)^(1 / shape).
@@ -74,4 +75,5 @@ class ProductionStock(Stock):
         return ReferencePoints(self.unfished_biomass, b_msy, f_msy, f_msy * b_msy)
 
     def replacement_yield(self, state: Scalar, years: Array) -> Scalar:
+        """This year's production, which holds the biomass where it is for any number of years."""
         return self.catch_at(state, jnp.maximum(self._production(state), 0) / state)

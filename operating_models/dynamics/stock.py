@@ -19,7 +19,7 @@ class Unavailable(Exception):
 
 
 class Year(eqx.Module):
-    """One year of fishing."""
+    """One year of fishing, from the state at its `start` to its `survivors`. Masses are in the scenario's unit."""
 
     start: State
     survivors: State
@@ -30,7 +30,7 @@ class Year(eqx.Module):
 
 
 class ReferencePoints(eqx.Module):
-    """Deterministic equilibria at mean recruitment."""
+    """Deterministic equilibria at mean recruitment. Biomass is at spawning, and `msy` is a mass a year."""
 
     unfished_biomass: Scalar
     b_msy: Scalar
@@ -46,7 +46,11 @@ class Gear(eqx.Module):
 
 
 class Stock(eqx.Module):
-    """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`."""
+    """A stock's biology and fisheries in one year. The yearly step is `renew`, then `harvest`.
+
+    Its state is a pytree that only its own methods read, so a kind of stock may give it any axes. Catches and biomasses
+    are in the scenario's mass unit, and F is per year.
+    """
 
     max_fishing_mortality: eqx.AbstractVar[Scalar]
 

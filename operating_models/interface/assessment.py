@@ -15,7 +15,7 @@ from operating_models.numerics.roots import falling_root
 
 
 class Assessment(eqx.Module):
-    """The data, and the estimate if the procedure has an estimator.
+    """What a rule is given for one replicate: the data, and the estimate if the procedure has an estimator.
 
     Its methods are compiled on their own too, for rules in plain NumPy.
     """
@@ -57,18 +57,22 @@ class Assessment(eqx.Module):
 
     @property
     def unfished_biomass(self) -> Scalar:
+        """K, the spawning biomass of the unfished stock, in the scenario's mass unit."""
         return self._known.reference.unfished_biomass
 
     @property
     def b_msy(self) -> Scalar:
+        """Spawning biomass in the equilibrium of highest yield, in the scenario's mass unit."""
         return self._known.reference.b_msy
 
     @property
     def f_msy(self) -> Scalar:
+        """The fishing mortality of highest yield, per year."""
         return self._known.reference.f_msy
 
     @property
     def msy(self) -> Scalar:
+        """The highest yield that can be sustained, in the scenario's mass unit a year."""
         return self._known.reference.msy
 
     @quick_jit
@@ -78,7 +82,7 @@ class Assessment(eqx.Module):
 
     @quick_jit
     def catch_at(self, fishing_mortality: Scalar) -> Scalar:
-        """The advice year's catch at this fishing mortality."""
+        """The advice year's catch at this fishing mortality, in the scenario's mass unit."""
         return self._known.stock.catch_at(self._known.state, jnp.asarray(fishing_mortality, float))
 
     @quick_jit

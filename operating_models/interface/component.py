@@ -50,13 +50,15 @@ class Configured(eqx.Module):
 
     @staticmethod
     def of(kind: type[Component], **numbers: Scalar | BiomassLevel) -> "Configured":
+        """A class with these settings, all of which are numbers."""
         return Configured(numbers, kind)
 
     @property
     def form(self) -> str:
-        """Its class and all that is compiled in, as text. Components of one form differ only in numbers."""
+        """The class and all that is compiled in, as text. Components of one form differ only in numbers."""
         levels = [name for name, each in self.numbers.items() if isinstance(each, BiomassLevel)]
         return f"{self.kind} {self.others} {levels}"
 
     def make(self) -> Any:  # noqa: ANN401 - a user's class may have any methods
+        """An instance of the class, with its settings."""
         return self.kind(**self.numbers, **dict(self.others))

@@ -5,7 +5,7 @@ from jaxtyping import Scalar
 
 
 class BiomassLevel(eqx.Module):
-    """`mass` + `of_k` x K + `of_b_msy` x B_MSY, of which a scenario sets one. All are of biomass at spawning."""
+    """A level of spawning biomass: `mass` + `of_k` x K + `of_b_msy` x B_MSY, of which a scenario sets one."""
 
     mass: Scalar | float = 0.0
     of_k: Scalar | float = 0.0

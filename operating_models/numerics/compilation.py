@@ -51,5 +51,8 @@ def quick_jit(function: Callable[..., PyTree], **settings: PyTree) -> Callable[.
 
 
 def fast_jit(function: Callable[..., PyTree]) -> jax.stages.Wrapped:
-    """For a function that runs for every replicate. This starts JAX, so call it only when the function is needed."""
+    """Like `jax.jit`, for a function that runs for every replicate.
+
+    This starts JAX, so call it only when the function is needed.
+    """
     return jax.jit(function, compiler_options=_known(_FAST))

@@ -26,7 +26,7 @@ _DEGREE = 36
 
 @jax.custom_jvp
 def reciprocal(x: ArrayLike) -> Array:
-    """Multiplying by it takes one division, where dividing takes more for every derivative."""
+    """1 / x. Multiplying by it takes one division, where dividing takes more for every derivative."""
     return 1 / jnp.asarray(x)
 
 
@@ -34,18 +34,25 @@ reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
 
 
 def lesser(a: ArrayLike, b: ArrayLike) -> Array:
-    """NaN if `a` is. The derivative of JAX's minimum takes two divisions, so as to share out a tie."""
+    """The lesser of two values, or NaN if `a` is.
+
+    The derivative of JAX's minimum takes two divisions, so as to share out a tie.
+    """
     return jnp.where(jnp.less(b, a), b, a)
 
 
 def greater(a: ArrayLike, b: ArrayLike) -> Array:
+    """The greater of two values, or NaN if `a` is, with a derivative as cheap as that of `lesser`."""
     return jnp.where(jnp.greater(b, a), b, a)
 
 
 @jax.custom_jvp
 @quick_jit
 def log(x: ArrayLike) -> Array:
-    """Within a unit in the last place. With x = 2^k m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1)."""
+    """The natural logarithm, within a unit in the last place.
+
+    With x = 2^k m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1).
+    """
     x = jnp.asarray(x, float)
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     power = (bits - _ROOT_HALF) >> _MANTISSA_BITS
@@ -79,7 +86,10 @@ _SERIES = _power_series()
 @jax.custom_jvp
 @quick_jit
 def normal_cdf(z: ArrayLike) -> Array:
-    """Within 1e-14 of the true value, so not for the size of a far tail."""
+    """The standard normal distribution function.
+
+    It is within 1e-14 of the true value, so not fit for the size of a far tail.
+    """
     z = jnp.clip(z, -_REACH, _REACH)
     u = z * z * (2 / _REACH**2) - 1
     parts: Sequence[Array | float] = _SERIES[-4:]  # four short sums, which a processor works on at once

@@ -20,9 +20,12 @@ class Noise(eqx.Module):
 
     @staticmethod
     def none() -> "Noise":
+        """A process with no error."""
         return Noise(jnp.zeros(()), jnp.zeros(()), jnp.array(jnp.nan), jnp.ones(()))
 
     def residuals(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
+        """The series e, on the log scale, from a standard normal value for each year."""
+
         def step(last: Scalar, normal: Scalar) -> tuple[Scalar, Scalar]:
             fresh = self.sigma * normal
             continued = self.autocorrelation * last + jnp.sqrt(1 - self.autocorrelation**2) * fresh
@@ -32,6 +35,7 @@ class Noise(eqx.Module):
         return jax.lax.scan(step, self.previous, normals)[1]
 
     def multipliers(self, normals: Float[Array, "year"]) -> Float[Array, "year"]:
+        """The series exp(e - `correction` x sigma^2 / 2), from a standard normal value for each year."""
         return jnp.exp(self.residuals(normals) - self.correction * self.sigma**2 / 2)
 
 
@@ -43,7 +47,9 @@ class Errors(eqx.Module):
     scale: Float[Array, "#year #replicate"]  # of the multipliers, for a bias or an event
 
     def residuals(self) -> Float[Array, "year replicate"]:
+        """The errors on the log scale, by year and replicate."""
         return jax.vmap(Noise.residuals, in_axes=(0, 1), out_axes=1)(self.noise, self.normals)
 
     def multipliers(self) -> Float[Array, "year replicate"]:
+        """The errors as factors, with any bias or event, by year and replicate."""
         return self.scale * jax.vmap(Noise.multipliers, in_axes=(0, 1), out_axes=1)(self.noise, self.normals)

@@ -32,7 +32,7 @@ class AdvicePlan:
 
     @property
     def models(self) -> list[NamedModel]:
-        """Those that must be fitted."""
+        """The models that must be fitted, each once."""
         return list(
             {each.built.model.name: each.built.model for each in self.applications if each.built.model}.values()
         )

@@ -32,7 +32,7 @@ class Application:
 
     @property
     def years(self) -> range:
-        """From the year after the data to the last that the advice holds for."""
+        """The calendar years from the one after the data to the last that the advice holds for."""
         return range(self.source.years.last + 1, self.advised.stop)
 
 

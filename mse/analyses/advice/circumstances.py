@@ -24,7 +24,10 @@ _RESCALED = 1e-3
 
 @dataclass(frozen=True)
 class Circumstances:
-    """`table` has `COLUMNS`, with a row for each new value. `sentences` say what it shows and what it leaves out."""
+    """New data set against one procedure's simulations.
+
+    `table` has `COLUMNS`, with a row for each new value. `sentences` say what it shows and what it leaves out.
+    """
 
     table: pd.DataFrame
     sentences: list[str]

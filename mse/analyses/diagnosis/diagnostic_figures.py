@@ -16,6 +16,7 @@ from mse.reporting.drawing import COLOURS, STYLE, by_year
 
 
 def save_figures(tables: dict[str, pd.DataFrame], models: list[str], mass: str, folder: Path) -> None:
+    """Write a PNG file for each kind of diagnostic table and each of the models, and one that compares AICs."""
     with matplotlib.rc_context(STYLE):
         if len(tables["aic"]) > 1:
             _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)

@@ -37,6 +37,7 @@ class Diagnosis:
 def plan_diagnosis(
     scenario: Scenario, names: str | Sequence[str] | None, profiles: Sequence[str] | None, peels: int, jitters: int
 ) -> Diagnosis:
+    """Check the arguments, and build the shortened models of the retrospective, without fitting anything."""
     models = scenario.choose(names, list(scenario.models)[:1])
     most = min(len(model.years) for model in models) - _LEAST_YEARS
     for name, count, limit in (("peels", peels, max(most, 0)), ("jitters", jitters, 1000)):
@@ -93,6 +94,7 @@ def _peels(scenario: Scenario, model: NamedModel, count: int) -> list[NamedModel
 
 
 def diagnose_all(plan: Diagnosis, workers: Workers) -> Tables:
+    """Make every fit in the plan, and return the tables by the names of their files."""
     fits = fit_all(plan.compared, workers)
     parts = workers.map(_of_one_fit, [(model, fits[model.name]) for model in plan.models], "Residuals")
     if plan.profiles:

@@ -18,12 +18,14 @@ from operating_models.numerics.compilation import quick_jit
 
 
 def curves_table(fits: list[CurveFit]) -> pd.DataFrame:
+    """A row for each curve, with its -lnL, AIC, sigma and coefficients."""
     best, columns = min(fit.aic for fit in fits), ["form", "converged", "nll", "aic", "delta_aic", "sigma"]
     rows = [(fit.form, fit.converged, fit.nll, fit.aic, fit.aic - best, fit.sigma) for fit in fits]
     return pd.DataFrame(rows, columns=columns).join(pd.DataFrame([fit.coefficients() for fit in fits]))
 
 
 def fit_given(spawning: ArrayLike, recruits: ArrayLike, cv: ArrayLike) -> pd.DataFrame:
+    """The `curves_table` of a user's own spawners, recruits and CVs, once those are checked."""
     try:
         columns = np.array(np.broadcast_arrays(spawning, recruits, cv), dtype=float)
     except (TypeError, ValueError):

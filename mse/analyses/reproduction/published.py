@@ -19,7 +19,10 @@ _STANDARD_ERRORS = 4  # about three, of the difference between two sets of chain
 
 
 class Terms(Section):
-    """These apply to the runs and quantities that match the patterns. Later terms override earlier ones."""
+    """How some published values are compared with ours.
+
+    These apply to the runs and quantities that match the patterns. Later terms override earlier ones.
+    """
 
     runs: list[Name] = Field(default_factory=lambda: ["*"])
     quantities: list[Name] = Field(default_factory=lambda: ["*"])
@@ -30,6 +33,8 @@ class Terms(Section):
 
 
 class Guide(Section):
+    """The content of a reproduction.yaml."""
+
     model_prefix: str = ""
     options: dict[str, str] = Field(default_factory=dict)  # the paper's projection options, as the scenario's
     default_option: str | None = None  # for a quantity that names none
@@ -39,6 +44,8 @@ class Guide(Section):
 
 @dataclass(frozen=True)
 class Published:
+    """One value in a paper, with the formula for our counterpart and the absolute `tolerance` between them."""
+
     run: str
     quantity: str
     value: float
@@ -65,6 +72,7 @@ class Published:
 
 
 def read_published(folder: Path) -> list[Published]:
+    """Every published value of the bundled stock in this folder, with its terms."""
     guide = validated(Guide, read_yaml(folder / "reproduction.yaml"))
     table = pd.read_csv(folder / "published.csv", dtype=str)
     printed = [(row.run, row.quantity, row.value) for row in table.itertuples()]

@@ -24,6 +24,8 @@ _LIMITS = ("max_change", "max_increase", "max_decrease", "min_catch", "max_catch
 
 @dataclass(frozen=True)
 class Setting:
+    """A key of the procedure that is tuned, and the range that is searched."""
+
     key: str
     lowest: float
     highest: float
@@ -38,6 +40,8 @@ class Setting:
 
 @dataclass(frozen=True)
 class Problem:
+    """One procedure, the settings to search, and the `target` for a `metric` over a `span` of years."""
+
     scenario: Scenario  # with this procedure alone, and no robustness set
     study: Study
     name: str
@@ -51,6 +55,7 @@ class Problem:
         return value - self.target if METRICS[self.metric].lower_is_better else self.target - value
 
     def written(self, values: Values) -> Node:
+        """The procedure as a scenario would have it, with these values for its settings."""
         procedure = self.scenario.node.at("procedures", self.name)
         for setting, value in zip(self.settings, values, strict=True):
             keys = tuple(setting.key.split("."))
@@ -76,6 +81,7 @@ def pose(
     replicates: int | None,
     seed: int | None,
 ) -> Problem:
+    """The problem that `mse tune` was given, once all its arguments are checked."""
     scenario = with_default_procedures(scenario)
     section = scenario.node.at("procedures")
     if name is None and len(section.value) > 1:

@@ -15,6 +15,7 @@ from mse.scenario.inheritance import bundled, variants
 
 
 def tuned_yaml(problem: Problem, table: pd.DataFrame, scenario: ScenarioLike, folder: Path) -> str:
+    """The text of tuned.yaml, with its paths made relative to the `folder` that it goes into."""
     written, procedure = problem.scenario.node.at("procedures", problem.name), dict(table.attrs["procedure"])
     for code in problem.study.procedures[problem.name].code:
         for key in ("rule", "estimator"):

@@ -46,7 +46,10 @@ def _score(job: _Job) -> list[Tally]:
 
 @dataclass
 class Trials:
-    """`scores` holds every candidate tried with this seed. Those whose settings clash have none."""
+    """The candidates of a search, and their scores.
+
+    `scores` holds every candidate tried with this seed. Those whose settings clash have none.
+    """
 
     problem: Problem
     preparation: Preparation
@@ -57,6 +60,7 @@ class Trials:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def run(self, candidates: Sequence[Values]) -> None:
+        """Simulate and score whichever of the candidates have not been tried."""
         new = [values for values in dict.fromkeys(candidates) if values not in self.scores]
         self.scores |= dict.fromkeys(new)
         if not (new := [values for values in new if self._valid(values)]):
