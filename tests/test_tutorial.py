@@ -28,5 +28,6 @@ def test_the_tutorial_ends_with_a_rule_tuned_to_its_target(tmp_path, monkeypatch
             exec(block, names)
     assert 0.048 < names["table"].prob3["follow"] <= 0.05
     assert names["table"].objectives["follow"] != "met"
+    assert "follow,2014,advice," in Path("advice/advice.csv").read_text()
     assert Path("biomass.png").stat().st_size > 10_000
     assert Path("mse-results/wreckfish/report.html").stat().st_size < 10_000_000

@@ -29,13 +29,17 @@ class Result(eqx.Module):
 class AbstractEstimator(eqx.Module):
     """Turns data into an estimate of the stock. It takes a block of replicates, so as to share its effort among them.
 
-    The class variables declare what it reads and estimates. They are all that the platform asks of it.
+    `series` and the class variables declare what it reads and estimates. They are all that the platform asks.
     """
 
     key: ClassVar[str] = ""  # its name in a scenario, if it needs no model
     reads_truth: ClassVar[bool] = False  # in place of data. It then has the operating model's ages, and no real use
     assesses: ClassVar[bool] = True  # so its years count as assessments
     estimates_biomass: ClassVar[bool] = True  # and not only a yield
+
+    def series(self) -> list[str]:
+        """The records that its settings name, such as "index.cpue". It is always given the catch."""
+        return []
 
     def init(self, data: Data) -> PyTree:
         """The memory that the first assessment starts from. Its arrays lead with the replicate axis."""

@@ -80,6 +80,7 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
     built = _with_estimator(BuiltProcedure(spec, rule, needs), place := node.at("estimator"), scenario)
     if built.model and built.model.template.refittable:
         needs.series |= dict.fromkeys(built.model.series, place)
+    needs.series |= dict.fromkeys(built.estimator.series() if built.estimator else (), place)
     if built.own_estimator:
         needs.series |= try_out(built.own_estimator, "assess", sources, place.at("name")).series
     if spec.exceptional:
@@ -103,6 +104,7 @@ def _with_estimator(built: BuiltProcedure, node: Node, scenario: Scenario) -> Bu
     mapping = node if has_settings else replace(node, value={"name": node})
     if name in ESTIMATORS:
         given = validated(ESTIMATOR_SPECS.get(name, EstimatorSpec), mapping)
-        return replace(built, estimator=ESTIMATORS[name](**{key: array(each) for key, each in given if key != "name"}))
+        settings = {key: array(each) if isinstance(each, float) else each for key, each in given if key != "name"}
+        return replace(built, estimator=ESTIMATORS[name](**settings))
     own = configured(scenario.user_code.find(mapping.at("name"), Estimator), EstimatorSpec, mapping)
     return replace(built, estimator=ByFormula(own), own_estimator=own)

@@ -109,7 +109,7 @@ class Progress:
             )
         rows, written = slice(first - cell.batch * self.batch_size, self.wanted(cell)), {}
         for name, values in arrays.items():
-            layout, file = chunking(self.path / name, self.run), self._chunks(cell)[name]
+            layout, file = chunking(self.path / name, self.run), self._chunk(cell, name)
             if values.shape != layout.shape:
                 whole = layout.read(file).copy() if rows.start else layout.blank()
                 whole[(rows, *(slice(-size, None) for size in values.shape[1:]))] = values  # a history may start late
@@ -120,15 +120,15 @@ class Progress:
 
     def read(self, cell: Cell, name: str) -> np.ndarray:
         """One array's values in a cell, led by the replicate axis."""
-        return chunking(self.path / name, self.run).read(self._chunks(cell)[name])[: self.wanted(cell)]
+        return chunking(self.path / name, self.run).read(self._chunk(cell, name))[: self.wanted(cell)]
 
     def _chunks(self, cell: Cell) -> dict[str, Path]:
-        if cell.procedure is not None:
-            key = f"c/{cell.model}/{cell.procedure}/{cell.batch}/0"
-            return {name: self.path.joinpath(name, key) for name in self.variables["by_year"]}
-        key = f"c/{cell.model}/{cell.batch}"
-        keys = dict.fromkeys(self.variables["by_replicate"], key) | dict.fromkeys(self.variables["history"], f"{key}/0")
-        return {name: self.path.joinpath(name, each) for name, each in keys.items()}
+        kinds = ("by_replicate", "history") if cell.procedure is None else ("by_year",)
+        return {name: self._chunk(cell, name) for kind in kinds for name in self.variables[kind]}
+
+    def _chunk(self, cell: Cell, name: str) -> Path:
+        place = (cell.model, cell.batch) if cell.procedure is None else cell
+        return self.path / "/".join(map(str, [name, "c", *place, *[0] * (name not in self.variables["by_replicate"])]))
 
     def _mark(self, cell: Cell) -> Path:
         column = len(self.procedures) if cell.procedure is None else cell.procedure
