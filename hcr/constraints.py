@@ -1,11 +1,15 @@
 """What comes between a rule and the advice: a fallback, limits, and exceptional circumstances."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Scalar
 
+from operating_models.interface.assessment import Assessment
 from operating_models.interface.component import Setting
 from operating_models.interface.data import Data
+from operating_models.interface.levels import BiomassLevel
 
 
 class Fallback(eqx.Module):
@@ -30,14 +34,16 @@ class Constraints(eqx.Module):
     reopen_after: Setting = jnp.inf  # years of closure
     allow_closure: Bool[Array, ""] | bool = False  # an advice of zero overrides `max_decrease` and `min_catch`
 
-    def limit_change(self, wanted: Array, previous: Array) -> Array:
+    def limit_change(self, wanted: Array, previous: Array, lapsed: Array | None = None) -> Array:
         """The catch `wanted`, held within the allowed change from the `previous` advice.
 
         No proportion of zero could reopen a fishery, so a rise as far as `reopen_catch` is always allowed.
+        Where the limits have `lapsed`, so is any change.
         """
         unset = jnp.isinf(self.reopen_catch)
         highest = jnp.maximum(previous * (1 + self.max_increase), jnp.where(unset, 0, self.reopen_catch))
         limited = jnp.clip(wanted, previous * (1 - self.max_decrease), highest)
+        limited = limited if lapsed is None else jnp.where(lapsed, wanted, limited)
         limited = jnp.where(previous > 0, limited, jnp.minimum(wanted, self.reopen_catch))
         return jnp.where(self.allow_closure & (wanted == 0), 0, limited)
 
@@ -55,6 +61,18 @@ class Constraints(eqx.Module):
     def basis(self, previous: Array, last_open: Array) -> Array:
         """What a rule is told was the previous advice. A rule that scales it could never leave zero."""
         return jnp.where(previous > 0, previous, jnp.where(jnp.isinf(self.reopen_catch), last_open, self.reopen_catch))
+
+
+class Lapse(eqx.Module):
+    """The limits on change lapse while the stock is below a `level` of biomass, or without one the rule's trigger."""
+
+    level: BiomassLevel | None
+
+    def applies(self, below_trigger: Callable[[Assessment], Array], assessment: Assessment, catch: Scalar) -> Array:
+        """Whether they lapse in one replicate. Biomass is counted after the `catch` that the rule wants."""
+        if self.level is None:
+            return below_trigger(assessment)
+        return assessment.spawning_biomass_after(jnp.maximum(catch, 0)) < assessment.level(self.level)
 
 
 class Exceptional(eqx.Module):

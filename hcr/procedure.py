@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -10,7 +11,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.in_loop.estimator import AbstractEstimator, Result
-from hcr.constraints import Constraints, Exceptional, Fallback
+from hcr.banking import Banking, ByReplicate, Ledger
+from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
 from hcr.rules import OneOf
 from operating_models.interface.advice import Advice
 from operating_models.interface.assessment import Assessment
@@ -18,7 +20,7 @@ from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
 
-ByReplicate = Float[Array, "replicate"]
+Ruling = tuple[ByReplicate, Bool[Array, "replicate"] | None]  # a rule's catch, and whether the limits on change lapse
 
 
 class Timeline(eqx.Module):
@@ -42,6 +44,7 @@ class Memory(eqx.Module):
     last_open: ByReplicate  # the last advice above zero
     years_closed: ByReplicate
     estimator: PyTree
+    ledger: Ledger | None = None
 
 
 class Info(eqx.Module):
@@ -60,24 +63,28 @@ class Procedure(eqx.Module):
     constraints: Constraints = eqx.field(default_factory=Constraints)
     fallback: Fallback = eqx.field(default_factory=Fallback)
     exceptional: Exceptional | None = None
+    lapse: Lapse | None = None
+    banking: Banking | None = None
 
     @quick_jit
     def init(self, data: Data) -> Memory:
         """The memory before the first year."""
         advice = self.timeline.in_force(jnp.full(data.wanted.size, self.timeline.last_catch))
         last_open = jnp.where(advice > 0, advice, self.timeline.last_open)
-        return Memory(advice, last_open, jnp.zeros_like(advice), self.estimator.init(data))
+        nothing = jnp.zeros_like(advice)
+        ledger = None if self.banking is None else Ledger(nothing, nothing + self.timeline.last_catch, nothing > 0)
+        return Memory(advice, last_open, nothing, self.estimator.init(data), ledger)
 
     def step(self, memory: Memory, data: Data) -> tuple[Memory, Advice, Info]:
         """Next year's memory, the advice for `data.year`, and how it came about.
 
         If new advice is due, the stock is assessed, and the rule's catch is limited. Otherwise the agreed catch, or
-        else the last advice, stands. In either case exceptional circumstances may then scale it.
+        else the last advice, stands. Exceptional circumstances may then scale it, and quota may be banked or borrowed.
         """
 
         def decide() -> tuple[Memory, Info]:
             assessed, assessment, result = self.assess(memory, data)
-            return self._limit(assessed, result, self._apply_rule(assessment, result))
+            return self._limit(assessed, result, *self._apply_rule(assessment, result))
 
         return self._issue(*self._either(data, decide, lambda: self._stand(memory, data)), data)
 
@@ -91,22 +98,35 @@ class Procedure(eqx.Module):
     def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
         return jax.lax.cond(self.timeline.advises[data.now], decide, stand)
 
-    def _apply_rule(self, assessment: Assessment, result: Result) -> ByReplicate:
-        advise = jax.vmap(lambda *parts: self.rule.advise(Assessment(*parts)), (assessment.data.replicate_axes, 0))
+    def _apply_rule(self, assessment: Assessment, result: Result) -> Ruling:
+        advise = jax.vmap(
+            lambda *parts: self._ruling(self.rule, Assessment(*parts)), (assessment.data.replicate_axes, 0)
+        )
         return advise(assessment.data, assessment.estimate)
 
+    def _ruling(self, rule: OneOf, assessment: Assessment) -> Ruling:
+        catch = rule.advise(assessment)
+        if self.lapse is None:
+            return catch, None
+        return catch, self.lapse.applies(lambda seen: rule.below_trigger(seen), assessment, catch)
+
     @quick_jit
-    def _limit(self, memory: Memory, result: Result, catch: ByReplicate) -> tuple[Memory, Info]:
+    def _limit(self, memory: Memory, result: Result, catch: ByReplicate, lapsed: Array | None) -> tuple[Memory, Info]:
         """From the rule's `catch` to the advice that will stand."""
         failed = ~(result.converged & jnp.isfinite(catch))
         wanted = jnp.where(failed, self.fallback.advise(memory.advice), jnp.maximum(catch, 0))
-        steadied = self.constraints.limit_change(wanted, memory.advice)
+        lapsed = None if lapsed is None else lapsed & ~failed
+        steadied = self.constraints.limit_change(wanted, memory.advice, lapsed)
         reopened = self.constraints.reopen(steadied, memory.years_closed)
         advice = self.constraints.limit_size(reopened)
         flags = {"fit_failed": failed, "fit_at_bound": result.at_bound}
         flags |= {"change_limited": reopened != wanted, "size_limited": advice != reopened}
         working = {"previous_advice": memory.advice, "before_limits": wanted, "after_change_limit": steadied}
         working |= {"after_reopening": reopened, "after_size_limit": advice}
+        if lapsed is not None:
+            working["limits_lapsed"] = lapsed.astype(float)
+        if lapsed is not None and memory.ledger is not None:
+            memory = replace(memory, ledger=replace(memory.ledger, suspended=lapsed))
         if self.estimator.assesses and self.estimator.estimates_biomass and result.estimate is not None:
             estimates = jax.vmap(_estimates)(result.estimate, advice)
             working |= {name: jnp.where(result.converged, each, jnp.nan) for name, each in estimates.items()}
@@ -115,7 +135,8 @@ class Procedure(eqx.Module):
     @quick_jit
     def _stand(self, memory: Memory, data: Data) -> tuple[Memory, Info]:
         """A year without new advice, in which no flag is raised and there is no working."""
-        like = jax.eval_shape(lambda: self._limit(memory, self.assess(memory, data)[2], memory.advice))[1]
+        ruling = memory.advice, None if self.lapse is None else data.wanted
+        like = jax.eval_shape(lambda: self._limit(memory, self.assess(memory, data)[2], *ruling))[1]
         blank = jax.tree.map(lambda leaf: jnp.full_like(leaf, False if leaf.dtype == bool else jnp.nan), like)
         agreed = self.timeline.agreed_catch[data.now]
         return replace(memory, advice=jnp.where(jnp.isnan(agreed), memory.advice, agreed)), blank
@@ -134,7 +155,13 @@ class Procedure(eqx.Module):
         standing = jnp.where(agreed, self.timeline.in_force(memory.advice), memory.advice)
         last_open = jnp.where(standing > 0, standing, memory.last_open)
         years_closed = jnp.where(standing > 0, 0, memory.years_closed + 1)
-        return Memory(standing, last_open, years_closed, memory.estimator), Advice(catch), info
+        ledger, moved = memory.ledger, None
+        if self.banking is not None and ledger is not None:
+            turn = data.now - (~jnp.isnan(self.timeline.agreed_catch)).sum()
+            both = replace(ledger, allowed=catch), self.banking.step(ledger, catch, turn)
+            ledger = jax.tree.map(partial(jnp.where, agreed), *both)
+            moved = ledger.allowed - catch
+        return Memory(standing, last_open, years_closed, memory.estimator, ledger), Advice(catch, moved), info
 
 
 class PlainProcedure(Procedure):
@@ -146,12 +173,12 @@ class PlainProcedure(Procedure):
     def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
         return decide() if self.timeline.advises[int(data.now)] else stand()
 
-    def _apply_rule(self, assessment: Assessment, result: Result) -> ByReplicate:
+    def _apply_rule(self, assessment: Assessment, result: Result) -> Ruling:
         rule, block = jax.tree.map(float, self.rule.rule).make(), jax.device_get(assessment)
-        catch = np.full(block.data.wanted.size, np.nan)
+        catch, lapsed = np.full(block.data.wanted.size, np.nan), np.zeros(block.data.wanted.size, bool)
         for row in np.flatnonzero(result.converged & block.data.wanted):
-            catch[row] = rule.advise(block.of_replicate(row))
-        return jnp.asarray(catch)
+            catch[row], lapsed[row] = self._ruling(rule, block.of_replicate(row))
+        return jnp.asarray(catch), None if self.lapse is None else jnp.asarray(lapsed)
 
 
 def _estimates(estimate: Estimate, advice: Scalar) -> dict[str, Scalar]:

@@ -1,8 +1,10 @@
 """What a harvest rule is. Each family of built-in rules has a module of its own beside this one.
 
-A field's metadata gives the values that a scenario may set it to.
+A field's metadata gives the values that a scenario may set it to: the limits on a number, or a `form` such as
+"biomass" or "indices", which `mse.building.settings` lists.
 """
 
+import dataclasses
 from functools import partial
 from typing import ClassVar
 
@@ -10,10 +12,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Bool, Scalar
 
 from operating_models.interface.assessment import Assessment
 from operating_models.interface.component import Component, Configured, Setting
+from operating_models.interface.data import Data
+from operating_models.interface.levels import BiomassLevel
 
 Working = dict[str, Setting]
 RULES: dict[str, type["BuiltIn"]] = {}  # by key. Each is entered as its class is made
@@ -37,19 +41,36 @@ class BuiltIn(Rule):
     key: ClassVar[str]
     reads_assessment: ClassVar[bool] = True
     needs_biomass: ClassVar[bool] = False  # and not only a yield
+    defaults: ClassVar[tuple[tuple[str, object], ...]] = ()  # for keys that every procedure has, such as "max_increase"
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "key" in vars(cls):
             RULES[cls.key] = cls
 
-    def needs_ages(self) -> bool:
-        """Whether its assessment must have an age structure."""
-        return False
+    def below_trigger(self, assessment: Assessment) -> Bool[Array, ""]:
+        """Whether the stock is below the rule's trigger. Only a rule that has one has this."""
+        raise NotImplementedError
+
+    def check_data(self, data: Data) -> None:
+        """Raise ValueError if the settings do not suit these real data."""
+
+    def references(self) -> dict[str, str]:
+        """The name of each reference point that it reads, by the setting that names it."""
+        levels = self._of_form("fishing") | self._of_form("biomass")
+        names = {key: each.of if isinstance(each, BiomassLevel) else each for key, each in levels.items()}
+        return {key: name for key, name in names.items() if isinstance(name, str)}
 
     def series(self) -> dict[str, str]:
-        """Each series that it reads, by the setting that names it."""
-        return {}
+        """The setting that names each series that it reads, by that series' name in `Data.records`."""
+        found = {f"length.{name}": key for key, name in self._of_form("lengths").items()}
+        for key, names in self._of_form("indices").items():
+            found |= {f"index.{name}": key for name in ([names] if isinstance(names, str) else names)}
+        return found
+
+    def _of_form(self, form: str) -> dict:
+        names = (each.name for each in dataclasses.fields(self) if each.metadata.get("form") == form)
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 class OneOf(eqx.Module):
@@ -73,7 +94,14 @@ class OneOf(eqx.Module):
     def advise(self, assessment: Assessment) -> Scalar:
         """The chosen rule's catch for one replicate."""
 
-        def branch(rule: Configured) -> Scalar:
-            return jnp.asarray(rule.make().advise(assessment), float)
+        return self._ask("advise", assessment, float)
+
+    def below_trigger(self, assessment: Assessment) -> Bool[Array, ""]:
+        """Whether one replicate is below the chosen rule's trigger."""
+        return self._ask("below_trigger", assessment, bool)
+
+    def _ask(self, method: str, assessment: Assessment, kind: type) -> Array:
+        def branch(rule: Configured) -> Array:
+            return jnp.asarray(getattr(rule.make(), method)(assessment), kind)
 
         return jax.lax.switch(self.chosen, [partial(branch, rule) for rule in self.rules])

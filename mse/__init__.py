@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from hcr.rules import Rule
     from mse import plot
     from mse.api import *  # noqa: F403
+    from mse.performance.own_metrics import Metric
 
 __all__ = [
     "Estimator",
     "FitError",
     "InputError",
+    "Metric",
     "Rule",
     "RunError",
     "ScenarioWarning",
@@ -38,7 +40,7 @@ __all__ = [
     "summary",
     "tune",
 ]
-_HOMES = {"Estimator": "estimators.in_loop.by_formula", "Rule": "hcr.rules"}
+_HOMES = {"Estimator": "estimators.in_loop.by_formula", "Metric": "mse.performance.own_metrics", "Rule": "hcr.rules"}
 
 
 def __getattr__(name: str) -> object:

@@ -71,12 +71,12 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     """Read a scenario and all its data without fitting anything, and return a row for each model.
 
     Raises one `InputError` with all the `problems` found. A scenario that holds only models is checked only for `fit`,
-    and one with no models only for `advise`. Otherwise `attrs["size"]` has the run's `replicate_years`, `assessments`
-    and `bytes`, which must fit on the disk of `out`.
+    and one that only `advise` can use is checked for that. Otherwise `attrs["size"]` has the run's `replicate_years`,
+    `assessments` and `bytes`, which must fit on the disk of `out`.
     """
     from mse.common.output import default_folder, require_local
     from mse.execution.size import check_memory, check_room, size_of
-    from mse.planning.checking import checked
+    from mse.planning.checking import checked, only_for_advice
     from mse.store.layout import NAME
 
     folder = default_folder(scenario) if out is None else require_local(Path(out))
@@ -90,10 +90,10 @@ def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLik
     rows: list[tuple] = []
     if loaded.data:
         rows.append(("data", "data", loaded.data.years.first, loaded.data.years.last, 0, None))
-    if loaded.spec.procedures and not loaded.spec.models:
+    if study is None and only_for_advice(loaded):
         from mse.analyses.advice.applications import applications
 
-        applications(loaded, list(loaded.spec.procedures))
+        applications(loaded, None if loaded.spec.models else list(loaded.spec.procedures or ()))
     for name, spec in loaded.spec.models.items():
         model = loaded.models.get(name)
         years = model.years if model else loaded.catch_only[name].years
@@ -297,6 +297,7 @@ def tune(
     metric: str = "prob3",
     procedure: str | None = None,
     period: str = "all",
+    every_model: bool = False,
     out: PathLike | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -306,6 +307,7 @@ def tune(
 ) -> pd.DataFrame:
     """Find the setting at which `metric` meets `target` over the reference set, or the several settings that give
     most catch with `target` as a limit. `settings` may give each a range to search, as (lowest, highest).
+    With `every_model`, the metric is that of the operating model in which it is worst.
 
     The table has a row for each trial, then the `tuned` one and its `confirmation` on fresh random numbers. Its `attrs`
     hold the tuned `procedure`, whether it was `confirmed`, and that `verdict` in words. With `out`, it is written
@@ -317,7 +319,7 @@ def tune(
     from mse.common.output import write_text
     from mse.execution.size import batch_size
 
-    problem = pose(_load(scenario), procedure, settings, metric, target, period, replicates, seed)
+    problem = pose(_load(scenario), procedure, settings, metric, target, period, replicates, seed, every_model)
     tasks = len(problem.study.weights) * math.ceil(problem.study.spec.future.replicates / batch_size(problem.study))
     with _working(out, workers, scheduler, tasks, progress) as (pool, folder):
         table, failure = search(problem, pool)

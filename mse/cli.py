@@ -247,7 +247,10 @@ def tune(
     target: Annotated[float, typer.Option(metavar="X", help="The value that the metric is to have.")],
     metric: Annotated[str, typer.Option(metavar="NAME", help="A metric of the risk table.")] = "prob3",
     procedure: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if there are several.")] = None,
-    period: Annotated[str, typer.Option(metavar="NAME", help="all, short, medium or long.")] = "all",
+    period: Annotated[str, typer.Option(metavar="NAME", help="all, or one of the scenario's periods.")] = "all",
+    every_model: Annotated[
+        bool, typer.Option("--every-model", help="Meet the target in each operating model.")
+    ] = False,
     out: Out = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -263,7 +266,7 @@ def tune(
 
     out = _folder(out, scenario)
     aim: dict = {"settings": dict(map(_range, setting)), "target": target, "metric": metric, "period": period}
-    aim |= {"procedure": procedure, "replicates": replicates, "seed": seed}
+    aim |= {"procedure": procedure, "replicates": replicates, "seed": seed, "every_model": every_model}
     terminal.show_tuning(mse.tune(scenario, **aim, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'tuned.yaml'} and {out / 'tuning.csv'}")
 

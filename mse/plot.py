@@ -44,7 +44,7 @@ def catch(results: ResultsLike, *, procedures: Names = None, operating_model: st
 def fishing_mortality(
     results: ResultsLike, *, procedures: Names = None, operating_model: str = REFERENCE_SET
 ) -> Figure:
-    """F over F_MSY, with bands and single replicates."""
+    """F over the threshold of overfishing, with bands and single replicates."""
     return _panels("fishing_mortality", results, procedures, operating_model)
 
 
@@ -54,7 +54,7 @@ def risk_by_year(results: ResultsLike, *, procedures: Names = None, operating_mo
 
 
 def kobe(results: ResultsLike, *, procedures: Names = None, operating_model: str = REFERENCE_SET) -> Figure:
-    """The median path of B / B_MSY and F / F_MSY, and single replicates in the last year."""
+    """The median path of biomass over its target and F over its threshold, and single replicates in the last year."""
     return _panels("kobe", results, procedures, operating_model)
 
 

@@ -34,8 +34,7 @@ class Implementation(eqx.Module):
 
     def fish(self, stock: Stock, state: State, advice: Advice, year: Int[Array, ""], noise: Array) -> Fished:
         """Fish a block of stocks for a year, from their `state` at its start. `noise` is that year's row of it."""
-        hidden, cap = 1 + self.unreported[year], jnp.minimum(stock.max_fishing_mortality, self.cap)
-        capped = eqx.tree_at(lambda each: each.max_fishing_mortality, stock, cap)
-        intended = jax.vmap(type(stock).split)(stock, advice.catch * noise * hidden)
-        fished = jax.vmap(type(stock).harvest)(capped, state, intended)
+        hidden = 1 + self.unreported[year]
+        intended = jax.vmap(type(stock).split)(stock, advice.allowed * noise * hidden)
+        fished = jax.vmap(type(stock).harvest)(stock.capped_at(self.cap), state, intended)
         return Fished(stock, fished, advice, fished.catch / hidden, falls_short(fished.catch, intended))

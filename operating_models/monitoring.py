@@ -1,12 +1,14 @@
 """The sources of a simulated fishery's data: each is a process and its errors, for a block of replicates."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Scalar
 
+from operating_models.biology.change import Changing
 from operating_models.implementation import Fished
 from operating_models.numerics.noise import Errors
 from operating_models.observation import CompositionProcess, IndexProcess, sampled
@@ -43,13 +45,19 @@ class IndexSource(Source):
 
     process: IndexProcess
     errors: Errors
+    gear: Changing | None = None  # takes the place of the process's own
+    fleets: Float[Array, "fleet"] | None = None  # 1 for those of whom some must fish, or else there is no value
 
     def noise(self) -> Float[Array, "year replicate"]:
         return self.errors.residuals()
 
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
-        expected = jax.vmap(IndexProcess.log_expected, (0, 0, 0, None))(self.process, fished.stock, fished.year, year)
-        return jnp.exp(expected + noise)[:, None]
+        process = self.process if self.gear is None else replace(self.process, gear=self.gear.at(year))
+        expected = jax.vmap(IndexProcess.log_expected, (0, 0, 0, None))(process, fished.stock, fished.year, year)
+        values = jnp.exp(expected + noise)
+        if self.fleets is not None:
+            values = jnp.where((fished.year.catch * self.fleets).sum(axis=1) > 0, values, jnp.nan)
+        return values[:, None]
 
 
 class CompositionSource(Source):
@@ -58,10 +66,12 @@ class CompositionSource(Source):
     process: CompositionProcess
     size: Scalar
     draws: Float[Array, "year 2 replicate class"]  # standard normal values, then uniform ones
+    changing: Changing | None = None  # takes the place of the process's `selected`
 
     def noise(self) -> Array:
         return self.draws
 
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
-        expected = jax.vmap(CompositionProcess.expected)(self.process, fished.stock, fished.year)  # type: ignore[arg-type]
+        process = self.process if self.changing is None else replace(self.process, selected=self.changing.at(year))
+        expected = jax.vmap(CompositionProcess.expected)(process, fished.stock, fished.year)  # type: ignore[arg-type]
         return sampled(expected, self.size, *noise)

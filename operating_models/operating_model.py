@@ -1,10 +1,13 @@
 """The simulated world that a procedure manages: a stock, its fishery and the collection of its data."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from operating_models.biology.change import Changing
 from operating_models.dynamics.stock import ReferencePoints, State, Stock
 from operating_models.implementation import Fished, Implementation
 from operating_models.interface.advice import Advice
@@ -45,6 +48,8 @@ class OperatingModel(eqx.Module):
     sources: dict[str, Source]  # by the names of the records that they fill
     mortality: Float[Array, "year"] | None = None  # multiplies M
     reveals: bool = eqx.field(static=True, default=False)  # its truth, to an estimator that declares that it reads it
+    schedules: Changing | None = None  # the stock's fields that a change in growth, maturity or selectivity alters
+    dynamic_k: Float[Array, "year replicate"] | None = None  # spawning biomass had there never been fishing
 
     @quick_jit
     def init(self) -> tuple[TrueState, Draws]:
@@ -71,7 +76,7 @@ class OperatingModel(eqx.Module):
         values = {
             name: each.observe(fished, draws.year, draws.observation[name]) for name, each in self.sources.items()
         }
-        return Observation(draws.year, values, fished.advice.catch)
+        return Observation(draws.year, values, fished.advice.allowed)
 
     @quick_jit
     def truth(self, state: TrueState, draws: Draws) -> Truth | None:
@@ -80,4 +85,6 @@ class OperatingModel(eqx.Module):
 
     def _start(self, state: TrueState, draws: Draws) -> Estimate:
         stock = self.stock if self.mortality is None else self.stock.with_mortality_times(self.mortality[draws.year])
-        return Estimate(stock, jax.vmap(type(stock).renew)(stock, state.survivors, draws.process), self.reference)
+        stock = stock if self.schedules is None else replace(stock, **self.schedules.at(draws.year))
+        start = jax.vmap(type(stock).renew)(stock, state.survivors, draws.process)
+        return Estimate(stock, start, self.reference, None if self.dynamic_k is None else self.dynamic_k[draws.year])

@@ -4,5 +4,5 @@ from pathlib import Path
 
 import pytest
 
-OUTSIDE, CASES = (Path(__file__).parents[2] / "shared" / name for name in ("outside", "cases"))
+OUTSIDE, CASES, PUBLISHED = (Path(__file__).parents[2] / "shared" / name for name in ("outside", "cases", "published"))
 needs_shared = pytest.mark.skipif(not OUTSIDE.exists(), reason="the outside files are not here")

@@ -13,6 +13,7 @@ from estimators.in_loop import by_name
 from mse.performance import metrics
 from mse.scenario import procedure_schema
 from mse.simulation.loop import year
+from operating_models.interface.estimate import Estimate
 
 ROOT = Path(__file__).parent.parent
 PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
@@ -27,7 +28,7 @@ def test_the_loop_and_the_paths_are_the_real_ones():
 
 @pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
 def test_an_estimator_and_a_metric_added_as_shown_work_everywhere(tmp_path, monkeypatch):
-    names = vars(by_name) | vars(procedure_schema) | vars(metrics) | {"eqx": eqx, "METRICS": {}}
+    names = vars(by_name) | vars(procedure_schema) | vars(metrics) | {"eqx": eqx, "Estimate": Estimate, "METRICS": {}}
     exec(ESTIMATOR + SCHEMA + METRIC, names)
     monkeypatch.setitem(by_name.ESTIMATORS, "swept_area", names["SweptArea"])
     monkeypatch.setitem(procedure_schema.ESTIMATOR_SPECS, "swept_area", names["SweptAreaSpec"])

@@ -15,12 +15,14 @@ from estimators.models.model import History, Model
 from estimators.models.parameters import Parameters, Space, Vector, mapped, parts
 from estimators.solvers.newton import Mask, Objective, approach, hessian, minimise
 from estimators.solvers.optimum import Optimum
+from operating_models.numerics.compilation import quick_jit
 
 EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
 _CANDIDATES = 8  # random points screened for each scattered start
 _RESIZINGS: dict[type, float] = {Index: 1.5, Composition: -0.7}  # in log size, for the start after each kind is muted
 _SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are one mode
 _RIVAL_NLL = 10  # a mode further than this above the best is not worth reporting
+_highest_f = quick_jit(lambda stock: stock.highest_f())
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,21 @@ class Fit:
         return self._names(self.optimum.held & ~self._at_bounds())
 
     @property
+    def highest_f(self) -> float:
+        """The F at which its future is held by the caps, less rounding. An F_MSY that is this high is only the cap."""
+        if getattr(self.template, "mean_f", None) is None:
+            return float(self.history.stock.highest_f())
+        return float(_highest_f(self.history.stock)) * (1 - 1e-6)
+
+    @property
     def failure(self) -> str | None:
         """Why the estimates cannot be used, if they cannot."""
         if self.history.extinct_start:
             return f"{EXTINCT_START}. Lower it, or raise the steepness"
         if self.history.short:
             return "the best-fitting stock is too small to give the recorded catches"
+        if not self.highest_f > 0 and getattr(self.template, "mean_f", None) is not None:
+            return "no fleet selects any of its 'f_ages' in its recent years. Give ages that are fished"
         if not self.optimum.converged:
             return f"the optimiser did not converge; the largest gradient is {self.max_gradient:.2g}"
         return None

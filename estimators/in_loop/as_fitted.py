@@ -14,9 +14,12 @@ class AsFitted(AbstractEstimator):
 
     stock: Stock
     survivors: State  # of its last year
+    unfished: State | None = None  # the same had there never been fishing, if dynamic K is wanted
 
     def assess(self, memory: None, data: Data) -> tuple[None, Result]:
         stock = self.stock
         own = Estimate(stock, stock.renew(self.survivors, stock.typical_multiplier()), stock.reference_points())
-        block = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (data.wanted.size, *jnp.shape(leaf))), own)
-        return None, Result.certain(carried_forward(block, data), data)
+        block, unfished = jax.tree.map(
+            lambda leaf: jnp.broadcast_to(leaf, (data.wanted.size, *jnp.shape(leaf))), (own, self.unfished)
+        )
+        return None, Result.certain(carried_forward(block, data, unfished), data)

@@ -10,7 +10,6 @@ from jaxtyping import Array, Float, Scalar
 
 from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
 from operating_models.interface.data import Data
-from operating_models.interface.estimate import Estimate
 from operating_models.numerics.noise import Noise
 
 
@@ -48,7 +47,7 @@ class Shortcut(AbstractEstimator):
         error = (1 + self.bias) * jax.vmap(noise.multipliers, in_axes=1)(self.normals)[:, data.now]
         seen = jax.tree.map(lambda by_year: (by_year[data.years_in_hand].T * error).T, data.truth.past)
         state = jax.vmap(lambda stock, seen: stock.renew(seen, stock.typical_multiplier()))(stock, seen)
-        return None, Result.certain(carried_forward(Estimate(stock, state, data.truth.present.reference), data), data)
+        return None, Result.certain(carried_forward(replace(data.truth.present, stock=stock, state=state), data), data)
 
 
 ESTIMATORS = {kind.key: kind for kind in AbstractEstimator.__subclasses__() if kind.key}

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Scalar
 
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
@@ -33,6 +33,9 @@ class _ContinuedAges(AgeStructuredModel):
 
     def _survivors(self, final: State, years: Year) -> State:
         return jax.tree.map(lambda by_year: by_year[self.last], years.survivors)
+
+    def _mean_recruits(self, recruits: Float[Array, "year"]) -> Scalar:
+        return self.recruitment.mean(recruits, jnp.arange(recruits.size) <= self.last)
 
 
 def continued(model: Model, data: Data, residuals: Array, rates: Float[Array, "year fleet"]) -> Model:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import equinox as eqx
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
+from operating_models.dynamics.stock import State
 from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate
 
@@ -63,14 +65,21 @@ class NoEstimator(AbstractEstimator):
         return None, Result.certain(None, data)
 
 
-def carried_forward(estimate: Estimate, data: Data) -> Estimate:
+def carried_forward(estimate: Estimate, data: Data, unfished: State | None = None) -> Estimate:
     """A block of estimates moved on from the year after the catches in hand to the advice year.
 
     In each year between, the catch agreed or advised is taken, and recruitment is that of a projection without noise.
+    `unfished` are the survivors of the last year in hand had there never been fishing. With them it has a dynamic K.
     """
+    stock, kind = estimate.stock, type(estimate.stock)
 
-    def advance(year: Array, state: PyTree) -> PyTree:
-        return jax.vmap(type(estimate.stock).after_year)(estimate.stock, state, data.advised[year])
+    def forward(state: State, share: float) -> State:
+        def advance(year: Array, state: State) -> State:
+            return jax.vmap(kind.after_year)(stock, state, share * data.advised[year])
 
-    state = jax.lax.fori_loop(data.years_in_hand, data.now, advance, estimate.state)
-    return Estimate(estimate.stock, state, estimate.reference)
+        return jax.lax.fori_loop(data.years_in_hand, data.now, advance, state)
+
+    if unfished is not None:
+        start = jax.vmap(lambda stock, survivors: stock.renew(survivors, stock.typical_multiplier()))(stock, unfished)
+        estimate = replace(estimate, dynamic_k=jax.vmap(kind.spawning_biomass)(stock, forward(start, 0)))
+    return replace(estimate, state=forward(estimate.state, 1))

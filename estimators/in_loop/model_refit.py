@@ -64,6 +64,7 @@ class ModelRefit(AbstractEstimator):
     last_catches: Float[Array, "fleet"]  # and the catch that it took
     residuals: int = eqx.field(static=True)  # how many are to come
     rates: int = eqx.field(static=True)
+    tracks_unfished: bool = eqx.field(static=True, default=False)  # so that its estimates have a dynamic K
 
     @staticmethod
     def of(fit: Fit, inverse: Vector, years: int, reading: Reading) -> "ModelRefit":
@@ -120,9 +121,9 @@ class ModelRefit(AbstractEstimator):
         results = jax.tree.map(lambda leaf: jnp.zeros((data.wanted.size, *leaf.shape), leaf.dtype), blank)
         memory, results = jax.lax.fori_loop(0, count, one, (memory, results))
         rows = jnp.minimum(jnp.arange(data.wanted.size), count - 1)
-        (stock, state), converged, at_bound = jax.tree.map(lambda leaf: leaf[rows], results)
+        (stock, state, unfished), converged, at_bound = jax.tree.map(lambda leaf: leaf[rows], results)
         reference = jax.vmap(type(stock).reference_points)(stock)
-        return memory, Result(carried_forward(Estimate(stock, state, reference), data), converged, at_bound)
+        return memory, Result(carried_forward(Estimate(stock, state, reference), data, unfished), converged, at_bound)
 
     def _read(self, block: Data, replicate: Array | int) -> Data:
         """One replicate's data in the model's own fleets and classes, with zeros where there are none.
@@ -132,13 +133,14 @@ class ModelRefit(AbstractEstimator):
         data = block.of_replicate(replicate)
         catch, records = data.records["catch"], {}
         for name, record in data.records.items():
-            records[name] = record = replace(record, known=record.known & catch.known)
+            seen = ~jnp.isnan(record.new).any(axis=1)  # a catch rate may have stopped in this replicate
+            records[name] = record = replace(record, known=record.known & catch.known & seen)
             if name in self.reading.classes:  # the estimator may drop the smallest classes
                 records[name] = replace(record, new=proportions(record.filled(0) @ self.reading.classes[name]))
         return replace(data, records=records | {"catch": replace(catch, new=catch.filled(0) @ self.reading.fleets)})
 
     @quick_jit
-    def _refit(self, memory: Memory, data: Data) -> tuple[Memory, tuple[tuple[Stock, State], Array, Array]]:
+    def _refit(self, memory: Memory, data: Data) -> tuple[Memory, tuple[tuple[Stock, State, State], Array, Array]]:
         def objective(point: Point) -> tuple[Scalar, tuple[Stock, State]]:
             history = self._model(point, data).history()
             return history.nll_total, (history.stock, history.survivors)
@@ -151,9 +153,12 @@ class ModelRefit(AbstractEstimator):
             memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)
         else:
             stock, survivors = objective(point)[1]
-        stock = stock.with_shares(self.reading.shares)
+        stock, unfished = stock.with_shares(self.reading.shares), None
+        if self.tracks_unfished:
+            by_year = self._model(point, data).unfished().survivors
+            unfished = jax.tree.map(lambda leaf: leaf[len(leaf) - len(data.advised) + data.years_in_hand - 1], by_year)
         at_bound = ((point <= self.box.lower) | (point >= self.box.upper))[: self.free.size].any()
-        return memory, ((stock, stock.renew(survivors, stock.typical_multiplier())), converged, at_bound)
+        return memory, ((stock, stock.renew(survivors, stock.typical_multiplier()), unfished), converged, at_bound)
 
     def _model(self, point: Point, data: Data) -> Model:
         own, residuals, log_rates = jnp.split(point, [self.free.size, self.free.size + self.residuals])

@@ -70,6 +70,7 @@ class ProductionRefit(AbstractEstimator):
     free: tuple[int, ...] = eqx.field(static=True)
     logarithmic: tuple[bool, ...] = eqx.field(static=True)
     schaefer: bool = eqx.field(static=True)
+    gaps: bool = eqx.field(static=True, default=False)  # an index may be NaN in some replicates, which is slower
 
     @staticmethod
     def suits(fit: Fit) -> bool:
@@ -108,7 +109,9 @@ class ProductionRefit(AbstractEstimator):
 
         real, catch = self.template, data.records["catch"]
         indices = [(index, data.records[f"index.{index.name}"]) for index in real.indices]
-        logs = [joined(index.log_values, log(new.filled(1)[..., 0])) for index, new in indices]
+        logs = [
+            joined(index.log_values, (jnp.log if self.gaps else log)(new.filled(1)[..., 0])) for index, new in indices
+        ]
         observed = [jnp.concatenate([index.observed, new.known & catch.known]) for index, new in indices]
         series, years = (joined(real.catch, catch.filled(0).sum(axis=2)), logs), real.catch.size + data.years_in_hand
         found = minimise_each(
@@ -138,6 +141,9 @@ class ProductionRefit(AbstractEstimator):
     ) -> Evaluation:
         """One pass over the years with data, carrying biomass, its derivatives and the sums."""
         catch, log_indices = data
+        if self.gaps:
+            observed = [seen & ~jnp.isnan(logs) for seen, logs in zip(observed, log_indices, strict=True)]
+            log_indices = [jnp.nan_to_num(logs) for logs in log_indices]
         values = self._natural(point)
         scales = [value if logged else jnp.ones(()) for value, logged in zip(values, self.logarithmic, strict=True)]
 

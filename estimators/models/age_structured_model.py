@@ -14,12 +14,14 @@ from estimators.likelihoods.index_likelihood import Index
 from estimators.models.model import History, Model, shortfall
 from estimators.models.recruitment_model import Recruitment
 from estimators.solvers.optimum import Numbers
+from operating_models.biology.change import Altered
 from operating_models.biology.life_history import Biology
 from operating_models.biology.recruitment import Levelled, StockRecruit
 from operating_models.biology.selectivity import Selected, Selectivity
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population, numbers_per_recruit
-from operating_models.dynamics.catch_equations import Baranov, Pope, capped, total_fishing
+from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, capped, total_fishing
 from operating_models.dynamics.stock import Gear, Year, falls_short
+from operating_models.dynamics.unfished import unfished_years
 from operating_models.numerics.elementary import TINY
 from operating_models.numerics.noise import Noise
 from operating_models.observation import CompositionProcess, IndexProcess
@@ -27,6 +29,7 @@ from operating_models.observation import CompositionProcess, IndexProcess
 SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
 _MOST_ERROR = 5  # standard deviations
 _EXTINCT = 1e-9  # of unfished recruitment
+_SCHEDULES = ("mature_mass", "spawning_output", "selectivity", "selected_mass")
 
 
 def recent_shares(catch: Numbers, years: int) -> Numbers:
@@ -66,6 +69,7 @@ class Survey(eqx.Module):
     sampler: Sampler
     in_numbers: bool = eqx.field(static=True)
     mature: bool = eqx.field(static=True)
+    fleet: int | None = eqx.field(static=True, default=None)  # whose selectivity it has
 
 
 class FittedCatch(eqx.Module):
@@ -123,6 +127,7 @@ class AgeStructuredModel(Model):
     catch_equation: type[Pope | Baranov] = eqx.field(static=True)
     first_age: int = eqx.field(static=True)
     spawning_time: float = eqx.field(static=True)
+    mean_f: MeanF | None = eqx.field(default=None, kw_only=True)
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
         selected = [self._select(fleet) for fleet in self.fleets]
@@ -141,6 +146,7 @@ class AgeStructuredModel(Model):
         output = jax.vmap(AgeStructuredStock.unfished_output)(stocks, years.start.numbers)
         if self.first_age:
             output = years.survivors.unrecruited[:, -1]
+        future = replace(future, mean_recruits=self._mean_recruits(years.start.numbers[:, 0]))
         if not self.recruitment.extrapolates:
             curve = cast(StockRecruit, future.recruitment)
             future = replace(future, recruitment=Levelled(curve, output[: self.recent.size].max()))
@@ -172,6 +178,24 @@ class AgeStructuredModel(Model):
             extinct_start=extinct,
         )
         return history, comparisons
+
+    def unfished(self) -> Year:
+        """The stock starts in unfished equilibrium, and each year's recruits depart from the curve as they did."""
+        stocks, _, first, multipliers, _ = self._stocks([self._select(fleet) for fleet in self.fleets])
+        fished, stocks = self._years(stocks, first, multipliers)[1], self._in_every_year(stocks)
+        before = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest[:-1]]), first, fished.survivors)
+        departures = fished.start.numbers[:, 0] / jax.vmap(lambda s, x: s.renew(x, 1.0).numbers[0])(stocks, before)
+        if self.start.depletion is not None:  # which has scaled the first year's recruits along with the rest
+            residuals = self.recruitment.residuals
+            departures = departures.at[0].set(1.0 if residuals is None else residuals.multipliers()[0])
+        if not self.recruitment.extrapolates:
+            highest = cast(Levelled, cast(AgeStructuredStock, self.run()[0].stock).recruitment).highest
+            curves = cast(StockRecruit, stocks.recruitment)
+            stocks = replace(stocks, recruitment=Levelled(curves, jnp.full(departures.size, highest)))
+        return unfished_years(stocks, departures, self.first_age)
+
+    def _mean_recruits(self, recruits: Float[Array, "year"]) -> Scalar:
+        return self.recruitment.mean(recruits, jnp.ones(recruits.size, bool))
 
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         fitted = self.fitted_catch
@@ -211,9 +235,7 @@ class AgeStructuredModel(Model):
                 recorded, taken = self.catch[:, number], years.catch[:, number]
                 comparisons[f"catch.{fleet.name}"] = self.fitted_catch.compare(number, recorded, taken)
         for survey in self.surveys:
-            index, counted = survey.index, self._select(survey.sampler, survey.mature)
-            weights = counted.at_age if survey.in_numbers else counted.mass
-            assert weights is not None
+            index, weights = survey.index, self._counted(survey)
             present = numbers * stocks.mortality.present(fishing, index.timing)
             future_gear = Gear(self._recent(weights), index.timing)
             comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
@@ -247,6 +269,26 @@ class AgeStructuredModel(Model):
                 key = selected.at_length
                 found[f"length.{sampler.name}"] = CompositionProcess(key, sampler.lengths.grouping, fleet, timing)
         return found
+
+    def altered(self, change: Altered) -> "AgeStructuredModel":
+        """The model after a change in growth, maturity or selectivity. Only its future's schedules mean anything."""
+
+        def sampler(old: Sampler, of_fleet: bool) -> Sampler:
+            return replace(old, selectivity=change.gear(old.selectivity, self.biology, of_fleet))
+
+        fleets = tuple(sampler(each, True) for each in self.fleets)
+        surveys = tuple(replace(each, sampler=sampler(each.sampler, each.fleet is not None)) for each in self.surveys)
+        return replace(self, biology=change.biology(self.biology), fleets=fleets, surveys=surveys)
+
+    def future_schedules(self) -> tuple[dict[str, Array], dict[str, Gear]]:
+        """The future stock's fields that depend on growth, maturity and selectivity; and each index's gear."""
+        future = self._stocks([self._select(fleet) for fleet in self.fleets])[1]
+        gears = {each.index.name: Gear(self._recent(self._counted(each)), each.index.timing) for each in self.surveys}
+        return {name: getattr(future, name) for name in _SCHEDULES}, gears
+
+    def _counted(self, survey: Survey) -> Float[Array, "year age"]:
+        counted = self._select(survey.sampler, survey.mature)
+        return counted.at_age if survey.in_numbers else cast(Array, counted.mass)
 
     def _select(self, sampler: Sampler, mature: bool = False) -> Selected:
         return jax.tree.map(self._continued, sampler.selectivity.select(self.biology, mature))
@@ -298,6 +340,7 @@ class AgeStructuredModel(Model):
                 k_scale=1 / level,
                 median_share=median_share,
                 spawns_unfished=not self.first_age and self.catch_equation.fishes_before(self.spawning_time),
+                mean_f=self.mean_f,
             )
 
         levels = self.recruitment.trend_levels(jnp.minimum(jnp.arange(years + 1), self.recent.size))
@@ -307,7 +350,7 @@ class AgeStructuredModel(Model):
             jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], opening),
             recruitment=by_level(levels[:-1]),
             mortality=self.catch_equation(schedules[0]),
-            **dict(zip(("mature_mass", "spawning_output", "selectivity", "selected_mass"), schedules[1:], strict=True)),
+            **dict(zip(_SCHEDULES, schedules[1:], strict=True)),
         )
         future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
         if residuals is not None:

@@ -65,6 +65,11 @@ class ImportedModel(AgeStructuredModel):
         rates = jnp.stack(self.fitted_catch.rates, axis=1)
         return jax.lax.scan(advance, first, (self._in_every_year(stocks), self.numbers, rates))
 
+    def _first(self, stock: AgeStructuredStock, unfished: Array) -> tuple[Population, Array]:
+        """Spawning before the first year is not known, so the first year's own stands in for it."""
+        earlier = jnp.full(self.first_age, stock.unfished_output(self.numbers[0]))
+        return Population(self.numbers[0], earlier), jnp.array(False)
+
     def _survivors(self, final: State, years: Year) -> State:
         return jax.tree.map(lambda leaf: self.survivors_scale * leaf, final)
 

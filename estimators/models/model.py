@@ -53,6 +53,10 @@ class Model(eqx.Module):
         The history's `nll` holds only what is not in a comparison.
         """
 
+    @abstractmethod
+    def unfished(self) -> Year:
+        """Each of its years as it would have been had there never been fishing. Their biomass is dynamic K."""
+
     def history(self) -> History:
         """The model's account of the past at its parameters, with all of -lnL, priors included."""
         history, comparisons = self.run()

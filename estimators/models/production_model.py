@@ -58,3 +58,6 @@ class ProductionModel(Model):
             extinct_start=jnp.array(False),
         )
         return history, {f"index.{name}": comparison for name, (comparison, _) in compared.items()}
+
+    def unfished(self) -> Year:
+        return jax.vmap(lambda catch: self.stock.harvest(self.stock.unfished_biomass, 0 * catch[None]))(self.catch)

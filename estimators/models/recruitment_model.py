@@ -29,7 +29,8 @@ class Residuals(eqx.Module):
     def residuals(self) -> Float[Array, "year"]:
         """The residual e in each year, on the log scale, and 0 where none is estimated."""
         # The penalty is on the values before centring, which keeps their mean at zero and the Hessian regular.
-        return jnp.where(self.estimated, self.values - self.centring * self.values.mean(where=self.estimated), 0)
+        mean = self.values.sum(where=self.estimated) / jnp.maximum(self.estimated.sum(), 1)
+        return jnp.where(self.estimated, self.values - self.centring * mean, 0)
 
     def level(self) -> Scalar:
         """The multiplier that lasts into the future."""
@@ -75,6 +76,16 @@ class Recruitment(eqx.Module):
     trend: Scalar  # the proportion of the first year's recruitment that is lost each year
     residuals: Residuals | None
     extrapolates: bool = eqx.field(static=True, default=True)  # beyond the highest spawning output of the past
+    mean_years: Bool[Array, "year"] | None = None  # the real years that mean recruitment is of, if not all
+    given_mean: Scalar | None = None  # where it comes from a table that is longer than the model
+
+    def mean(self, recruits: Float[Array, "year"], past: Bool[Array, "year"]) -> Scalar:
+        """The mean of past recruitment, from the model's own `recruits` and whether each year is `past` yet."""
+        if self.given_mean is not None:
+            return self.given_mean
+        if self.mean_years is None:
+            return recruits.mean(where=past)
+        return recruits[: self.mean_years.size].mean(where=self.mean_years)
 
     def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt:
         """The curve that gives these unfished `recruits` from this unfished `spawning` output."""

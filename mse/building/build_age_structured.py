@@ -1,7 +1,7 @@
 """Build an age-structured model."""
 
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from estimators.fitting.fit import EXTINCT_START, Search
 from estimators.models.age_structured_model import AgeStructuredModel, Start
@@ -13,10 +13,10 @@ from mse.building.builder import Builder, Default, array, from_zero, unfished_bi
 from mse.building.named import NamedModel
 from mse.errors import Problems
 from mse.scenario.data_files import DataFiles
-from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
+from mse.scenario.model_schema import AgedSpec, AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.nodes import Node
 from operating_models.biology.recruitment import FORMS
-from operating_models.dynamics.catch_equations import Baranov, Pope
+from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope
 from operating_models.numerics.compilation import quick_jit
 
 _FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
@@ -38,7 +38,7 @@ def build_age_structured(
         unfished_biomass=k,
         recruitment=build_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
         start=_start(spec, builder),
-        max_fishing_mortality=array(spec.max_fishing_mortality or (0.9 if pope else 5)),
+        **fishing_scale(spec, pope),
         catch=array(catch),
         fleets=tuple(gears.fleets.values()),
         surveys=builder.each(gears.survey, spec.indices),
@@ -61,6 +61,25 @@ def build_age_structured(
     return builder.named(
         name, model, Search(**dict(spec.fitting)), catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets)
     )
+
+
+def fishing_scale(spec: AgedSpec, pope: bool) -> dict[str, PyTree]:
+    """A model's `max_fishing_mortality` and `mean_f`.
+
+    With `f_ages`, a cap that is given is on their mean, and that at any one age only keeps the arithmetic sound.
+    """
+    usual, cap = 0.9 if pope else 5, spec.max_fishing_mortality
+    if spec.f_ages is None:
+        return {"max_fishing_mortality": array(cap or usual)}
+    ages = np.arange(spec.ages.first, spec.ages.plus + 1)
+    chosen, at_any_age = (
+        (ages >= spec.f_ages[0]) & (ages <= spec.f_ages[1]),
+        max(usual, (cap or 0) * (1 if pope else 10)),
+    )
+    return {
+        "max_fishing_mortality": array(at_any_age),
+        "mean_f": MeanF(array(chosen / chosen.sum()), array(cap or np.inf)),
+    }
 
 
 def _check_start(model: AgeStructuredModel, spec: AgeStructuredSpec, builder: Builder) -> None:
@@ -93,7 +112,17 @@ def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Build
         trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
         residuals=_residuals(spec, first_residual, builder) if spec.sigma else None,
         extrapolates=spec.extrapolate is not False,
+        mean_years=None if spec.mean_years is None else array(_mean_years(spec.mean_years, builder), bool),
     )
+
+
+def _mean_years(span: tuple[int, int], builder: Builder) -> np.ndarray:
+    years = builder.years
+    if not years.chosen and not years.first <= span[0] <= span[1] <= years.last:
+        raise builder.node.at("recruitment", "mean_years").error(
+            f"the model runs from {years.first} to {years.last}. Give years within those."
+        )
+    return builder.chosen_years(("recruitment", "mean_years"), span)
 
 
 def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals:

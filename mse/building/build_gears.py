@@ -160,8 +160,9 @@ class Gears:
             self._require_mass(keys, selectivity)
         if name in fleets and (spec.ages or spec.lengths):
             raise node.error("a fleet has this name too, so their compositions would be confused. Rename one.")
-        index = build_index(name, spec, self.builder, 0.5, self.catch, None if fleet is None else fleets.index(fleet))
-        return Survey(index, self._sampler(keys, spec, selectivity), spec.units == "numbers", spec.mature)
+        number = None if fleet is None else fleets.index(fleet)
+        index = build_index(name, spec, self.builder, 0.5, self.catch, number)
+        return Survey(index, self._sampler(keys, spec, selectivity), spec.units == "numbers", spec.mature, number)
 
     def _first_mature_age(self) -> float:
         maturity, ages = self.spec.maturity, np.asarray(self.biology.ages)

@@ -11,12 +11,13 @@ from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import FittedCatch, Start
 from estimators.models.imported_model import ImportedModel, replay
 from estimators.models.recruitment_model import Recruitment, Residuals
-from mse.building.build_age_structured import build_recruitment
+from mse.building.build_age_structured import build_recruitment, fishing_scale
 from mse.building.build_biology import build_biology
 from mse.building.build_gears import Gears
 from mse.building.builder import Builder, Default, Keys, array
 from mse.building.named import NamedModel
 from mse.building.slips import note_misfit
+from mse.building.summary_inputs import past_recruits, to_catches, with_constant_recruitment
 from mse.errors import Problems
 from mse.scenario.data_files import DataFiles, Floats, Years, read_errors, read_index
 from mse.scenario.gear_schema import FleetSpec, GearSpec
@@ -45,7 +46,9 @@ class _Gears(Gears):
 def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
     """The imported model under `node`. Its past is replayed at once, and set beside any totals that it reports."""
     table = files.table(node.at("numbers"))
-    listed = spec.years or (widened(table, spec.numbers.column) if is_long(table) else table).distinct_keys()
+    listed = (
+        spec.years or (widened(table, spec.numbers.column) if is_long(table, one_year=True) else table).distinct_keys()
+    )
     years = Years(min(listed), max(listed), chosen=spec.years is not None)
     builder, ages = Builder(node, files, years, problems), np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
 
@@ -71,13 +74,16 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
     aged = AgeStructuredSpec.model_construct(None, **shared | {"fleets": fleets})
     biology = build_biology(aged, builder)
     problems.raise_any()
-    mortality = spec.natural_mortality if isinstance(spec.natural_mortality, float) else 1.0
+    level = spec.natural_mortality if isinstance(spec.natural_mortality, float) else 1.0
+    mortality = by_year(level * biology.natural_mortality.pattern)
+    mature_mass = by_year(np.asarray(biology.maturity) * np.asarray(biology.spawning_mass))
+    fishing = to_catches(spec, builder, fishing, numbers * np.array(masses), mortality)
     past = jax.device_get(
         replay(
             numbers,
             np.stack(list(fishing.values()), axis=1),
-            by_year(mortality * biology.natural_mortality.pattern),
-            by_year(biology.maturity * biology.spawning_mass),  # type: ignore[operator]
+            mortality,
+            mature_mass,
             np.stack(masses, axis=1),
             spec.spawning_time,
         )
@@ -88,16 +94,21 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
     _compare(spec, builder, {"spawning_biomass": past.spawning_biomass, "catch": past.catch.sum(axis=1)})
 
     highest = float(past.spawning_biomass.max())
+    recruits = past_recruits(spec, builder, numbers[:, 0])
+    if spec.recruitment.form == "constant":
+        spec = with_constant_recruitment(spec, builder, recruits, mortality[0], mature_mass[0])
     k = builder.parameter(("K",), spec.K, Default(2 * highest, highest / 100, 100 * highest, scaling=1))
     gears = _Gears(aged, biology, past.catch, builder, fishing=fishing)
     recruitment, recruit_cvs = _recruitment(spec, builder)
+    if spec.recruitment.past or spec.recruitment.mean_years:
+        recruitment = replace(recruitment, given_mean=array(recruits.mean()))
     recent, curve = years.all > years.last - spec.recent_years, spec.recruitment
     model = ImportedModel(
         biology=biology,
         unfished_biomass=k,
         recruitment=recruitment,
         start=Start(array(0), None, None),
-        max_fishing_mortality=array(spec.max_fishing_mortality or 5),
+        **fishing_scale(spec, pope=False),
         catch=array(past.catch),
         fleets=tuple(gears.fleets.values()),
         surveys=builder.each(gears.survey, spec.indices),
@@ -141,7 +152,7 @@ def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Recruitment, Arr
     if given.years:
         used &= builder.chosen_years(("recruitment", "years"), given.years)
     fitted = any(isinstance(each, Estimated) for each in (spec.K, given.steepness, given.sigma))
-    if used.sum() < (LEAST_YEARS if fitted else 1):
+    if fitted and used.sum() < LEAST_YEARS:
         raise node.error(
             f"{used.sum()} year classes have known parents, and fitting a curve needs {LEAST_YEARS}. Add years, or fix "
             "'K', 'steepness' and 'sigma'."
@@ -152,7 +163,7 @@ def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Recruitment, Arr
     residuals = Residuals(
         values=array(np.zeros(len(years))),
         estimated=array(used, bool),
-        later=array(years.all > years.all[used][-1], bool),
+        later=array(years.all > years.all[used].max(initial=years.last * (not used.any())), bool),
         sigma=builder.parameter(("recruitment", "sigma"), given.sigma, Default(0.5, 0.01, 3)),
         correction=array(given.curve == "mean"),
         centring=array(0),

@@ -7,7 +7,7 @@ from estimators.in_loop.by_formula import ByFormula, Estimator
 from estimators.in_loop.by_name import ESTIMATORS
 from estimators.in_loop.estimator import AbstractEstimator, NoEstimator
 from estimators.in_loop.model_refit import ModelRefit
-from hcr.rules import RULES, Rule
+from hcr.rules import RULES, BuiltIn, Rule
 from mse.building.builder import array
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
@@ -16,6 +16,7 @@ from mse.building.settings import configured
 from mse.building.trial import Needs, try_out
 from mse.building.user_code import UserCode
 from mse.errors import Problems, suggest
+from mse.scenario.level_schema import Level
 from mse.scenario.nodes import Node
 from mse.scenario.procedure_schema import ESTIMATOR_SPECS, EstimatorSpec, ProcedureSpec
 from mse.scenario.validation import validated
@@ -66,8 +67,9 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
     if spec.rule in RULES:
         rule = configured(RULES[spec.rule], ProcedureSpec, node)
         made = rule.make()
-        series = {name: node.at(key) for key, name in made.series().items()}
-        needs = Needs(series, made.reads_assessment, made.needs_ages(), made.needs_biomass)
+        series = {name: node.at(key) for name, key in made.series().items()}
+        references = {name: node.at(key) for key, name in made.references().items()}
+        needs, spec = Needs(series, made.reads_assessment, references, made.needs_biomass), _with_defaults(spec, made)
         if not needs.assessment and spec.estimator is not None:
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
     else:
@@ -77,6 +79,7 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
         raise node.error(
             f"the rule '{spec.rule}' needs an assessment. Add 'estimator', with a model's name or 'perfect'."
         )
+    _check_lapse(spec, needs, node.at("lapse_below"))
     built = _with_estimator(BuiltProcedure(spec, rule, needs), place := node.at("estimator"), scenario)
     if built.model and built.model.template.refittable:
         needs.series |= dict.fromkeys(built.model.series, place)
@@ -86,6 +89,27 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
     if spec.exceptional:
         needs.series[f"index.{spec.exceptional.index}"] = node.at("exceptional", "index")
     return built
+
+
+def _with_defaults(spec: ProcedureSpec, rule: BuiltIn) -> ProcedureSpec:
+    """The procedure with its rule's defaults for the keys that it lacks. `max_change` stands for both limits."""
+    given = spec.model_fields_set | (
+        {"max_increase", "max_decrease"} if "max_change" in spec.model_fields_set else set()
+    )
+    return spec.model_copy(update={key: value for key, value in rule.defaults if key not in given})
+
+
+def _check_lapse(spec: ProcedureSpec, needs: Needs, node: Node) -> None:
+    """Refuse a level that the procedure cannot know the stock to be below, and add one that it can to its needs."""
+    if spec.lapse_below == "trigger" and RULES.get(spec.rule, BuiltIn).below_trigger is BuiltIn.below_trigger:
+        raise node.error(f"the rule '{spec.rule}' has no trigger that is known here. Give a level of biomass.")
+    if isinstance(spec.lapse_below, Level):
+        if spec.estimator is None:
+            raise node.error(
+                f"the rule '{spec.rule}' has no estimate of biomass. Write 'trigger' if it has one, or remove this."
+            )
+        needs.assessment = needs.biomass = True
+        needs.references |= {spec.lapse_below.of: node} if spec.lapse_below.of else {}
 
 
 def _with_estimator(built: BuiltProcedure, node: Node, scenario: Scenario) -> BuiltProcedure:

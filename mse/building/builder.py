@@ -177,6 +177,8 @@ class Builder:
         """The finished model. `catch` is by year and fleet, and `rest` has any further fields of a `NamedModel`."""
         given = {item.name: item.start for item in self.parameters.items if not item.free}
         rest["constants"] = {key: given[f"growth.{key}"] for key in ("l_inf", "k", "t0") if f"growth.{key}" in given}
+        if "l_inf" in rest["constants"] and (grid := template.biology.grid) is not None:  # type: ignore[attr-defined]
+            rest["constants"]["l_inf"] = float(grid.slope * given["growth.l_inf"] + grid.intercept)  # as in the samples
         rest |= {"years": self.years, "catches": catch, "indices": self.indices, "compositions": self.compositions}
         return NamedModel(name=name, template=template, parameters=self.parameters, search=search, **rest)
 

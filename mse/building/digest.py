@@ -15,7 +15,7 @@ from mse.scenario.nodes import Node
 from mse.scenario.table import Table, plain
 
 _WHERE = ("file", "sheet")
-_NO_BEARING = {"future", "spr", "reported"}  # on the fit
+_NO_BEARING = {"future", "spr", "reported", "description"}  # on the fit
 
 
 def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:

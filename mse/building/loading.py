@@ -19,6 +19,7 @@ from mse.building.table_checks import tables_are_sound
 from mse.building.user_code import Library
 from mse.errors import Problems, once_each, suggest
 from mse.scenario.data_files import DataFiles
+from mse.scenario.designs import meant_by, with_designs
 from mse.scenario.inheritance import locate, resolve
 from mse.scenario.model_schema import DcacSpec, Fitted
 from mse.scenario.nodes import Node, read_yaml, to_node
@@ -32,6 +33,7 @@ _BUILDERS: dict[str, Callable[..., NamedModel]] = {
     "imported": build_imported,
 }
 
+_WITH_CODE = ("procedures", "metrics")
 ScenarioLike = str | os.PathLike[str] | Mapping[str, object]
 
 
@@ -64,11 +66,17 @@ class Scenario:
         """For each model that is derived `from` another, that one's name."""
         return {name: node.parent for name, node in self.node.at("models").value.items() if node.parent}
 
+    @property
+    def designs(self) -> dict[str, tuple[str, dict[str, str]]]:
+        """For each member of a factorial design, that design's name and the member's level of each factor."""
+        return {name: node.design for name, node in self.node.at("models").value.items() if node.design}
+
     def names(self, names: str | Sequence[str] | None) -> list[str]:
-        """The given names, checked, or those of all the models."""
+        """The given names, checked, or those of all the models. A design's name stands for all its members."""
         if not self.spec.models:
             raise self.node.error("there are no 'models', and only 'mse advise' works from 'data' alone. Add a model.")
-        chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or self.spec.models))
+        given = [names] if isinstance(names, str) else names or self.spec.models
+        chosen = list(dict.fromkeys(each for name in given for each in meant_by(name, self.spec.models) or [name]))
         for name in chosen:
             if name not in self.spec.models:
                 raise self.node.at("models").error(f"there is no model '{name}'. {suggest(name, self.spec.models)}")
@@ -124,12 +132,12 @@ def gather(scenario: ScenarioLike, problems: Problems) -> Scenario | Node:
     """The scenario without any settings that are wrong; or if a model cannot be built, only what was written."""
     library = Library()
     if isinstance(scenario, Mapping):
-        procedures = {key: library.named(each) for key, each in scenario.items() if str(key).startswith("procedures")}
-        written = to_node({**scenario, **procedures}, None)
+        coded = {key: library.named(each) for key, each in scenario.items() if str(key).startswith(_WITH_CODE)}
+        written = to_node({**scenario, **coded}, None)
     else:
         written = read_yaml(locate(Node(os.fspath(scenario), None)))
     with once_each():
-        whole = with_grids(resolve(written, problems), problems)
+        whole = with_grids(with_designs(resolve(written, problems), problems), problems)
     spec, node, whole = _usable(whole, problems)
     files, models, catch_only = DataFiles(), {}, {}
     every = whole.at("models").value if isinstance(whole.at("models").value, dict) and "models" in whole.value else {}
@@ -157,6 +165,8 @@ def _usable(whole: Node, problems: Problems) -> tuple[ScenarioSpec | None, Node,
     while spec is None:
         before = node
         for location in filter(None, wrong):
+            if location[0] == "metrics":
+                node = node.without("objectives")
             node = node.without(*location[: 1 if location[0] in ("objectives", "robustness_set") else 2])
             if location[:2] in (("future", "years"), ("future", "agreed_catch")):  # the periods rest on these
                 node = node.without("risk").without("objectives").without("future", "agreed_catch")

@@ -29,8 +29,16 @@ class NamedModel(RealData):
         return isinstance(self.template, AgeStructuredModel)
 
     @property
+    def has_past_recruits(self) -> bool:
+        """Whether it has more than one year of recruits to take the mean of."""
+        recruitment = getattr(self.template, "recruitment", None)
+        return recruitment is not None and (len(self.years) > 1 or recruitment.given_mean is not None)
+
+    @property
     def max_fishing_mortality(self) -> float:
-        """The cap on F."""
+        """The cap on F, on the scale on which F is given. A mean F may be held lower, by the cap at any one age."""
+        if (mean_f := getattr(self.template, "mean_f", None)) is not None and np.isfinite(mean_f.cap):
+            return float(mean_f.cap)
         return float(getattr(self.template, "stock", self.template).max_fishing_mortality)  # type: ignore[union-attr]
 
     @property

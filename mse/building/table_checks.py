@@ -86,7 +86,7 @@ def _read(keys: tuple[str, ...], node: Node, model: Node, files: DataFiles, year
         ages = np.arange(span.first, span.plus + 1, dtype=float)
         if known:
             read_schedule(table, column, years, ages)
-        elif column is None and not is_long(table):
+        elif column is None and not is_long(table, one_year=True):
             read_by_age(table, "year", np.zeros(0), ages)
 
 

@@ -15,6 +15,7 @@ from mse.errors import InputError, note, suggest
 from mse.scenario.nodes import Node
 from operating_models.interface.component import Configured
 from operating_models.interface.data import Data, Record
+from operating_models.interface.levels import is_reference
 
 _TRIAL_F = 0.1
 _IN_CATCHES = {"spawning_biomass": 12, "unfished_biomass": 20, "b_msy": 10, "msy": 1}
@@ -26,7 +27,7 @@ class Needs:
 
     series: dict[str, Node] = field(default_factory=dict)  # each with the place that asks for it
     assessment: bool = False
-    ages: bool = False
+    references: dict[str, Node] = field(default_factory=dict)  # the reference points that it names, with their places
     biomass: bool = False  # and not only a yield
     compiles: bool = True
     read: set[str] = field(default_factory=set)  # the members of the assessment that a user's rule reads
@@ -51,8 +52,14 @@ class _Records(dict[str, Record]):
 class Assessment:
     """Stands in for the real one, before anything is fitted, and notes what is read."""
 
-    def __init__(self, data: Data, needs: Needs) -> None:
-        self.data, self._needs = data, needs
+    def __init__(self, data: Data, needs: Needs, node: Node) -> None:
+        self.data, self._needs, self._node = data, needs, node
+
+    def _reference(self, name: str) -> ArrayLike:
+        if not is_reference(name):
+            raise ValueError(f"there is no reference point '{name}'. Use a name such as K_mean, B_spr40 or F_0.1")
+        self._needs.references[name] = self._node
+        return self.f_msy if name.startswith("F") else self.unfished_biomass if "K" in name else self.b_msy  # type: ignore[return-value]
 
     def __getattr__(self, name: str) -> object:
         catch = self.data.previous_advice
@@ -62,13 +69,17 @@ class Assessment:
             "spawning_biomass_at": lambda fishing_mortality: members["spawning_biomass"] / (1 + fishing_mortality),
             "fishing_on": lambda line: line(members["spawning_biomass"]),
             "f_at_spr": lambda ratio: members["f_msy"] * 0.4 / ratio,
+            "reference": self._reference,
+            "spawning_biomass_after": lambda taken: members["spawning_biomass"] - taken / 2,
+            "next_spawning_biomass": lambda taken: members["spawning_biomass"] - taken,
+            "catch_on": lambda line: line(members["spawning_biomass"]),
             "replacement_yield": lambda years: catch,
         }
         if name not in members | methods:
             raise AttributeError(f"an assessment has no '{name}'. {suggest(name, [*members, *methods, 'data'])}")
         self._needs.assessment = True
         self._needs.read.add(name)
-        self._needs.ages |= name == "f_at_spr"
+        self._needs.references |= {"F_sprNN": self._node} if name == "f_at_spr" else {}
         return (members | methods)[name]
 
 
@@ -86,7 +97,7 @@ def try_out(component: Configured, method: str, sources: Sequence[RealData], nod
         noting = _Records(data.records)
         noting.needs, noting.node = needs, node
         data = replace(data, records=noting)
-        return getattr(component.make(), method)(Assessment(data, needs) if method == "advise" else data)
+        return getattr(component.make(), method)(Assessment(data, needs, node) if method == "advise" else data)
 
     plain, file = jax.tree.map(float, component), getattr(component.kind, "file", "")
     if getattr(type(guarded(plain.make, file)), method) in (Rule.advise, Estimator.assess):

@@ -106,6 +106,6 @@ def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: 
     found = dict(
         zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
     )
-    if capped := [name for name in fits if found[name]["F_msy"][0] >= models[name].max_fishing_mortality]:
+    if capped := [name for name in fits if found[name]["F_msy"][0] >= fits[name].highest_f]:
         note(capped_f_msy(capped))
     return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}

@@ -23,6 +23,7 @@ from mse.reporting.risk_files import write_tables
 from mse.simulation.batches import batches
 from mse.store import layout, provenance
 from mse.store.opening import open_results
+from mse.store.own_scores import write_scores
 from mse.store.staging import Staging, locked
 
 
@@ -66,6 +67,8 @@ def run_scenario(
             print(f"Reusing stored results: {int(100 * share)}% of this run.", file=sys.stderr)
         try:
             _fill(staging, workers, scheduler, progress)
+            if study.metrics:
+                write_scores(staging.target, study)
             staging.finish()
         except (ConnectionError, TimeoutError) as error:
             raise RunError(

@@ -9,6 +9,7 @@ from rich.filesize import decimal
 from estimators.models.age_structured_model import AgeStructuredModel
 from mse.errors import InputError
 from mse.planning.study import Study
+from mse.scenario.future_schema import ALTERATIONS
 from mse.simulation.variables import BY_REPLICATE, ESTIMATES, WATCHED_REPLICATES
 from mse.store.layout import history_years, watched_series
 
@@ -18,7 +19,7 @@ _LARGE_BATCH_SIZE = 8192  # without refits, a small batch takes less time to sim
 _PRODUCTION_BATCH_SIZE = 2048
 _REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
 _MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
-_SCORE_BYTES = 200  # for each replicate: four scores in four periods, and room to sort one of them
+_SCORE_BYTES = 220  # for each replicate: the scores of quantiles in four periods, and room to sort one of them
 _VALUE_BYTES = 7  # a random double compresses to about this
 
 
@@ -27,7 +28,8 @@ def batch_size(study: Study) -> int:
     refits = [each.model for each in study.procedures.values() if each.model]
     quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
     size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
-    if any(each.code for each in study.procedures.values()):
+    altered = any(getattr(future, key) for future in study.futures.values() for key in ALTERATIONS)
+    if altered or any(each.code for each in study.procedures.values()):
         size = BATCH_SIZE
     for model in refits:
         if isinstance(template := model.template, AgeStructuredModel):

@@ -31,6 +31,11 @@ def month_timing(month: float) -> float:
     return 0.5 if month < 1 else rounded((month - 1) / 12, 6)
 
 
+def report_f(draft: Draft, ages: np.ndarray, first: float, last: float, weighting: float) -> None:
+    """Record ASAP's settings for the F that it reports. A weighting of 1 is the plain mean."""
+    draft.averages_f(first, last, ages, {2.0: "numbers", 3.0: "biomass"}.get(weighting, "") if first < last else "")
+
+
 def _log_sd(cv: Size, weight: float = 1.0) -> Size:
     return np.sqrt(np.log1p(cv**2) / weight)
 
@@ -285,6 +290,7 @@ def from_asap_input(path: Path) -> Draft:
     )
     draft.broad_indices = [name for name, found in indices.items() if "selectivity" in found or "fleet" in found]
     _state_results(path, a, draft)
+    report_f(draft, a.ages, *a.reported_f)
     catch = np.sum([each.total for each in parts.values()], axis=0)
     return fitted_study(draft, base, a.steepness, a.years, catch)
 

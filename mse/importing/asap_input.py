@@ -74,7 +74,7 @@ def read_asap(path: Path) -> SimpleNamespace:
     a.block_forms = whole("the selectivity options", blocks, least=1, most=3)
     a.block_settings = read("the fleets' selectivities", blocks, ages + 6, 4)
     a.fleet_ages = whole("the fleets' first and last ages", 2, fleets, least=1, most=ages).T
-    read("the settings for reported F and likelihood constants", 4)
+    a.reported_f = read("the settings for reported F and likelihood constants", 4)[:3]  # two ages, and the weighting
     a.release_mortality = read("release mortality", fleets, least=0, most=1)
     a.catch = read("the catches", fleets, years, ages + 1)
     a.discards = read("the discards", fleets, years, ages + 1)

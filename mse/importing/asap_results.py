@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.importing.asap import month_timing
+from mse.importing.asap import month_timing, report_f
 from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
 from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
@@ -103,6 +103,8 @@ def from_asap_results(path: Path) -> Draft:
     if "SR.S0" in results["SR.parms"] and (unfished := float(get("SR.parms/SR.S0"))) > 0:
         draft.stated["unfished_biomass"] = unfished
         draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
+    if "Freport.agemin" in results["options"]:
+        report_f(draft, stock.ages, *(float(get(f"options/Freport.{key}")) for key in ("agemin", "agemax", "wtopt")))
     draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
     cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)

@@ -42,6 +42,24 @@ class Draft:
     causes: dict[str, str] = field(default_factory=dict)  # of any gap from those
     broad_indices: list[str] = field(default_factory=list)  # those that follow the whole stock, and not one age
 
+    f_ages: tuple[int, int] | None = None  # over which the source averages F
+
+    def averages_f(self, first: float, last: float, ages: np.ndarray, weighted: str = "") -> None:
+        """Take F as the mean over the ages that the source reports it for. `weighted` is what the source weights by."""
+        if not (ages[0] <= first <= last <= ages[-1] and first % 1 == last % 1 == 0):
+            self.left_out.append(
+                f"The source's ages for reporting F, {first:g}-{last:g}, which the model does not have."
+            )
+            return
+        self.f_ages = int(first), int(last)
+        said = f"Every F is the mean over ages {first:g}-{last:g}"
+        if weighted:
+            self.warn(
+                f"{said}. The source weights those ages by their {weighted}, so its F and its targets differ a little."
+            )
+        else:
+            self.assumed.append(f"{said}, as in the source.")
+
     def warn(self, assumption: str) -> None:
         """An assumption that must not be lost in the list of them."""
         self.assumed.append(assumption)

@@ -10,7 +10,15 @@ from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
-from mse.importing.ss3_benchmarks import baseline, biomass_cv, deviation_years, fitted_years, source_curve, state_msy
+from mse.importing.ss3_benchmarks import (
+    baseline,
+    biomass_cv,
+    deviation_years,
+    fitted_years,
+    report_f,
+    source_curve,
+    state_msy,
+)
 from mse.importing.ss3_report import Record, Report
 from mse.scenario.data_files import Floats
 
@@ -138,6 +146,7 @@ def from_ss3(path: Path) -> Draft:
         stock.curve = source_curve(report, series, float(virgin), draft)
     if (estimated := deviation_years(report)) is not None:
         stock.estimated_recruits = np.isin(years - stock.ages[0], estimated)
+    report_f(report, stock.ages, draft)
     state_msy(report, len(tables.morphs) > 1, stock.curve is not None, draft)
     draft.assumed.append(
         "Spawning biomass is Stock Synthesis's spawning output, in its units. Maturity is 1, because the spawning "

@@ -74,6 +74,17 @@ def state_msy(report: Report, pooled: bool, own_curve: bool, draft: Draft) -> No
     draft.causes["msy"] = f"The two differ in that {'; '.join(causes)}."
 
 
+def report_f(report: Report, ages: np.ndarray, draft: Draft) -> None:
+    """Record the ages over which the source averages F, or say that its F is of another kind."""
+    basis = report.stated(r"(?:NOTE: |Info: )?F_(?:report|std|std_report)_basis:(.*)") or ""
+    if found := re.search(r"for_ages_(unweighted_)?(\d{1,3})_(\d{1,3})", basis):
+        draft.averages_f(int(found[2]), int(found[3]), ages, "" if found[1] or found[2] == found[3] else "numbers")
+    elif kind := re.search(r"with_F=(\S+)", basis):
+        draft.left_out.append(
+            f"The source's own measure of F, {kind[1]}. Its targets for F are not on the scale used here."
+        )
+
+
 def deviation_years(report: Report) -> list[int] | None:
     """The years of the main recruitment deviations, or None if the report does not list them."""
     rows = report.records("SPAWN_RECRUIT", "(Yr|year) (SpawnBio|spawn_bio)", needed=False)

@@ -23,8 +23,14 @@ def study(draft: Draft, models: Document, future: Document, robustness: tuple[st
         f"Catches are labelled '{mass}'. Nothing is converted, so change 'units' if that is wrong.",
         "The sensitivities, their weights and the procedures are a starting point, chosen without knowing the stock.",
     ]
+    if draft.f_ages is None and "ages" in next(iter(models.values())):
+        draft.assumed.append(
+            "F is that of the most heavily fished age. If your targets are a mean over ages, as ICES's are, add "
+            "'f_ages'."
+        )
     draft.sections = {
         "units": {"mass": mass},
+        **({"f_ages": Remarked(list(draft.f_ages), "every F is the mean over these ages")} if draft.f_ages else {}),
         "models": models,
         "reference_set": Remarked(weights, "operating models and their weights"),
         **({"robustness_set": Remarked(list(robustness), "reported one by one")} if robustness else {}),

@@ -47,7 +47,7 @@ class Base:
     @property
     def capped(self) -> bool:
         """Whether its F_MSY is only the cap on F."""
-        return self.figures.get("f_msy", 0) >= self.model.max_fishing_mortality
+        return self.fit is not None and self.figures["f_msy"] >= self.fit.highest_f
 
     def leading_index(self, names: list[str]) -> str | None:
         """The longest of those that are still being collected."""

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
+from urllib.parse import quote
 
 import numpy as np
 
+from mse.common.documents import Document
 from mse.common.status import Status
 from mse.common.wording import figure, percent
 from mse.performance.replicates import Replicates, share
@@ -25,15 +27,20 @@ class Metric:
     """
 
     label: str
-    meaning: str  # {limit} stands for the biomass limit
+    meaning: str  # {limit}, {target} and {overfishing} stand for those levels, here and in the label
     score: Score
-    kind: Literal["share", "mass", "ratio"] = "share"
+    kind: Literal["share", "mass", "ratio", "years"] = "share"
     lower_is_better: bool = False
     quantile: float | None = None
+    decimals: bool = True  # two of them suit a ratio near 1
 
     def written(self, value: float) -> str:
         """A value as tables show it."""
-        return percent(value) if self.kind == "share" else figure(value) if self.kind == "mass" else f"{value:.2f}"
+        if self.kind == "share":
+            return percent(value)
+        if self.kind == "years":
+            return f"{value:.3g}"
+        return f"{value:.2f}" if self.kind == "ratio" and self.decimals else figure(value)
 
 
 def _harm(label: str, meaning: str, score: Score, quantile: float | None = None) -> Metric:
@@ -55,22 +62,50 @@ def _variability(run: Replicates) -> np.ndarray:
     return np.divide(run.changes.sum(axis=0), total, out=np.zeros_like(total), where=total > 0)
 
 
+def _waiting(run: Replicates) -> np.ndarray:
+    """The count of years before the first that is at or above the target. If none is, that is all of them."""
+    waiting, years = np.ones_like(run.above[0]), np.zeros(run.above.shape[1], np.uint16)
+    for above in run.above:
+        waiting &= ~above
+        years += waiting
+    return years
+
+
 _BELOW, _YEARS = "the chance that biomass is below {limit}", "the share of years"
-_ABOVE = f"{_YEARS} with biomass at or above the level of highest yield"
+_ABOVE = f"{_YEARS} with biomass at or above {{target}}"
 METRICS = {
     "prob1": _harm("Average risk", f"{_BELOW}, averaged over the years", lambda run: share(run.below)),
     "prob2": _harm(
         "Risk in any year", "the chance that biomass falls below {limit} at least once", lambda run: run.below.max(0)
     ),
     "prob3": _harm("Risk", f"{_BELOW}, in the year when that is highest", lambda run: run.below),
-    "p_above_bmsy": Metric("Above B_MSY", _ABOVE, lambda run: share(run.above)),
+    "p_above_bmsy": Metric("Above {target}", _ABOVE, lambda run: share(run.above)),
     "p_overfishing": _harm(
-        "Overfishing", f"{_YEARS} with fishing above the rate of highest yield", lambda run: share(run.overfishing)
+        "Overfishing", f"{_YEARS} with fishing above {{overfishing}}", lambda run: share(run.overfishing)
     ),
     "p_green": Metric(
         "Healthy years", f"{_ABOVE}, and no overfishing", lambda run: share(run.above & ~run.overfishing)
     ),
     "mean_catch": Metric("Catch", "the average yearly catch", lambda run: run.catch.mean(axis=0), "mass"),
+    "catch_over_msy": Metric(
+        "Catch / MSY",
+        "the average yearly catch over the highest that can last",
+        lambda run: run.catch.mean(axis=0) / run.msy,
+        "ratio",
+    ),
+    "p_rebuilt": Metric(
+        "Rebuilt",
+        "the chance that biomass has reached {target} by the last of these years",
+        lambda run: run.above.max(0),
+    ),
+    "rebuild_time": Metric(
+        "Years to rebuild",
+        "the years that pass before biomass first reaches {target}, in the middle future",
+        _waiting,
+        "years",
+        True,
+        0.5,
+    ),
     "p_closure": _harm("Closures", f"{_YEARS} in which no catch is advised", lambda run: share(run.closed)),
     "aav": _harm(
         "Catch variability",
@@ -112,3 +147,17 @@ METRICS = {
         lambda run: share(run.flagged(Status.EXCEPTIONAL)),
     ),
 }
+
+
+def catalogue(own: Document) -> dict[str, Metric]:
+    """The built-in metrics, and then the user's `own` from their definitions by name, as a store holds them."""
+    return METRICS | {name: Metric(**each, score=_given(name), decimals=False) for name, each in own.items()}
+
+
+def _given(name: str) -> Score:
+    return lambda run: run.own[name]
+
+
+def score_name(metric: str) -> str:
+    """The name of the store's array that holds each replicate's scores on one of the user's own metrics."""
+    return f"score_{quote(metric, safe='')}"

@@ -5,39 +5,40 @@ from copy import copy
 
 import numpy as np
 
-from mse.common.documents import Document
 from mse.common.status import Status
+from mse.performance.yardsticks import Yardsticks
 
-BY_REPLICATE = ("K", "B_msy", "F_msy", "B_last")
+BY_REPLICATE = ("K", "B_msy", "F_msy", "msy", "B_last")
 BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")
 _ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
 
 
-def limit_mass(limit: Document, reference_points: Mapping) -> np.ndarray | float:
-    """A scenario's limit in its mass unit: one number, or a value for each of the K or B_msy in `reference_points`."""
-    return limit.get("mass") or limit["fraction"] * reference_points[limit["of"]]
-
-
 class Replicates:
-    """Made from arrays with the store's names, the scenario's `limit`, and whether advice was set in each year.
+    """Made from arrays with the store's names, the levels that they are judged by, and the years of new advice.
 
-    `unfished` and `last_biomass` are by replicate. The rest are by year and then replicate, so that a sum over years
-    is a few long additions. Masses are in the scenario's unit.
+    `unfished`, `last_biomass` and `msy` are by replicate. The rest are by year and then replicate, so that a sum over
+    years is a few long additions. Masses are in the scenario's unit.
     """
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], limit: Document, advised: np.ndarray) -> None:
-        self.unfished, self.last_biomass, self.advised = arrays["K"], arrays["B_last"], advised[:, None]
+    def __init__(self, arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, advised: np.ndarray) -> None:
+        self.unfished, self.last_biomass, self.msy = (arrays[key] for key in ("K", "B_last", "msy"))
         self.biomass, self.catch, self.status = (
             np.ascontiguousarray(arrays[key].T) for key in ("spawning_biomass", "catch", "status")
         )
         self.changes = np.abs(np.diff(self.catch, axis=0, prepend=arrays["history_catch"][None, :, -1]))
-        self.below, self.above = self.biomass < limit_mass(limit, arrays), self.biomass >= arrays["B_msy"]
-        overfishing = arrays["fishing_mortality"] > arrays["F_msy"][:, None] * (1 + _ROUNDING)
+        limit, target, most = (
+            np.transpose(yardsticks.values(key, arrays)) for key in ("limit", "target", "overfishing")
+        )
+        self.below, self.above = self.biomass < limit, self.biomass >= target
+        overfishing = arrays["fishing_mortality"] > most[..., None] * (1 + _ROUNDING)
         self.overfishing, self.closed = (np.ascontiguousarray(each.T) for each in (overfishing, arrays["advice"] == 0))
+        self.advised = advised[:, None]
+        self.own: Mapping[str, np.ndarray] = {}
 
-    def during(self, span: slice) -> "Replicates":
-        """The same replicates in some of the years."""
-        vars(part := copy(self)).update({name: each[span] for name, each in vars(self).items() if each.ndim == 2})
+    def during(self, span: slice, own: Mapping[str, np.ndarray] | None = None) -> "Replicates":
+        """The same replicates in some of the years. `own` has their scores there on the user's own metrics."""
+        by_year = {name: each[span] for name, each in vars(self).items() if getattr(each, "ndim", 0) == 2}
+        vars(part := copy(self)).update(by_year, own=own or {})
         return part
 
     def flagged(self, flag: Status) -> np.ndarray:

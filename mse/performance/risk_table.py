@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
-from mse.performance.metrics import REFERENCE_SET
+from mse.performance.metrics import REFERENCE_SET, Metric, catalogue, score_name
 from mse.performance.replicates import BY_REPLICATE, BY_YEAR, Replicates
 from mse.performance.tally import Tally, summarise
+from mse.performance.yardsticks import Yardsticks
 
 Reader = Callable[[str, int, int | None, range], np.ndarray]  # an array's name, a model, a procedure and replicates
 
@@ -31,6 +32,21 @@ def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
     return {"all": (first, last)} | {name: span for name, span in within.items() if span[0] <= span[1]}
 
 
+def metrics_of(results: xr.Dataset) -> dict[str, Metric]:
+    """Every metric that the results can be scored on: those built in, and the user's own that the run scored."""
+    return catalogue(json.loads(results.attrs.get("metrics", "{}")))
+
+
+def _own_metrics(results: xr.Dataset) -> list[str]:
+    names = list(json.loads(results.attrs.get("metrics", "{}")))
+    if names and results.sizes["year"] != json.loads(results.attrs["scenario"])["future"]["years"]:
+        raise InputError(
+            f"results: '{names[0]}' was scored over all the run's years, and these are fewer. Give the whole run, and "
+            "name the years that you want under 'risk.periods'."
+        )
+    return names
+
+
 def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]:
     """The risk table, and from the same pass `Replicates.yearly` by procedure and operating model."""
     scenario = json.loads(results.attrs["scenario"])
@@ -45,6 +61,7 @@ def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]
         name: slice(*np.searchsorted(years, [first, last + 1])) for name, (first, last) in periods(results).items()
     }
 
+    metrics = metrics_of(results)
     rows: dict[str, list[tuple]] = {name: [] for name in groups}
     advised, yearly = results["advised" if "advised" in results else "assessed"].values, []
     for position, procedure in enumerate(results["procedure"].values.tolist()):
@@ -54,7 +71,7 @@ def scored(results: xr.Dataset, read: Reader) -> tuple[pd.DataFrame, np.ndarray]
             found = {}
             for members in set(groups.values()):
                 shares = weights[list(members)] / weights.sum() if len(members) > 1 else np.ones(1)
-                found[members] = summarise([tallies[i, period] for i in members], shares)
+                found[members] = summarise([tallies[i, period] for i in members], shares, metrics)
                 if not exceptional:
                     del found[members]["p_exceptional"]
             for name, members in groups.items():
@@ -67,11 +84,16 @@ def _tallies(
     results: xr.Dataset, read: Reader, procedure: int, spans: dict[str, slice], advised: np.ndarray
 ) -> tuple[dict[tuple[int, str], Tally], list[np.ndarray]]:
     """By operating model and period; and each operating model's yearly counts."""
-    limit, models = json.loads(results.attrs["scenario"])["risk"]["limit"], results.sizes["operating_model"]
+    yardsticks, models = Yardsticks.of(json.loads(results.attrs["scenario"])["risk"]), results.sizes["operating_model"]
+    metrics, own = metrics_of(results), _own_metrics(results)
 
     def of_chunk(place: tuple[int, int]) -> tuple[int, dict[str, Tally], np.ndarray]:
-        run = Replicates(_chunk(results, read, *place, procedure), limit, advised)
-        return place[0], {period: Tally.of(run.during(span)) for period, span in spans.items()}, run.yearly()
+        arrays = _chunk(results, read, *place, procedure, yardsticks.further, own)
+        run, found = Replicates(arrays, yardsticks, advised), {}
+        for period, span in spans.items():
+            given = {name: arrays[score_name(name)][:, results.indexes["period"].get_loc(period)] for name in own}
+            found[period] = Tally.of(run.during(span, given), metrics)
+        return place[0], found, run.yearly()
 
     tallies: dict[tuple[int, str], Tally] = {}
     counts = [np.zeros((), int)] * models
@@ -85,12 +107,14 @@ def _tallies(
     return tallies, counts
 
 
-def _chunk(results: xr.Dataset, read: Reader, model: int, first: int, procedure: int) -> dict[str, np.ndarray]:
+def _chunk(
+    results: xr.Dataset, read: Reader, model: int, first: int, procedure: int, levels: tuple[str, ...], own: list[str]
+) -> dict[str, np.ndarray]:
     rows = range(first, min(first + _CHUNK, results.sizes["replicate"]))
     with suppress(RuntimeError, ValueError):  # a chunk that does not decompress
-        arrays = {key: read(key, model, None, rows) for key in BY_REPLICATE}
+        arrays = {key: read(key, model, None, rows) for key in (*BY_REPLICATE, *levels)}
         arrays["history_catch"] = read("history_catch", model, None, rows)[:, -1:]
-        arrays |= {key: read(key, model, procedure, rows) for key in BY_YEAR}
+        arrays |= {key: read(key, model, procedure, rows) for key in (*BY_YEAR, *map(score_name, own))}
         if not any(np.isnan(values.min()) for values in arrays.values()):
             return arrays
     names = results["operating_model"].values[model], results["procedure"].values[procedure]

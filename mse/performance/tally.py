@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.performance.metrics import METRICS
+from mse.performance.metrics import METRICS, Metric
 from mse.performance.replicates import Replicates, count
 from mse.performance.statistics import Floats, Moments, weighted_mean, weighted_quantiles
 
@@ -21,12 +21,12 @@ class Tally:
     samples: dict[str, list[Floats]]
 
     @staticmethod
-    def of(run: Replicates) -> "Tally":
+    def of(run: Replicates, metrics: dict[str, Metric] = METRICS) -> "Tally":
         """Every metric's scores, for replicates that have been cut to one period."""
         moments, samples = {}, {}
-        for name, *_ in _sharing_scores():
-            scores = METRICS[name].score(run)
-            if METRICS[name].quantile is not None:
+        for name, *_ in _sharing_scores(metrics):
+            scores = metrics[name].score(run)
+            if metrics[name].quantile is not None:
                 samples[name] = [scores]
             else:
                 events = scores.dtype == bool
@@ -47,11 +47,13 @@ class Tally:
         return {name: parts[0] for name, parts in self.samples.items()}
 
 
-def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, float]]:
+def summarise(
+    tallies: list[Tally], weights: Floats, metrics: dict[str, Metric] = METRICS
+) -> dict[str, tuple[float, float]]:
     """Each metric's value and standard error, over operating models whose weights sum to 1."""
     found: dict[str, tuple[float, float]] = {}
-    for names in _sharing_scores():
-        if levels := [level for name in names if (level := METRICS[name].quantile) is not None]:
+    for names in _sharing_scores(metrics):
+        if levels := [level for name in names if (level := metrics[name].quantile) is not None]:
             ordered = [each.ordered[names[0]] for each in tallies]
             found |= zip(names, weighted_quantiles(ordered, weights, levels), strict=True)
             continue
@@ -60,12 +62,12 @@ def summarise(tallies: list[Tally], weights: Floats) -> dict[str, tuple[float, f
             worst_year = int(np.argmax(np.round(weights @ [each.mean for each in moments], 12)))
             moments = [each[worst_year] for each in moments]
         found |= dict.fromkeys(names, weighted_mean(moments, weights))
-    return {name: found[name] for name in METRICS}
+    return {name: found[name] for name in metrics}
 
 
-def _sharing_scores() -> list[list[str]]:
+def _sharing_scores(metrics: dict[str, Metric]) -> list[list[str]]:
     """The metrics' names, with those together that are quantiles of one score, so that it is kept and sorted once."""
     groups: dict[tuple, list[str]] = {}
-    for name, metric in METRICS.items():
+    for name, metric in metrics.items():
         groups.setdefault((metric.score, metric.quantile is None), []).append(name)
     return list(groups.values())

@@ -11,7 +11,7 @@ from mse.planning.queries import query
 from mse.planning.study import Study, plan
 from mse.scenario.nodes import Node
 
-_RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "risk", "objectives"}
+_RUN_SECTIONS = {"reference_set", "robustness_set", "future", "procedures", "risk", "metrics", "objectives"}
 
 
 def checked(
@@ -25,7 +25,7 @@ def checked(
     loaded = gather(scenario, problems)
     if isinstance(loaded, Node):
         _check_names(loaded, problems)
-    elif for_run or (loaded.spec.models and _describes_a_run(loaded)):
+    elif for_run or (loaded.spec.models and _describes_a_run(loaded) and not only_for_advice(loaded)):
         _check_names(loaded.node, problems)
         with problems.noted(), warnings.catch_warnings() if problems else nullcontext():
             if problems:  # the notes would be on defaults that stand in for what is wrong
@@ -36,6 +36,18 @@ def checked(
     if study is not None:
         query(study, loaded)
     return loaded, study
+
+
+def only_for_advice(scenario: Scenario) -> bool:
+    """Whether a scenario has procedures that only `mse advise` can use, and nothing that only a run would."""
+    spec = scenario.spec
+    estimators = (scenario.models.get(each.estimator_name or "") for each in (spec.procedures or {}).values())
+    imported = any(model and not model.template.refittable for model in estimators)
+    for_runs = (
+        spec.model_fields_set & (_RUN_SECTIONS - {"future", "procedures"})
+        or "replicates" in spec.future.model_fields_set
+    )
+    return bool(spec.procedures) and (not spec.models or (imported and not for_runs))
 
 
 def _describes_a_run(scenario: Scenario) -> bool:

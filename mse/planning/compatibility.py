@@ -10,8 +10,9 @@ from mse.building.named import NamedModel
 from mse.building.real_data import RealData
 from mse.errors import note, suggest
 from mse.scenario.data_files import Floats
-from mse.scenario.future_schema import SERIES_KEYS, Conditions, Future
+from mse.scenario.future_schema import AGED_EVENTS, SERIES_KEYS, Conditions, Future
 from mse.scenario.nodes import Node
+from operating_models.interface.levels import needs_ages
 
 _SCALE_RATIO = 1.5  # two series of one name that differ by more than this are taken to be in different units
 _KINDS = {"index": "the index", "age": "the ages of", "length": "the lengths of"}
@@ -51,16 +52,48 @@ def check_procedure(procedure: BuiltProcedure, sources: Sequence[RealData], node
                 )
         if model and model.template.refittable:
             _check_estimator(model, source, place)
+        if not procedure.code and procedure.needs.series and not procedure.needs.assessment:
+            try:
+                procedure.rule.make().check_data(
+                    source.as_data(0, dict.fromkeys(["catch", *procedure.needs.series], (False, 1)))
+                )
+            except ValueError as error:
+                raise node.error(f"for the rule '{procedure.spec.rule}' in {role} '{source.name}', {error}") from None
     for viewed in sources if procedure.declared.reads_truth else [model]:
-        if procedure.needs.ages and not getattr(viewed, "has_ages", False):
-            raise place.error(
-                f"spawners per recruit need ages, and '{viewed.name if viewed else procedure.spec.estimator_name}' has "
-                "none. Use an age-structured model, or another rule."
+        user, label = f"the rule '{procedure.spec.rule}'", viewed.name if viewed else str(procedure.spec.estimator_name)
+        check_references(procedure.needs.references, user, viewed, label)
+        if (
+            dict(procedure.rule.others).get("horizon") == 0
+            and procedure.spec.rule == "escapement"
+            and not getattr(viewed, "fished_before_spawning", False)
+        ):
+            raise node.at("horizon").error(
+                f"{user} cannot protect this year's spawners in '{label}', which spawn before any "
+                "fishing. Use 1, for next year's."
             )
     if procedure.needs.biomass and not procedure.declared.estimates_biomass:
         raise place.error(
             "DCAC gives a yield but no biomass. Use 'f_msy' or 'replacement_yield', or another estimator."
         )
+
+
+def check_references(references: dict[str, Node], user: str, model: RealData | None, label: str) -> None:
+    """Refuse a reference point that the model does not have. `user` says what wants it, as in "the risk table".
+
+    `label` is the model's name, or that of an estimator which is not a model.
+    """
+    for name, node in references.items():
+        if needs_ages(name) and not getattr(model, "has_ages", False):
+            what = {"K_mean": "recruits", "F_0.1": "yields per recruit"}.get(name, "spawners per recruit")
+            raise node.error(
+                f"{user} uses {name}, but {what} need ages, and '{label}' has none. Use an "
+                "age-structured model, or another level or rule."
+            )
+        if name == "K_mean" and isinstance(model, NamedModel) and not model.has_past_recruits:
+            raise node.error(
+                f"{user} uses K_mean, but '{model.name}' has only one year of recruits to take the mean of. Give it a "
+                "table of them, as 'recruitment.past'."
+            )
 
 
 def _check_estimator(estimator: NamedModel, truth: RealData, node: Node) -> None:
@@ -105,10 +138,13 @@ def check_conditions(given: Conditions, truths: list[NamedModel], years: range, 
             f"'{truths[0].name}' has a cap of {truths[0].max_fishing_mortality:g} already. Give a lower one, or raise "
             "the model's own."
         )
-    for key in ("recruitment_failure", "regime_shift", "mortality_change", "unreported_catch"):
+    for key in (*AGED_EVENTS, "unreported_catch"):
         if (change := getattr(given, key)) is None:
             continue
-        if any(year not in years for year in change.years or [getattr(change, "year", None) or years[0]]):
+        if (
+            any(year not in years for year in change.years or [getattr(change, "year", None) or years[0]])
+            or (getattr(change, "reached", None) or years[0]) < years[0]
+        ):
             raise node.at(key).error(f"the future runs from {years[0]} to {years[-1]}. Give calendar years within it.")
         if key == "unreported_catch" and change.multiplier < 1:
             raise node.at(key, "multiplier").error("this is true over reported catch. Write 1.2 for 20% more.")
@@ -139,20 +175,23 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
 
     recruitment, template = future.recruitment, truth.template
     if not isinstance(template, AgeStructuredModel):
-        asked: list[tuple[str, ...]] = [
-            (key,) for key in ("recruitment_failure", "regime_shift", "mortality_change") if getattr(future, key)
-        ]
+        asked: list[tuple[str, ...]] = [(key,) for key in AGED_EVENTS if getattr(future, key)]
         asked += [("recruitment", key) for key in ("resample", "large_classes") if getattr(recruitment, key)]
         if asked:
             raise place(*asked[0]).error(
-                f"'{truth.name}' is a production model, which has no recruits and no M. Set this under the 'future' "
+                f"'{truth.name}' is a production model, which has no recruits, M or ages. Set this under the 'future' "
                 "of age-structured models only."
             )
     elif own is not shared and "biomass" in own.value:
         raise own.at("biomass").error(f"'{truth.name}' is age-structured, so it varies by 'recruitment'. Set that.")
+    elif future.maturity_change and _is_flat(template.biology.maturity):
+        raise place("maturity_change").error(
+            f"maturity in '{truth.name}' is the same at every age, so there is no age at maturity to change. Give it "
+            "its 'maturity' apart from its 'spawning_mass'."
+        )
     elif recruitment.resample:
         residuals = template.recruitment.residuals
-        if residuals is None:
+        if residuals is None or not residuals.estimated.any():
             raise place("recruitment", "resample").error(
                 f"'{truth.name}' has no fitted residuals to resample. Give its recruitment a 'sigma'."
             )
@@ -161,6 +200,10 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
             raise place("recruitment", "resample").error(
                 f"'{truth.name}' has residuals for {fitted[0]}-{fitted[-1]}. Give years within those."
             )
+
+
+def _is_flat(maturity: object) -> bool:
+    return isinstance(maturity, np.ndarray) and not np.ptp(maturity, axis=1).any()
 
 
 def note_steady(futures: dict[str, Future], truths: list[NamedModel]) -> None:

@@ -18,7 +18,7 @@ def unread_changes(
         own, before = scenario.spec.models[name], scenario.spec.models.get(parent)
         usual = scenario.spec.future.under(None if parent == name else getattr(before, "future", None))
         changed = [each for each in (*model.series, "catch") if future.series_error(each) != usual.series_error(each)]
-        apart = {"future"}
+        apart = {"future", "description"}
         if isinstance(own, ImportedSpec) and isinstance(before, ImportedSpec):  # its past owes nothing to its indices
             changed += [f"index.{key}" for key, each in own.indices.items() if each != before.indices.get(key)]
             apart.add("indices")

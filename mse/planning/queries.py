@@ -24,6 +24,7 @@ def query(study: Study, scenario: Scenario) -> None:
         query_catches(highest, study.spec.future, study.procedures, scenario.node)
         _large_errors(study, scenario.node)
         _revived_series(study)
+        _without_ages(study, scenario.node)
         for name, built in study.procedures.items():
             query_percentages(built, scenario.node.at("procedures", name))
             query_biomasses(built, [study.models[name] for name in study.weights], scenario.node.at("procedures", name))
@@ -82,7 +83,7 @@ def query_percentages(built: BuiltProcedure, node: Node) -> None:
         )
     if (bias := float(getattr(built.estimator, "bias", 0))) >= _LEAST_PERCENTAGE:
         note(f"{node.at('estimator', 'bias').place}: this overstates the stock by {bias:.0%}. For 10%, write 0.1.")
-    for key in ("fishing_mortality", "f"):
+    for key in ("fishing_mortality", "f", "max_f"):
         if (fishing := float(numbers.get(key, 0))) > _MOST_MULTIPLIER:
             note(f"{node.at(key).place}: an F of {fishing:g} a year takes nearly every fish. Check that it is meant.")
 
@@ -90,7 +91,12 @@ def query_percentages(built: BuiltProcedure, node: Node) -> None:
 def query_biomasses(built: BuiltProcedure, truths: list[NamedModel], node: Node) -> None:
     """Warn if a user's rule may set biomass before fishing against a reference point after it."""
     read = built.needs.read
-    if not {"spawning_biomass", "b_msy"} <= read or read & {"spawning_biomass_at", "fishing_on"}:
+    if not {"spawning_biomass", "b_msy"} <= read or read & {
+        "spawning_biomass_at",
+        "spawning_biomass_after",
+        "fishing_on",
+        "catch_on",
+    }:
         return
     viewed = [built.model] if built.model else truths
     if late := [model.name for model in viewed if model.fished_before_spawning]:
@@ -98,6 +104,24 @@ def query_biomasses(built: BuiltProcedure, truths: list[NamedModel], node: Node)
             f"{node.at('rule').place}: in '{late[0]}' fishing comes before spawning. 'spawning_biomass' is before that "
             "fishing and 'b_msy' is after it, so their ratio is too high. Use 'spawning_biomass_at' or 'fishing_on'."
         )
+
+
+def _without_ages(study: Study, root: Node) -> None:
+    """Warn where an F that is given as a mean over ages meets a model that has none."""
+    if study.spec.f_ages is None:
+        return
+    truths = [study.models[name] for name in study.weights]
+    given = [(root.at("risk", "overfishing"), truths)] if isinstance(study.spec.risk.overfishing, float) else []
+    for name, built in study.procedures.items():
+        viewed = truths if built.declared.reads_truth else [built.model] if built.model else []
+        keys = built.rule.numbers.keys() & {"fishing_mortality", "f", "max_f"} if not built.code else ()
+        given += [(root.at("procedures", name, key), viewed) for key in keys]
+    for node, models in given:
+        if ageless := [model.name for model in models if not model.has_ages]:
+            note(
+                f"{node.place}: '{ageless[0]}' has no ages, so there this F is catch over biomass, not the mean over "
+                "'f_ages'."
+            )
 
 
 def _revived_series(study: Study) -> None:

@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mse.building.build_metrics import BuiltMetric
 from mse.building.build_procedures import BuiltProcedure, build_procedure
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.documents import Document
 from mse.errors import Problems, note
-from mse.performance.metrics import REFERENCE_SET
+from mse.performance.metrics import REFERENCE_SET, Metric, catalogue
+from mse.performance.yardsticks import Yardsticks
 from mse.planning.compatibility import check_conditions, check_future, check_procedure, note_steady
 from mse.planning.coverage import unread_changes
+from mse.planning.judging import judging, yardsticks_of
 from mse.scenario.future_schema import Future
 from mse.scenario.nodes import Node, to_node
-from mse.scenario.schema import Periods, ScenarioSpec
+from mse.scenario.schema import ScenarioSpec
 from mse.scenario.validation import validated, with_arguments
 
 
@@ -31,6 +34,24 @@ class Study:
     years: range
     draw_keys: dict[str, str]  # of each operating model: its name, or for a robustness test its parent's key
     unread: dict[str, Document]  # see `unread_changes`
+    metrics: dict[str, BuiltMetric]  # the user's own
+    designs: dict[str, tuple[str, dict[str, str]]]  # of each operating model that is in one: its name, and the levels
+
+    @property
+    def yardsticks(self) -> Yardsticks:
+        """The levels that it is judged against."""
+        return yardsticks_of(self.spec.risk)
+
+    @property
+    def periods(self) -> dict[str, tuple[int, int]]:
+        """Each period's first and last calendar year, starting with "all": those that procedures control."""
+        named = {name: span for name, span in (self.spec.risk.periods or {}).items() if span}
+        return {"all": (self.years[len(self.spec.future.agreed_catch)], self.years[-1])} | named
+
+    @property
+    def catalogue(self) -> dict[str, Metric]:
+        """Every metric that it is scored on."""
+        return catalogue({name: each.definition for name, each in self.metrics.items()})
 
     def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
         """The study without the models that these operating models and procedures have no need of."""
@@ -96,20 +117,20 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
         futures = _futures(future, years, truths, scenario)
     with problems.noted():
         controlled = years[len(future.agreed_catch) :] or years
-        periods = _periods(spec.risk.periods, controlled, node.at("risk", "periods"))
-        for number, objective in enumerate(spec.objectives):
-            if objective.period != "all" and getattr(periods, objective.period) is None:
-                message = f"there is no period '{objective.period}'. Add it under risk.periods, or use 'all'."
-                problems.add(node.at("objectives", number, "period").error(message))
+        periods, metrics = judging(scenario, truths, years, controlled)
     problems.raise_any()
     update = {
         "future": future,
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
+        "procedures": {name: built.spec for name, built in procedures.items()},
         "risk": spec.risk.model_copy(update={"periods": periods}),
     }
     keys = {name: _draw_key(name, scenario) for name in weights}
+    designs = {name: design for name, design in scenario.designs.items() if name in weights}
     unread = unread_changes(scenario, futures, procedures)
-    return Study(spec.model_copy(update=update), models, weights, futures, procedures, years, keys, unread)
+    return Study(
+        spec.model_copy(update=update), models, weights, futures, procedures, years, keys, unread, metrics, designs
+    )
 
 
 def _draw_key(name: str, scenario: Scenario) -> str:
@@ -193,15 +214,3 @@ def _futures(future: Future, years: range, truths: list[NamedModel], scenario: S
             note(f"'{name}' has its own future but is not run. Add it to 'robustness_set' or 'reference_set'.")
     note_steady(futures, truths)
     return futures
-
-
-def _periods(given: Periods | None, controlled: range, node: Node) -> Periods:
-    if given is None:
-        thirds = zip(Periods.model_fields, np.array_split(np.array(controlled), 3), strict=True)
-        return Periods(**{name: (int(part[0]), int(part[-1])) for name, part in thirds if part.size})
-    for name, span in given:
-        if span and not (span[0] in controlled and span[1] in controlled):
-            raise node.at(name).error(
-                f"procedures control {controlled[0]}-{controlled[-1]}. Give calendar years within those."
-            )
-    return given

@@ -22,6 +22,9 @@ def json_schema() -> Document:
     definitions = {name: _described(name, _tidied(each)) for name, each in found.items()}
     root = definitions.pop("ScenarioSpec")
     root["properties"]["extends"] |= {"type": "string"}
+    definitions["MetricSpec"]["additionalProperties"] = True
+    for name in _MODELS:
+        definitions[name]["properties"]["vary"] |= {"type": "object"}
     root["properties"]["models"]["additionalProperties"] = _model(definitions)
     root["patternProperties"] = {
         f"^({'|'.join(root['properties'])})\\.": {"description": "Sets one key, and keeps the rest"}
@@ -81,7 +84,7 @@ def _model(definitions: Document) -> Document:
 def _procedure(definitions: Document) -> Document:
     """The keys that go with each rule. Any value may be a list."""
     shared = definitions.pop("ProcedureSpec")["properties"]
-    for name in ("FallbackSpec", "ExceptionalSpec"):
+    for name in ("FallbackSpec", "ExceptionalSpec", "BankingSpec"):
         definitions[name]["properties"] = _or_lists(definitions[name]["properties"])
     shared["rule"] = {
         "description": shared["rule"]["description"],

@@ -1,5 +1,6 @@
 # What each scenario key means, by the class that declares it: "unit | meaning", and then "| default" where the code's
 # own default would say too little. A class with a title starts a table. page.py makes docs/keys.md from this.
+# A class that is `like` another takes the meanings that it lacks from that one, and the page does not repeat them.
 ScenarioSpec:
   title: The scenario
   keys:
@@ -8,6 +9,8 @@ ScenarioSpec:
       with a note of what that drops. A dotted key, such as `future.replicates`, sets one value and keeps the rest"
     name: "| A title"
     units: "| See below"
+    f_ages: "ages | `[first, last]`. Every F, given or reported, is then the [mean over these](levels.md#f-as-a-mean-over-ages) | the most
+      heavily fished age"
     models: "| Named [models](#every-model) | required, unless there are `data`"
     data: "| [Real data](#data-for-advice), for `mse advise`"
     reference_set: "weight | Operating models and their plausibility | all other models, equally"
@@ -15,6 +18,7 @@ ScenarioSpec:
     future: "| [What to simulate](#the-future)"
     procedures: "| Named [procedures](#procedures) | no fishing, the last catch, and F_MSY with perfect information"
     risk: "| See below"
+    metrics: "| Named [metrics of your own](own-code.md#a-metric)"
     objectives: "| A list of [objectives](report.md#objectives) to judge procedures by"
     source: "| What the source of an imported stock says of it. `mse init` writes this, and the report shows it"
     projection: "| For `mse project` | ten years of no catch, the last catch, and F_MSY"
@@ -26,13 +30,19 @@ Risk:
   under: risk.
   keys:
     limit: "| The biomass limit, as a level"
-    periods: "| Periods to report apart | thirds of the years that procedures control"
+    target: "| The biomass below which the stock is overfished, as a whole level | `{fraction: 1, of: B_msy}`"
+    overfishing: "per year | The [level of F](levels.md) above which fishing is overfishing"
+    periods: "years | Periods to report apart, as `{NAME: [first, last]}` | thirds of the years that procedures control:
+      `short`, `medium` and `long`"
 Level:
   under: LEVEL.
   keys:
     mass: "mass | A spawning biomass, the same in every model"
     fraction: "proportion | Or this share of the reference point below"
-    of: "| Each model's own reference point"
+    of: "| Each model's own [reference point](levels.md): `K`, `dynamic_K`, `K_mean`, `B_msy` or one such as `B_spr40`"
+MetricSpec:
+  under: metrics.NAME.
+  keys: {metric: "| `FILE.py:CLASS`, beside its own settings"}
 Source:
   under: source.
   keys:
@@ -43,16 +53,14 @@ Source:
     unfished_biomass: "mass | That from which it measures its status"
     msy: "mass | Only if it is a true maximum"
     causes: "| Why ours differs, by those keys or `status`"
-Periods:
-  under: risk.periods.
-  keys: {short: "years | `[first, last]`", medium: "years | `[first, last]`", long: "years | `[first, last]`"}
 Objective:
   under: objectives[].
   keys:
-    metric: "| One of the [metrics](metrics.md)"
+    metric: "| One of the [metrics](metrics.md), or one of your own"
     threshold: "the metric's | The value to meet"
     period: "| The period that it is judged over"
     direction: "| Which side of the threshold passes | the metric's better side"
+    every_model: "| Each operating model of the reference set must meet it, and not only their weighted value"
     name: "| Its label in the report"
 Projection:
   under: projection.
@@ -107,10 +115,14 @@ TableSpec:
     column: "| For a schedule by age alone, or a long one: where the values are | a column for each age"
     scale: "ratio | Multiplies a schedule"
 
-FittedSpec:
+Described:
   title: Every model
   text: "These are under `models.NAME`. `from` copies [another model](models.md#sensitivities). A DCAC model takes only
-    [its own keys](#dcac-models)."
+    the first two, and [its own keys](#dcac-models)."
+  keys:
+    description: "| What tables and figures call it. `from` does not copy this | its name"
+    vary: "| Dotted keys and their levels, which make a [factorial design](models.md#factorial-designs)"
+FittedSpec:
   keys:
     years: "years | `[first, last]`. Data outside are left out | those of the catches"
     fitting: "| See below"
@@ -149,7 +161,8 @@ AgedSpec:
   title: Age-structured and imported models
   keys:
     ages: "| See below"
-    max_fishing_mortality: "per year | The cap on F | 0.9 under Pope, otherwise 5"
+    f_ages: "ages | Those over which this model's F is the mean | the scenario's"
+    max_fishing_mortality: "per year | The cap on F | 0.9 under Pope and otherwise 5, at any one age"
     catch_mass: "mass a fish | Mean mass in the catch | from `growth` and `length_mass`"
     fecundity: "any | Makes recruitment depend on eggs in place of spawning biomass"
     spawning_time: "share of year | When spawning biomass is counted"
@@ -197,6 +210,7 @@ RecruitmentSpec:
       holds it at the mean residual of those years, in every future"
     extrapolate: "| `false` levels the curve off beyond the highest past spawning biomass, in reference points and every
       future. `K` is then only a parameter of the curve, and a fit reports where the unfished stock settles | `true`"
+    mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
 Initial:
   under: initial.
   keys:
@@ -250,7 +264,7 @@ ImportedSpec:
 ImportedRecruitment:
   under: recruitment.
   keys:
-    form: "| The curve"
+    form: "| The curve. `constant` is the mean of past recruitment, whatever the spawning, with their own `sigma` by default"
     steepness: "proportion | With the first year's biology"
     peak: "proportion | As in an age-structured model | estimated"
     width: "proportion | Likewise | estimated"
@@ -259,10 +273,13 @@ ImportedRecruitment:
     years: "years | `[first, last]` of the recruits to use | all whose parents are known"
     cv: "proportion | `{file, column}` of the recruits' CVs, by the year that they recruit"
     extrapolate: "| As in an age-structured model | `true`"
+    mean_years: "years | `[first, last]` of the recruits whose mean gives `constant` and [`K_mean`](levels.md) | all"
+    past: "numbers | `{file, column}` of recruits by year, for that mean | those in `numbers`"
 ImportedFleetSpec:
   under: fleets.NAME.
   keys:
     fishing_mortality: "per year | A table by year and age"
+    catch: "mass | `{year: catch}`. In those years its F at age is scaled so as to take this"
     mass: "mass a fish | Mean mass in its catch | `catch_mass`"
     ages: "| A [composition](#compositions), if it is to be simulated"
 
@@ -379,7 +396,7 @@ DataSpec:
     catch: "mass | The total catch. Years may be missing"
     indices: "| Named indices"
     lengths: "| Named length samples, with a row for each year and a column for each class, or in long form"
-    constants: "| Named numbers that [your own rule](own-code.md) reads, such as `l_inf`"
+    constants: "| Named numbers that a rule reads: `l_inf` and `k` for `rfb`, or any for [your own](own-code.md)"
 LengthSamples:
   under: lengths.NAME.
   keys:
@@ -413,6 +430,9 @@ Conditions:
     recruitment_failure: "| A spell of poor recruitment"
     regime_shift: "| An event that multiplies recruitment"
     mortality_change: "| An event that multiplies M at every age"
+    growth_change: "| An event that multiplies mass at age. Lengths follow"
+    maturity_change: "| An event that multiplies the age or length at maturity"
+    selectivity_change: "| An event that multiplies the age or length at which every fleet selects"
     unreported_catch: "| An event that multiplies the catch taken, agreed catches included. The excess is never reported,
       but counts in the store's `catch` and in `mean_catch`"
 NoiseSpec:
@@ -441,6 +461,7 @@ SeriesError:
     ageing_cv: "proportion | The CV of reading an age, on top of the model's `ageing_error`"
     interval: "count | Years between samples, counted from the last real one | 1, or the years that a real sample pools"
     ended: "| `true` gives no more of this series. `false` says that it is meant to go on, though the real one has lapsed"
+    stops_if_closed: "| The index is a catch rate, and has no value in a year when its fleet catches nothing"
     lag: "count | Year y's value is in hand for the advice of year y + `lag`. The procedure's `lag` applies if it is longer"
 Failure:
   under: recruitment_failure.
@@ -451,19 +472,23 @@ Change:
     multiplier: "ratio | See above"
     year: "year | It holds from here on | throughout"
     years: "years | Or it holds in `[first, last]`"
+    reached: "year | It is a trend, which starts in the first of those years and gets to `multiplier` in this one | a step"
 
 ProcedureSpec:
   title: Procedures
   text: "These are under `procedures.NAME`, beside the [rule's settings](#rules). A list in place of a value makes a
     [grid](procedures.md#grids)."
   keys:
-    rule: "| One of the [rules](procedures.md#rules), or [`FILE.py:CLASS`](own-code.md)"
+    rule: "| One of the [rules](procedures.md), or [`FILE.py:CLASS`](own-code.md)"
+    description: "| What tables and figures call it | its name"
     estimator: "| A model's name, `perfect`, `shortcut` or `FILE.py:CLASS`; or a mapping"
     interval: "count | Years between assessments. The advice is constant between them"
     lag: "count | The advice for year y rests on all the real data, and the simulated data up to y - `lag`"
     max_change: "proportion | The largest change at an assessment, over the previous advice, up to 1"
-    max_increase: "proportion | The same, upwards | `max_change`"
-    max_decrease: "proportion | The same, downwards | `max_change`"
+    max_increase: "proportion | The same, upwards | `max_change`; or 0.2 for `rfb`, `rb` and `chr`"
+    max_decrease: "proportion | The same, downwards | `max_change`; or 0.3 for those"
+    lapse_below: "| Or a [level](levels.md) of biomass. The limits on change lapse below it | `trigger` for those, and
+      otherwise `never`"
     min_catch: "mass | It overrides the limits on change"
     max_catch: "mass | It overrides the limits on change"
     allow_closure: "| An advice of zero overrides `max_decrease` and `min_catch`"
@@ -472,6 +497,13 @@ ProcedureSpec:
     reopen_after: "count | After this many years of closure, the next assessment advises `reopen_catch` if the rule still gives zero"
     fallback: "| Takes the rule's place if the fit fails or the rule gives no finite number | `{multiplier: 1}`"
     exceptional: "| [Exceptional circumstances](procedures.md#exceptional-circumstances)"
+    bank_and_borrow: "| [Quota moved between years](procedures.md#banking-and-borrowing)"
+BankingSpec:
+  under: bank_and_borrow.
+  keys:
+    bank: "proportion | Of a year's advice, that may be left for the next year"
+    borrow: "proportion | Of a year's advice, that may be taken from the next year's"
+    use: "| How the fleets use that freedom"
 EstimatorSpec:
   under: estimator.
   keys: {name: "| The estimator, beside its own settings"}
@@ -497,12 +529,12 @@ ExceptionalSpec:
 
 ConstantCatch:
   title: Rules
-  text: "[Procedures](procedures.md#rules) says what each rule advises."
+  text: "[Procedures](procedures.md) says what each rule advises."
   under: "constant_catch: "
   keys: {catch: "mass | The advice"}
 ConstantF:
   under: "constant_f: "
-  keys: {fishing_mortality: "per year | At the most heavily fished age"}
+  keys: {fishing_mortality: "per year | A [level of F](levels.md)"}
 FMsy:
   under: "f_msy: "
   keys: {multiplier: "ratio | Of F_MSY"}
@@ -513,27 +545,50 @@ HockeyStick:
   under: "hockey_stick: "
   keys:
     multiplier: "ratio | Of `f`"
-    f: "per year | The F above the trigger: a number, `F_msy`, or a percentage such as `F_spr40`"
-    trigger: "ratio | Where F starts to fall: a multiple of B_MSY, or a [level](#the-scenario)"
-    limit: "ratio | Where F is zero, likewise"
+    f: "per year | The F above the trigger: a [level of F](levels.md)"
+    trigger: "ratio | Where F starts to fall: a multiple of B_MSY, or a [level](levels.md)"
+    limit: "ratio | Where F is zero, or at its `floor`, likewise"
+    ramp: "| What falls in a straight line between those"
+    floor: "proportion | Of the full F or catch, that is kept at and below `limit`"
+    cutoff: "ratio | A level below which the fishery is closed"
+    p_star: "proportion | The accepted chance of overfishing, which with `sigma` sets a buffer | no buffer"
+    sigma: "log | The standard deviation of the catch at the full F"
+Escapement:
+  under: "escapement: "
+  keys:
+    escapement: "ratio | The spawning biomass to leave: a multiple of B_MSY, or a [level](levels.md)"
+    max_f: "per year | A [level of F](levels.md) that caps the catch"
+    horizon: "count | 1 leaves it for next year's spawning, and 0 for that of the advice year"
+    multiplier: "ratio | Of the catch"
 ReplacementYield:
   under: "replacement_yield: "
   keys: {horizon: "count | Years over which biomass is to be unchanged", multiplier: "ratio | Of that catch"}
 IndexSlope:
   under: "index_slope: "
   keys:
-    index: "| Its name"
+    index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     years: "count | Its last values to use"
     gain: "| The response to its slope"
     target: "per year | The slope at which the advice stays as it is"
 IndexTarget:
   under: "index_target: "
   keys:
-    index: "| Its name"
+    index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     target: "the index's | Where the advice is `catch`"
     catch: "mass | The advice at the target"
     limit: "proportion | Of the target, where the advice is zero"
     years: "count | Its last values to average"
+IndexSteps:
+  under: "index_steps: "
+  keys:
+    index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
+    base: "the index's | What the recent index is divided by: a value, or the mean over `{first, last}` years"
+    catch: "mass | The advice at a multiplier of 1"
+    steps: "ratio | `{ratio: multiplier}`. Each holds from its ratio up to the next, and the first ratio is 0"
+    years: "count | Its last values to average"
+Period:
+  under: "index_steps, chr: base."
+  keys: {first: "year | Of the real data", last: "year | Likewise"}
 MeanLength:
   under: "mean_length: "
   keys:
@@ -541,3 +596,27 @@ MeanLength:
     target: "length | The mean at which the advice stays as it is"
     gain: "| The response to the mean"
     years: "count | Its last values to average"
+Rb:
+  under: "rb, rfb, chr: "
+  keys:
+    index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
+    trigger: "the index's | Below this the advice is cut | 1.4 x the lowest real value"
+    years: "count | The last years of the index to average, for comparing with `trigger`"
+    recent_years: "count | Not for `chr`. The last years of the index, whose mean is the numerator of r"
+    earlier_years: "count | The years before those, whose mean is its denominator"
+    multiplier: "ratio | Of the advice. For `rfb` the default is 0.95 if the growth rate k is below 0.2, and 0.9 below 0.32"
+Rfb:
+  under: "rfb, chr: "
+  like: Rb
+  keys:
+    lengths: "| The fleet or index sampled. `chr` may do without"
+    first_capture: "length | Classes with a middle below this are left out of the mean length | from the last five samples"
+    reference_length: "length | The mean length at a sustainable F | 0.75 `first_capture` + 0.25 `l_inf`"
+    l_inf: "length | The asymptotic length | the model's, or that in `data.constants`"
+Chr:
+  under: "chr: "
+  like: Rfb
+  keys:
+    harvest_rate: "mass over the index's | The target, as a number"
+    base: "years | Or the target is the mean over `{first, last}`. Or it is the mean over the years whose `lengths` reach
+      the reference length"

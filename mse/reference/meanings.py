@@ -73,4 +73,7 @@ def own_fields(kind: type[BaseModel]) -> dict[str, FieldInfo]:
 def meaning(kind: type[BaseModel], key: str) -> Meaning:
     """What keys.yaml says of a key, under the class that declares it."""
     owner = next(each for each in kind.__mro__ if key in vars(each).get("__annotations__", {}))
-    return Meaning(*(part.strip() for part in described()[owner.__name__]["keys"][key].split("|")))
+    entry = described()[owner.__name__]
+    while key not in entry["keys"]:
+        entry = described()[entry["like"]]
+    return Meaning(*(part.strip() for part in entry["keys"][key].split("|")))

@@ -25,6 +25,8 @@ def page() -> str:
             lines += ["", f"## {entry['title']}", *(["", entry["text"]] if "text" in entry else [])]
             lines += ["", "| Key | Default | Unit | Meaning |", "|---|---|---|---|"]
         for key, field in own_fields(classes()[name]).items():
+            if key not in entry["keys"]:
+                continue
             said, types = meaning(classes()[name], key), within(field.annotation)
             marks = " **P**" * (Estimated in types) + " **S**" * (TableSpec in types)
             choices = [f"`{choice}`" for each in types if get_origin(each) is Literal for choice in get_args(each)]

@@ -6,7 +6,6 @@ from mse.common.documents import Document
 from mse.common.status import Status
 from mse.common.wording import figure, percent
 from mse.performance.metrics import REFERENCE_SET
-from mse.performance.replicates import limit_mass
 from mse.reporting.bands import series
 from mse.reporting.results import Results
 from mse.reporting.source_comparison import Compared, compare
@@ -42,11 +41,14 @@ def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]
     values = {
         f"Unfished biomass ({mass})": data["K"],
         f"Biomass in {last} ({mass})": data["B_last"],
-        f"Limit ({mass})": 0 * data["K"] + limit_mass(results.scenario["risk"]["limit"], data),
+        f"Limit ({mass})": results.level("limit").sel(operating_model=model),
         f"B_MSY ({mass})": data["B_msy"],
         "F_MSY (per year)": data["F_msy"],
         f"MSY ({mass})": data["msy"],
     }
+    if not results.yardsticks.are_msy:
+        values[f"Target ({mass})"] = results.level("target").sel(operating_model=model)
+        values["F that is overfishing (per year)"] = results.level("overfishing").sel(operating_model=model)
     found = []
     for name, each in values.items():
         low, median, high = map(figure, np.quantile(each.values, [0.05, 0.5, 0.95]))
@@ -79,4 +81,6 @@ def settings(procedure: Document) -> str:
         return f"{value:g}" if isinstance(value, float) else str(value)
 
     idle = {"allow_closure": False} | ({"interval": 1, "lag": 1} if procedure["rule"] == "constant_catch" else {})
-    return written({key: value for key, value in procedure.items() if idle.get(key) != value})[1:-1]
+    return written({key: value for key, value in procedure.items() if key != "description" and idle.get(key) != value})[
+        1:-1
+    ]

@@ -27,8 +27,8 @@ class Band:
 class Series:
     """All that the figures show of one procedure."""
 
-    bands: dict[str, Band]  # biomass, catch, fishing, over_b_msy, and estimates if there are any
-    cloud: Floats  # B / B_MSY and F / F_MSY in the last year, in replicates picked by weight
+    bands: dict[str, Band]  # biomass, catch, fishing, over_target, and estimates if there are any
+    cloud: Floats  # B over its target and F over its threshold in the last year, in replicates picked by weight
     below: Floats  # the share below the limit, by future year
     kobe: Floats  # the shares that are healthy, overfishing, overfished, and both
     flags: dict[Status, Floats]  # the share with each, by future year
@@ -65,16 +65,26 @@ def _sampled(results: Results, procedure: int, members: dict[int, float]) -> tup
         np.hstack([read(f"history_{name}")[:, shared], read(name, procedure)])
         for name in ("spawning_biomass", "catch", "fishing_mortality")
     )
-    over_b_msy, fishing = biomass / read("B_msy"), fishing / np.maximum(read("F_msy"), 1e-12)
-    of = results.scenario["risk"]["limit"].get("of")  # a limit that is a mass is drawn as one
-    values = {"biomass": biomass / read(of) if of else biomass, "catch": catch, "fishing": fishing}
-    bands = {name: _band(years, each, weights) for name, each in (values | {"over_b_msy": over_b_msy}).items()}
+    levels, references = results.yardsticks, {}
+    for name in levels.references.values():
+        references[name] = (
+            np.hstack([read(f"history_{name}")[:, shared], read(name)]) if name == "dynamic_K" else read(name)
+        )
+    target, most = (np.maximum(levels.values(key, references), 1e-12) for key in ("target", "overfishing"))
+    over_target, fishing = biomass / target, fishing / most
+    of = levels.limit.get("of")  # a limit that is a mass is drawn as one
+    values = {
+        "biomass": biomass / np.maximum(references[of], 1e-12) if of else biomass,
+        "catch": catch,
+        "fishing": fishing,
+    }
+    bands = {name: _band(years, each, weights) for name, each in (values | {"over_target": over_target}).items()}
     if "estimated_spawning_biomass" in data and data["assessed"].values[procedure].any():
         ratios = read("estimated_spawning_biomass", procedure) / np.maximum(biomass[:, shared.sum() :], 1e-100)
         if (due := np.isfinite(ratios).any(axis=0)).any():
             bands["estimates"] = _band(data["year"].values[due], ratios[:, due], weights)
     rows = _picked(weights, _CLOUD)
-    return bands, np.array([over_b_msy[rows, -1], fishing[rows, -1]])
+    return bands, np.array([over_target[rows, -1], fishing[rows, -1]])
 
 
 def _picked(weights: Floats, count: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a risk table rests on, in sentences that stand beside it wherever it is shown."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ def basis(results: Results) -> list[str]:
     return [
         *_objectives(results),
         *_limit(results),
+        *_yardsticks(results),
         *_extrapolated(results),
         *_left_out(results),
         *_given_the_truth(results),
@@ -38,7 +40,7 @@ def cautions(results: Results) -> list[str]:
         found.append(
             f"{', '.join(loose)}: the data do not determine every parameter, so the estimates may be arbitrary."
         )
-    return [*found, *_poor_draws(results), *_unreachable_limit(results), *_moved_k(results)]
+    return [*found, *_poor_draws(results), *_unreachable_limit(results), *_empty_levels(results), *_moved_k(results)]
 
 
 def source_gaps(results: Results) -> list[str]:
@@ -52,7 +54,8 @@ def _objectives(results: Results) -> list[str]:
         return ["No objectives were set."]
     return [
         f"Objective{f' ({each.name})' if each.name else ''}: {results.label(each.metric).lower()} ({each.metric}) "
-        f"{each.bound(results)}, the period '{each.period}', over the reference set."
+        f"{replace(each, every_model=False).bound(results)}, the period '{each.period}', "
+        f"{'in every model of' if each.every_model else 'over'} the reference set."
         for each in objectives
     ]
 
@@ -62,18 +65,60 @@ def _limit(results: Results) -> list[str]:
     models: dict[str, list[str]] = {}
     for name, mass in limits.items():
         models.setdefault(figure(mass), []).append(name)
+    dynamic = results.yardsticks.limit.get("of") == "dynamic_K"
+    joint = f". It moves from year to year, and in {int(data['history_year'][-1])} was" if dynamic else ", which is"
     if "mass" in results.scenario["risk"]["limit"]:
         said += " in every operating model"
     elif len(models) == 1:
-        said += f", which is {next(iter(models))} {results.mass}"
+        said += f"{joint} {next(iter(models))} {results.mass}"
     elif len(models) <= _MOST_LIMITS:
-        said += ": " + "; ".join(f"{mass} {results.mass} in {listed(names)}" for mass, names in models.items())
+        said += (f"{joint} " if dynamic else ": ") + "; ".join(
+            f"{mass} {results.mass} in {_models(results, names)}" for mass, names in models.items()
+        )
     else:
-        said += f": from {figure(min(limits.values()))} to {figure(max(limits.values()))} {results.mass}, by model"
+        said += (
+            f"{joint if dynamic else ':'} from {figure(min(limits.values()))} to {figure(max(limits.values()))} "
+            f"{results.mass}, by model"
+        )
     last = data["B_last"].median("replicate").to_series()
     if below := [name for name in results.reference_set if last[name] < limits[name]]:
-        said += f". The stock starts below it in {listed(below)}, so the first years are at risk under any procedure"
+        said += (
+            f". The stock starts below it in {_models(results, below)}, so the first years are at risk under any "
+            "procedure"
+        )
     return [f"{said}.", *_other_basis(results)]
+
+
+def _models(results: Results, names: list[str]) -> str:
+    return listed(list(map(results.model_said, names)))
+
+
+def _yardsticks(results: Results) -> list[str]:
+    """The target, the threshold of overfishing and the scale of F, where they are not the usual ones."""
+    levels, scales = results.yardsticks, dict[tuple, list[str]]()
+    target, overfishing = (levels.words(key, results.mass) for key in ("target", "overfishing"))
+    found = [] if levels.are_msy else [f"The target is {target}, and overfishing is fishing above {overfishing}."]
+    for name in results.weights:
+        scales.setdefault(tuple(results.scenario["models"][name].get("f_ages", ())), []).append(name)
+    for ages, names in scales.items():
+        if ages:
+            where = f" in {_models(results, names)}" if len(scales) > 1 else ""
+            found.append(f"F is the mean over ages {ages[0]}-{ages[1]}{where}.")
+    return found
+
+
+def _empty_levels(results: Results) -> list[str]:
+    """An SPR proxy has no biomass in a stock that cannot sustain its F."""
+    found = []
+    for key in ("limit", "target"):
+        shares = (results.level(key) <= 0).mean("replicate").to_series()
+        if names := shares.index[shares > 0].tolist():
+            found.append(
+                f"{', '.join(names)}: in up to {shares.max():.0%} of replicates the stock would die out at the F of "
+                f"{results.yardsticks.references[key]}, so the {key} is zero there and is always met. Give another "
+                "level."
+            )
+    return found
 
 
 def _other_basis(results: Results) -> list[str]:
@@ -86,8 +131,8 @@ def _other_basis(results: Results) -> list[str]:
         name for name in results.reference_set if models[name].get("recruitment", {}).get("curve") == "median"
     ]:
         found.append(
-            f"In {listed(median)} the stock-recruit curve gives median recruitment, and K is on that curve. Futures "
-            "have the mean, which is higher by exp(sigma^2 / 2)."
+            f"In {_models(results, median)} the stock-recruit curve gives median recruitment, and K is on that curve. "
+            "Futures have the mean, which is higher by exp(sigma^2 / 2)."
         )
     for name, fit in results.fits.items():
         figures = fit.get("headlines")
@@ -95,8 +140,8 @@ def _other_basis(results: Results) -> list[str]:
             _MOST_SHIFT
         ):
             found.append(
-                f"K is the source's. With the biology of its last years, {name} settles at {share:.2f} of that even "
-                "without fishing."
+                f"K is the source's. With the biology of its last years, {results.model_said(name)} settles at "
+                f"{share:.2f} of that even without fishing."
             )
     return found
 
@@ -113,11 +158,13 @@ def _left_out(results: Results) -> list[str]:
         found.append(f"Parameter uncertainty is drawn from {how}.")
         if imported := [name for name in results.weights if results.scenario["models"][name]["type"] == "imported"]:
             found[-1] += (
-                f" But the past of {listed(imported)} is imported, so uncertainty is left out of all that the source "
-                "estimated, bar any given to the last year's survivors or to the stock-recruit curve."
+                f" But the past of {_models(results, imported)} is imported, so uncertainty is left out of all that "
+                "the source estimated, bar any given to the last year's survivors or to the stock-recruit curve."
             )
     if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
-        found.append(f"The futures of {listed(steady)} have no natural variability, so the risks are too low.")
+        found.append(
+            f"The futures of {_models(results, steady)} have no natural variability, so the risks are too low."
+        )
     return found
 
 
@@ -129,7 +176,7 @@ def _given_the_truth(results: Results) -> list[str]:
     }
     given = {kind: [name for name in results.procedures if results.estimator(name) == kind] for kind in meanings}
     return [
-        f"{listed(names)} {'is' if len(names) == 1 else 'are'} given {meanings[kind]}."
+        f"{listed(list(map(results.said, names)))} {'is' if len(names) == 1 else 'are'} given {meanings[kind]}."
         for kind, names in given.items()
         if names and kind not in results.scenario["models"]
     ]
@@ -143,8 +190,9 @@ def _untested(results: Results) -> list[str]:
         ):
             series, one = listed([each.removeprefix("index.") for each in changes["series"]]), len(blind) == 1
             found.append(
-                f"{model} changes {'only' if changes['only'] else 'among other things'} data ({series}) that "
-                f"{listed(blind)} never read{'s' * one}, so {'it' if changes['only'] else 'that change'} is no test of "
+                f"{results.model_said(model)} changes {'only' if changes['only'] else 'among other things'} data "
+                f"({series}) that {listed(list(map(results.said, blind)))} never read{'s' * one}, so "
+                f"{'it' if changes['only'] else 'that change'} is no test of "
                 f"{'that procedure' if one else 'those procedures'}."
             )
     return found
@@ -169,8 +217,8 @@ def _extrapolated(results: Results) -> list[str]:
     times = {name: unfished[name] / highest[name] for name in results.reference_set}
     if far := [name for name in times if times[name] > _FAR_BEYOND]:
         return [
-            f"In {listed(far)}, K is up to {max(times.values()):.0f} times the highest biomass in the stock's "
-            "history. So B/K, and the catches of a rebuilt stock, are extrapolations."
+            f"In {_models(results, far)}, K is up to {max(times.values()):.0f} times the highest biomass in the "
+            "stock's history. So B/K, and the catches of a rebuilt stock, are extrapolations."
         ]
     return []
 

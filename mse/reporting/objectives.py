@@ -34,21 +34,25 @@ class Objective:
     at_most: bool
     name: str | None
     verdicts: dict[str, Verdict]
+    every_model: bool = False
 
     def bound(self, results: Results) -> str:
         """The threshold and its years in words, such as "at most 5%, 2014-2040"."""
-        kind = METRICS[self.metric].kind
+        kind = results.catalogue[self.metric].kind
         value = f"{100 * self.threshold:g}%" if kind == "share" else f"{self.threshold:g}"
         unit = f" {results.mass}" if kind == "mass" else ""
-        return f"{'at most' if self.at_most else 'at least'} {value}{unit}, {results.years(self.period)}"
+        return (
+            f"{'at most' if self.at_most else 'at least'} {value}{unit}, "
+            f"{results.years(self.period)}{', in every model' * self.every_model}"
+        )
 
     def title(self, results: Results) -> str:
         """The whole objective in words."""
-        return f"{METRICS[self.metric].label} {self.bound(results)}"
+        return f"{results.name(self.metric)} {self.bound(results)}"
 
 
 def judged(results: Results) -> list[Objective]:
-    """Each objective over the reference set.
+    """Each objective over the reference set: by its weighted value, or if the scenario says so by its worst model's.
 
     A value within two standard errors of its threshold is too close to call.
     """
@@ -57,18 +61,36 @@ def judged(results: Results) -> list[Objective]:
         if each["period"] not in results.periods:
             continue
         metric, threshold = each["metric"], each["threshold"]
-        at_most = each["direction"] == "at_most" if "direction" in each else METRICS[metric].lower_is_better
-        scores = zip(results.procedures, *results.scores(REFERENCE_SET, each["period"], metric), strict=True)
-        verdicts = {name: _verdict(results, metric, value, se, threshold, at_most) for name, value, se in scores}
-        found.append(Objective(metric, each["period"], threshold, at_most, each.get("name"), verdicts))
+        at_most = each["direction"] == "at_most" if "direction" in each else results.catalogue[metric].lower_is_better
+        models = results.reference_set if each.get("every_model") else [REFERENCE_SET]
+        scores, verdicts = {model: results.scores(model, each["period"], metric).T for model in models}, {}
+        for row, name in enumerate(results.procedures):
+            pairs = {model: each[row] for model, each in scores.items()}
+            by_model = [_verdict(results, model, metric, x, se, threshold, at_most) for model, (x, se) in pairs.items()]
+            verdicts[name] = _worst(by_model, at_most)
+        found.append(
+            Objective(
+                metric, each["period"], threshold, at_most, each.get("name"), verdicts, bool(each.get("every_model"))
+            )
+        )
     return found
 
 
-def _verdict(results: Results, metric: str, value: float, se: float, threshold: float, at_most: bool) -> Verdict:
+def _worst(verdicts: list[Verdict], at_most: bool) -> Verdict:
+    value, kinds = (max if at_most else min)(each.value for each in verdicts), {each.verdict for each in verdicts}
+    if MISSED in kinds or CLOSE not in kinds:
+        return Verdict(value, MISSED if MISSED in kinds else MET, None)
+    needed = [each.replicates for each in verdicts if each.verdict == CLOSE]
+    return Verdict(value, CLOSE, max(filter(None, needed)) if all(needed) else None)
+
+
+def _verdict(
+    results: Results, model: str, metric: str, value: float, se: float, threshold: float, at_most: bool
+) -> Verdict:
     replicates, gap = results.data.sizes["replicate"], abs(value - threshold)
-    if metric.startswith("prob") and value < threshold and replicates * value < _FEW_EVENTS:
+    if metric in ("prob1", "prob2", "prob3") and value < threshold and replicates * value < _FEW_EVENTS:
         # So few events say little about their own error, so take that of a risk equal to the threshold.
-        squares = sum(weight**2 for weight in results.members(REFERENCE_SET).values())
+        squares = sum(weight**2 for weight in results.members(model).values())
         se = max(se, math.sqrt(threshold * (1 - threshold) * squares / replicates))
     if replicates == 1:  # there is no standard error
         return Verdict(value, CLOSE, None)
@@ -107,8 +129,8 @@ def sentences(results: Results, objectives: list[Objective]) -> list[str]:
     if benchmarks := [name for name in results.procedures if results.is_benchmark(name)]:
         one = len(benchmarks) == 1
         found.append(
-            f"{listed(benchmarks)} {'assumes' if one else 'assume'} that the stock is known exactly, so "
-            f"{'it is a benchmark' if one else 'they are benchmarks'} that no manager could use"
+            f"{listed(list(map(results.said, benchmarks)))} {'assumes' if one else 'assume'} that the stock is known "
+            f"exactly, so {'it is a benchmark' if one else 'they are benchmarks'} that no manager could use"
             + (f", with a catch of {figure(catch[benchmarks[0]])} {mass} a year." if one else ".")
         )
     return found
@@ -123,9 +145,9 @@ def _without(results: Results, real: list[str], richest: str) -> list[str]:
         return f"{figure(catch[name])} {results.mass} a year, at a risk of {METRICS['prob3'].written(risk[name])}"
 
     found = ["No objectives were set, so no procedure passes or fails."]
-    found.append(f"{richest} gives {'the most catch: ' if len(real) > 1 else ''}{outcome(richest)}.")
+    found.append(f"{results.said(richest)} gives {'the most catch: ' if len(real) > 1 else ''}{outcome(richest)}.")
     if safest != richest:
-        found.append(f"{safest} is the safest, and gives {outcome(safest)}.")
+        found.append(f"{results.said(safest)} is the safest, and gives {outcome(safest)}.")
     return [*found, f"Risk is {results.meaning('prob3')}."]
 
 
@@ -138,34 +160,33 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
     if not passing:
         found = [f"No {kind} {'clearly ' if close else ''}meets {aim}."]
     elif len(real) == 1:
-        found = [f"{passing[0]} meets {aim}."]
+        found = [f"{results.said(passing[0])} meets {aim}."]
     else:
         verb = "meets" if len(passing) == 1 else "meet"
-        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {listed(passing)}."]
+        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {listed(list(map(results.said, passing)))}."]
     for name in passing[:_MOST_NAMED]:
         lost = catch[richest] - catch[name]
         share = f"{lost / (catch[richest] or 1):.0%}"
         cost = (
-            f"which is {figure(lost)} {mass} ({share if share != '0%' else '<1%'}) less than {richest}"
+            f"which is {figure(lost)} {mass} ({share if share != '0%' else '<1%'}) less than {results.said(richest)}"
             if lost > 0
             else f"and no {kind} gives more"
         )
-        found.append(f"{name} gives {figure(catch[name])} {mass} a year on average, {cost}.")
+        found.append(f"{results.said(name)} gives {figure(catch[name])} {mass} a year on average, {cost}.")
     for name in close[:_MOST_NAMED]:
         needed = [each.verdicts[name].replicates for each in objectives if each.verdicts[name].verdict == CLOSE]
         settle = "This run cannot tell how many more replicates would settle it."
         if all(needed):
             settle = f"About {max(filter(None, needed)):,} replicates of each operating model would settle it."
-        found.append(f"{name}, at {figure(catch[name])} {mass} a year, is too close to call. {settle}")
+        found.append(f"{results.said(name)}, at {figure(catch[name])} {mass} a year, is too close to call. {settle}")
     if len(close) > _MOST_NAMED:
         found.append(f"{len(close) - _MOST_NAMED} more are too close to call.")
     if missed := [each for each in objectives if each.verdicts[richest].verdict == MISSED]:
         first = missed[0]
-        value = METRICS[first.metric].written(first.verdicts[richest].value)
+        value = results.written(first.metric, first.verdicts[richest].value, first.period)
         found.append(
-            f"{richest} gives {'the most, ' if len(real) > 1 else ''}{figure(catch[richest])} {mass} a year, but "
-            "misses "
-            f"'{first.title(results)}', with {value}."
+            f"{results.said(richest)} gives {'the most, ' if len(real) > 1 else ''}{figure(catch[richest])} {mass} a "
+            f"year, but misses '{first.title(results)}', with {value}."
         )
     return found
 

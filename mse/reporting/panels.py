@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from mse.common.wording import figure
+from mse.performance.yardsticks import symbol
 from mse.reporting.bands import Band, Series, series
 from mse.reporting.drawing import ShownFigure, by_year, look
 from mse.reporting.results import Results
@@ -74,12 +75,16 @@ class Panel:
         return (years[chosen], chosen) if len(chosen) > 1 else (years[-1] + np.array([-0.5, 0.5]), chosen.repeat(2))
 
 
+def _over(panel: Panel, key: str) -> str:
+    return f"{'Biomass' if key == 'target' else 'Fishing rate'} / {panel.results.yardsticks.symbol(key)}"
+
+
 def _biomass(panel: Panel) -> None:
     limit = panel.results.scenario["risk"]["limit"]
     if "mass" in limit:
         label, level, least = f"Biomass ({panel.results.mass})", limit["mass"], 0.0
     else:
-        label = "Biomass / unfished" if limit["of"] == "K" else "Biomass / B_MSY"
+        label = f"Biomass / {symbol(limit['of'])}"
         level, least = limit["fraction"], 1.05
     panel.band(panel.own.bands["biomass"], label, panel.top("biomass", max(least, 1.1 * level)))
     panel.axes.axhline(level, **_RULE)
@@ -98,7 +103,9 @@ def _catch(panel: Panel) -> None:
 
 def _fishing_mortality(panel: Panel) -> None:
     history = panel.own.bands["fishing"].quantiles[2, : -panel.results.data.sizes["year"]].max()
-    panel.band(panel.own.bands["fishing"], "Fishing rate / F_MSY", panel.top("fishing", 1.2, max(4, 1.1 * history)))
+    panel.band(
+        panel.own.bands["fishing"], _over(panel, "overfishing"), panel.top("fishing", 1.2, max(4, 1.1 * history))
+    )
     panel.axes.axhline(1, **_RULE)
 
 
@@ -111,7 +118,11 @@ def _estimates(panel: Panel) -> None:
 def _risk_by_year(panel: Panel) -> None:
     (years, chosen), axes = panel.controlled(), panel.axes
     objectives = panel.results.scenario.get("objectives", [])
-    thresholds = [each["threshold"] for each in objectives if each["metric"] == "prob3" and each["period"] == "all"]
+    thresholds = [
+        each["threshold"]
+        for each in objectives
+        if each["metric"] == "prob3" and each["period"] == "all" and not each.get("every_model")
+    ]
     highest = max(0.05, *thresholds, *(each.below[chosen].max() for each in panel.everyone))
     axes.fill_between(years, panel.own.below[chosen], color=panel.colour, alpha=0.25, linewidth=0)
     axes.plot(years, panel.own.below[chosen], "-", color=panel.colour, linewidth=2)
@@ -132,12 +143,12 @@ def _kobe_by_year(panel: Panel) -> None:
 
 def _kobe(panel: Panel) -> None:
     axes, bands = panel.axes, panel.own.bands
-    right = max(2, panel.top("over_b_msy", 0, level=2))
+    right = max(2, panel.top("over_target", 0, level=2))
     top = panel.top("fishing", 2, 5, level=2)
     corners = ((1, right, 0, 1), (1, right, 1, top), (0, 1, 0, 1), (0, 1, 1, top))
     for (left, far, bottom, high), (label, colour) in zip(corners, KOBE.items(), strict=True):
         axes.fill_between([left, far], bottom, high, color=colour, alpha=0.22, linewidth=0, label=label)
-    x, y = np.minimum(bands["over_b_msy"].quantiles[2], right), np.minimum(bands["fishing"].quantiles[2], top)
+    x, y = np.minimum(bands["over_target"].quantiles[2], right), np.minimum(bands["fishing"].quantiles[2], top)
     now = -panel.results.data.sizes["year"] - 1
     cloud = np.minimum(panel.own.cloud.T, [right, top]).T
     axes.plot(*cloud, ".", color=panel.colour, markersize=3, alpha=0.55, markeredgewidth=0, clip_on=False)
@@ -145,7 +156,7 @@ def _kobe(panel: Panel) -> None:
     axes.plot(x[now:], y[now:], "-", color=panel.colour, linewidth=2, clip_on=False)
     axes.plot(x[now], y[now], "s", color="white", markeredgecolor="black", markersize=6, clip_on=False, zorder=4)
     axes.plot(x[-1], y[-1], "o", color=panel.colour, markeredgecolor="black", markersize=7, clip_on=False, zorder=4)
-    axes.set(xlabel="Biomass / B_MSY", ylabel="Fishing rate / F_MSY", xlim=(0, right), ylim=(0, top))
+    axes.set(xlabel=_over(panel, "target"), ylabel=_over(panel, "overfishing"), xlim=(0, right), ylim=(0, top))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
@@ -186,7 +197,7 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
 def draw(kind: str, results: Results, shown: list[str], among: list[str], model: str, titled: bool = True) -> Figure:
     """A panel for each procedure `shown`, on scales that suit all those `among` which they are compared."""
     everyone, legend = [series(results, name, model) for name in among], titled and kind.startswith("kobe")
-    drawn, panels = grid([name if titled else None for name in shown], legend)
+    drawn, panels = grid([results.titles[name] if titled else None for name in shown], legend)
     for axes, name in zip(panels, shown, strict=True):
         colour = look(results.procedures.index(name))[0]
         KINDS[kind](Panel(axes, results, series(results, name, model), everyone, colour))

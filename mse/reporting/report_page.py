@@ -16,11 +16,11 @@ from mse.common.documents import Document
 from mse.common.output import write_text
 from mse.common.wording import figure
 from mse.errors import InputError
-from mse.performance.metrics import METRICS, REFERENCE_SET
-from mse.reporting import appendix, basis, objectives, panels, trade_off
+from mse.performance.metrics import REFERENCE_SET
+from mse.reporting import appendix, basis, factors, objectives, panels, trade_off
 from mse.reporting.drawing import STYLE, look
 from mse.reporting.results import WORST, Results
-from mse.reporting.risk_files import HEADLINES
+from mse.reporting.risk_files import headlines
 from mse.reporting.source_comparison import HEADINGS
 
 NAME = "report.html"
@@ -63,9 +63,12 @@ def template(name: str) -> jinja2.Template:
 
 
 def _page(results: Results) -> str:
-    models, metrics = [REFERENCE_SET, WORST, *results.weights], [*dict.fromkeys([*HEADLINES, *results.metrics])]
+    models, metrics = (
+        [REFERENCE_SET, WORST, *results.weights],
+        [*dict.fromkeys([*headlines(results), *results.metrics])],
+    )
     if len(models) * len(results.periods) * len(metrics) * len(results.procedures) > _MOST_CELLS:
-        metrics = list(HEADLINES)
+        metrics = headlines(results)
     cells = [[_cells(results, models, period, metric) for metric in metrics] for period in results.periods]
     judged, drawn = objectives.judged(results), results.procedures[:_MOST_DRAWN]
     with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
@@ -92,8 +95,8 @@ def _page(results: Results) -> str:
         results=results,
         models=models,
         metrics=metrics,
-        headlines=HEADLINES,
-        catalogue=METRICS,
+        headlines=headlines(results),
+        designs=factors.tables(results),
         cells=cells,
         meanings=[f"{results.label(metric)} is {results.meaning(metric)}." for metric in metrics],
         objectives=judged,
@@ -101,7 +104,7 @@ def _page(results: Results) -> str:
         sentences=objectives.sentences(results, judged),
         catches=objectives.catches(results),
         looks={name: look(position) for position, name in enumerate(results.procedures)},
-        numbered=trade_off.is_numbered(results.procedures),
+        numbered=trade_off.is_numbered(list(results.titles.values())),
         drawn=drawn,
         figures=figures,
         trade_offs=trade_offs,
@@ -118,9 +121,9 @@ def _page(results: Results) -> str:
 
 def _cells(results: Results, models: list[str | None], period: str, metric: str) -> list[list[Cell]]:
     """By operating model and procedure. Harms are shaded on the reference set's scale, the rest on each model's."""
-    entry, scores = METRICS[metric], np.array([results.scores(model, period, metric) for model in models])
+    entry, scores = results.catalogue[metric], np.array([results.scores(model, period, metric) for model in models])
     harm = scores[:, 0] if entry.lower_is_better else -scores[:, 0]
-    least_range = {"share": 0.05, "ratio": 0.1, "mass": 0.05 * np.abs(harm).max() + 1e-300}[entry.kind]
+    least_range = {"share": 0.05, "ratio": 0.1 * entry.decimals}.get(entry.kind) or 0.05 * np.abs(harm).max() + 1e-300
     if entry.lower_is_better:
         pooled = harm[[model not in results.robustness_set for model in models]]
         best, spread = pooled.min(), np.ptp(pooled)
@@ -129,7 +132,7 @@ def _cells(results: Results, models: list[str | None], period: str, metric: str)
     shades = np.round(_SHADES * np.clip((harm - best) / np.maximum(spread, least_range), 0, 1)).astype(int)
     return [
         [
-            (entry.written(value), float(f"{value:.6g}"), entry.written(se), int(shade))
+            (results.written(metric, value, period), float(f"{value:.6g}"), entry.written(se), int(shade))
             for value, se, shade in zip(*row, shading, strict=True)
         ]
         for row, shading in zip(scores, shades, strict=True)

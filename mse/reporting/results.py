@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,9 +14,9 @@ import xarray as xr
 
 from mse.common.documents import Document
 from mse.errors import InputError, suggest
-from mse.performance.metrics import METRICS, REFERENCE_SET, TELLING_REPLICATES
-from mse.performance.replicates import limit_mass
-from mse.performance.risk_table import periods, scored
+from mse.performance.metrics import REFERENCE_SET, TELLING_REPLICATES, Metric
+from mse.performance.risk_table import metrics_of, periods, scored
+from mse.performance.yardsticks import Yardsticks
 from mse.store import opening
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset
@@ -54,15 +55,34 @@ class Results:
 
     @cached_property
     def sample(self) -> xr.Dataset:
-        """What is the same under every procedure, for enough replicates to show its spread."""
-        names = ["K", "B_msy", "F_msy", "msy", "B_last", "history_year"]
-        return self.data[names].isel(replicate=slice(_MOST_SAMPLED)).compute()
+        """What is the same under every procedure, for enough replicates to show its spread.
+
+        Any dynamic K is that of the last catch year.
+        """
+        names = ["K", "B_msy", "F_msy", "msy", "B_last", "history_year", *self.yardsticks.further]
+        data = self.data
+        if "dynamic_K" in names:
+            data = data.assign(dynamic_K=data["history_dynamic_K"].isel(history_year=-1, drop=True))
+        return data[names].isel(replicate=slice(_MOST_SAMPLED)).compute()
+
+    @cached_property
+    def yardsticks(self) -> Yardsticks:
+        """The levels that the run is judged against."""
+        return Yardsticks.of(self.scenario["risk"])
+
+    def level(self, key: str) -> xr.DataArray:
+        """The "limit", "target" or "overfishing" level in `sample`, by operating model and replicate."""
+        return 0 * self.sample["K"] + self.yardsticks.values(key, dict(self.sample.data_vars))  # type: ignore[arg-type]
+
+    @cached_property
+    def catalogue(self) -> dict[str, Metric]:
+        """Every metric by name, the user's own included."""
+        return metrics_of(self.data)
 
     @cached_property
     def limits(self) -> dict[str, float]:
         """Each operating model's median limit, in the scenario's mass unit."""
-        limits = 0 * self.sample["K"] + limit_mass(self.scenario["risk"]["limit"], self.sample)
-        return limits.median("replicate").to_series().to_dict()
+        return self.level("limit").median("replicate").to_series().to_dict()
 
     @cached_property
     def highest(self) -> dict[str, float]:
@@ -134,19 +154,45 @@ class Results:
     @property
     def limit(self) -> str:
         """The biomass limit in words."""
-        limit = self.scenario["risk"]["limit"]
-        if "mass" in limit:
-            return f"{limit['mass']:,.10g} {self.mass}"
-        level = "its unfished level" if limit["of"] == "K" else "the level of highest yield"
-        return f"{100 * limit['fraction']:g}% of {level}"
+        return self.yardsticks.words("limit", self.mass)
+
+    def name(self, metric: str) -> str:
+        """A metric's name for a reader."""
+        return self.catalogue[metric].label.replace("{target}", self.yardsticks.symbol("target"))
 
     def label(self, metric: str) -> str:
         """A metric's heading, with the unit if it is a mass."""
-        return METRICS[metric].label + (f" ({self.mass})" if METRICS[metric].kind == "mass" else "")
+        return self.name(metric) + (f" ({self.mass})" if self.catalogue[metric].kind == "mass" else "")
 
     def meaning(self, metric: str) -> str:
-        """A metric's definition in words, with this run's limit."""
-        return METRICS[metric].meaning.format(limit=self.limit)
+        """A metric's definition in words, with this run's levels."""
+        meaning = self.catalogue[metric].meaning
+        for key in ("limit", "target", "overfishing"):
+            meaning = meaning.replace(f"{{{key}}}", self.yardsticks.words(key, self.mass))
+        return meaning
+
+    def written(self, metric: str, value: float, period: str = "all") -> str:
+        """A value as tables show it. A wait that outlasts its period is marked as being at least that long."""
+        entry, (first, last) = self.catalogue[metric], self.periods[period]
+        return entry.written(value) + "+" * (entry.kind == "years" and bool(value > last - first))
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """What each procedure is shown as: its description, or else its name."""
+        return _titles(self.scenario["procedures"], self.procedures)
+
+    @cached_property
+    def model_titles(self) -> dict[str, str]:
+        """What each operating model is shown as: its description, or else its name."""
+        return _titles(self.scenario["models"], self.weights)
+
+    def said(self, procedure: str) -> str:
+        """A procedure as a sentence names it."""
+        return procedure if self.titles[procedure] == procedure else f"“{self.titles[procedure]}”"
+
+    def model_said(self, model: str) -> str:
+        """An operating model as a sentence names it."""
+        return model if self.model_titles[model] == model else f"“{self.model_titles[model]}”"
 
     def years(self, period: str) -> str:
         """A period's years as text, such as "2014-2040"."""
@@ -173,7 +219,7 @@ class Results:
         if model is not WORST:
             return self._scores[model, period, metric]
         each = np.array([self._scores[name, period, metric] for name in self.reference_set])
-        worst = (np.argmax if METRICS[metric].lower_is_better else np.argmin)(each[:, 0], axis=0)
+        worst = (np.argmax if self.catalogue[metric].lower_is_better else np.argmin)(each[:, 0], axis=0)
         return each[worst, :, np.arange(worst.size)].T
 
     def members(self, model: str) -> dict[int, float]:
@@ -188,3 +234,12 @@ class Results:
         if name not in choices:
             raise InputError(f"The argument {argument}: the results have no '{name}'. {suggest(str(name), choices)}")
         return name
+
+
+def _titles(written: Document, names: Collection[str]) -> dict[str, str]:
+    """Those that would read alike have their names beside them."""
+    found = {name: " ".join(written[name].get("description", "").split()) or name for name in names}
+    counts = Counter(found.values())
+    return {
+        name: title if counts[title] == 1 or title == name else f"{title} ({name})" for name, title in found.items()
+    }

@@ -15,13 +15,19 @@ from openpyxl.utils import get_column_letter
 
 from mse.common.output import write_bytes, write_csv, write_text
 from mse.performance.metrics import METRICS, REFERENCE_SET
+from mse.reporting import factors
 from mse.reporting.basis import basis, cautions, source_gaps
 from mse.reporting.objectives import judged, overall, sentences
 from mse.reporting.results import WORST, Results
 
 HEADLINES = ("prob3", "mean_catch", "p_green", "aav", "final_depletion", "final_depletion_p05")
 _MOST_ROWS = 1_000_000  # in a sheet
-_FORMATS = {"share": "0.0%", "mass": "#,##0.0##", "ratio": "0.00"}
+_FORMATS = {"share": "0.0%", "mass": "#,##0.0##", "ratio": "0.00#", "years": "0.#"}
+
+
+def headlines(results: Results) -> list[str]:
+    """The metrics that every table shows: the usual few, and the user's own."""
+    return [*HEADLINES, *(name for name in results.metrics if name not in METRICS)]
 
 
 def summary(results: Results, model: str, period: str) -> pd.DataFrame:
@@ -38,26 +44,40 @@ def summary(results: Results, model: str, period: str) -> pd.DataFrame:
 
 
 def in_other_periods(results: Results, model: str) -> dict[str, dict[str, str]]:
-    """By heading and procedure, the written value of each objective that the headline columns do not show."""
+    """By heading and procedure, the written value of each objective and each of the user's own metrics, unless the
+    usual columns show it."""
+    wanted = [(metric, "all", False) for metric in headlines(results)]
+    wanted += [(each.metric, each.period, each.every_model and model == REFERENCE_SET) for each in judged(results)]
+    worst = {(each.metric, each.period): each.verdicts for each in judged(results) if each.every_model}
     found = {}
-    for each in judged(results):
-        if each.period != "all" or each.metric not in HEADLINES:
-            values = map(METRICS[each.metric].written, results.scores(model, each.period, each.metric)[0])
-            heading = f"{results.label(each.metric)}, {results.years(each.period)}"
-            found[heading] = dict(zip(results.procedures, values, strict=True))
+    for metric, period, in_worst in wanted:
+        if period != "all" or metric not in HEADLINES or (in_worst and metric != "prob3"):
+            values = (
+                [each.value for each in worst[metric, period].values()]
+                if in_worst
+                else results.scores(model, period, metric)[0]
+            )
+            heading = f"{results.label(metric)}, {results.years(period)}{' (worst model)' * in_worst}"
+            found[heading] = {
+                name: results.written(metric, x, period) for name, x in zip(results.procedures, values, strict=True)
+            }
     return found
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    """Write risk.csv, risk.md and risk.xlsx into the folder."""
+    """Write risk.csv, risk.md and risk.xlsx into the folder, and factors.csv if the run has a factorial design."""
     write_csv(results.risk, folder / "risk.csv")
+    if len(effects := factors.effects(results)):
+        write_csv(effects, folder / "factors.csv")
+    elif (earlier := folder / "factors.csv").is_file() and earlier.read_bytes().startswith(factors.HEADER):
+        earlier.unlink()  # it is of a design that the run no longer has
     write_text(_markdown(results), folder / "risk.md")
     write_bytes(_workbook(results), folder / "risk.xlsx")
 
 
 def _groups(results: Results) -> dict[str, str]:
     weighted = {REFERENCE_SET: "Reference set, weighted"} if results.reference_set else {}
-    return weighted | {name: f"Robustness test: {name}" for name in results.robustness_set}
+    return weighted | {name: f"Robustness test: {results.model_titles[name]}" for name in results.robustness_set}
 
 
 def _heading(results: Results, column: str) -> str:
@@ -87,12 +107,15 @@ def _markdown(results: Results) -> str:
                 row[name] if name == "objectives" else METRICS[name.removeprefix("worst_")].written(row[name])
                 for name in columns
             )
-            rows.append([str(procedure), *cells, *(each[str(procedure)] for each in judging.values())])
+            rows.append([results.titles[str(procedure)], *cells, *(each[str(procedure)] for each in judging.values())])
         header, *body = (f"| {' | '.join(map(_plain, row))} |" for row in rows)
         lines += [f"## {_plain(title)}", "", header, "|---|" + "--:|" * (len(rows[0]) - 1), *body, ""]
     said = [*basis(results), *source_gaps(results), *cautions(results)]
     lines += ["## What this rests on", "", *(f"- {_plain(each)}" for each in said), "", "## Measures", ""]
-    lines += [f"- **{_plain(results.label(name))}**: {_plain(results.meaning(name))}." for name in HEADLINES]
+    lines += [f"- **{_plain(results.label(name))}**: {_plain(results.meaning(name))}." for name in headlines(results)]
+    named = [*results.titles.items(), *results.model_titles.items()]
+    if key := [f"- {_plain(title)}: {_plain(name)}" for name, title in named if title != name]:
+        lines += ["", "## Names in the scenario", "", *key]
     return "\n".join(lines) + "\n"
 
 
@@ -128,8 +151,8 @@ def _workbook(results: Results) -> bytes:
         for period in results.periods
     }
     wide = pd.concat(tables.values()).astype(object)
-    labels = [(title, name, years) for title, years in tables for name in results.procedures]
-    kinds = [METRICS[name.removeprefix("worst_")].kind if name != "objectives" else "ratio" for name in wide]
+    labels = [(title, results.titles[name], years) for title, years in tables for name in results.procedures]
+    kinds = [results.catalogue[name].kind if name in results.catalogue else "share" for name in wide]
     add(
         "Summary",
         ["Operating models", "Procedure", "Years", *(_heading(results, name) for name in wide)],
@@ -139,6 +162,9 @@ def _workbook(results: Results) -> bytes:
     rows = results.risk.itertuples(index=False)
     for number in range(-(-len(results.risk) // _MOST_ROWS)):
         add("All results" + f" {number + 1}" * bool(number), list(results.risk), islice(rows, _MOST_ROWS))
+    named = {"procedure": results.titles, "operating model": results.model_titles}
+    if key := [(name, title, kind) for kind, each in named.items() for name, title in each.items() if title != name]:
+        add("Names", ["Name", "Description", "Kind"], key)
     add(
         "Definitions",
         ["Metric", "Label", "Meaning"],

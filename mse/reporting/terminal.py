@@ -176,12 +176,17 @@ def show_risk(results: "Results", with_cautions: bool = True) -> None:
     say(f"Reference set: {len(results.reference_set)} operating model(s) x {replicates} replicate(s)", "bold")
     _show_measures(results, "reference_set")
     for name in results.robustness_set:
-        say(f"Robustness test: {name}", "bold")
+        say(f"Robustness test: {results.model_titles[name]}", "bold")
         _show_measures(results, name)
     say(f"risk        highest yearly chance that biomass is below {results.limit} (prob3)")
     say("worst risk  the same, in the operating model where it is highest")
-    say("green       share of years at or above B_msy without overfishing")
+    say(
+        f"green       share of years at or above {results.yardsticks.symbol('target').replace('MSY', 'msy')} without "
+        "overfishing"
+    )
     say("AAV         average yearly change in catch")
+    if key := [f"{title} is {name}" for name, title in results.titles.items() if title != name]:
+        say(f"In the scenario, {'; '.join(key)}.")
     say("\nWhat this rests on", "bold")
     for sentence in (*basis.basis(results), *basis.source_gaps(results), *(basis.cautions(results) * with_cautions)):
         say(f"- {sentence}")
@@ -209,4 +214,7 @@ def _show_measures(results: "Results", model: str) -> None:
     }
     columns |= {heading.lower().replace(", ", "\n"): each for heading, each in in_other_periods(results, model).items()}
     columns |= {"\nobjectives": table["objectives"]} if "objectives" in table else {}
-    _show(["\nprocedure", *columns], ([name, *(each[name] for each in columns.values())] for name in table.index))
+    _show(
+        ["\nprocedure", *columns],
+        ([results.titles[name], *(each[name] for each in columns.values())] for name in table.index),
+    )

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mse.performance.metrics import METRICS
+from mse.performance.metrics import REFERENCE_SET
 from mse.reporting.drawing import ShownFigure, look
 from mse.reporting.objectives import efficient
 from mse.reporting.results import Results
 
-_MOST_NAMED, _LONGEST_NAME = 10, 18  # beyond these, points carry the procedures' numbers
+_MOST_NAMED, _LONGEST_NAME = 10, 26  # beyond these, points carry the procedures' numbers
 _FONT = 8.5  # points
 
 
@@ -27,7 +27,7 @@ def draw(results: Results, metric: str, procedures: list[str], model: str, perio
     positions = [results.procedures.index(name) for name in procedures]
     x, catch = (results.scores(model, period, name)[0][positions] for name in (metric, "mean_catch"))
     usable = np.array([not results.is_benchmark(name) for name in procedures])
-    best = efficient(catch, x if METRICS[metric].lower_is_better else -x, usable)
+    best = efficient(catch, x if results.catalogue[metric].lower_is_better else -x, usable)
     figure = ShownFigure(figsize=(4.8, 4.3))
     axes = figure.add_axes((0.16, 0.12, 0.81, 0.8))
     order = np.argsort(x[best])
@@ -44,20 +44,25 @@ def draw(results: Results, metric: str, procedures: list[str], model: str, perio
     if not usable.all():
         key.append(Line2D([], [], marker="o", linestyle="", markerfacecolor="white", color="0.45", label="Benchmark"))
     objectives = [
-        each for each in results.scenario.get("objectives", []) if (each["metric"], each["period"]) == (metric, period)
+        each
+        for each in results.scenario.get("objectives", [])
+        if (each["metric"], each["period"]) == (metric, period)
+        and not (each.get("every_model") and model == REFERENCE_SET)
     ]
     for each in objectives:
         key.append(axes.axvline(each["threshold"], color="0.15", linewidth=0.9, linestyle="--", label="Objective"))
     figure.legend(handles=list({each.get_label(): each for each in key}.values()), loc="upper center", ncols=3)
     right, top = max(*x, *(each["threshold"] for each in objectives), 0.01), catch.max() or 1
-    axes.set(xlim=(-0.08 * right, 1.1 * right), ylim=(-0.08 * top, 1.12 * top))
+    left = min(*x, *(each["threshold"] for each in objectives), 0)
+    axes.set(xlim=(left - 0.08 * (right - left), right + 0.1 * (right - left)), ylim=(-0.08 * top, 1.12 * top))
     axes.set(
         xlabel=f"{results.label(metric)}, {results.years(period)}", ylabel=f"Average yearly catch ({results.mass})"
     )
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    if METRICS[metric].kind == "share":
+    if results.catalogue[metric].kind == "share":
         axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    labels = [str(position + 1) for position in positions] if is_numbered(procedures) else procedures
+    titles = [results.titles[name] for name in procedures]
+    labels = [str(position + 1) for position in positions] if is_numbered(titles) else titles
     _label(axes, np.column_stack([x, catch]), labels)
     return figure
 

@@ -60,6 +60,7 @@ class SeriesError(BiasedNoise):
     ageing_cv: Annotated[Number, Field(ge=0, le=1)] = 0.0
     interval: YearCount | None = None
     ended: Flag | None = None
+    stops_if_closed: Flag = False
     lag: YearCount = 1
 
 
@@ -67,7 +68,7 @@ _EXACT = SeriesError.model_construct(sigma=0.0, sample_size=math.inf)
 _OTHERS = ""  # stands for every series in `observation_error`; no scenario can write it
 
 SERIES_KEYS = {
-    "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "ended", "lag"),
+    "index": ("sigma", "autocorrelation", "hyperstability", "q_trend", "interval", "ended", "stops_if_closed", "lag"),
     "age": ("sample_size", "ageing_cv", "interval", "ended", "lag"),
     "length": ("sample_size", "interval", "ended", "lag"),
     "catch": ("sigma", "autocorrelation", "bias", "lag"),
@@ -75,22 +76,33 @@ SERIES_KEYS = {
 
 
 class Change(Section):
-    """A multiplier that holds from `year` on, or in `years`, or else throughout."""
+    """A multiplier that holds from `year` on, or in `years`, or else throughout.
+
+    With `reached`, it is a trend that goes in equal steps from the first of those years to that one.
+    """
 
     multiplier: Annotated[Number, Field(gt=0, le=100)]
     year: Whole | None = None
     years: Span | None = None
+    reached: Whole | None = None
 
     @model_validator(mode="after")
     def _one_time(self) -> "Change":
         if self.year is not None and self.years is not None:
             raise refuse("years", "'year' and 'years' both say when. Keep one.")
+        first, last = self.years or (self.year or -math.inf, math.inf)
+        if self.reached is not None and not first <= self.reached <= last:
+            raise refuse("reached", "this is outside the years in which the change holds. Give one of those.")
         return self
 
 
 class Failure(Section):
     multiplier: Annotated[Number, Field(ge=0, lt=1)]
     years: Span
+
+
+ALTERATIONS = ("growth_change", "maturity_change", "selectivity_change")  # in the order of `Altered`'s fields
+AGED_EVENTS = ("recruitment_failure", "regime_shift", "mortality_change", *ALTERATIONS)
 
 
 class Conditions(Section):
@@ -107,6 +119,9 @@ class Conditions(Section):
     recruitment_failure: Failure | None = None
     regime_shift: Change | None = None
     mortality_change: Change | None = None
+    growth_change: Change | None = None
+    maturity_change: Change | None = None
+    selectivity_change: Change | None = None
     unreported_catch: Change | None = None
 
     def series_error(self, series: str) -> SeriesError:

@@ -213,6 +213,7 @@ class FleetSpec(GearSpec):
 
 class ImportedFleetSpec(Section):
     fishing_mortality: TableSpec
+    catch: dict[int, Positive] = Field(default_factory=dict)
     mass: ScheduleSpec | None = None
     ages: CompositionSpec | None = None
 

@@ -61,8 +61,15 @@ def resolve(root: Node, problems: Problems) -> Node:
     models = {name: replace(model, value=None) for name, model in written.items()}
     for name in written:
         with problems.noted():
-            models[name] = _derived(name, written, ())
+            models[name] = _with_f_ages(_derived(name, written, ()), root)
     return replace(root, value=root.value | {"models": replace(root.value["models"], value=models)})
+
+
+def _with_f_ages(model: Node, root: Node) -> Node:
+    """A model with ages takes the scenario's `f_ages`, unless it has its own."""
+    if "f_ages" not in root.value or model.at("type").value not in ("age_structured", "imported"):
+        return model
+    return replace(model, value={"f_ages": root.value["f_ages"]} | model.value)
 
 
 def _mapping(node: Node) -> dict[str, Node]:
@@ -144,7 +151,7 @@ def _missing(old: object, new: object, prefix: str, deep: bool) -> Iterator[str]
         inner = deep and isinstance(value, dict) and value and key not in _WHOLE
         if inner:
             yield from _missing(value, new.get(key, {}), f"{prefix}{key}.", deep)
-        elif key not in new:
+        elif key not in new and key != "description":
             yield f"{prefix}{key}"
 
 
@@ -158,9 +165,9 @@ def _amended(root: Node, keys: list[str], value: Node) -> Node:
         if rest:
             model, change = models.value[name], replace(value, value={".".join(rest): value})
             if rest == ["from"]:
-                return _assigned(root, keys, value)
-            return _assigned(root, ["models", name], replace(model, amendments=(*model.amendments, change)))
-    return _assigned(root, keys, value)
+                return assigned(root, keys, value)
+            return assigned(root, ["models", name], replace(model, amendments=(*model.amendments, change)))
+    return assigned(root, keys, value)
 
 
 def _derived(name: str, models: dict[str, Node], chain: tuple[str, ...]) -> Node:
@@ -171,17 +178,21 @@ def _derived(name: str, models: dict[str, Node], chain: tuple[str, ...]) -> Node
             raise parent.error(f"there is no model '{parent_name}'. {suggest(parent_name, models)}")
         if parent_name in (*chain, name):
             raise parent.error("models derive from each other in a circle. Remove one 'from'.")
-        base, model = _derived(parent_name, models, (*chain, name)), replace(model, parent=parent_name)
+        base = _derived(parent_name, models, (*chain, name)).without("description")
+        model = replace(model, parent=parent_name)
     return _overridden(base, model)
 
 
 def _overridden(base: Node, changes: Node) -> Node:
     model = replace(changes, value=base.value, amendments=())
-    for key, value in (entry for each in (changes, *changes.amendments) for entry in each.value.items()):
-        if key in _MODEL_SECTIONS and key in model.value:
-            _note_dropped(model.value[key], value, key)
-        if key != "from":
-            model = _assigned(model, key.split("."), value)
+    for written in (changes, *changes.amendments):
+        for key, value in written.value.items():
+            if "vary" in model.value and "vary" not in written.value:  # a key that is set afterwards is not varied
+                model = model.without("vary", key)
+            if key in _MODEL_SECTIONS and key in model.value:
+                _note_dropped(model.value[key], value, key)
+            if key != "from":
+                model = assigned(model, key.split("."), value)
     return model
 
 
@@ -191,7 +202,7 @@ def _first_key(keys: list[str], entries: Collection[str]) -> tuple[str, list[str
     return ".".join(keys[:count]), keys[count:]
 
 
-def _assigned(node: Node, keys: list[str], value: Node, within: str = "") -> Node:
+def assigned(node: Node, keys: list[str], value: Node, within: str = "") -> Node:
     """A copy with the dotted key set. A null value removes the key. `within` is the key that led to `node`."""
     if within == "observation_error":
         node = replace(value, value={}) if node.value == "fitted" else node  # which is every series' default
@@ -204,7 +215,7 @@ def _assigned(node: Node, keys: list[str], value: Node, within: str = "") -> Nod
     if value.value is None and key not in entries and node.value and value.keys[-1] != key:
         raise value.error(f"there is no '{key}' to remove. {suggest(key, entries)}")
     if rest:
-        entries[key] = _assigned(entries.get(key, replace(value, value={})), rest, value, key)
+        entries[key] = assigned(entries.get(key, replace(value, value={})), rest, value, key)
     elif value.value is None and key in entries:
         del entries[key]
     else:

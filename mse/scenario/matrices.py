@@ -178,7 +178,7 @@ def read_samples(table: Table, spec: CompositionSpec, years: Years, node: Node) 
 
 def read_schedule(table: Table, column: str | None, years: Years, ages: Floats) -> Floats:
     """A table's values by year and age, with one row if the table is by age alone."""
-    if is_long(table):
+    if is_long(table, one_year=column is None):
         return read_by_age(widened(table, column), "year", years.all, ages)
     if column is not None:
         return read_by_age(table, "age", ages, None, column).T

@@ -42,7 +42,12 @@ class Fitting(Section):
     mode: Literal["best", "largest", "smallest"] = "best"
 
 
-class FittedSpec(Section):
+class Described(Section):
+    description: Name | None = None
+    vary: None = None  # resolved before validation; listed so that it is suggested for a misspelling
+
+
+class FittedSpec(Described):
     years: Span | None = None
     fitting: Fitting = Fitting()
     K: Value = Estimated()
@@ -59,7 +64,7 @@ class ProductionSpec(FittedSpec):
     indices: Annotated[dict[Name, IndexSpec], Field(min_length=1)]
 
 
-class DcacSpec(Section):
+class DcacSpec(Described):
     type: Literal["dcac"]
     years: Span | None = None
     catch: Column
@@ -141,6 +146,7 @@ class RecruitmentSpec(Section):
     unfished: Literal["curve", "median"] = "curve"
     later: Annotated[Annotated[Literal["curve", "median"], PLAIN] | Annotated[Span, SPAN], OR_SPAN] = "curve"
     extrapolate: Flag | None = None
+    mean_years: Span | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "RecruitmentSpec":
@@ -178,6 +184,7 @@ class AgedSpec(FittedSpec):
     """What age-structured models have in common, whether they are fitted here or imported."""
 
     ages: Ages
+    f_ages: Span | None = None
     max_fishing_mortality: Positive | None = None
     catch_mass: ScheduleSpec | None = None
     fecundity: ScheduleSpec | None = None
@@ -185,6 +192,12 @@ class AgedSpec(FittedSpec):
     recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
     spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _own_ages(self) -> "AgedSpec":
+        if self.f_ages and not self.ages.first <= self.f_ages[0] <= self.f_ages[1] <= self.ages.plus:
+            raise refuse("f_ages", f"the model has ages {self.ages.first} to {self.ages.plus}. Give ages within those.")
+        return self
 
 
 class AgeStructuredSpec(AgedSpec):
@@ -220,7 +233,7 @@ class AgeStructuredSpec(AgedSpec):
 
 
 class ImportedRecruitment(Section):
-    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt"] = "beverton_holt"
+    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "constant"] = "beverton_holt"
     steepness: Value = Estimated()
     peak: Value | None = None
     width: Value | None = None
@@ -229,12 +242,17 @@ class ImportedRecruitment(Section):
     years: Span | None = None
     cv: Column | None = None
     extrapolate: Flag | None = None
+    mean_years: Span | None = None
+    past: Column | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "ImportedRecruitment":
         for key in ("peak", "width"):
             if self.form != "adjusted_beverton_holt" and getattr(self, key) is not None:
                 raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
+        for key in ("steepness", "curve") if self.form == "constant" else ():
+            if getattr(self, key) != ImportedRecruitment.model_fields[key].default:
+                raise refuse(key, f"the form 'constant' has no '{key}'. Remove it.")
         return self
 
 
@@ -254,6 +272,8 @@ class ImportedSpec(AgedSpec):
     def _determined(self) -> "ImportedSpec":
         if isinstance(self.survivors, Estimated) and (not self.survivors.prior or self.survivors.prior.posterior_only):
             raise refuse("survivors", "no data bear on this. Give it a number, or a prior.")
+        if self.recruitment.form == "constant" and Estimated() != self.K:
+            raise refuse("K", "under constant recruitment K follows from the mean of the past. Remove it.")
         return self
 
 

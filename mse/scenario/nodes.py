@@ -37,6 +37,7 @@ class Node:
     frame: "pd.DataFrame | None" = field(default=None, compare=False)  # a data frame given in place of a file
     parent: str | None = field(default=None, compare=False)  # of a model that is written out: what it was derived from
     amendments: tuple["Node", ...] = field(default=(), compare=False)  # to a model, still to be made
+    design: tuple[str, dict[str, str]] | None = field(default=None, compare=False)  # a model's, and its levels in it
 
     def plain(self) -> Any:  # noqa: ANN401 - as YAML gave it
         """The value as ordinary dicts, lists and scalars."""

@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from itertools import product
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, model_validator
 
 from mse.errors import Problems
+from mse.scenario.designs import member, written_as
 from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
+from mse.scenario.level_schema import Level
 from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.sections import BY_SHAPE, MAPPING, PLAIN, Name, NonNegative, Positive, Proportion, Section, refuse
@@ -66,18 +68,36 @@ class ExceptionalSpec(Section):
         return self
 
 
+class BankingSpec(Section):
+    bank: Proportion = 0.0
+    borrow: Proportion = 0.0
+    use: Literal["steady", "bank", "borrow", "alternate"] = "steady"
+
+    @model_validator(mode="after")
+    def _some(self) -> "BankingSpec":
+        if not self.model_fields_set & {"bank", "borrow"}:
+            raise refuse("bank", "no quota may be moved. Add 'bank' or 'borrow': 0.1 for 10%.")
+        if self.use in ("bank", "borrow") and self.use not in self.model_fields_set:
+            raise refuse("use", f"the fleets are to {self.use}, but none is allowed. Add '{self.use}'.")
+        return self
+
+
 class ProcedureSpec(Section):
     """The keys that every procedure may have. Any further keys are the rule's own settings."""
 
     model_config = ConfigDict(extra="allow")
 
     rule: Name
+    description: Name | None = None
     estimator: Annotated[Annotated[Name, PLAIN] | Annotated[EstimatorSpec, MAPPING], BY_SHAPE] | None = None
     interval: YearCount = 1
     lag: YearCount = 1
     max_change: Proportion | None = None
     max_increase: Annotated[NonNegative, Field(le=9)] | None = None
     max_decrease: Proportion | None = None
+    lapse_below: (
+        Annotated[Annotated[Literal["trigger", "never"], PLAIN] | Annotated[Level, MAPPING], BY_SHAPE] | None
+    ) = None
     min_catch: NonNegative | None = None
     max_catch: NonNegative | None = None
     allow_closure: Flag = False
@@ -85,6 +105,7 @@ class ProcedureSpec(Section):
     reopen_after: YearCount | None = None
     fallback: FallbackSpec | None = None
     exceptional: ExceptionalSpec | None = None
+    bank_and_borrow: BankingSpec | None = None
 
     @property
     def estimator_name(self) -> str | None:
@@ -123,8 +144,9 @@ def _add_grid(procedures: dict[str, Node], name: str, written: Node) -> None:
         procedure = written
         for keys, value in zip(lists, chosen, strict=True):
             procedure = with_setting(procedure, keys, value)
-        labels = [f"{'.'.join(keys)}={_label(value)}" for keys, value in zip(lists, chosen, strict=True)]
-        label = f"{name}({', '.join(labels)})" if lists else name
+        label, procedure = member(
+            name, procedure, dict(zip(map(".".join, lists), map(written_as, chosen), strict=True))
+        )
         if label in procedures:
             raise written.error(f"there are two procedures named '{label}'. Remove the repeat.")
         procedures[label] = procedure
@@ -143,7 +165,3 @@ def _lists(node: Node, keys: tuple[str, ...]) -> dict[tuple[str, ...], Node]:
     if not node.value or any(isinstance(each.value, dict | list) for each in node.value):
         raise node.error("a list here makes a procedure for each value. Give one or more numbers or names.")
     return {keys: node}
-
-
-def _label(node: Node) -> object:
-    return f"{node.value:.10g}" if isinstance(node.value, float) else "none" if node.value is None else node.value

@@ -2,37 +2,49 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
-from mse.errors import suggest
-from mse.performance.metrics import METRICS
 from mse.scenario.data_schema import DataSpec
 from mse.scenario.future_schema import MAX_SEED, Future
-from mse.scenario.level_schema import Level
+from mse.scenario.level_schema import FishingLevel, Level
 from mse.scenario.model_schema import ModelSpec
+from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import ProcedureSpec
-from mse.scenario.sections import Name, NonNegative, Positive, Section, Span, Whole, refuse
+from mse.scenario.sections import Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
 
 
 class Units(Section):
     mass: Name = "t"
 
 
-class Periods(Section):
-    short: Span | None = None
-    medium: Span | None = None
-    long: Span | None = None
-
-
 class Risk(Section):
     limit: Level = Level()
-    periods: Periods | None = None
+    target: Level = Level.model_construct(fraction=1.0, of="B_msy")
+    overfishing: FishingLevel = "F_msy"
+    periods: dict[Name, Span | None] | None = None
 
     @model_validator(mode="after")
     def _reachable(self) -> "Risk":
-        if self.limit.mass == 0:
-            raise refuse("limit", "no stock can fall below a mass of 0. Give the limit in the scenario's mass unit.")
+        for key, level in (("limit", self.limit), ("target", self.target)):
+            if not (level.mass or level.fraction):
+                raise refuse(key, f"no stock can fall below a mass of 0. Give the {key} in the scenario's mass unit.")
+        if not {"fraction", "of"} <= self.target.model_fields_set:
+            raise refuse(
+                "target", "a target has no defaults. Give it whole, as {fraction: 1, of: B_spr40} or {mass: X}."
+            )
+        if self.overfishing == 0:
+            raise refuse("overfishing", "any catch would be overfishing. Give an F above zero.")
+        if "all" in (self.periods or ()):
+            raise refuse("periods", "'all' is every year that procedures control. Give that period another name.")
         return self
+
+
+class MetricSpec(Section):
+    """A metric that the user wrote. Any further keys are its own settings."""
+
+    model_config = ConfigDict(extra="allow")
+
+    metric: Name
 
 
 class Source(Section):
@@ -51,18 +63,11 @@ class Source(Section):
 
 class Objective(Section):
     metric: Name
-    threshold: NonNegative
-    period: Literal["all", "short", "medium", "long"] = "all"
+    threshold: Number
+    period: Name = "all"
     direction: Literal["at_most", "at_least"] | None = None
+    every_model: Flag = False
     name: Name | None = None
-
-    @model_validator(mode="after")
-    def _measurable(self) -> "Objective":
-        if self.metric not in METRICS:
-            raise refuse("metric", f"there is no metric '{self.metric}'. {suggest(self.metric, METRICS)}")
-        if self.threshold > 1 and METRICS[self.metric].kind == "share":
-            raise refuse("threshold", f"found {self.threshold:g}. Write a proportion: 0.05 for 5%.")
-        return self
 
 
 class Projection(Section):
@@ -84,6 +89,7 @@ class ScenarioSpec(Section):
     extends: None = None  # resolved before validation; listed so that it is suggested for a misspelling
     name: Name | None = None
     units: Units = Units()
+    f_ages: Span | None = None
     models: Annotated[dict[Name, ModelSpec], Field(min_length=1)] = Field(default_factory=dict)
     data: DataSpec | None = None
     reference_set: Annotated[dict[Name, Positive], Field(min_length=1)] | None = None
@@ -91,6 +97,7 @@ class ScenarioSpec(Section):
     future: Future = Future()
     procedures: Annotated[dict[Name, ProcedureSpec], Field(min_length=1)] | None = None
     risk: Risk = Risk()
+    metrics: dict[Name, MetricSpec] = Field(default_factory=dict)
     objectives: list[Objective] = Field(default_factory=list)
     source: Source | None = None
     projection: Projection = Projection()

@@ -1,6 +1,7 @@
 """From a study's settings and fits to the operating models and procedures that the loop runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import jax
 import numpy as np
@@ -12,21 +13,27 @@ from estimators.in_loop.as_fitted import AsFitted
 from estimators.in_loop.estimator import AbstractEstimator
 from estimators.in_loop.model_refit import ModelRefit, Reading
 from estimators.in_loop.production_refit import ProductionRefit
-from estimators.models.parameters import Vector
-from hcr.constraints import Constraints, Exceptional, Fallback
+from estimators.models.model import Model
+from estimators.models.parameters import Vector, fill
+from hcr.banking import USES, Banking
+from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
 from hcr.procedure import PlainProcedure, Procedure, Timeline
 from hcr.rules import OneOf
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.builder import array
-from mse.building.named import NamedModel
 from mse.building.real_data import RealData
+from mse.building.settings import as_level
 from mse.planning.compatibility import class_sums, fleet_sums
 from mse.planning.study import Study
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import Future
+from mse.scenario.level_schema import Level
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.simulation.conditioning import Hypothesis
 from mse.simulation.futures import fleet_shares
+from operating_models.dynamics.stock import State
+from operating_models.interface.levels import DYNAMIC_K
+from operating_models.numerics.compilation import quick_jit
 
 
 @dataclass(frozen=True)
@@ -38,22 +45,35 @@ class Preparation:
     sample_sizes: dict[str, dict[str, float]] = field(default_factory=dict)
     inverse_hessians: dict[str, Vector] = field(default_factory=dict)
 
-    def estimator(self, model: NamedModel, source: RealData, future: Future, years: range) -> AbstractEstimator:
-        """The model as an estimator, for new data in these `years`, in the fleets and classes of `source`."""
-        fit = self.fits[model.name]
+    def estimator(self, built: BuiltProcedure, source: RealData, future: Future, years: range) -> AbstractEstimator:
+        """A procedure's estimator, for new data in these `years`, in the fleets and classes of `source`."""
+        if (model := built.model) is None:
+            return cast(AbstractEstimator, built.estimator)
+        fit, tracks = self.fits[model.name], DYNAMIC_K in built.needs.references
         if not model.template.refittable:
-            return AsFitted(fit.history.stock.with_shares(array(fleet_shares(model, future))), fit.history.survivors)
+            stock = fit.history.stock.with_shares(array(fleet_shares(model, future)))
+            return AsFitted(stock, fit.history.survivors, _last_unfished(fit.template, fit.values) if tracks else None)
         if ProductionRefit.suits(fit):
-            return ProductionRefit.of(fit)
+            gaps = any(future.series_error(name).stops_if_closed for name in model.series)
+            return replace(ProductionRefit.of(fit), gaps=gaps)
         fleets = array(fleet_sums(source, model))
         classes = {name: array(class_sums(source, model, name)) for name in model.compositions}
         reading = Reading(fleets, classes, array(fleet_shares(source, future) @ fleets))
-        return ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading)
+        return replace(
+            ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading), tracks_unfished=tracks
+        )
 
     def hypothesis(self, study: Study, name: str) -> Hypothesis:
         """One operating model of the study, from which blocks of replicates are conditioned."""
-        rest = self.posteriors.get(name), self.sample_sizes.get(name, {}), study.draw_keys[name]
+        read = [each.needs.references for each in study.procedures.values() if each.declared.reads_truth]
+        levels = dict.fromkeys([*study.yardsticks.further, *(DYNAMIC_K for each in read if DYNAMIC_K in each)])
+        rest = self.posteriors.get(name), self.sample_sizes.get(name, {}), study.draw_keys[name], tuple(levels)
         return Hypothesis(study.models[name], self.fits[name], study.futures[name], *rest)
+
+
+@quick_jit
+def _last_unfished(template: Model, values: Vector) -> State:
+    return jax.tree.map(lambda leaf: leaf[-1], fill(template, values).unfished().survivors)
 
 
 @dataclass(frozen=True)
@@ -73,13 +93,14 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
     families: dict[tuple, list[BuiltProcedure]] = {}
     for built in study.procedures.values():
         families.setdefault(_family(built), []).append(built)
-    refitted = {built.model.name: built.model for built in study.procedures.values() if built.model}
-    refits = {name: preparation.estimator(model, source, future, study.years) for name, model in refitted.items()}
+    estimators = {}
+    for key, family in families.items():  # a rule that reads no assessment shares a loop with those given the true one
+        lead = max(family, key=lambda each: each.declared.reads_truth)
+        estimators[key] = preparation.estimator(lead, source, future, study.years)
     for name, built in study.procedures.items():
-        family, estimator = families[_family(built)], refits[built.model.name] if built.model else built.estimator
-        if not built.declared.assesses:  # a rule that reads no assessment shares a loop with those given the true one
-            estimator = max(family, key=lambda each: each.declared.reads_truth).estimator
-        assert estimator is not None
+        family, estimator = families[_family(built)], estimators[_family(built)]
+        if built.declared.assesses and built.estimator is not None:  # with its own settings
+            estimator = built.estimator
         rule = OneOf.among(built.rule, [each.rule for each in family])
         dates = timeline(future, study.years, study.advice_years(name), (built.model or source).catch)
         procedure = (Procedure if built.needs.compiles else PlainProcedure)(
@@ -94,7 +115,14 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
 def _family(built: BuiltProcedure) -> tuple:
     """Procedures of one family share a compiled loop."""
     needs, estimator = built.needs, built.spec.estimator_name if built.declared.assesses or built.code else None
-    return estimator, frozenset(needs.series), needs.compiles, bool(built.code)
+    return (
+        estimator,
+        frozenset(needs.series),
+        needs.compiles,
+        bool(built.code),
+        DYNAMIC_K in needs.references,
+        built.spec.lapse_below == "trigger",
+    )
 
 
 def timeline(future: Future, years: range, advises: np.ndarray, catch: Floats) -> Timeline:
@@ -105,7 +133,7 @@ def timeline(future: Future, years: range, advises: np.ndarray, catch: Floats) -
     return Timeline(array(agreed), array(advises, bool), array(last), array(last_open), array(standing))
 
 
-def safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None]:
+def safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None, Lapse | None, Banking | None]:
     """All that stands between a procedure's rule and its advice."""
 
     def first_of(*values: float | None) -> Array:
@@ -131,4 +159,7 @@ def safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional 
             multiplier_above=first_of(given.multiplier_above, given.multiplier),
             index=given.index,
         )
-    return constraints, Fallback(first_of(multiplier, 0), first_of(catch, 0)), exceptional
+    below, moves = spec.lapse_below, spec.bank_and_borrow
+    lapse = Lapse(as_level(below)) if isinstance(below, Level) else Lapse(None) if below == "trigger" else None
+    banking = Banking(array(moves.bank), array(moves.borrow), array(USES.index(moves.use), int)) if moves else None
+    return constraints, Fallback(first_of(multiplier, 0), first_of(catch, 0)), exceptional, lapse, banking

@@ -16,7 +16,7 @@ from mse.simulation.assembly import Assembled, Preparation, assemble
 from mse.simulation.conditioning import Conditioned, Hypothesis
 from mse.simulation.loop import run, simulate
 from mse.simulation.observing import real_data, sources
-from mse.simulation.variables import BY_REPLICATE, HISTORY, WATCHED_REPLICATES, watched
+from mse.simulation.variables import WATCHED_REPLICATES, shared, watched
 from operating_models.interface.data import Data
 from operating_models.operating_model import OperatingModel
 
@@ -34,6 +34,7 @@ class Batch:
     size: int  # that programs are compiled for; a short batch is padded to it
     procedures: dict[str, Assembled]
     watched: tuple[str, ...] = ()  # the series to simulate for the store, whether or not a procedure reads them
+    levels: tuple[str, ...] = ()  # the further reference points to store
 
     def condition(self) -> Conditioned:
         """Each replicate's parameters, past and errors, which are the same under every procedure."""
@@ -42,9 +43,8 @@ class Batch:
 
     def by_replicate(self, conditioned: Conditioned) -> Stored:
         """The stored variables that are the same under every procedure."""
-        return {
-            name: np.asarray(each.take(conditioned))[: self.count] for name, each in (BY_REPLICATE | HISTORY).items()
-        }
+        variables = {name: each for kind in shared(self.levels).values() for name, each in kind.items()}
+        return {name: np.asarray(each.take(conditioned))[: self.count] for name, each in variables.items()}
 
     def inputs(self, conditioned: Conditioned) -> dict[str, tuple[OperatingModel, Procedure, Data, Array]]:
         """For each procedure, the arguments of the loop."""
@@ -82,5 +82,15 @@ def batches(study: Study, preparation: Preparation, size: int, watching: bool = 
         series = ("catch", *(f"index.{index}" for index in truth.model.indices))
         for first in range(0, replicates, size):
             watch = watching and (first < WATCHED_REPLICATES or size < _WORTH_A_PROGRAM)
-            found.append(Batch(truth, first, min(size, replicates - first), size, procedures, series * watch))
+            found.append(
+                Batch(
+                    truth,
+                    first,
+                    min(size, replicates - first),
+                    size,
+                    procedures,
+                    series * watch,
+                    study.yardsticks.further,
+                )
+            )
     return found

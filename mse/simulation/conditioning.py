@@ -16,12 +16,16 @@ from mse.building.builder import array
 from mse.building.named import NamedModel
 from mse.errors import FitError
 from mse.scenario.future_schema import Future, SeriesError
+from mse.simulation.alterations import Alterations
 from mse.simulation.blocks import take
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
 from mse.simulation.programs import Program
+from mse.simulation.reference_levels import reference_levels
 from mse.simulation.streams import Streams
+from operating_models.biology.change import Changing
 from operating_models.dynamics.stock import ReferencePoints, Stock
 from operating_models.implementation import Implementation
+from operating_models.interface.levels import DYNAMIC_K
 from operating_models.operating_model import OperatingModel
 
 MAX_ATTEMPTS = 500
@@ -37,6 +41,9 @@ class Conditioned:
     history: History
     values: Vector  # of every parameter, by replicate
     redraws: Int[Array, "replicate"]
+    levels: dict[str, Array] = field(default_factory=dict)  # see `reference_levels`
+    alterations: Alterations | None = None
+    gears: dict[str, Changing] = field(default_factory=dict)  # of the indices, if there are alterations
 
 
 @Program
@@ -80,6 +87,7 @@ class Hypothesis:
     posterior: Posterior | None = None
     sample_sizes: dict[str, float] = field(default_factory=dict)  # of its compositions, if any is to be simulated
     key: str | None = None  # of its random draws, if that is not its name
+    levels: tuple[str, ...] = ()  # the reference points that are wanted, beyond K and those of MSY
 
     @property
     def name(self) -> str:
@@ -137,7 +145,13 @@ class Hypothesis:
         process = process_errors(self.model, self.fit, future, history, block)
         mortality = array(yearly(future.mortality_change, block.years)) if future.mortality_change else None
         model = OperatingModel(history.stock, history.survivors, reference, process, implementation, {}, mortality)
-        return Conditioned(model, block, history, values[drawn], array(redraws[drawn], int))
+        values, gears = values[drawn], dict[str, Changing]()
+        if alterations := Alterations.of(self.fit.template, future, block.years):
+            schedules, gears = alterations.schedules(values)
+            model = replace(model, schedules=schedules)
+        if DYNAMIC_K in (levels := reference_levels(self.levels, model, self.fit.template, values)):
+            model = replace(model, dynamic_k=levels[DYNAMIC_K].T)
+        return Conditioned(model, block, history, values, array(redraws[drawn], int), levels, alterations, gears)
 
     def drawn_biomass(self) -> float:
         """The median last spawning biomass over the first replicates' parameters, however few a run has."""

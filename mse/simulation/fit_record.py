@@ -15,6 +15,9 @@ _EVENTS = {
     "recruitment_failure": "Recruitment failure",
     "regime_shift": "Regime shift in recruitment",
     "mortality_change": "Change in natural mortality",
+    "growth_change": "Change in mass at age",
+    "maturity_change": "Change in age or length at maturity",
+    "selectivity_change": "Change in age or length at selection",
     "unreported_catch": "True over reported catch",
 }
 _UNCERTAINTY = {
@@ -45,7 +48,7 @@ def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
         ),
         "rivals": [[rival.last_biomass, rival.nll] for rival in truth.fit.rivals],
         "B_last": float(truth.fit.history.spawning_biomass[-1]),
-        "max_fishing_mortality": truth.model.max_fishing_mortality,
+        "max_fishing_mortality": truth.fit.highest_f,
         "assumptions": _assumptions(truth),
     }
 
@@ -70,7 +73,8 @@ def _noise(sigma: float, spec: NoiseSpec) -> str:
 def _event(change: Change | Failure) -> str:
     year = getattr(change, "year", None)
     when = f"in {change.years[0]}-{change.years[1]}" if change.years else f"from {year}" if year else "throughout"
-    return f"times {change.multiplier:g} {when}"
+    reached = getattr(change, "reached", None)
+    return f"times {change.multiplier:g} {when}" + (f", by a trend that reaches that in {reached}" if reached else "")
 
 
 def _assumptions(truth: Hypothesis) -> dict[str, str]:
@@ -87,7 +91,7 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
         "Parameters": _UNCERTAINTY[future.parameter_uncertainty],
         "Recruitment" if isinstance(model.template, AgeStructuredModel) else "Biomass variability": process,
         "Catch against advice": _noise(future.implementation_error.sigma or 0, future.implementation_error),
-        "Cap on F": f"{min(model.max_fishing_mortality, future.max_fishing_mortality or np.inf):g}",
+        "Cap on F": f"{min(truth.fit.highest_f, future.max_fishing_mortality or np.inf):.4g}",
     }
     found |= {label: _event(change) for key, label in _EVENTS.items() if (change := getattr(future, key))}
     if len(model.fleets) > 1:
@@ -103,6 +107,7 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
             parts = [_noise(fitted if error.sigma is None else error.sigma, error)]
             parts += [f"hyperstability {error.hyperstability:g}"] if error.hyperstability != 1 else []
             parts += [f"q changes by a further {error.q_trend:+.1%} a year"] if error.q_trend else []
+            parts += ["stops while its fishery is closed"] * error.stops_if_closed
         else:
             size = error.sample_size or truth.sample_sizes.get(name)
             sampling = f"effective sample size {figure(size)}" if size else "error matched to the fit"

@@ -54,11 +54,12 @@ class Block:
 
 
 def yearly(change: Change | Failure | None, years: range) -> Floats:
-    """The change's multiplier in the years that it holds, and 1 in the others."""
+    """The change's multiplier in the years that it holds, and 1 in the others. A trend reaches it in equal steps."""
     if change is None:
         return np.ones(len(years))
     first, last = change.years or (getattr(change, "year", None) or years[0], years[-1])
-    return np.array([change.multiplier if first <= year <= last else 1.0 for year in years])
+    rising = np.interp(years, [first - 1, getattr(change, "reached", None) or first], [1, change.multiplier])
+    return np.where(np.array(years) <= last, rising, 1.0)
 
 
 def fleet_shares(model: RealData, future: Future) -> Floats:

@@ -16,6 +16,7 @@ from mse.scenario.future_schema import SeriesError
 from mse.simulation.conditioning import Conditioned, Hypothesis
 from mse.simulation.futures import Block
 from mse.simulation.programs import Program
+from operating_models.biology.change import Changing
 from operating_models.interface.data import Data
 from operating_models.monitoring import CatchSource, CompositionSource, IndexSource, Source
 from operating_models.observation import CompositionProcess
@@ -45,11 +46,14 @@ def sources(truth: Hypothesis, conditioned: Conditioned, series: Collection[str]
     """What simulates each of the named series, for a block of replicates."""
     model, found = truth.model, dict[str, Source]()
     sampling = _sampling.over_rows(conditioned.values, model.template) if model.compositions.keys() & series else {}
+    changing = (
+        conditioned.alterations.sampling(conditioned.values, series) if sampling and conditioned.alterations else {}
+    )
     for name in series:
         if name == "catch":
             found[name] = CatchSource(conditioned.block.errors("reported catch", truth.series_error(name)))
         elif name in model.compositions:
-            found[name] = _composition(truth, conditioned.block, name, sampling[name])
+            found[name] = _composition(truth, conditioned.block, name, sampling[name], changing.get(name))
         else:
             found[name] = _index(truth, conditioned, name.removeprefix("index."), truth.series_error(name))
     return found
@@ -59,10 +63,17 @@ def _index(truth: Hypothesis, conditioned: Conditioned, name: str, spec: SeriesE
     process, creep = conditioned.history.indices[name], np.log1p(spec.q_trend)
     process = replace(process, log_q=process.log_q + creep, log_q_trend=process.log_q_trend + creep)
     errors = conditioned.block.errors(f"index {name}", spec, float(truth.fit.history.indices[name].sigma))
-    return IndexSource(replace(process, power=process.power * spec.hyperstability), errors)
+    fleets = None
+    if spec.stops_if_closed:  # an index that follows no one fleet needs any of them to fish
+        own = [each.fleet for each in getattr(truth.model.template, "surveys", ()) if each.index.name == name]
+        fleets = array([own in ([], [None], [number]) for number in range(len(truth.model.fleets))])
+    process = replace(process, power=process.power * spec.hyperstability)
+    return IndexSource(process, errors, conditioned.gears.get(name), fleets)
 
 
-def _composition(truth: Hypothesis, block: Block, name: str, process: CompositionProcess) -> CompositionSource:
+def _composition(
+    truth: Hypothesis, block: Block, name: str, process: CompositionProcess, changing: Changing | None
+) -> CompositionSource:
     spec, classes = truth.series_error(name), range(truth.model.compositions[name].middles.size)
     if spec.ageing_cv:
         ages = truth.model.template.biology.ages  # type: ignore[attr-defined]
@@ -71,7 +82,9 @@ def _composition(truth: Hypothesis, block: Block, name: str, process: Compositio
         np.stack([draw(f"{name} {kind} {number}") for number in classes], axis=-1)
         for kind, draw in (("normal", block.normals), ("uniform", block.uniforms))
     ]
-    return CompositionSource(process, array(spec.sample_size or truth.sample_sizes[name]), array(np.stack(draws, 1)))
+    return CompositionSource(
+        process, array(spec.sample_size or truth.sample_sizes[name]), array(np.stack(draws, 1)), changing
+    )
 
 
 def _misreading(ages: Floats, cv: float) -> Floats:

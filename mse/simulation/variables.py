@@ -1,6 +1,6 @@
 """Every simulated variable that a store holds: its name, its meaning, and where its values come from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 from urllib.parse import quote
@@ -40,7 +40,7 @@ def _estimate(name: str, meaning: str, unit: str) -> "dict[str, Variable[Outcome
 
 
 _BIOMASS, _CATCH = "spawning biomass (total biomass in a production model)", "catch taken"
-_FISHING = "fishing mortality at the most heavily fished age"
+_FISHING = "fishing mortality at the most heavily fished age, or its mean over f_ages"
 ESTIMATES = {
     **_estimate("spawning_biomass", "this year's spawning biomass", "mass"),
     **_estimate("B_msy", "B_msy", "mass"),
@@ -67,6 +67,29 @@ HISTORY: "dict[str, Variable[Conditioned]]" = {
     "history_fishing_mortality": Variable(_FISHING, "1/year", lambda block: block.history.fishing_mortality),
     "history_catch": Variable(_CATCH, "mass", lambda block: block.history.catch),
 }
+
+
+def _of_levels(names: Iterable[str]) -> "dict[str, dict[str, Variable[Conditioned]]]":
+    """The variables for these further reference points, by their kind of array and then their name."""
+
+    def level(name: str, meaning: str) -> "dict[str, Variable[Conditioned]]":
+        return {name: Variable(meaning, "1/year" if name[0] == "F" else "mass", lambda block: block.levels[name])}
+
+    found: dict = {"by_replicate": {}, "history": {}, "future": {}}
+    for name in names:
+        if name == "dynamic_K":
+            meaning = "spawning biomass had there never been fishing"
+            found |= {"history": level(f"history_{name}", meaning), "future": level(name, meaning)}
+        else:
+            found["by_replicate"] |= level(name, f"the reference point {name}")
+    return found
+
+
+def shared(levels: Iterable[str]) -> "dict[str, dict[str, Variable[Conditioned]]]":
+    """All the variables that are the same under every procedure, with those of these further reference points."""
+    further = _of_levels(levels)
+    found = {"by_replicate": BY_REPLICATE | further["by_replicate"], "history": HISTORY | further["history"]}
+    return found | ({"future": further["future"]} if further["future"] else {})
 
 
 def watched(series: str) -> "tuple[str, Variable[dict[str, Array]]]":

@@ -10,7 +10,8 @@ import numpy as np
 
 from mse.common.documents import Document
 from mse.common.status import Status
-from mse.simulation.variables import BY_REPLICATE, BY_YEAR, HISTORY, Variable, watched
+from mse.performance.metrics import score_name
+from mse.simulation.variables import BY_YEAR, Variable, shared, watched
 
 if TYPE_CHECKING:
     from mse.planning.study import Study
@@ -22,6 +23,8 @@ _DIMENSIONS = {
     "by_year": ("operating_model", "procedure", "replicate", "year"),
     "by_replicate": ("operating_model", "replicate"),
     "history": ("operating_model", "replicate", "history_year"),
+    "future": ("operating_model", "replicate", "year"),
+    "scores": ("operating_model", "procedure", "replicate", "period"),
 }
 # What a store holds if it does not say. This never changes.
 _UNLISTED = {
@@ -32,12 +35,15 @@ _UNLISTED = {
     "by_replicate": ["K", "B_msy", "F_msy", "msy", "B_last", "redraws"],
     "history": ["history_spawning_biomass", "history_fishing_mortality", "history_catch"],
 }
-_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year")
+_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year", "period")
 _OTHERS = ("weight", "assessed", "advised", "progress", "zarr.json")
 
 
 def variables_of(attributes: Document) -> dict[str, list[str]]:
-    """The names of the simulated arrays in the store with these attributes: `by_year`, `by_replicate` and `history`."""
+    """The names of the simulated arrays in the store with these attributes, by their kind.
+
+    The kinds are `by_year`, `by_replicate` and `history`, and in some stores `future` and `scores`.
+    """
     return attributes.get("variables", _UNLISTED)
 
 
@@ -62,7 +68,10 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
     from zarr.codecs import BloscCodec
 
     by_year: dict[str, Variable] = {**BY_YEAR, **dict(map(watched, watched_series(study)))}
-    held: dict[str, Mapping[str, Variable]] = {"by_year": by_year, "by_replicate": BY_REPLICATE, "history": HISTORY}
+    held: dict[str, Mapping[str, Variable]] = {"by_year": by_year, **shared(study.yardsticks.further)}
+    if study.metrics:
+        meanings = {score_name(name): each.definition["meaning"] for name, each in study.metrics.items()}
+        held["scores"] = {name: Variable(meaning, None, lambda _: None) for name, meaning in meanings.items()}
     listed = {kind: list(variables) for kind, variables in held.items()}
     group = zarr.create_group(path, attributes=attributes | {"variables": listed, "complete": False})
     batch_size = attributes["batch_size"]
@@ -73,6 +82,8 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
         "year": np.array(study.years),
         "history_year": np.array(history_years(study)),
     }
+    if study.metrics:
+        coordinates["period"] = np.array(list(study.periods), dtype=np.dtypes.StringDType())
     for name, values in coordinates.items():
         group.create_array(name, data=values, dimension_names=[name])
     group.create_array("weight", data=np.array(list(study.weights.values())), dimension_names=["operating_model"])
@@ -88,7 +99,7 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
     sizes = {name: len(values) for name, values in coordinates.items()}
     chunks = sizes | {"operating_model": 1, "procedure": 1, "replicate": batch_size}
     for shape, dimensions in _DIMENSIONS.items():
-        for name, variable in held[shape].items():
+        for name, variable in held.get(shape, {}).items():
             described: Document = {"long_name": variable.description}
             if unit := variable.unit:  # not `units`, which xarray would decode if a user's unit looked like a time
                 described["unit"] = study.spec.units.mass if unit == "mass" else unit

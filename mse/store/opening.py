@@ -108,6 +108,7 @@ def check_results(results: xr.Dataset, place: str) -> None:
     _check_attributes(results.attrs, place)
     listed = variables_of(results.attrs)
     needed = [name for name in listed["by_year"] + listed["by_replicate"] if not name.startswith("estimated_")]
+    needed += listed.get("future", []) + listed.get("scores", [])
     if missing := [name for name in (*needed, "weight", "assessed") if name not in results]:
         raise InputError(
             f"{place}: '{missing[0]}' is missing. Copy the results again, or repeat 'mse run' with --overwrite."

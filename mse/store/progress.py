@@ -123,8 +123,8 @@ class Progress:
         return chunking(self.path / name, self.run).read(self._chunk(cell, name))[: self.wanted(cell)]
 
     def _chunks(self, cell: Cell) -> dict[str, Path]:
-        kinds = ("by_replicate", "history") if cell.procedure is None else ("by_year",)
-        return {name: self._chunk(cell, name) for kind in kinds for name in self.variables[kind]}
+        kinds = ("by_replicate", "history", "future") if cell.procedure is None else ("by_year",)
+        return {name: self._chunk(cell, name) for kind in kinds for name in self.variables.get(kind, ())}
 
     def _chunk(self, cell: Cell, name: str) -> Path:
         place = (cell.model, cell.batch) if cell.procedure is None else cell

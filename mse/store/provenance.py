@@ -29,11 +29,14 @@ def attributes(study: Study, batch_size: int) -> Document:
         for name, built in study.procedures.items()
     ]
     inputs = {"operating_models": models, "procedures": procedures, "replicates": study.spec.future.replicates}
+    inputs |= {"levels": study.yardsticks.further} if study.yardsticks.further else {}
     return {
         "format_version": FORMAT_VERSION,
         "scenario": study.spec.model_dump_json(exclude_none=True),
         "model_digests": digests,
         "unread": json.dumps(study.unread),
+        "designs": json.dumps(study.designs),
+        "metrics": json.dumps({name: each.definition for name, each in study.metrics.items()}),
         "first_controlled_year": study.years[len(study.spec.future.agreed_catch)],
         "library_versions": library_versions(),
         "inputs": json.loads(json.dumps(inputs | {"history_years": len(history_years(study))})),
@@ -57,7 +60,8 @@ def _of_model(future: Future, posterior: dict, digest: str) -> Settings:
 
 
 def _of_procedure(spec: ProcedureSpec, digest: str | None, code: list[str]) -> Settings:
-    return _flat({"settings": spec.model_dump(mode="json", exclude_defaults=True), _DATA: digest, _CODE: code or None})
+    settings = spec.model_dump(mode="json", exclude_defaults=True, exclude={"description"})
+    return _flat({"settings": settings, _DATA: digest, _CODE: code or None})
 
 
 def _flat(value: object, prefix: str = "") -> Settings:
@@ -93,6 +97,9 @@ class Provenance:
         replicates = scenario["future"]["replicates"]
         return Provenance(models, procedures, replicates, scenario["models"], has_input_digests(attributes))
 
+    def _written(self, model: str) -> Document:
+        return {key: each for key, each in self.written_models.get(model, {}).items() if key != "description"}
+
     def lost_in(self, new: "Provenance") -> str | None:
         """The first way in which the new run fails to contain this one."""
         for kind, was, now in (
@@ -106,7 +113,7 @@ class Provenance:
                 key, difference = _difference(settings | unknown, now[name])
                 if key == _DATA:
                     model = name if was is self.models else settings.get("settings.estimator", "")
-                    key, difference = _difference(*(_flat(each.written_models.get(model)) for each in (self, new)))
+                    key, difference = _difference(*(_flat(each._written(model)) for each in (self, new)))
                     if key or self.has_input_digests:
                         cause = f" ({difference})" if key else ""
                         return f"the data or settings of the model '{model}' differ{cause}"

@@ -89,15 +89,15 @@ class Staging:
         assert made is not None
         for cell, (source, theirs) in self._reused.items():
             made.adopt(cell, source, theirs)
-        self._target = aside(self.path, "partial") if self.earlier_is_complete else self.path
-        self._move(self.plan.path, self._target)
-        return replace(made, path=self._target)
+        self.target = aside(self.path, "partial") if self.earlier_is_complete else self.path
+        self._move(self.plan.path, self.target)
+        return replace(made, path=self.target)
 
     def finish(self) -> None:
         """Mark the new store as complete, and give it the store's own name."""
-        layout.finish(self._target)
-        if self._target != self.path:
-            self._move(self._target, self.path)
+        layout.finish(self.target)
+        if self.target != self.path:
+            self._move(self.target, self.path)
 
     def _source(self, place: Path, found: Document, overwrite: bool) -> Progress | None:
         """The store's progress, if some of it may be reusable. It is an error if results would be lost unasked."""
@@ -131,7 +131,9 @@ class Staging:
         fits = json.loads(attributes["fits"])
         self._fits |= {self.plan.models[i]: fits[self.plan.models[i]] for i in models}
         columns: dict[int | None, int | None] = {**procedures}  # type: ignore[dict-item]
-        if theirs["history_years"] == ours["history_years"]:
+        if theirs["history_years"] == ours["history_years"] and {*ours.get("levels", ())} <= {
+            *theirs.get("levels", ())
+        }:
             columns[None] = None
         for cell in self.plan.cells():
             if cell.model in models and cell.procedure in columns and self.stored.get(cell, 0) < self.plan.wanted(cell):
@@ -158,7 +160,7 @@ class Staging:
             place.rename(kept / layout.NAME)
             note(f"The earlier results are kept in {kept}, since their store does not show what data they came from.")
             return
-        members = layout.members_of(attributes or read_attributes(self._target) or read_attributes(self.path) or {})
+        members = layout.members_of(attributes or read_attributes(self.target) or read_attributes(self.path) or {})
         (place / "zarr.json").unlink(missing_ok=True)  # first, so that a half-removed store is no store
         for entry in place.iterdir():
             if entry.name not in members and entry.suffix != ".partial":

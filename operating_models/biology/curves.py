@@ -17,6 +17,10 @@ class Curve(eqx.Module):
     def __call__(self, sizes: Sizes) -> Sizes:
         """The proportion at each age or length, in the shape of `sizes`."""
 
+    def stretched(self, sizes: Sizes, stretch: Scalar | None) -> Sizes:
+        """The same, with all of the curve moved to `stretch` times the age or length that it had."""
+        return self(sizes if stretch is None else sizes / stretch)
+
 
 class Ramp(Curve):
     """A straight rise from 0 to 1."""
@@ -58,6 +62,12 @@ class Tabulated(Curve):
 
     def __call__(self, sizes: Sizes) -> Sizes:
         return self.values
+
+    def stretched(self, sizes: Sizes, stretch: Scalar | None) -> Sizes:
+        if stretch is None:
+            return self.values
+        ages = sizes.ravel()
+        return jax.vmap(lambda row: jnp.interp(ages / stretch, ages, row))(self.values)
 
 
 class KnifeEdge(Curve):

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.biology.curves import Curve
+from operating_models.biology.curves import Curve, Tabulated
 from operating_models.biology.growth import LengthGrid, LengthMass, SplicedGrowth, VonBertalanffy
 
 Schedule = Float[Array, "year age"]
@@ -38,6 +38,7 @@ class Biology(eqx.Module):
     fecundity: Schedule | None
     maturity_by_length: bool = eqx.field(static=True)
     averages_mass: bool = eqx.field(static=True)  # over the lengths at an age, rather than taking it at their mean
+    stretch: Scalar | None = None  # multiplies the age or length at maturity
 
     def lengths(self, timing: float) -> Schedule:
         """Mean length by year and age, at `timing` of the way through the year."""
@@ -59,11 +60,11 @@ class Biology(eqx.Module):
     def mature_share(self) -> Schedule:
         """Maturity at the start of the year. A curve's tail does not reach age 0, though a table may."""
         if not isinstance(self.maturity, Curve):
-            return self.maturity
+            return Tabulated(self.maturity).stretched(self.ages, self.stretch)
         if self.maturity_by_length and self.grid is not None:
-            share = self.grid.mean(self.lengths(0), self.maturity(self.grid.cells))
+            share = self.grid.mean(self.lengths(0), self.maturity.stretched(self.grid.cells, self.stretch))
         else:
-            share = self.maturity(self.ages)[None]
+            share = jnp.atleast_2d(self.maturity.stretched(self.ages, self.stretch))
         return jnp.where(self.ages > 0, share, 0)
 
     def mature_mass(self) -> Schedule:

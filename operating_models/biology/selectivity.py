@@ -2,7 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, Scalar
 
 from operating_models.biology.curves import Curve
 from operating_models.biology.life_history import Biology, Schedule
@@ -35,6 +35,7 @@ class Selectivity(eqx.Module):
     by_length: bool = eqx.field(static=True)
     by_mass: bool = eqx.field(static=True)  # selectivity at age is the selected share of its mass, not of its numbers
     scale: str = eqx.field(static=True)
+    stretch: Scalar | None = None  # multiplies the age or length at selection
 
     def select(self, biology: Biology, mature: bool = False) -> Selected:
         """The share of each age that is selected, with its mass and its lengths.
@@ -66,7 +67,7 @@ class Selectivity(eqx.Module):
         factor = self.included / unit
         if mature and self.by_length and biology.maturity_by_length:
             assert grid is not None and isinstance(biology.maturity, Curve)
-            curve = curve * biology.maturity(grid.cells)
+            curve = curve * biology.maturity.stretched(grid.cells, biology.stretch)
             at_age = mean(curve)
         elif mature:
             factor = factor * biology.mature_share()
@@ -79,7 +80,7 @@ class Selectivity(eqx.Module):
 
     def _curve(self, sizes: Float[Array, "size"]) -> Float[Array, "year size"]:
         shifted = sizes[None] if self.shifts is None else sizes - self.shifts[:, None]
-        values = self.curves[0](shifted)
+        values = self.curves[0].stretched(shifted, self.stretch)
         for number, curve in enumerate(self.curves[1:], 1):
-            values = jnp.where(self.blocks[:, None] == number, curve(shifted), values)
+            values = jnp.where(self.blocks[:, None] == number, curve.stretched(shifted, self.stretch), values)
         return values

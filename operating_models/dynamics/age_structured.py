@@ -15,14 +15,16 @@ from operating_models.dynamics.catch_equations import (
     ByFleet,
     ByFleetAndAge,
     CatchEquation,
+    MeanF,
     highest_fishing,
     total_fishing,
 )
 from operating_models.dynamics.stock import Gear, ReferencePoints, Stock, Year
-from operating_models.numerics.elementary import TINY
+from operating_models.numerics.elementary import TINY, greater
 from operating_models.numerics.roots import falling_root
 
 _SHARE_PASSES = 30
+_NEAR_ZERO = 1e-12  # of the cap. At an F of exactly zero no age is the most heavily fished, so it has no slope
 
 
 class Population(eqx.Module):
@@ -44,8 +46,8 @@ class AgeStructuredStock(Stock):
         N'(a + 1) = N(a) x survival(a), with the last age a plus group
         N'(first age) = curve(spawning output, first-age years before) x process error
 
-    F is total fishing at the most heavily fished age: a rate per year under Baranov's equation, and a proportion under
-    Pope's. Masses are in the scenario's unit.
+    F is total fishing at the most heavily fished age, or with `mean_f` its mean over some ages. It is a rate per year
+    under Baranov's equation, and a proportion under Pope's. Masses are in the scenario's unit.
     """
 
     mortality: CatchEquation
@@ -55,7 +57,7 @@ class AgeStructuredStock(Stock):
     selectivity: ByFleetAndAge
     selected_mass: ByFleetAndAge  # selectivity x mean mass in the catch
     shares: ByFleet  # of a total catch
-    max_fishing_mortality: Scalar
+    max_fishing_mortality: Scalar  # at any one age
     spawning_time: float = eqx.field(static=True, default=0.0)
     recruitment_level: Scalar | float = 1.0  # a lasting departure from the curve, which reference points ignore
     typical_recruitment: Scalar | float = 1.0  # below 1 where projections without noise take the median
@@ -64,6 +66,8 @@ class AgeStructuredStock(Stock):
     median_share: Scalar | float = 1.0  # a fit reports this share of K, if it puts K at median recruitment
     # Recruits of age 0 arrive before the year's catch is set, so their parents are counted as if none were caught.
     spawns_unfished: bool = eqx.field(static=True, default=False)
+    mean_f: MeanF | None = None
+    mean_recruits: Scalar | float = np.nan  # of the past
 
     def typical_multiplier(self) -> Scalar | float:
         return self.typical_recruitment
@@ -73,6 +77,14 @@ class AgeStructuredStock(Stock):
 
     def with_shares(self, shares: ByFleet) -> "AgeStructuredStock":
         return replace(self, shares=shares)
+
+    def capped_at(self, cap: Scalar) -> "AgeStructuredStock":
+        if self.mean_f is None:
+            return replace(self, max_fishing_mortality=jnp.minimum(self.max_fishing_mortality, cap))
+        return replace(self, mean_f=replace(self.mean_f, cap=jnp.minimum(self.mean_f.cap, cap)))
+
+    def highest_f(self) -> Scalar:
+        return self._reported(self._top)
 
     def split(self, catch: Scalar) -> ByFleet:
         return catch * self.shares
@@ -85,9 +97,8 @@ class AgeStructuredStock(Stock):
 
     def harvest(self, state: Population, catch: ByFleet) -> Year:
         selected_biomass = self.selected_mass * state.numbers
-        return self.fish(
-            state, self.mortality.rates(catch, selected_biomass, self.selectivity, self.max_fishing_mortality)
-        )
+        rates = self.mortality.rates(catch, selected_biomass, self.selectivity, self.max_fishing_mortality)
+        return self.fish(state, self._limited(rates))
 
     def fish(self, state: Population, rates: ByFleet) -> Year:
         """The year that follows from each fleet's fishing rate."""
@@ -102,7 +113,7 @@ class AgeStructuredStock(Stock):
             survivors,
             rates,
             catch,
-            highest_fishing(rates, self.selectivity),
+            self._f_of(rates),
             (spawners * self.mature_mass).sum(),
         )
 
@@ -125,12 +136,12 @@ class AgeStructuredStock(Stock):
         def per_rate(rates: ByFleet) -> ByFleet:
             return self._catch_per_rate(state.numbers, total_fishing(rates, self.selectivity))
 
-        rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), per_rate)
+        rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), per_rate, True)
         return self.fish(state, rates).catch.sum()
 
     def equilibrium(self, fishing_mortality: Scalar) -> Year:
         """A year that repeats for ever. Its numbers and catch are negative at an F that the stock cannot sustain."""
-        rates, _, _, output = self._per_recruit(fishing_mortality)
+        rates, _, _, output = self._per_recruit(fishing_mortality, True)
         numbers = numbers_per_recruit(self.mortality.survival(total_fishing(rates, self.selectivity)))
         return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
 
@@ -146,18 +157,38 @@ class AgeStructuredStock(Stock):
             return jax.jvp(sustained, (fishing_mortality,), (jnp.ones(()),))[1][0]
 
         # A coarse grid finds the highest peak, in case the yield curve has two.
-        grid = self.max_fishing_mortality * np.append(0.0, np.geomspace(2e-3, 1, 15))
+        grid = self._top * np.append(0.0, np.geomspace(2e-3, 1, 15))
         yields, biomass = jax.vmap(sustained)(grid)
         best = jnp.argmax(yields)
         f_msy = falling_root(yield_slope, grid[jnp.maximum(best - 1, 0)], grid[jnp.minimum(best + 1, grid.size - 1)])
         msy, b_msy = sustained(f_msy)
-        return ReferencePoints(biomass[0] * self.k_scale if self.baseline is None else self.baseline, b_msy, f_msy, msy)
+        unfished = biomass[0] * self.k_scale if self.baseline is None else self.baseline
+        return ReferencePoints(unfished, b_msy, self._reported(f_msy), msy)
 
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
         target = ratio * self._lifetime(jnp.zeros_like(self.shares))[2]
         spawning = replace(self, spawns_unfished=False)
-        return falling_root(lambda f: spawning._per_recruit(f)[3] - target, jnp.zeros(()), self.max_fishing_mortality)
+        return self._reported(falling_root(lambda f: spawning._per_recruit(f)[3] - target, jnp.zeros(()), self._top))
+
+    def f_at_slope(self, share: float) -> Scalar:
+        def slope(fishing_mortality: Scalar) -> Scalar:
+            def yielded(peak: Scalar) -> tuple[Scalar, Scalar]:
+                rates, catch, _, _ = self._per_recruit(peak)
+                return catch, self._f_of(rates)
+
+            by_catch, by_f = jax.jvp(yielded, (fishing_mortality,), (jnp.ones(()),))[1]
+            return by_catch / (by_f + TINY)
+
+        least = _NEAR_ZERO * self._top
+        target = share * slope(least)
+        return self._reported(falling_root(lambda f: slope(f) - target, least, self._top))
+
+    def biomass_at_spr(self, ratio: Scalar) -> Scalar:
+        return jnp.maximum(self.equilibrium(self.f_at_spr(ratio)).spawning_biomass, 0)
+
+    def k_at_mean_recruitment(self) -> Scalar:
+        return self.mean_recruits * self._lifetime(jnp.zeros_like(self.shares))[1]
 
     def settled_biomass(self) -> Scalar:
         _, biomass, output = self._lifetime(jnp.zeros_like(self.shares))
@@ -167,9 +198,31 @@ class AgeStructuredStock(Stock):
     def fished_before_spawning(self) -> bool:
         return self.mortality.fishes_before(self.spawning_time)
 
-    def _per_recruit(self, fishing_mortality: Scalar) -> tuple[ByFleet, Scalar, Scalar, Scalar]:
+    def _f_of(self, rates: ByFleet) -> Scalar:
+        return (highest_fishing if self.mean_f is None else self.mean_f.of)(rates, self.selectivity)
+
+    def _limited(self, rates: ByFleet) -> ByFleet:
+        """The rates, all scaled down alike if a mean F would pass its cap, or fishing at some age would pass its."""
+        if self.mean_f is None:
+            return rates
+        peak = highest_fishing(rates, self.selectivity) / self.max_fishing_mortality
+        return rates / greater(greater(peak, self._f_of(rates) / self.mean_f.cap), 1)
+
+    # Searches run over F at the most heavily fished age, so that their answers do not depend on how F is reported.
+    @property
+    def _top(self) -> Scalar:
+        if self.mean_f is None:
+            return self.max_fishing_mortality
+        rates = self._per_recruit(self.max_fishing_mortality)[0]
+        return highest_fishing(self._limited(rates), self.selectivity)
+
+    def _reported(self, peak: Scalar) -> Scalar:
+        """The F of the equilibrium that has this fishing at its most heavily fished age."""
+        return peak if self.mean_f is None else self._f_of(self._limited(self._per_recruit(peak)[0]))
+
+    def _per_recruit(self, fishing_mortality: Scalar, reported: bool = False) -> tuple[ByFleet, Scalar, Scalar, Scalar]:
         """The fleets' rates; and the catch, spawning biomass and spawning output of each recruit."""
-        rates = self._shared_rates(fishing_mortality, lambda rates: self._lifetime(rates)[0])
+        rates = self._shared_rates(fishing_mortality, lambda rates: self._lifetime(rates)[0], reported)
         per_rate, biomass, output = self._lifetime(rates)
         return rates, (rates * per_rate).sum(), biomass, output
 
@@ -203,10 +256,17 @@ class AgeStructuredStock(Stock):
     def _catch_per_rate(self, numbers: ByAge, fishing: ByAge) -> ByFleet:
         return (self.selected_mass * numbers * self.mortality.exposure(fishing)).sum(axis=1)
 
-    def _shared_rates(self, fishing_mortality: Scalar, catch_per_rate: Callable[[ByFleet], ByFleet]) -> ByFleet:
-        """The fleets' rates that add up to this F and give each fleet its share of the catch."""
+    def _shared_rates(
+        self, fishing_mortality: Scalar, catch_per_rate: Callable[[ByFleet], ByFleet], reported: bool
+    ) -> ByFleet:
+        """The fleets' rates that add up to this F and give each fleet its share of the catch.
+
+        Unless it is as `reported`, the F is that at the most heavily fished age.
+        """
 
         def scaled(pattern: ByFleet) -> ByFleet:
+            if reported and self.mean_f is not None:
+                return self._limited(fishing_mortality * pattern / self._f_of(pattern))
             return fishing_mortality * pattern / highest_fishing(pattern, self.selectivity)
 
         def improve(pattern: ByFleet, _: None) -> tuple[ByFleet, None]:

@@ -33,6 +33,17 @@ def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
     return rates[0] * selectivity.max() if len(rates) == 1 else total_fishing(rates, selectivity).max()
 
 
+class MeanF(eqx.Module):
+    """F as the mean of total fishing over some ages, in place of that at the most heavily fished age."""
+
+    weights: ByAge  # equal over those ages, and summing to 1
+    cap: Scalar  # on that mean. It is infinite unless a scenario gives one
+
+    def of(self, rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:
+        """The F of the fleets' rates."""
+        return (self.weights * total_fishing(rates, selectivity)).sum()
+
+
 class CatchEquation(eqx.Module):
     """How natural mortality M, per year, and `fishing` share a year's deaths. Each method works age by age."""
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import equinox as eqx
@@ -85,6 +86,26 @@ class Stock(eqx.Module):
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
         raise Unavailable("an age structure")
+
+    def f_at_slope(self, share: float) -> Scalar:
+        """The F at which yield per recruit rises at this share of its slope at zero, or the cap. 0.1 gives F_0.1."""
+        raise Unavailable("an age structure")
+
+    def biomass_at_spr(self, ratio: Scalar) -> Scalar:
+        """Spawning biomass in the equilibrium at `f_at_spr(ratio)`. It is zero if the stock cannot sustain that F."""
+        raise Unavailable("an age structure")
+
+    def k_at_mean_recruitment(self) -> Scalar:
+        """Unfished spawning biomass per recruit, times the mean of past recruitment."""
+        raise Unavailable("an age structure")
+
+    def highest_f(self) -> Scalar:
+        """The F of an equilibrium that is fished as hard as the caps allow."""
+        return self.max_fishing_mortality
+
+    def capped_at(self, cap: Scalar) -> "Stock":
+        """The same stock with this cap on F, unless its own is lower."""
+        return replace(self, max_fishing_mortality=jnp.minimum(self.max_fishing_mortality, cap))
 
     def with_mortality_times(self, multiplier: Scalar) -> "Stock":
         """The same stock with its natural mortality multiplied at every age."""

@@ -12,3 +12,9 @@ class Advice(eqx.Module):
     """
 
     catch: Float[Array, "*replicate"]  # of all fleets together, in the scenario's mass unit
+    moved: Float[Array, "*replicate"] | None = None  # quota brought in from other years, or if negative left for them
+
+    @property
+    def allowed(self) -> Float[Array, "*replicate"]:
+        """The catch that the fleets aim at: the advice, with any quota that is moved between years."""
+        return self.catch if self.moved is None else self.catch + self.moved

@@ -1,6 +1,7 @@
 """A stock at the start of an advice year, as a harvest rule sees it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -10,6 +11,7 @@ from jaxtyping import Array, Scalar
 from operating_models.dynamics.stock import Unavailable
 from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate
+from operating_models.interface.levels import BiomassLevel
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.roots import falling_root
 
@@ -54,6 +56,37 @@ class Assessment(eqx.Module):
         if not self._known.stock.fished_before_spawning:
             return highest
         return falling_root(lambda f: line(self.spawning_biomass_at(f)) - f, jnp.zeros(()), highest)
+
+    @quick_jit
+    def spawning_biomass_after(self, catch: Scalar) -> Scalar:
+        """Spawning biomass in the advice year if this catch is taken in it, in the scenario's mass unit."""
+        return self._known.stock.spawning_biomass_after(self._known.state, catch)
+
+    @quick_jit
+    def next_spawning_biomass(self, catch: Scalar) -> Scalar:
+        """Spawning biomass in the year after the advice year, if this catch is taken in the first and none after it."""
+        return self._known.stock.spawning_biomass(self._known.stock.after_year(self._known.state, catch))
+
+    def catch_on(self, line: Callable[[Scalar], Scalar]) -> Scalar:
+        """The catch C for which C = `line`(spawning biomass after C). `line` must not fall as biomass rises."""
+        highest = line(self.spawning_biomass)
+        if not self._known.stock.fished_before_spawning:
+            return highest
+        return falling_root(lambda catch: line(self.spawning_biomass_after(catch)) - catch, jnp.zeros(()), highest)
+
+    @partial(quick_jit, static_argnames="name")
+    def reference(self, name: str) -> Scalar:
+        """The reference point of this name: K, dynamic_K, K_mean, B_msy, B_sprNN, F_msy, F_sprNN or F_0.1.
+
+        A biomass is in the scenario's mass unit, and an F is per year.
+        """
+        return self._known.named(name)
+
+    def level(self, level: BiomassLevel | str | Scalar | float) -> Scalar | float:
+        """A level of biomass in the scenario's mass unit, or a level of F per year. A plain number stays as it is."""
+        if isinstance(level, BiomassLevel):
+            return level.size * (1 if level.of is None else self.reference(level.of))
+        return self.reference(level) if isinstance(level, str) else level
 
     @property
     def unfished_biomass(self) -> Scalar:

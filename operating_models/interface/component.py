@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any, ClassVar, dataclass_transform
 
 import equinox as eqx
-from jaxtyping import Scalar
+import jax
+from jaxtyping import PyTree, Scalar
 
 from operating_models.interface.levels import BiomassLevel
 
@@ -44,7 +45,7 @@ def _floats(cls: type) -> set[str]:
 class Configured(eqx.Module):
     """A component and its settings. The numbers are traced, so changing one compiles nothing."""
 
-    numbers: dict[str, Scalar | BiomassLevel]
+    numbers: dict[str, PyTree]  # each is one number, a level, or a mapping of numbers
     kind: Callable[..., Any] = eqx.field(static=True)
     others: tuple[tuple[str, str | int | None], ...] = eqx.field(static=True, default=())
 
@@ -56,8 +57,7 @@ class Configured(eqx.Module):
     @property
     def form(self) -> str:
         """The class and all that is compiled in, as text. Components of one form differ only in numbers."""
-        levels = [name for name, each in self.numbers.items() if isinstance(each, BiomassLevel)]
-        return f"{self.kind} {self.others} {levels}"
+        return f"{self.kind} {self.others} {jax.tree.structure(self.numbers)}"
 
     def make(self) -> Any:  # noqa: ANN401 - a user's class may have any methods
         """An instance of the class, with its settings."""

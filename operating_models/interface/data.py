@@ -1,6 +1,6 @@
 """What a procedure is told. It is the same type whether the data are real or simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import equinox as eqx
@@ -28,6 +28,15 @@ class Series(eqx.Module):
         chosen = self._last(count)
         centred = self.years - jnp.mean(self.years, where=chosen)
         return jnp.sum(centred * log(self.values), where=chosen) / jnp.sum(centred**2, where=chosen)
+
+    def between(self, first: Array | float, last: Array | float) -> Scalar:
+        """The arithmetic mean of the values observed from the `first` calendar year to the `last`."""
+        return jnp.mean(self.values, where=~jnp.isnan(self.values) & (self.years >= first) & (self.years <= last))
+
+    @property
+    def last_year(self) -> Scalar:
+        """The calendar year of the last value observed."""
+        return jnp.max(self.years, where=~jnp.isnan(self.values), initial=-jnp.inf)
 
     def _last(self, count: Scalar | float) -> Array:
         seen = ~jnp.isnan(self.values)
@@ -85,19 +94,34 @@ class Data(eqx.Module):
         """The reported catch of all fleets together."""
         return self.series("catch")
 
-    def index(self, name: str) -> Series:
-        """The index of this name, in its own units."""
-        return self.series(f"index.{name}")
+    def index(self, name: str | Mapping[str, Scalar | float]) -> Series:
+        """The index of this name, in its own units; or from {name: weight}, several indices' weighted geometric mean.
 
-    def mean_length(self, name: str) -> Series:
-        """The mean length in the samples of the fleet or index of this name."""
-        return self.series(f"length.{name}")
+        In a year that lacks some of them, the rest stand in, at the ratio that they had in the real years with all.
+        """
+        if isinstance(name, str):
+            return self.series(f"index.{name}")
+        parts = [self.index(each) for each in name]
+        years, logs = parts[0].years, jnp.log(jnp.stack([each.values for each in parts]))
+        seen, weights = ~jnp.isnan(logs), jnp.array(list(name.values()), float)[:, None]
+        centres = jnp.mean(logs, axis=1, keepdims=True, where=seen.all(axis=0) & (years < self.first_year))
+        departure = jnp.sum(weights * (logs - centres), axis=0, where=seen) / (weights * seen).sum(axis=0)
+        return Series(years, jnp.exp((weights * centres).sum() / weights.sum() + departure))
 
-    def series(self, name: str) -> Series:
+    def mean_length(self, name: str, least: Scalar | float | None = None) -> Series:
+        """The mean length in the samples of the fleet or index of this name.
+
+        With `least`, only the classes whose middles are at least that long count.
+        """
+        return self.series(f"length.{name}", least)
+
+    def series(self, name: str, least: Scalar | float | None = None) -> Series:
         """One replicate's record, real years and new, as its total over classes or, for a composition, its mean."""
         record = self.records[name]
         arrays = record.new.__array_namespace__()  # a rule in plain NumPy gets NumPy's arrays
         by_class = arrays.concat([record.real, record.new])
+        if least is not None and record.middles is not None:
+            by_class = by_class * (record.middles >= least * (1 - 1e-9))
         values = by_class.sum(axis=1)
         if record.middles is not None:
             values = (by_class * record.middles).sum(axis=1) / arrays.where(values > 0, values, jnp.nan)

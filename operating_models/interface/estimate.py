@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jaxtyping import Scalar
 
 from operating_models.dynamics.production import ProductionStock
-from operating_models.dynamics.stock import ReferencePoints, State, Stock
+from operating_models.dynamics.stock import ReferencePoints, State, Stock, Unavailable
+from operating_models.interface.levels import DYNAMIC_K, reference_point
 
 
 class Estimate(eqx.Module):
@@ -14,6 +15,16 @@ class Estimate(eqx.Module):
     stock: Stock
     state: State
     reference: ReferencePoints
+    dynamic_k: Scalar | None = None  # this year's spawning biomass had there never been fishing, if it is asked for
+
+    def named(self, name: str) -> Scalar:
+        """The reference point of this name, such as "B_spr40". A biomass is in the scenario's mass unit."""
+        if name != DYNAMIC_K:
+            return reference_point(name, self.stock, self.reference)
+        if self.dynamic_k is None and not isinstance(self.stock, ProductionStock):
+            raise Unavailable("dynamic_K, which a rule must read for any data")
+        # A production model that is fitted has no noise, so without fishing it stays at K.
+        return self.reference.unfished_biomass if self.dynamic_k is None else self.dynamic_k
 
     @staticmethod
     def of(spawning_biomass: Scalar, b_msy: Scalar, f_msy: Scalar) -> "Estimate":
@@ -27,5 +38,5 @@ class Truth(eqx.Module):
     """What only a simulation can know, for a block of replicates."""
 
     present: Estimate
-    usual: Stock  # without any change in natural mortality
+    usual: Stock  # without any change in its biology or selectivity
     past: State  # by year and replicate: the survivors that entered each year so far, before its recruits

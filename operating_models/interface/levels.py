@@ -1,16 +1,39 @@
-"""Levels of biomass, as rules and the risk table state them."""
+"""Reference points by name, and levels of biomass made from them. Rules and the risk table both use these."""
+
+import re
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Scalar
+
+from operating_models.dynamics.stock import ReferencePoints, Stock
+
+DYNAMIC_K = "dynamic_K"  # it changes from year to year, so an `Estimate` holds it
+_HELD = {"K": "unfished_biomass", "B_msy": "b_msy", "F_msy": "f_msy"}
+_SPR = re.compile(r"([BF])_spr(\d+(?:\.\d+)?)")
 
 
 class BiomassLevel(eqx.Module):
-    """A level of spawning biomass: `mass` + `of_k` x K + `of_b_msy` x B_MSY, of which a scenario sets one."""
+    """A level of spawning biomass: `size` times the reference point named by `of`, or without one a mass."""
 
-    mass: Scalar | float = 0.0
-    of_k: Scalar | float = 0.0
-    of_b_msy: Scalar | float = 0.0
+    size: Scalar | float
+    of: str | None = eqx.field(static=True, default=None)
 
-    def biomass(self, unfished_biomass: Scalar, b_msy: Scalar) -> Scalar:
-        """The level for a stock with these reference points, in the scenario's mass unit."""
-        return self.mass + self.of_k * unfished_biomass + self.of_b_msy * b_msy
+
+def needs_ages(name: str) -> bool:
+    """Whether only an age-structured stock has the reference point of this name."""
+    return name not in (*_HELD, DYNAMIC_K)
+
+
+def is_reference(name: object) -> bool:
+    """Whether this is the name of a reference point."""
+    return name in (*_HELD, DYNAMIC_K, "K_mean", "F_0.1") or (isinstance(name, str) and bool(_SPR.fullmatch(name)))
+
+
+def reference_point(name: str, stock: Stock, reference: ReferencePoints) -> Scalar:
+    """One stock's K, K_mean, B_msy or B_sprNN in the scenario's mass unit; or its F_msy, F_sprNN or F_0.1 per year."""
+    if spr := _SPR.fullmatch(name):
+        return (stock.biomass_at_spr if spr[1] == "B" else stock.f_at_spr)(jnp.asarray(float(spr[2]) / 100))
+    if name == "K_mean":
+        return stock.k_at_mean_recruitment()
+    return stock.f_at_slope(0.1) if name == "F_0.1" else getattr(reference, _HELD[name])

@@ -5,6 +5,7 @@ units: {mass: kt}
 
 models:
   BCI:
+    description: All data from 1955
     type: age_structured
     ages: {plus: 6}
     catch_equation: baranov
@@ -56,45 +57,55 @@ models:
          lengths: {file: cal_nad.csv, label: upper, minus: 130, plus: 330, likelihood: sqrt, weight: 0.25,
                    sample_size: n, least_sample_size: 100}}
 
-  Bridge_I: {from: BCI, years: [1980, 2013]}
-  BCII: {from: Bridge_I, indices.sad: null, indices.nad: null}
+  Bridge_I: {description: All data from 1980, from: BCI, years: [1980, 2013]}
+  BCII: {description: Juvenile index only, from: Bridge_I, indices.sad: null, indices.nad: null}
   # With no weight, the JAI index has no effect but still gets a q.
-  Bridge_II: {from: Bridge_I, indices.jai.weight: 0, indices.jai.additional_variance: 0}
+  Bridge_II:
+    {description: Adult indices only, from: Bridge_I, indices.jai.weight: 0, indices.jai.additional_variance: 0}
 
-  III_1: {from: Bridge_II, indices.sad.lengths.weight: 1, indices.nad.lengths.weight: 1}
-  III_2: {from: Bridge_II}
+  III_1:
+    {description: Adult indices with lengths at full weight,
+     from: Bridge_II, indices.sad.lengths.weight: 1, indices.nad.lengths.weight: 1}
+  III_2: {description: Adult indices with samples at 100% weight, from: Bridge_II}
   III_3:
-    {from: Bridge_II, fleets.north_reduction.ages.weight: 0.8, fleets.south_reduction.ages.weight: 0.8,
+    {description: Adult indices with samples at 80% weight,
+     from: Bridge_II, fleets.north_reduction.ages.weight: 0.8, fleets.south_reduction.ages.weight: 0.8,
      fleets.north_bait.ages.weight: 0.8, fleets.south_bait.ages.weight: 0.8,
      indices.sad.lengths.weight: 0.2, indices.nad.lengths.weight: 0.2}
   # For III_4 and IIId the low mode fits slightly better, but the paper reports the high one.
   III_4:
-    {from: Bridge_II, fleets.north_reduction.ages.weight: 0.7, fleets.south_reduction.ages.weight: 0.7,
+    {description: Adult indices with samples at 70% weight,
+     from: Bridge_II, fleets.north_reduction.ages.weight: 0.7, fleets.south_reduction.ages.weight: 0.7,
      fleets.north_bait.ages.weight: 0.7, fleets.south_bait.ages.weight: 0.7,
      indices.sad.lengths.weight: 0.175, indices.nad.lengths.weight: 0.175, fitting.mode: largest}
   BCIII:
-    {from: Bridge_II, fleets.north_reduction.ages.weight: 0.5, fleets.south_reduction.ages.weight: 0.5,
+    {description: Adult indices with samples at half weight,
+     from: Bridge_II, fleets.north_reduction.ages.weight: 0.5, fleets.south_reduction.ages.weight: 0.5,
      fleets.north_bait.ages.weight: 0.5, fleets.south_bait.ages.weight: 0.5,
      indices.sad.lengths.weight: 0.125, indices.nad.lengths.weight: 0.125}
-  III_5: {from: BCIII}
+  III_5: {description: Adult indices with samples at 50% weight, from: BCIII}
   III_6:
-    {from: Bridge_II, fleets.north_reduction.ages.weight: 0.3, fleets.south_reduction.ages.weight: 0.3,
+    {description: Adult indices with samples at 30% weight,
+     from: Bridge_II, fleets.north_reduction.ages.weight: 0.3, fleets.south_reduction.ages.weight: 0.3,
      fleets.north_bait.ages.weight: 0.3, fleets.south_bait.ages.weight: 0.3,
      indices.sad.lengths.weight: 0.075, indices.nad.lengths.weight: 0.075}
   III_7:
-    {from: Bridge_II, fleets.north_reduction.ages.weight: 0.2, fleets.south_reduction.ages.weight: 0.2,
+    {description: Adult indices with samples at 20% weight,
+     from: Bridge_II, fleets.north_reduction.ages.weight: 0.2, fleets.south_reduction.ages.weight: 0.2,
      fleets.north_bait.ages.weight: 0.2, fleets.south_bait.ages.weight: 0.2,
      indices.sad.lengths.weight: 0.05, indices.nad.lengths.weight: 0.05}
 
-  IIa: {from: BCII, ageing_error: null}
-  IIb: {from: BCII, recruitment.sigma: 1}
+  IIa: {description: Juvenile index and no ageing error, from: BCII, ageing_error: null}
+  IIb: {description: Juvenile index and recruitment sigma 1, from: BCII, recruitment.sigma: 1}
   IIc:
+    description: Juvenile index and lognormal samples
     from: BCII
     fleets.north_reduction.ages.likelihood: adjusted_lognormal
     fleets.south_reduction.ages.likelihood: adjusted_lognormal
     fleets.north_bait.ages.likelihood: adjusted_lognormal
     fleets.south_bait.ages.likelihood: adjusted_lognormal
   IIe:  # the paper's fit sits on a ceiling that it does not state; 5 is assumed
+    description: Juvenile index and flat north bait selectivity
     from: BCII
     fleets.north_bait.selectivity.values.4: 1
     fleets.north_reduction.catch.max_rate: 5
@@ -102,11 +113,14 @@ models:
     fleets.north_bait.catch.max_rate: 5
     fleets.south_bait.catch.max_rate: 5
   # M is given only in a figure. A straight line from 0.57 at age 3 to 1 at 6+ is assumed.
-  IIf: {from: BCII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
+  IIf:
+    {description: Juvenile index and M rising with age,
+     from: BCII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
 
-  IIIa: {from: BCIII, ageing_error: null}
-  IIIb: {from: BCIII, recruitment.sigma: 1}
+  IIIa: {description: Adult indices and no ageing error, from: BCIII, ageing_error: null}
+  IIIb: {description: Adult indices and recruitment sigma 1, from: BCIII, recruitment.sigma: 1}
   IIIc:
+    description: Adult indices and lognormal samples
     from: BCIII
     fleets.north_reduction.ages.likelihood: adjusted_lognormal
     fleets.south_reduction.ages.likelihood: adjusted_lognormal
@@ -114,24 +128,31 @@ models:
     fleets.south_bait.ages.likelihood: adjusted_lognormal
     indices.sad.lengths.likelihood: adjusted_lognormal
     indices.nad.lengths.likelihood: adjusted_lognormal
-  IIId: {from: BCIII, indices.nad.selectivity.values.330: 1, fitting.mode: largest}
+  IIId:
+    {description: Adult indices and flat NAD selectivity,
+     from: BCIII, indices.nad.selectivity.values.330: 1, fitting.mode: largest}
   IIIe:
+    description: Adult indices and flat NAD and north bait selectivity
     from: BCIII
     indices.nad.selectivity.values.330: 1
     fleets.north_bait.selectivity.values.4: 1
-  IIIf: {from: BCIII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
+  IIIf:
+    {description: Adult indices and M rising with age,
+     from: BCIII, natural_mortality: {file: natural_mortality.csv, column: m_senescent}}
 
 projection: {year: 2023, catch: [0, 100, 170, 250]}           # this project's options; the paper has no such table
 
 # This project's illustration. Futures take the models' own recruitment variability.
 reference_set: {BCII: 1, BCIII: 1}
 procedures:
-  no_fishing: {rule: constant_catch, catch: 0}
-  catch_170: {rule: constant_catch, catch: 170}
-  catch_250: {rule: constant_catch, catch: 250}
+  no_fishing: {description: No fishing, rule: constant_catch, catch: 0}
+  catch_170: {description: 170 kt a year, rule: constant_catch, catch: 170}
+  catch_250: {description: 250 kt a year, rule: constant_catch, catch: 250}
   # F_MSY is at the cap on F in these fits, so the rules use spawners per recruit.
-  perfect_f40: {rule: f_spr, spr: 0.4, estimator: perfect}
-  shortcut_f40: {rule: f_spr, spr: 0.4, estimator: {name: shortcut, sigma: 0.3}, interval: 3, lag: 2, max_change: 0.25}
+  perfect_f40: {description: F40% known exactly, rule: f_spr, spr: 0.4, estimator: perfect}
+  shortcut_f40:
+    {description: F40% with error,
+     rule: f_spr, spr: 0.4, estimator: {name: shortcut, sigma: 0.3}, interval: 3, lag: 2, max_change: 0.25}
 objectives:  # BCII starts below the limit, so prob3 is the same under every procedure
   - {metric: prob1, threshold: 0.1}
   - {metric: aav, threshold: 0.15}

@@ -5,6 +5,7 @@ units: {mass: t}
 
 models:
   RC:
+    description: Reference case
     type: age_structured
     ages: {plus: 20}
     catch_equation: baranov
@@ -27,13 +28,14 @@ models:
     indices:
       cpue: {file: index.csv, column: cpue}
 
-  Sens1: {from: RC, fleets.commercial.catch.column: catch_sens1}
-  Sens2: {from: RC, fleets.commercial.catch.column: catch_sens2}
+  Sens1: {description: First alternative catch series, from: RC, fleets.commercial.catch.column: catch_sens1}
+  Sens2: {description: Second alternative catch series, from: RC, fleets.commercial.catch.column: catch_sens2}
   # `half` is fixed at the paper's estimate, which rests on experimental data that it does not print.
-  Sens3: {from: RC, indices.cpue.saturation: {threshold: 2500, half: 7161}}
-  Sens4: {from: RC, recruitment.later: [1986, 1995]}
-  Sens5: {from: RC, fleets.commercial.ages.weight: 0.1}
+  Sens3: {description: CPUE saturates with effort, from: RC, indices.cpue.saturation: {threshold: 2500, half: 7161}}
+  Sens4: {description: Recruitment stays as in 1986-95, from: RC, recruitment.later: [1986, 1995]}
+  Sens5: {description: Ages weighted by 0.1, from: RC, fleets.commercial.ages.weight: 0.1}
   Model2:
+    description: Selectivity varies by year
     from: RC
     # The paper's penalty is (shift / 0.75)^2 with no factor of a half, so sigma is 0.75 / sqrt(2).
     fleets.commercial.selectivity_shifts: {years: [1994, 2003], omit: [1999], sigma: 0.53033}
@@ -45,15 +47,17 @@ projection: {year: 2014, catch: [300, 330, 360, 390, 420, 450]}
 # Futures take the models' own recruitment variability.
 reference_set: {RC: 1, Sens1: 1, Sens2: 1, Sens3: 1, Sens4: 1, Sens5: 1, Model2: 1}
 procedures:
-  no_fishing: {rule: constant_catch, catch: 0}
-  catch_300: {rule: constant_catch, catch: 300}
-  catch_330: {rule: constant_catch, catch: 330}
-  catch_360: {rule: constant_catch, catch: 360}
-  catch_390: {rule: constant_catch, catch: 390}
-  catch_420: {rule: constant_catch, catch: 420}
-  catch_450: {rule: constant_catch, catch: 450}
-  cpue_slope: {rule: index_slope, index: cpue, gain: 2, max_change: 0.05}
-  assessed: {rule: hockey_stick, estimator: RC, multiplier: 0.75, interval: 5, max_change: 0.25}
+  no_fishing: {description: No fishing, rule: constant_catch, catch: 0}
+  catch_300: {description: 300 t a year, rule: constant_catch, catch: 300}
+  catch_330: {description: 330 t a year, rule: constant_catch, catch: 330}
+  catch_360: {description: 360 t a year, rule: constant_catch, catch: 360}
+  catch_390: {description: 390 t a year, rule: constant_catch, catch: 390}
+  catch_420: {description: 420 t a year, rule: constant_catch, catch: 420}
+  catch_450: {description: 450 t a year, rule: constant_catch, catch: 450}
+  cpue_slope: {description: CPUE trend, rule: index_slope, index: cpue, gain: 2, max_change: 0.05}
+  assessed:
+    {description: Assessed hockey stick,
+     rule: hockey_stick, estimator: RC, multiplier: 0.75, interval: 5, max_change: 0.25}
 objectives:
   - {metric: prob3, threshold: 0.05}
   - {metric: aav, threshold: 0.15}

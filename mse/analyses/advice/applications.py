@@ -14,6 +14,7 @@ from mse.errors import InputError, Problems, note, once_each, suggest
 from mse.planning.compatibility import check_fleet_shares, check_procedure
 from mse.planning.queries import query_biomasses, query_catches, query_percentages
 from mse.planning.study import check_agreed_catch, weights_of
+from mse.scenario.designs import meant_by
 from mse.scenario.future_schema import Future
 from mse.scenario.nodes import Node
 from mse.scenario.procedure_schema import ProcedureSpec
@@ -43,7 +44,7 @@ def applications(scenario: Scenario, names: str | Sequence[str] | None) -> list[
         raise scenario.node.error("there are no 'procedures' to apply. Add the one that was adopted.")
     problems, chosen, found = Problems(), dict[str, ProcedureSpec](), []
     for name in [names] if isinstance(names, str) else names or specs:
-        if not (meant := {key: each for key, each in specs.items() if key == name or key.startswith(f"{name}(")}):
+        if not (meant := {key: specs[key] for key in meant_by(name, specs)}):
             problems.add(section.error(f"there is no procedure '{name}'. {suggest(str(name), specs)}"))
         chosen |= meant
     unreal = [name for name, spec in chosen.items() if _reads_truth(spec, scenario)]
@@ -134,7 +135,7 @@ def _query(application: Application, scenario: Scenario) -> None:
             f"'{newest.name}' go on to {newest.years.last}. To use the newer data, add them to '{source.name}'."
         )
     wanted = 0 if built.code else float(np.asarray(built.rule.numbers.get("years", 0)))
-    for series in () if built.code else built.rule.make().series().values():
+    for series in () if built.code else built.rule.make().series():
         if (count := np.isfinite(source.real(series)).sum()) < wanted:
             note(f"'{name}' reads the last {wanted:g} values of {series}, but there are only {count}. It uses those.")
         if (real := cadence(source, series)).ended:

@@ -30,6 +30,12 @@ class Applied:
     biomass: np.ndarray | None  # the estimator's spawning biomass in each of its own years, if it is a model
     cautions: list[str]  # every note that bears on it
 
+    @property
+    def of_rule(self) -> list[str]:
+        """The names in `working` that its rule gave."""
+        general = ("previous_advice", *_ESTIMATES, "msy", "fallback", "before_limits", "limits_lapsed", *_LIMITS)
+        return [key for key in self.working if key not in (*general, "after_max_catch")]
+
     def rows(self) -> list[tuple[str, int, str, float]]:
         """Its rows of advice.csv: procedure, year, quantity and value."""
         name, first = self.application.name, self.application.advised.start
@@ -40,8 +46,7 @@ class Applied:
 def apply(application: Application, preparation: Preparation) -> Applied:
     """Step the procedure through any agreed years and then through those of its advice. No new data come."""
     built, source, future, years = application.built, application.source, application.future, application.years
-    estimator = preparation.estimator(built.model, source, future, years) if built.model else built.estimator
-    assert estimator is not None
+    estimator = preparation.estimator(built, source, future, years)
     dates = timeline(future, years, np.array(years) == application.advised.start, (built.model or source).catch)
     procedure = PlainProcedure(estimator, OneOf.among(built.rule, []), dates, *safeguards(built.spec))
     real = source.as_data(len(years), dict.fromkeys(["catch", *built.needs.series], (False, 1)))
@@ -52,7 +57,10 @@ def apply(application: Application, preparation: Preparation) -> Applied:
         for number, year in enumerate(years):
             before, in_hand = memory, data.in_hand(number)
             memory, advice, info = procedure.step(memory, in_hand)
-            data, catches[year] = data.with_year(Observation(array(number, int), {}, advice.catch)), advice.catch.item()
+            data, catches[year] = (
+                data.with_year(Observation(array(number, int), {}, advice.allowed)),
+                advice.catch.item(),
+            )
             if year == application.advised.start:
                 assessment = jax.device_get(procedure.assess(before, in_hand)[1]).of_replicate(0)
                 working = _working(application, assessment, info, catches[year])
@@ -75,11 +83,15 @@ def _working(application: Application, assessment: Assessment, info: Info, advic
         note(f"'{name}': the assessment failed, or the rule gave no number. The advice is the procedure's fallback.")
     else:
         found |= {} if assessment.estimate is None else {"msy": float(assessment.msy)}
+        if not application.built.code:
+            named = (each for each in application.built.needs.references if each not in found)
+            found |= {each: float(assessment.reference(each)) for each in named}
         for key, value in _of_rule(application, assessment).items():
             found[f"rule.{key}" if key in (*found, *stages, "advice", "fallback") else key] = value
     if "spawning_biomass" in found and advice > (most := float(assessment.catch_at(np.inf))) * (1 + 1e-9):
         note(f"'{name}' advises {advice:.4g}, but by its own estimate no more than {most:.4g} can be caught.")
     catch = found["before_limits"] = stages["before_limits"]
+    found |= {"limits_lapsed": 1} if stages.get("limits_lapsed") else {}
     for key, value in [*((key, stages[key]) for key in _LIMITS if key in stages), ("after_max_catch", advice)]:
         if value != catch:
             catch = found[key] = value

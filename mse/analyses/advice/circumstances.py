@@ -62,10 +62,13 @@ def compare(run: Results, application: Application, real: RealData) -> Circumsta
         simulated, weights, remark = _simulated(run, run.procedures.index(name), series, real)
         remarks += [remark] if remark else []
         if weights.size:
+            new &= np.isfinite(simulated).any(axis=0)  # a catch rate stops in the futures with a closure
             values, observed = simulated[:, new], observed[new]
             low, middle, high = quantiles_by_column(values, weights, _LEVELS)
             less, more = values < observed * (1 - _ROUNDING), values > observed * (1 + _ROUNDING)
-            percentile = 100 * weights @ (less + 0.5 * ~(less | more)) / weights.sum()
+            percentile = (
+                100 * weights @ (less + 0.5 * (np.isfinite(values) & ~(less | more))) / (weights @ np.isfinite(values))
+            )
             sides = [observed < low * (1 - _ROUNDING), observed > high * (1 + _ROUNDING)]
             verdict = np.select(sides, ["below", "above"], "within")
             rows += [
@@ -85,7 +88,7 @@ def _simulated(run: Results, procedure: int, series: str, real: RealData) -> tup
         if (
             weight
             and variable in run.data
-            and np.isfinite(values := run.read(variable, position, procedure, rows)).all()
+            and np.isfinite(values := run.read(variable, position, procedure, rows)).any()
         ):
             scales.append(_scale(run.fits.get(model, {}).get("series", {}).get(series), series, real))
             parts.append(scales[-1] * values)
@@ -133,5 +136,5 @@ def _findings(table: pd.DataFrame, first_year: int) -> list[str]:
 def _changes(run: Results, application: Application) -> list[str]:
     tested = run.scenario["procedures"][application.name]
     applied = json.loads(application.built.spec.model_dump_json(exclude_none=True))
-    changed = [key for key in tested | applied if tested.get(key) != applied.get(key)]
+    changed = [key for key in tested | applied if key != "description" and tested.get(key) != applied.get(key)]
     return [f"The procedure is not the one that the run tested: it differs in {listed(changed)}."] if changed else []

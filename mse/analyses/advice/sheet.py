@@ -34,6 +34,34 @@ _MEANINGS = {  # {mass} stands for the unit
     "slope": "Yearly trend in the log index",
     "mean_index": "Recent mean of the index",
     "mean_length": "Recent mean length",
+    "K_mean": "Unfished biomass at mean recruitment ({mass})",
+    "dynamic_K": "Biomass had there been no fishing ({mass})",
+    "cutoff": "The rule's cutoff ({mass})",
+    "rule_biomass": "Spawning biomass that the rule reads ({mass})",
+    "full_catch": "Catch at that F ({mass})",
+    "share_of_catch": "Share of it that the rule allows",
+    "before_buffer": "Catch before the buffer ({mass})",
+    "buffer": "Buffer from P* and sigma",
+    "escapement": "Biomass to be left ({mass})",
+    "biomass_without_catch": "Biomass left with no catch ({mass})",
+    "surplus": "Catch that leaves enough ({mass})",
+    "max_F": "Highest F allowed",
+    "catch_at_max_F": "Catch at that F ({mass})",
+    "index": "Recent index",
+    "index_a": "Index in the last years",
+    "index_b": "Index in the years before",
+    "index_trigger": "Trigger of the index",
+    "r": "r: trend in the index",
+    "f": "f: mean over reference length",
+    "b": "b: safeguard",
+    "first_capture": "Length at first capture",
+    "reference_length": "Reference length",
+    "target_harvest_rate": "Target catch over index",
+    "multiplier": "Multiplier",
+    "base_index": "Base level of the index",
+    "ratio": "Recent over base level",
+    "step": "Multiplier at that step",
+    "limits_lapsed": "The limits on change have lapsed",
     "fallback": "The fallback was used",
     "before_limits": "Catch before limits ({mass})",
     "after_change_limit": "After the limit on change ({mass})",
@@ -51,20 +79,20 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
         for each in found:
             name, built = each.application.name, each.application.built
-            meanings = {
-                key: text for key, text in _MEANINGS.items() if not built.code or key not in ("trigger", "limit")
-            }
-            labels = (meanings.get(key, key).replace("{mass}", mass) for key in each.working)
+            labels = (
+                key if built.code and key in each.of_rule else _MEANINGS.get(key, key).replace("{mass}", mass)
+                for key in each.working
+            )
             circumstances = compared.get(name)
             pages.append(
                 {
-                    "name": name,
+                    "name": f"{built.spec.description} ({name})" if built.spec.description else name,
                     "headline": headline(each, mass),
                     "working": list(zip(labels, map(written, each.working.values()), strict=True)),
                     "advice": written(next(iter(each.advice.values()))),
                     "basis": basis(each, mass),
                     "cautions": each.cautions,
-                    "settings": built.spec.model_dump(exclude_unset=True, exclude_none=True),
+                    "settings": built.spec.model_dump(exclude={"description"}, exclude_unset=True, exclude_none=True),
                     "circumstances": circumstances,
                     "rows": [] if circumstances is None else _shown(circumstances),
                     "figure": embedded(_figure(each, circumstances, mass)),
@@ -113,6 +141,11 @@ def basis(applied: Applied, mass: str) -> list[str]:
     if future.previous_advice is None:
         last = "agreed" if future.agreed_catch else "recorded"
         found.append(f"No 'future.previous_advice' is given, so the last {last} catch stands in for it.")
+    if moves := built.spec.bank_and_borrow:
+        found.append(
+            f"Up to {moves.bank:.0%} of this may be banked for the next year, or {moves.borrow:.0%} borrowed from it. "
+            "The advice leaves out any that was banked or borrowed before."
+        )
     if (gap := application.advised[0] - source.years.last) != built.spec.lag:
         cure = " For a later year's advice, give 'future.agreed_catch' for the years between." * (gap < built.spec.lag)
         found.append(

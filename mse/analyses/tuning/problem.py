@@ -5,14 +5,16 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.loading import Scenario
 from mse.errors import InputError, ScenarioWarning, suggest
-from mse.performance.metrics import METRICS
+from mse.planning.judging import threshold_fault
 from mse.planning.study import Study, plan, with_default_procedures, with_procedures
 from mse.scenario.nodes import Node
 from mse.scenario.procedure_schema import with_setting
+from mse.scenario.sections import Section
 from operating_models.interface.component import Configured
 from operating_models.interface.levels import BiomassLevel
 
@@ -49,16 +51,17 @@ class Problem:
     metric: str
     target: float
     span: slice  # of the future's years
+    every_model: bool = False  # the metric is then that of the operating model in which it is worst
 
     def excess(self, value: float) -> float:
         """How far a value of the metric is on the unsafe side of the target."""
-        return value - self.target if METRICS[self.metric].lower_is_better else self.target - value
+        return value - self.target if self.study.catalogue[self.metric].lower_is_better else self.target - value
 
     def written(self, values: Values) -> Node:
         """The procedure as a scenario would have it, with these values for its settings."""
         procedure = self.scenario.node.at("procedures", self.name)
         for setting, value in zip(self.settings, values, strict=True):
-            keys = tuple(setting.key.split("."))
+            keys = tuple(setting.key.split(".", 1))
             procedure = with_setting(procedure, keys, Node(value, None, None, (*procedure.keys, *keys)))
         return procedure
 
@@ -80,6 +83,7 @@ def pose(
     period: str,
     replicates: int | None,
     seed: int | None,
+    every_model: bool = False,
 ) -> Problem:
     """The problem that `mse tune` was given, once all its arguments are checked."""
     scenario = with_default_procedures(scenario)
@@ -93,15 +97,18 @@ def pose(
     study = plan(scenario, replicates, seed)
     study = study.only([key for key, weight in study.weights.items() if weight], [name])
 
-    if metric not in METRICS:
-        raise InputError(f"The argument metric: there is no metric '{metric}'. {suggest(str(metric), METRICS)}")
-    most = 1 if metric.startswith(("p_", "prob")) else math.inf
-    if not (isinstance(target, int | float) and 0 <= target <= most and math.isfinite(target)):
-        raise InputError(f"The argument target: {metric} cannot be {target}. Write a proportion as 0.05 for 5%.")
-    periods = {"all": (study.years[len(study.spec.future.agreed_catch)], study.years[-1])}
-    periods |= {key: span for key, span in study.spec.risk.periods or () if span}
+    metrics, periods = study.catalogue, study.periods
+    if metric not in metrics:
+        raise InputError(f"The argument metric: there is no metric '{metric}'. {suggest(str(metric), metrics)}")
     if period not in periods:
         raise InputError(f"The argument period: there is no period '{period}'. {suggest(str(period), periods)}")
+    finite = isinstance(target, int | float) and math.isfinite(target)
+    if (
+        fault := threshold_fault(metrics[metric], target, periods[period], metric in study.metrics)
+        if finite
+        else "Give a number."
+    ):
+        raise InputError(f"The argument target: {metric} cannot be {target}. {fault}")
     ranges = (
         settings
         if isinstance(settings, Mapping)
@@ -112,7 +119,7 @@ def pose(
     tunable = _tunable(study.procedures[name])
     chosen = [_setting(key, ends, tunable) for key, ends in ranges.items()]
     span = slice(periods[period][0] - study.years[0], periods[period][1] + 1 - study.years[0])
-    problem = Problem(scenario, study, name, chosen, metric, target, span)
+    problem = Problem(scenario, study, name, chosen, metric, target, span, every_model)
     for position, setting in enumerate(chosen):
         for end in (setting.lowest, setting.highest):
             _check_end(problem, position, end)
@@ -134,14 +141,22 @@ def _check_end(problem: Problem, position: int, end: float) -> None:
             ) from None
 
 
-def _tunable(built: BuiltProcedure) -> dict[str, tuple[float | None, bool]]:
-    """Each numeric setting's value, if it has one, and whether it is a whole number."""
+class _Tunable(NamedTuple):
+    value: float | None
+    whole: bool = False
+    most: float = math.inf  # that it may be
+
+
+def _tunable(built: BuiltProcedure) -> dict[str, _Tunable]:
+    """Each numeric setting, by its dotted key."""
     spec = built.spec
-    found = {key: (getattr(spec, key), False) for key in _LIMITS} | {"interval": (spec.interval, True)}
-    for key in ("fallback", "exceptional"):
-        given = getattr(spec, key) or ()
+    found = {key: _Tunable(getattr(spec, key)) for key in _LIMITS} | {"interval": _Tunable(spec.interval, True)}
+    for key in ("fallback", "exceptional", "bank_and_borrow", "lapse_below"):
+        given = section if isinstance(section := getattr(spec, key), Section) else ()
         found |= {
-            f"{key}.{inner}": (value, inner == "years") for inner, value in given if isinstance(value, int | float)
+            f"{key}.{inner}": _Tunable(value, inner == "years")
+            for inner, value in given
+            if isinstance(value, int | float)
         }
     found |= _of_component(built.rule)
     if built.own_estimator and not isinstance(spec.estimator, str):
@@ -149,29 +164,37 @@ def _tunable(built: BuiltProcedure) -> dict[str, tuple[float | None, bool]]:
     return found
 
 
-def _of_component(component: Configured) -> dict[str, tuple[float | None, bool]]:
-    fields = dataclasses.fields(component.make())
-    whole = {field.name for field in fields if "multiple_of" in field.metadata}
-    numbers: dict[str, tuple[float | None, bool]] = {}
-    for key, value in component.numbers.items():
+def _of_component(component: Configured) -> dict[str, _Tunable]:
+    limits = {field.name: field.metadata for field in dataclasses.fields(component.make())}
+    found = {key: _Tunable(value, True) for key, value in component.others if type(value) is int}
+    unset = {
+        key: None for key, value in component.others if value is None and limits[key].get("form") in (None, "fishing")
+    }
+    for key, value in (component.numbers | unset).items():
         if isinstance(value, BiomassLevel):
-            fraction = float(value.of_k + value.of_b_msy)
-            numbers[f"{key}.{'fraction' if fraction else 'mass'}"] = fraction or float(value.mass), False
+            found[f"{key}.{'fraction' if value.of else 'mass'}"] = _Tunable(float(value.size))
+        elif isinstance(value, dict):
+            whole = limits[key]["form"] in ("period", "years")
+            found |= {
+                f"{key}.{inner if isinstance(inner, str) else f'{inner:g}'}": _Tunable(float(each), whole)
+                for inner, each in value.items()
+            }
         else:
-            numbers[key] = float(value), key in whole
-    return numbers | {key: (value, True) for key, value in component.others if type(value) is int}
+            most = limits[key].get("le", math.inf)
+            found[key] = _Tunable(None if value is None else float(value), "multiple_of" in limits[key], most)
+    return found
 
 
-def _setting(key: str, ends: tuple[float, float] | None, tunable: dict[str, tuple[float | None, bool]]) -> Setting:
+def _setting(key: str, ends: tuple[float, float] | None, tunable: dict[str, _Tunable]) -> Setting:
     if key not in tunable:
         raise InputError(f"The argument settings: the procedure has no setting '{key}'. {suggest(str(key), tunable)}")
-    value, whole = tunable[key]
+    value, whole, most = tunable[key]
     if ends is None and not (value or 0) > 0:
         raise InputError(
             f"The argument settings: '{key}' has no value to search around. Give a range, as {key}=LOW:HIGH."
         )
     try:
-        lowest, highest = map(float, ends if ends is not None else ((value or 0) / 20, 3 * (value or 0)))
+        lowest, highest = map(float, ends if ends is not None else ((value or 0) / 20, min(3 * (value or 0), most)))
         lowest, highest = (math.ceil(lowest), math.floor(highest)) if whole else (lowest, highest)
     except (TypeError, ValueError, OverflowError):
         lowest = highest = math.nan

@@ -38,9 +38,9 @@ def tuned_yaml(problem: Problem, table: pd.DataFrame, scenario: ScenarioLike, fo
     text = io.StringIO()
     replicates = problem.study.spec.future.replicates
     text.write(
-        f"# Tuned to {problem.metric} = {problem.target:g}. With --replicates {replicates} it gives "
-        f"{tuned[problem.metric]:.4g} at --seed {tuned['seed']}, and {fresh[problem.metric]:.4g} at --seed "
-        f"{fresh['seed']}.\n"
+        f"# Tuned to {problem.metric} = {problem.target:g}{' in the worst model' * problem.every_model}. With "
+        f"--replicates {replicates} it gives {tuned[problem.metric]:.4g} at --seed {tuned['seed']}, and "
+        f"{fresh[problem.metric]:.4g} at --seed {fresh['seed']}.\n"
     )
     text.write(f"# {table.attrs['verdict']}\n")
     if isinstance(scenario, Mapping):

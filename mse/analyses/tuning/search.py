@@ -115,16 +115,17 @@ def _verdict(problem: Problem, best: Values, tuned: Scores, again: Scores) -> Do
     """
     (value, error), (fresh, fresh_error) = tuned[problem.metric], again[problem.metric]
     metric, target, replicates = problem.metric, problem.target, problem.study.spec.future.replicates
-    scale = min(target, 1 - target) if metric.startswith(("p_", "prob")) else target
+    scale = min(target, 1 - target) if problem.study.catalogue[metric].kind == "share" else abs(target)
     if metric in ("prob2", "prob3") and replicates * min(value, fresh) < _FEW_EVENTS:
         # So few events say little about their own error, so take that of a risk equal to the target.
-        least = math.sqrt(target * (1 - target) * sum(w**2 for w in problem.study.weights.values()) / replicates)
+        squares = 1 if problem.every_model else sum(w**2 for w in problem.study.weights.values())
+        least = math.sqrt(target * (1 - target) * squares / replicates)
         error, fresh_error = max(error, least), max(fresh_error, least)
     margin, missed = 2 * math.hypot(error, fresh_error), problem.excess(fresh)
     for setting, found in zip(problem.settings, best, strict=True):
         if len(best) > 1 and found in (setting.lowest, setting.highest):
             note(f"'{setting.key}' ended at the edge of its range. A wider one may give more catch.")
-    if len(best) == 1 and -problem.excess(value) > max(margin, 0.01 * target):
+    if len(best) == 1 and -problem.excess(value) > max(margin, 0.01 * abs(target)):
         note(f"{metric} jumps past {target:g} here. The tuned value gives {value:.4g}, on the safe side.")
     said = f"On fresh random numbers {metric} is {fresh:.4g}"
     if missed > margin:

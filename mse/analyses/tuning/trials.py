@@ -10,11 +10,15 @@ from operator import add
 import numpy as np
 
 from mse.analyses.tuning.problem import Problem, Values
+from mse.building.build_metrics import BuiltMetric
 from mse.errors import InputError
 from mse.execution.pool import Workers
 from mse.execution.size import batch_size
+from mse.performance.metrics import catalogue
+from mse.performance.own_metrics import as_run
 from mse.performance.replicates import Replicates
 from mse.performance.tally import Tally, summarise
+from mse.performance.yardsticks import Yardsticks
 from mse.simulation.assembly import Preparation
 from mse.simulation.batches import Batch, batches
 from mse.simulation.conditioning import Conditioned
@@ -31,7 +35,8 @@ class _Job:
     key: tuple
     advised: dict[str, np.ndarray]
     span: slice
-    limit: dict
+    yardsticks: Yardsticks
+    own: dict[str, BuiltMetric]
 
 
 def _score(job: _Job) -> list[Tally]:
@@ -39,9 +44,15 @@ def _score(job: _Job) -> list[Tally]:
     _conditioned[job.key] = conditioned = _conditioned.pop(job.key, None) or batch.condition()
     if len(_conditioned) > _MOST_KEPT:
         _conditioned.popitem(last=False)
-    fixed = batch.by_replicate(conditioned)
-    found = batch.simulate(conditioned)
-    return [Tally.of(Replicates(fixed | each, job.limit, job.advised[name]).during(job.span)) for name, each in found]
+    fixed, found = batch.by_replicate(conditioned), []
+    metrics = catalogue({name: each.definition for name, each in job.own.items()})
+    for name, arrays in batch.simulate(conditioned):
+        run = job.own and as_run(fixed | arrays, job.yardsticks, conditioned.block.years).isel(year=job.span)
+        own = {key: each.scores(run) for key, each in job.own.items()}  # type: ignore[arg-type]
+        found.append(
+            Tally.of(Replicates(fixed | arrays, job.yardsticks, job.advised[name]).during(job.span, own), metrics)
+        )
+    return found
 
 
 @dataclass
@@ -67,7 +78,7 @@ class Trials:
             return
         problem, study = self.problem, self.problem.study_of(new, self.seed)
         advised = {name: study.advice_years(name) for name in study.procedures}
-        common = advised, problem.span, study.spec.risk.limit.model_dump()
+        common = advised, problem.span, study.yardsticks, study.metrics
         jobs = [
             _Job(each, (self.token, each.hypothesis.name, each.first), *common)
             for each in batches(study, self.preparation, batch_size(study))
@@ -79,7 +90,10 @@ class Trials:
                 reduce(add, (each[position] for job, each in zip(jobs, found, strict=True) if job.key[1] == name))
                 for name in study.weights
             ]
-            self.scores[values] = summarise(by_model, np.array(list(study.weights.values())))
+            self.scores[values] = scores = summarise(by_model, np.array(list(study.weights.values())), study.catalogue)
+            if problem.every_model:
+                each = (summarise([tally], np.ones(1), study.catalogue)[problem.metric] for tally in by_model)
+                scores[problem.metric] = max(each, key=lambda pair: problem.excess(pair[0]))
 
     def _valid(self, values: Values) -> bool:
         try:

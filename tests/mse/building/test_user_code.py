@@ -167,3 +167,12 @@ def test_faults_in_a_rule_are_found_by_check(tmp_path, body, settings, message):
     (tmp_path / "scenario.yaml").write_text(json.dumps(SMALL | {"procedures": {"p": {"rule": "r.py:Mine"} | settings}}))
     with pytest.raises(mse.InputError, match=message):
         mse.check(tmp_path)
+
+
+def test_a_setting_without_a_default_must_be_given_and_can_be(tmp_path):
+    (file := tmp_path / "rules.py").write_text(RULES.replace("multiplier: float = 1.0", "multiplier: float"))
+    stick = SCHAEFER | {"rule": f"{file}:Stick"}
+    stick.pop("multiplier", None)
+    assert len(mse.check(SMALL | {"procedures": {"p": stick | {"multiplier": 0.5}}}))
+    with pytest.raises(mse.InputError, match="'multiplier' is missing"):
+        mse.check(SMALL | {"procedures": {"p": stick}})

@@ -17,7 +17,7 @@ def test_a_run_that_cannot_fit_on_the_disk(tmp_path):
 
 def test_a_risk_table_that_cannot_fit_in_memory(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**9))
-    with pytest.raises(mse.InputError, match=r"2.0 GB of memory"):
+    with pytest.raises(mse.InputError, match=r"2.2 GB of memory"):
         mse.check("wreckfish", replicates=1_000_000)
 
 

@@ -87,7 +87,7 @@ def test_the_risk_table_follows_from_the_store_alone(finished, tmp_path):
     assert (tmp_path / "risk.csv").read_bytes() == (finished[0] / "risk.csv").read_bytes()
     table = pd.read_csv(tmp_path / "risk.csv")
     assert list(table) == ["operating_model", "procedure", "period", "metric", "value", "se"]
-    assert len(table) == 4 * 2 * 4 * 20
+    assert len(table) == 4 * 2 * 4 * 23
     assert table.notna().all(axis=None)
     assert set(table.procedure) == {"'=1+1", "[b]refit"}
     wide = table.pivot(index=["operating_model", "procedure", "period"], columns="metric", values="value")

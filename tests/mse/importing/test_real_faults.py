@@ -132,3 +132,9 @@ class TestWithFits:
         control = {"rule": "f_msy", "multiplier": 0.75, "estimator": "shortcut", "interval": 2, "max_increase": 0.25}
         found = risks({"extends": tmp_path, "procedures.no_trigger": control}, tmp_path / "out", 40)
         assert found["hockey_stick"] < 0.05 < 0.5 < found["no_trigger"]
+
+
+def test_f_is_on_the_scale_that_asap_reports(tmp_path):
+    mse.init(tmp_path, OUTSIDE / "asap/pollock/POLLOCK_ASAP.RDAT")
+    assert load(tmp_path).spec.f_ages == (5, 7)
+    assert estimates(tmp_path, "base")["base", "F_last"] == pytest.approx(0.02619876, rel=1e-5)

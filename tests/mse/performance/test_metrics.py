@@ -21,7 +21,7 @@ def example(of="K", fraction=0.2):
         "status": [[[0, 1, 2, 0], [0, 0, 0, 0]], [[0, 5, 0, 9], [0, 4, 0, 8]]],
     }
     dimensions = ("operating_model", "procedure", "replicate", "year")
-    fixed = {"K": 100.0, "B_msy": 40.0, "F_msy": 0.2, "B_last": 50.0}
+    fixed = {"K": 100.0, "B_msy": 40.0, "F_msy": 0.2, "B_last": 50.0, "msy": 20.0}
     risk = {"limit": {"fraction": fraction, "of": of}, "periods": {"short": [2002, 2003]}}
     return xr.Dataset(
         {
@@ -56,6 +56,9 @@ def test_every_weighted_metric():
             "p_overfishing": (2 * a + b) / 3,
             "p_green": 4 * a / 3,
             "mean_catch": (40 * a + 70 * b) / 3,
+            "catch_over_msy": (40 * a + 70 * b) / 3 / 20,
+            "p_rebuilt": 2 * a + b,
+            "rebuild_time": 0,
             "p_closure": (3 * a + b) / 3,
             "aav": 0.25,  # 0.5, 0, 0 and 1.5: exactly half the weight is at 0
             "final_depletion": 0.4,
@@ -78,6 +81,7 @@ def test_one_operating_model_one_period_and_another_limit():
     assert [found[name] for name in ("prob1", "prob2", "prob3", "final_depletion", "aav")] == pytest.approx(
         [0.75, 1, 1, 0.25, 5 / 6]
     )
+    assert found["rebuild_time"] == 1  # midway between at once and not within the two years
 
 
 def test_a_robustness_model_is_never_pooled():

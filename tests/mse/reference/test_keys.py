@@ -5,7 +5,7 @@ from jsonschema import Draft7Validator
 
 import mse
 from mse.reference.json_schema import json_schema
-from mse.reference.meanings import classes, described, own_fields
+from mse.reference.meanings import classes, described, meaning, own_fields
 from mse.reference.page import page
 from mse.scenario.inheritance import bundled, variants
 from mse.scenario.nodes import read_yaml
@@ -16,7 +16,10 @@ VALIDATOR = Draft7Validator(json_schema())
 
 def test_every_key_in_the_code_is_described_and_no_other():
     in_code = {name: set(own_fields(kind)) for name, kind in classes().items() if own_fields(kind)}
-    assert {name: set(entry["keys"]) for name, entry in described().items()} == in_code
+    assert described().keys() == in_code.keys()
+    for name, keys in in_code.items():
+        assert described()[name]["keys"].keys() <= keys
+        assert all(meaning(classes()[name], key) for key in keys)
 
 
 def test_the_page_is_in_step_with_the_code():

@@ -76,7 +76,8 @@ def test_the_page_is_self_contained_and_its_controls_give_the_numbers_of_the_csv
         page.check("#risk-more")
         metrics = page.locator("#risk-table code").all_inner_texts()
         assert set(metrics) == set(table.metric)
-        for model, label in (("PT_mu0.5", "PT_mu0.5"), (ODD, ODD), ("reference_set", "Reference set, weighted")):
+        labels = {"PT_mu0.5": "Production with shape 0.5", ODD: ODD, "reference_set": "Reference set, weighted"}
+        for model, label in labels.items():
             page.select_option("#risk-model", label=label)
             for index, period in ((3, "long"), (0, "all")):
                 page.select_option("#risk-period", str(index))

@@ -211,7 +211,8 @@ def test_the_risk_table_does_not_depend_on_how_the_store_is_chunked(tmp_path, mo
 @pytest.mark.parametrize("name", ["format-1", "format-1-without-marks"])
 def test_a_stored_run_opens_whole_and_can_be_run_again(tmp_path, name):
     shutil.unpack_archive(Path(__file__).with_name(f"{name}.zip"), tmp_path)
-    pd.testing.assert_frame_equal(mse.risk(tmp_path), pd.read_csv(tmp_path / "risk.csv"), rtol=1e-9, atol=1e-12)
+    then, now = pd.read_csv(tmp_path / "risk.csv"), mse.risk(tmp_path)
+    pd.testing.assert_frame_equal(now[now.metric.isin(then.metric)].reset_index(drop=True), then, rtol=1e-9, atol=1e-12)
     assert "Operating models" in mse.report(tmp_path).read_text(encoding="utf-8")
     stored = xr.open_zarr(tmp_path / "results.zarr").load()
     fresh = run(tmp_path / "scenario.yaml", tmp_path / "fresh")

@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 import mse
 from mse.cli import app
 from mse.scenario.inheritance import bundled, variants
-from mse.scenario.nodes import read_yaml
 from tests import sources
 from tests.support import SCHAEFER, write_table
 
@@ -184,7 +183,7 @@ def test_a_rule_reads_the_growth_that_a_model_is_given():
         def advise(self, assessment):
             return assessment.data.constants["l_inf"]
 
-    given = read_yaml(bundled()["wreckfish"]).plain()["models"]["RC"]["growth"]["l_inf"]
+    given = pytest.approx((1.0451 * 1017 - 1.1221) / 25.4, rel=1e-6)  # in the inches of the length samples
     assert working({"extends": "wreckfish", "procedures": {"p": {"rule": Largest}}})[0]["advice"] == given
 
 

@@ -1,0 +1,82 @@
+"""What a study is to be judged by: its levels, periods, metrics and objectives, checked against each other."""
+
+import numpy as np
+
+from mse.building.build_metrics import BuiltMetric, build_metric
+from mse.building.loading import Scenario
+from mse.building.named import NamedModel
+from mse.errors import Problems, suggest
+from mse.performance.metrics import Metric, catalogue
+from mse.performance.yardsticks import Yardsticks
+from mse.planning.compatibility import check_references
+from mse.scenario.nodes import Node
+from mse.scenario.schema import Objective, Risk
+
+Periods = dict[str, tuple[int, int]]
+_THIRDS = ("short", "medium", "long")
+
+
+def yardsticks_of(risk: Risk) -> Yardsticks:
+    """The levels of a scenario's `risk` section."""
+    return Yardsticks.of(risk.model_dump(exclude_none=True))
+
+
+def judging(
+    scenario: Scenario, truths: list[NamedModel], years: range, controlled: range
+) -> tuple[Periods, dict[str, BuiltMetric]]:
+    """The named periods and the user's own metrics. `controlled` are those of the `years` that procedures control."""
+    spec, node, problems = scenario.spec, scenario.node, Problems()
+    yardsticks, metrics = yardsticks_of(spec.risk), {}
+    for key, name in yardsticks.references.items():
+        with problems.noted():
+            for truth in truths:
+                check_references({name: node.at("risk", key)}, "the risk table", truth, truth.name)
+    for name in spec.metrics:
+        with problems.noted():
+            metrics[name] = build_metric(name, scenario, yardsticks, years, float(truths[0].catch.mean()))
+    with problems.noted():
+        periods = _periods(spec.risk.periods, controlled, node.at("risk", "periods"))
+        known = catalogue({name: each.definition for name, each in metrics.items()})
+        for number, objective in enumerate(spec.objectives):
+            if objective.metric in known or objective.metric not in spec.metrics:
+                with problems.noted():
+                    spans = {"all": (controlled[0], controlled[-1])} | periods
+                    _check_objective(
+                        objective, known, spans, objective.metric in metrics, node.at("objectives", number)
+                    )
+    problems.raise_any()
+    return periods, metrics
+
+
+def _periods(given: dict[str, tuple[int, int] | None] | None, controlled: range, node: Node) -> Periods:
+    if given is None:
+        thirds = zip(_THIRDS, np.array_split(np.array(controlled), 3), strict=True)
+        return {name: (int(part[0]), int(part[-1])) for name, part in thirds if part.size}
+    periods = {name: span for name in (*_THIRDS, *given) if (span := given.get(name))}
+    for name, span in periods.items():
+        if not (span[0] in controlled and span[1] in controlled):
+            raise node.at(name).error(
+                f"procedures control {controlled[0]}-{controlled[-1]}. Give calendar years within those."
+            )
+    return periods
+
+
+def _check_objective(objective: Objective, known: dict[str, Metric], periods: Periods, own: bool, node: Node) -> None:
+    name, threshold = objective.metric, objective.threshold
+    if name not in known:
+        raise node.at("metric").error(f"there is no metric '{name}'. {suggest(name, known)}")
+    if objective.period not in periods:
+        raise node.at("period").error(
+            f"there is no period '{objective.period}'. Add it under risk.periods. {suggest(objective.period, periods)}"
+        )
+    if fault := threshold_fault(known[name], threshold, periods[objective.period], own):
+        raise node.at("threshold").error(f"found {threshold:g}. {fault}")
+
+
+def threshold_fault(metric: Metric, threshold: float, period: tuple[int, int], own: bool) -> str | None:
+    """The cure for a threshold that the metric cannot be judged by, or None. A user's `own` may be negative."""
+    if metric.kind == "share" and not 0 <= threshold <= 1:
+        return "Write a proportion: 0.05 for 5%."
+    if metric.kind == "years" and threshold >= (count := period[1] - period[0] + 1):
+        return f"The period has only {count} years, so a longer wait cannot be seen. Lengthen it, or lower this."
+    return "Change it to be at least 0." if threshold < 0 and not own else None
