@@ -28,8 +28,8 @@ class Timeline(eqx.Module):
 
     agreed_catch: Float[Array, "year"]  # NaN where the procedure decides
     advises: Bool[Array, "year"]  # false while earlier advice stands
-    last_catch: Scalar  # stands in for the previous advice in the first year, unless that is known
-    last_open: Scalar  # the last catch above zero
+    last_catch: Float[Array, "*replicate"]  # stands in for the previous advice in the first year, unless that is known
+    last_open: Float[Array, "*replicate"]  # the last catch above zero
     standing: Scalar | float = np.nan  # the advice in force when the procedure takes over, if it is known
 
     def in_force(self, catch: Array) -> Array:

@@ -34,6 +34,10 @@ class Rule(Component):
         """Any numbers behind the advice, by name, for `mse advise` to show."""
         return {}
 
+    def below_trigger(self, assessment: Assessment) -> Bool[Array, ""]:
+        """Whether the stock is below the rule's trigger, for `lapse_below: trigger`. A rule need not have one."""
+        raise NotImplementedError
+
 
 class BuiltIn(Rule):
     """A rule that a scenario names by its `key`. It says what it reads, where a user's rule has to be tried out."""
@@ -47,10 +51,6 @@ class BuiltIn(Rule):
         super().__init_subclass__()
         if "key" in vars(cls):
             RULES[cls.key] = cls
-
-    def below_trigger(self, assessment: Assessment) -> Bool[Array, ""]:
-        """Whether the stock is below the rule's trigger. Only a rule that has one has this."""
-        raise NotImplementedError
 
     def check_data(self, data: Data) -> None:
         """Raise ValueError if the settings do not suit these real data."""

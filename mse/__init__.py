@@ -33,6 +33,7 @@ __all__ = [
     "plot",
     "posterior",
     "project",
+    "reference_points",
     "report",
     "reproduce",
     "risk",

@@ -45,11 +45,12 @@ def list_scenarios() -> pd.DataFrame:
 
 def init(
     folder: PathLike,
-    source: PathLike | pd.DataFrame,
+    source: PathLike | pd.DataFrame | None = None,
     *,
     sheet: str | None = None,
     catch: str | None = None,
     indices: str | Sequence[str] | None = None,
+    life_history: Mapping[str, float | tuple[float, float]] | None = None,
 ) -> pd.DataFrame:
     """Write a scenario that is ready to run into `folder`, and overwrite nothing.
 
@@ -58,12 +59,17 @@ def init(
     that it `wrote`, each thing that it `assumed` or `left_out`, each line in which it `compared` the base model with
     the source, and each `gap` between them. `attrs["source"]` holds that comparison as records of `quantity`,
     `source`, `ours` and `cause`. The base model is fitted for it, which may take a minute.
+
+    With `life_history`, the model is simulated from those numbers, and any `source` is a table of catches. It needs
+    `l_inf` and `k`, and may have `t0`, `M`, `maturity_50`, `selection_50`, `steepness`, `sigma` and `depletion`. Each
+    is a number, or a lowest and a highest.
     """
     from mse.importing.folder import write_folder
-    from mse.importing.sources import draft_from
+    from mse.importing.sources import draft_from, draft_from_life
 
+    where = source, sheet, catch, [indices] if isinstance(indices, str) else indices or ()
     return write_folder(
-        draft_from(source, sheet, catch, [indices] if isinstance(indices, str) else indices or ()), Path(folder)
+        draft_from(*where) if life_history is None else draft_from_life(life_history, *where), Path(folder)
     )
 
 
@@ -155,11 +161,12 @@ def posterior(
 
     With `out`, the table is also written to posterior.csv. Raises `FitError` if the chains do not mix.
     """
-    from mse.execution.model_fits import fit_all
+    from mse.execution.model_fits import fit_all, require_fitted
     from mse.execution.sampling import posterior_table, sample_all
 
     loaded = _load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
+    require_fitted(loaded, chosen)
     with _working(out, workers, scheduler, len(chosen) * spec.chains, progress) as (pool, folder):
         fits = fit_all(chosen, pool)
         return _written(posterior_table(chosen, fits, sample_all(chosen, fits, spec, pool), pool), folder, "posterior")
@@ -173,28 +180,74 @@ def project(
     catch: Sequence[float] | None = None,
     f: Sequence[float] | None = None,
     f_msy: Sequence[float] | None = None,
+    p_star: Sequence[float] | None = None,
+    rebuild: Sequence[tuple[int, float]] | None = None,
     posterior: bool = False,
+    replicates: int | None = None,
+    seed: int | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Project models to `year` under constant catches, F or multiples of F_MSY, without noise or feedback.
+    """Project models to `year` without feedback, and return a row for each model, option, basis and year.
 
-    The options default to the scenario's `projection`. The models default to all of them, or with `posterior` to the
-    first. With `out`, the table is also written to projection.csv.
+    The options are constant catches, Fs and multiples of F_MSY; each year's catch at a chance `p_star` of overfishing;
+    and the F that reaches the target by each (year, chance) in `rebuild`. They default to the scenario's `projection`,
+    which may also have schedules. There is no noise unless `replicates` is given, or an option rests on a chance.
+
+    The models default to all of them, or with `posterior` to the first. With `out`, the table is also written to
+    projection.csv. Raises `TuningError` if a chance cannot be met.
     """
-    from mse.analyses.projection import plan_projection, projection_table
-    from mse.execution.model_fits import fit_all
-    from mse.execution.sampling import sample_all
+    from mse.analyses.projection.options import plan_projection
+    from mse.analyses.projection.projecting import Projections
 
     loaded = _load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[: 1 if posterior else None]), loaded.spec.posterior
-    plans = [plan_projection(loaded, model, year, catch=catch, f=f, f_msy=f_msy) for model in chosen]
+    aims = [
+        dict(zip(("year", "chance"), each, strict=False)) if isinstance(each, Sequence) else each
+        for each in rebuild or ()
+    ]
+    options: dict = {"catch": catch, "f": f, "f_msy": f_msy, "p_star": p_star, "rebuild": aims}
+    plans = [plan_projection(loaded, model, year, replicates, **options) for model in chosen]
+    projections = Projections.of(loaded, chosen, plans, posterior, seed)
     with _working(out, workers, scheduler, len(chosen) * (spec.chains if posterior else 1), progress) as (pool, folder):
-        fits = fit_all(chosen, pool)
-        posteriors = sample_all(chosen, fits, spec, pool) if posterior else {}
-        return _written(projection_table(chosen, fits, posteriors, plans, pool), folder, "projection")
+        return _written(projections.table(pool), folder, "projection")
+
+
+def reference_points(
+    scenario: ScenarioLike,
+    *,
+    models: str | Sequence[str] | None = None,
+    trigger: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """F_MSY, its range and F_p05 from long stochastic runs of the named models, or of those in the reference set.
+
+    Below a `trigger`, which is a spawning biomass in the scenario's mass unit, F is cut in proportion. The table has
+    `model`, `quantity` and `value`, which is NaN for a point that does not exist. `attrs["curves"]` has a record of
+    yield and risk for each F, and `attrs["notes"]` says what they rest on. With `out`, they are written to
+    reference_points.csv and reference_curves.csv, with a figure for each model.
+    """
+    from mse.analyses.equilibria.finding import Equilibria
+
+    loaded = _load(scenario)
+    equilibria = Equilibria.of(loaded, models, trigger, replicates=replicates, seed=seed)
+    with _working(out, workers, scheduler, equilibria.tasks, progress) as (pool, folder):
+        table, curves, notes = equilibria.tables(pool)
+    _written(table, folder, "reference_points")
+    _written(curves, folder, "reference_curves")
+    if folder:
+        from mse.analyses.equilibria.yield_figures import save_figures
+
+        save_figures(table, curves, loaded.spec.units.mass, folder)
+    table.attrs = {"curves": curves.to_dict("records"), "notes": notes}
+    return table
 
 
 def diagnose(
@@ -253,10 +306,10 @@ def reproduce(
     """
     from mse.analyses.reproduction.published import read_published
     from mse.analyses.reproduction.verdicts import compare
-    from mse.scenario.inheritance import bundled
+    from mse.scenario.inheritance import bundled, published
 
-    if stock not in bundled():
-        raise InputError(f"'{stock}' is not a bundled stock. {suggest(str(stock), bundled())}")
+    if stock not in published():
+        raise InputError(f"'{stock}' is not a bundled stock with published results. {suggest(str(stock), published())}")
     loaded = _load(bundled()[stock])
     with _working(out, workers, scheduler, len(loaded.models), progress) as (pool, folder):
         return _written(compare(loaded, read_published(bundled()[stock].parent), pool), folder, "reproduction")

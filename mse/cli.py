@@ -66,14 +66,22 @@ def list_command() -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write the scenario into.")],
     source: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--from",
             metavar="SOURCE",
             help="A bundled name; a CSV or xlsx table of year, catch and indices; an ASAP .dat or .rdat; a Stock "
             "Synthesis Report.sso; or a folder of Lowestoft files, or of tables of numbers and F at age.",
         ),
-    ],
+    ] = None,
+    life: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=X[:Y]",
+            help="A life-history number or range: l_inf and k, and any of t0, M, maturity_50, selection_50, steepness, "
+            "sigma and depletion. May be repeated. Any --from is then a table of catches.",
+        ),
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     catch: Annotated[str | None, typer.Option(metavar="COLUMN", help="The table's catch.")] = None,
     index: Annotated[
@@ -83,7 +91,17 @@ def init(
     """Write a scenario that is ready to run, from your own data or assessment. No file is overwritten."""
     from mse.reporting import terminal
 
-    terminal.show_import(mse.init(folder, source, sheet=sheet, catch=catch, indices=index), folder)
+    traits = dict(map(_trait, life)) if life else None
+    terminal.show_import(mse.init(folder, source, sheet=sheet, catch=catch, indices=index, life_history=traits), folder)
+
+
+def _trait(life: str) -> tuple[str, tuple[float, float]]:
+    key, _, ends = life.partition("=")
+    low, given, high = ends.partition(":")
+    try:
+        return key, (float(low), float(high if given else low))
+    except ValueError:
+        raise mse.InputError(f"--life {life}: this is no number or range. Write it as k=0.2 or k=0.15:0.25.") from None
 
 
 @app.command()
@@ -172,7 +190,16 @@ def project(
     f_msy: Annotated[
         list[float] | None, typer.Option(metavar="X", help="A multiple of F_MSY. May be repeated.")
     ] = None,
+    p_star: Annotated[
+        list[float] | None, typer.Option(metavar="P", help="Each year's catch at this chance of overfishing.")
+    ] = None,
+    rebuild: Annotated[
+        list[str] | None,
+        typer.Option(metavar="YEAR:CHANCE", help="The F that gives this chance of the target by then."),
+    ] = None,
     posterior: Annotated[bool, typer.Option("--posterior", help="Also project over the posterior.")] = False,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Project over this many random futures.")] = None,
+    seed: Seed = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -185,8 +212,49 @@ def project(
 
     out = _folder(out, scenario)
     options: dict = {"models": model, "year": year, "catch": catch, "f": f, "f_msy": f_msy, "posterior": posterior}
+    options |= {
+        "p_star": p_star,
+        "rebuild": [_aim(each) for each in rebuild or ()],
+        "replicates": replicates,
+        "seed": seed,
+    }
     terminal.show_projection(mse.project(scenario, **options, out=out, workers=workers, scheduler=scheduler))
     terminal.say(f"Wrote {out / 'projection.csv'}")
+
+
+def _aim(rebuild: str) -> tuple[int, float]:
+    year, given, chance = rebuild.partition(":")
+    try:
+        return int(year), float(chance) if given else 0.5
+    except ValueError:
+        raise mse.InputError(f"--rebuild {rebuild}: this is not a year and a chance. Write it as 2035:0.5.") from None
+
+
+@app.command()
+def reference_points(
+    scenario: Scenario,
+    model: Models = None,
+    trigger: Annotated[
+        float | None, typer.Option(metavar="MASS", help="Cut F in proportion to spawning biomass below this.")
+    ] = None,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find F_MSY, its range and F_p05 from long stochastic runs, and write reference_points.csv and figures.
+
+    The default is every model in the reference set.
+    """
+    from mse.reporting import terminal
+
+    out = _folder(out, scenario)
+    options: dict = {"models": model, "trigger": trigger, "replicates": replicates, "seed": seed}
+    terminal.show_reference_points(
+        mse.reference_points(scenario, **options, out=out, workers=workers, scheduler=scheduler)
+    )
+    terminal.say(f"Wrote {out / 'reference_points.csv'}, reference_curves.csv and a figure for each model")
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -47,12 +48,17 @@ class IndexSource(Source):
     errors: Errors
     gear: Changing | None = None  # takes the place of the process's own
     fleets: Float[Array, "fleet"] | None = None  # 1 for those of whom some must fish, or else there is no value
+    follows: tuple[tuple[str, int | None], ...] = eqx.field(static=True, default=())  # factors, each with its fleet
 
     def noise(self) -> Float[Array, "year replicate"]:
         return self.errors.residuals()
 
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
         process = self.process if self.gear is None else replace(self.process, gear=self.gear.at(year))
+        for name, fleet in self.follows:
+            if (factor := fished.factors.get(name)) is not None:
+                gear = jax.tree.map(partial(jnp.multiply, factor if fleet is None else factor[:, fleet]), process.gear)
+                process = replace(process, gear=gear)
         expected = jax.vmap(IndexProcess.log_expected, (0, 0, 0, None))(process, fished.stock, fished.year, year)
         values = jnp.exp(expected + noise)
         if self.fleets is not None:
@@ -73,5 +79,7 @@ class CompositionSource(Source):
 
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
         process = self.process if self.changing is None else replace(self.process, selected=self.changing.at(year))
+        if process.fleet is not None and (factor := fished.factors.get("selectivity")) is not None:
+            process = replace(process, selected=process.selected * factor[:, process.fleet, :, None])
         expected = jax.vmap(CompositionProcess.expected)(process, fished.stock, fished.year)  # type: ignore[arg-type]
         return sampled(expected, self.size, *noise)

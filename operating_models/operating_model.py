@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from operating_models.biology.change import Changing
 from operating_models.dynamics.stock import ReferencePoints, State, Stock
+from operating_models.dynamics.variation import Variation, varied
 from operating_models.implementation import Fished, Implementation
 from operating_models.interface.advice import Advice
 from operating_models.interface.data import Observation
@@ -50,6 +51,12 @@ class OperatingModel(eqx.Module):
     reveals: bool = eqx.field(static=True, default=False)  # its truth, to an estimator that declares that it reads it
     schedules: Changing | None = None  # the stock's fields that a change in growth, maturity or selectivity alters
     dynamic_k: Float[Array, "year replicate"] | None = None  # spawning biomass had there never been fishing
+    variation: Variation | None = None
+
+    @property
+    def usual(self) -> Stock:
+        """The stocks that its reference points are of: without events, and with any variation at its mean."""
+        return self.stock if self.variation is None else varied(self.stock, self.variation.lasting())
 
     @quick_jit
     def init(self) -> tuple[TrueState, Draws]:
@@ -64,6 +71,7 @@ class OperatingModel(eqx.Module):
         """One year: recruits arrive, and the fleets fish to the advice. It returns next year's state, and this year."""
         start = self._start(state, draws)
         fished = self.implementation.fish(start.stock, start.state, advice, draws.year, draws.implementation)
+        fished = fished if self.variation is None else replace(fished, factors=self.variation.at(draws.year))
         survivors = fished.year.survivors
         past = jax.tree.map(
             lambda by_year, new: by_year.at[draws.year + 1].set(new, mode="drop"), state.past, survivors
@@ -81,10 +89,11 @@ class OperatingModel(eqx.Module):
     @quick_jit
     def truth(self, state: TrueState, draws: Draws) -> Truth | None:
         """The stock at the start of the year, with its new recruits. It is None unless this model `reveals` it."""
-        return Truth(self._start(state, draws), self.stock, state.past) if self.reveals else None
+        return Truth(self._start(state, draws), self.usual, state.past) if self.reveals else None
 
     def _start(self, state: TrueState, draws: Draws) -> Estimate:
         stock = self.stock if self.mortality is None else self.stock.with_mortality_times(self.mortality[draws.year])
         stock = stock if self.schedules is None else replace(stock, **self.schedules.at(draws.year))
+        stock = stock if self.variation is None else varied(stock, self.variation.at(draws.year))
         start = jax.vmap(type(stock).renew)(stock, state.survivors, draws.process)
         return Estimate(stock, start, self.reference, None if self.dynamic_k is None else self.dynamic_k[draws.year])

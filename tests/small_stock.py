@@ -96,14 +96,20 @@ def scenario(procedures, **sections):
     return {"models": {"small": model()}, "future": future, "procedures": procedures} | sections
 
 
+def batch_of(written, size=16):
+    """All of a scenario's replicates, as one batch of this size."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScenarioWarning)
+        study = plan(load(written), size)
+        (batch,) = batches(study, prepare(study, Workers(progress=False)), size, watching=True)
+    return batch
+
+
 def looped(procedures, future, changes=None, **sections):
     """The conditioning, and the trajectories by procedure."""
     written = scenario(procedures, **sections)
     written |= {"models": {"small": model(**changes or {})}, "future": written["future"] | future}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScenarioWarning)
-        study = plan(load(written))
-        (batch,) = batches(study, prepare(study, Workers(progress=False)), 16, watching=True)
+    batch = batch_of(written)
     conditioned = batch.condition()
     return conditioned, {name: SimpleNamespace(**stored) for name, stored in batch.simulate(conditioned)}
 

@@ -32,6 +32,11 @@ def test_each_recipe_passes_the_check(tmp_path):
         assert len(mse.check(saved(tmp_path, block))), block
 
 
+def test_the_life_history_model_passes_the_check(tmp_path):
+    (tmp_path / "scenario.yaml").write_text(blocks("life-history", "yaml", "^models:")[0])
+    assert mse.check(tmp_path).type.tolist() == ["life_history"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("block", RULES, ids=lambda block: re.search(r"^  (\w+): \{rule", block, re.MULTILINE)[1])
 def test_each_procedure_advises_and_runs(tmp_path, block):

@@ -18,6 +18,7 @@ from estimators.solvers.optimum import Optimum
 from operating_models.numerics.compilation import quick_jit
 
 EXTINCT_START = "the stock cannot sustain its 'initial.fishing', so there are no fish in the first year"
+UNREACHABLE_PAST = "the stock cannot give its catches, reach its 'depletion' or sustain its first F"
 _CANDIDATES = 8  # random points screened for each scattered start
 _RESIZINGS: dict[type, float] = {Index: 1.5, Composition: -0.7}  # in log size, for the start after each kind is muted
 _SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are one mode
@@ -87,6 +88,8 @@ class Fit:
     @property
     def failure(self) -> str | None:
         """Why the estimates cannot be used, if they cannot."""
+        if self.template.simulated and self.history.short:
+            return f"with its middle inputs and steady recruitment, {UNREACHABLE_PAST}"
         if self.history.extinct_start:
             return f"{EXTINCT_START}. Lower it, or raise the steepness"
         if self.history.short:

@@ -21,6 +21,8 @@ _CELLS = 40_000  # simulated to find a size, which fixes the spread to about hal
 def effective_sizes(fit: Fit) -> dict[str, float]:
     """For each composition, the number of fish whose sampling error has the spread of the fit's residuals."""
     assert isinstance(fit.template, AgeStructuredModel)
+    if fit.template.simulated:
+        return {name: float(each.sample_sizes[0]) for name, each in fit.template.compositions().items()}
     compared = comparisons(fit)
     return {name: _size(each, compared[name]) for name, each in fit.template.compositions().items()}
 

@@ -22,6 +22,7 @@ from operating_models.dynamics.age_structured import AgeStructuredStock, Populat
 from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, capped, total_fishing
 from operating_models.dynamics.stock import Gear, Year, falls_short
 from operating_models.dynamics.unfished import unfished_years
+from operating_models.dynamics.variation import Factors
 from operating_models.numerics.elementary import TINY
 from operating_models.numerics.noise import Noise
 from operating_models.observation import CompositionProcess, IndexProcess
@@ -142,7 +143,8 @@ class AgeStructuredModel(Model):
             nll["selectivity"] = sum(
                 (((shifts / sigma) ** 2).sum() / 2 for shifts, sigma in self.shifts), jnp.zeros(())
             )
-        quantities = {"M": future.mortality.natural_mortality[0], "steepness": self.recruitment.steepness}
+        quantities = {"M": future.mortality.natural_mortality[0]}
+        quantities |= {"steepness": self.recruitment.steepness} if self.recruitment.breakpoint is None else {}
         output = jax.vmap(AgeStructuredStock.unfished_output)(stocks, years.start.numbers)
         if self.first_age:
             output = years.survivors.unrecruited[:, -1]
@@ -237,9 +239,8 @@ class AgeStructuredModel(Model):
         for survey in self.surveys:
             index, weights = survey.index, self._counted(survey)
             present = numbers * stocks.mortality.present(fishing, index.timing)
-            future_gear = Gear(self._recent(weights), index.timing)
             comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
-                (weights * present).sum(axis=1), future_gear
+                (weights * present).sum(axis=1), self._gear(survey)
             )
             comparisons |= survey.sampler.compare(present, self._select(survey.sampler))
         return comparisons, indices
@@ -283,8 +284,27 @@ class AgeStructuredModel(Model):
     def future_schedules(self) -> tuple[dict[str, Array], dict[str, Gear]]:
         """The future stock's fields that depend on growth, maturity and selectivity; and each index's gear."""
         future = self._stocks([self._select(fleet) for fleet in self.fleets])[1]
-        gears = {each.index.name: Gear(self._recent(self._counted(each)), each.index.timing) for each in self.surveys}
+        gears = {each.index.name: self._gear(each) for each in self.surveys}
         return {name: getattr(future, name) for name in _SCHEDULES}, gears
+
+    def past_factors(self) -> Factors:
+        """Each past year's biology and selectivity over the future's. Every array leads with the year axis."""
+        past, future = self._stocks([self._select(fleet) for fleet in self.fleets])[:2]
+
+        def over(values: Array, usual: Array) -> Array:
+            ratios = jnp.where(usual > 0, values / jnp.where(usual > 0, usual, 1), 1)
+            return jnp.broadcast_to(ratios, (len(self.catch), *ratios.shape[1:]))
+
+        found = {name: over(getattr(past, name), getattr(future, name)) for name in _SCHEDULES}
+        found["catch_mass"] = over(found.pop("selected_mass"), found["selectivity"])
+        return found | {"mortality": over(past.mortality.natural_mortality, future.mortality.natural_mortality)}
+
+    def future_maturity(self) -> Float[Array, "age"]:
+        """The share of each age that is mature in the future."""
+        return self._recent(self.biology.mature_share())
+
+    def _gear(self, survey: Survey) -> Gear:
+        return Gear(self._recent(self._counted(survey)), survey.index.timing)
 
     def _counted(self, survey: Survey) -> Float[Array, "year age"]:
         counted = self._select(survey.sampler, survey.mature)

@@ -35,6 +35,7 @@ class ImportedModel(AgeStructuredModel):
     baseline: Scalar | None  # the K that status is measured from, if it is given
     # The curve is fitted under a sigma that is not, so that sigma says nothing of how far its mean is above its median.
     own_mean: bool = eqx.field(static=True)
+    next_numbers: Float[Array, "age"] | None = None  # at the start of the year after its last, recruits included
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
         residuals = self.recruitment.residuals
@@ -51,7 +52,7 @@ class ImportedModel(AgeStructuredModel):
         if self.own_mean:
             errors += jnp.log(jnp.exp(errors - errors.mean(where=used)).mean(where=used)) - residuals.offset
         nll = recruit_nll(errors, residuals.sigma, self.recruit_cvs).sum(where=used)
-        stock = cast(AgeStructuredStock, history.stock)
+        stock = replace(cast(AgeStructuredStock, history.stock), keeps_recruits=self.next_numbers is not None)
         observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
         return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
 
@@ -71,6 +72,7 @@ class ImportedModel(AgeStructuredModel):
         return Population(self.numbers[0], earlier), jnp.array(False)
 
     def _survivors(self, final: State, years: Year) -> State:
+        final = final if self.next_numbers is None else replace(final, numbers=self.next_numbers)
         return jax.tree.map(lambda leaf: self.survivors_scale * leaf, final)
 
 

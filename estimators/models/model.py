@@ -44,6 +44,7 @@ class Model(eqx.Module):
     """Dynamics, parameters and data together. Each prior is paired with its parameter's value."""
 
     refittable: ClassVar[bool] = True  # false for one that was fitted elsewhere
+    simulated: ClassVar[bool] = False  # true if it has no data, and each replicate has a past of its own
     priors: tuple[tuple[Prior, Scalar], ...]
 
     @abstractmethod

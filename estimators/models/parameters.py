@@ -36,6 +36,7 @@ class Parameter:
     scaling: int = 0  # 1 if it grows with the stock's size, and -1 if it shrinks
     linear: bool = False  # estimated on its own scale, because its optimum may be at a lower bound near zero
     yearly: bool = False  # one of a series, which further starts leave alone
+    drawn: bool = False  # for each replicate, from its prior or else evenly, within its bounds. `start` is its median
 
     @property
     def logarithmic(self) -> bool:

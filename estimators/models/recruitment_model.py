@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-from operating_models.biology.recruitment import AdjustedBevertonHolt, StockRecruit
+from operating_models.biology.recruitment import AdjustedBevertonHolt, Coefficients, StockRecruit
 from operating_models.numerics.noise import Noise
 
 
@@ -78,6 +78,7 @@ class Recruitment(eqx.Module):
     extrapolates: bool = eqx.field(static=True, default=True)  # beyond the highest spawning output of the past
     mean_years: Bool[Array, "year"] | None = None  # the real years that mean recruitment is of, if not all
     given_mean: Scalar | None = None  # where it comes from a table that is longer than the model
+    breakpoint: Scalar | None = None  # of a segmented curve, as a spawning output
 
     def mean(self, recruits: Float[Array, "year"], past: Bool[Array, "year"]) -> Scalar:
         """The mean of past recruitment, from the model's own `recruits` and whether each year is `past` yet."""
@@ -87,8 +88,11 @@ class Recruitment(eqx.Module):
             return recruits.mean(where=past)
         return recruits[: self.mean_years.size].mean(where=self.mean_years)
 
-    def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt:
+    def curve(self, recruits: Scalar, spawning: Scalar) -> StockRecruit | AdjustedBevertonHolt | Coefficients:
         """The curve that gives these unfished `recruits` from this unfished `spawning` output."""
+        if self.breakpoint is not None:
+            unit = Coefficients(self.form, jnp.ones(()), self.breakpoint)
+            return Coefficients(self.form, recruits / unit(spawning), self.breakpoint)
         curve = StockRecruit(self.form, self.steepness, recruits, spawning)
         return curve if self.adjustment is None else AdjustedBevertonHolt(curve, *self.adjustment)
 

@@ -8,6 +8,7 @@ from estimators.models.age_structured_model import AgeStructuredModel, Start
 from estimators.models.parameters import Parameter, Vector, fill
 from estimators.models.recruitment_model import AveragedResiduals, Recruitment, Residuals
 from mse.building.build_biology import build_biology
+from mse.building.build_draws import build_draws
 from mse.building.build_gears import Gears
 from mse.building.builder import Builder, Default, array, from_zero, unfished_biomass
 from mse.building.named import NamedModel
@@ -15,7 +16,7 @@ from mse.errors import Problems
 from mse.scenario.data_files import DataFiles
 from mse.scenario.model_schema import AgedSpec, AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.nodes import Node
-from operating_models.biology.recruitment import FORMS
+from operating_models.biology.recruitment import COEFFICIENT_FORMS
 from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope
 from operating_models.numerics.compilation import quick_jit
 
@@ -37,7 +38,7 @@ def build_age_structured(
         biology=biology,
         unfished_biomass=k,
         recruitment=build_recruitment(spec.recruitment, years.first + bool(spec.initial.estimated_ages), builder),
-        start=_start(spec, builder),
+        start=build_start(spec, builder),
         **fishing_scale(spec, pope),
         catch=array(catch),
         fleets=tuple(gears.fleets.values()),
@@ -58,9 +59,8 @@ def build_age_structured(
             "number."
         )
     _check_start(model, spec, builder)
-    return builder.named(
-        name, model, Search(**dict(spec.fitting)), catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets)
-    )
+    rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": build_draws(spec, builder)}
+    return builder.named(name, model, Search(**dict(spec.fitting)), catch, **rest)
 
 
 def fishing_scale(spec: AgedSpec, pope: bool) -> dict[str, PyTree]:
@@ -94,21 +94,30 @@ def _starts_extinct(template: AgeStructuredModel, values: Vector) -> Array:
     return fill(template, values).starts_extinct()
 
 
-def build_recruitment(spec: RecruitmentSpec, first_residual: int, builder: Builder) -> Recruitment:
-    """The curve and any residuals. Those start in the year `first_residual`, unless the scenario gives their years."""
+def build_recruitment(
+    spec: RecruitmentSpec, first_residual: int, builder: Builder, corner: Default | None = None
+) -> Recruitment:
+    """The curve and any residuals. Those start in the year `first_residual`, unless the scenario gives their years.
+
+    `corner` is the default of a segmented curve's breakpoint, if it has one.
+    """
     ricker, years = spec.form == "ricker", len(builder.years)
     steepness = Default(0.7, 0.21, 5 if ricker else 1, above=0.2, at_most=np.inf if ricker else 1)
     adjustment = None
     if spec.form == "adjusted_beverton_holt":
         peak = builder.parameter(("recruitment", "peak"), spec.peak, Default(0.5, 0.05, 1))
         adjustment = peak, builder.parameter(("recruitment", "width"), spec.width, Default(1, 0.1, 10))
+    breakpoint = None
+    if spec.form == "segmented":
+        breakpoint = builder.parameter(("recruitment", "breakpoint"), spec.breakpoint, corner or Default())
     decline = Default(0, -0.1, 0.99 / years, above=-np.inf, at_most=1 / years)
     return Recruitment(
-        form=array(FORMS.index("ricker" if ricker else "beverton_holt")),
+        form=array(COEFFICIENT_FORMS.index(spec.form) if spec.form in COEFFICIENT_FORMS else 0),
         steepness=builder.parameter(
-            ("recruitment", "steepness"), 1.0 if spec.form == "trend" else spec.steepness, steepness
+            ("recruitment", "steepness"), 1.0 if spec.form in ("trend", "segmented") else spec.steepness, steepness
         ),
         adjustment=adjustment,
+        breakpoint=breakpoint,
         trend=builder.parameter(("recruitment", "decline"), spec.decline, decline),
         residuals=_residuals(spec, first_residual, builder) if spec.sigma else None,
         extrapolates=spec.extrapolate is not False,
@@ -148,7 +157,8 @@ def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals
     )
 
 
-def _start(spec: AgeStructuredSpec, builder: Builder) -> Start:
+def build_start(spec: AgeStructuredSpec, builder: Builder) -> Start:
+    """How the first year's numbers are set."""
     initial, depletion, youngest = spec.initial, None, None
     fishing = builder.parameter(("initial", "fishing"), initial.fishing, from_zero(0.2, 1, at_most=1))
     if initial.depletion is not None:

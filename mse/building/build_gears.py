@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from jaxtyping import Array, ArrayLike, Scalar
 
+from estimators.likelihoods.index_likelihood import Index
 from estimators.models.age_structured_model import FittedCatch, Sampler, Survey
 from mse.building.build_compositions import build_composition
 from mse.building.build_curves import build_curve
@@ -161,8 +162,11 @@ class Gears:
         if name in fleets and (spec.ages or spec.lengths):
             raise node.error("a fleet has this name too, so their compositions would be confused. Rename one.")
         number = None if fleet is None else fleets.index(fleet)
-        index = build_index(name, spec, self.builder, 0.5, self.catch, number)
+        index = self._index(name, spec, number)
         return Survey(index, self._sampler(keys, spec, selectivity), spec.units == "numbers", spec.mature, number)
+
+    def _index(self, name: str, spec: SurveySpec, fleet: int | None) -> Index:
+        return build_index(name, spec, self.builder, 0.5, self.catch, fleet)
 
     def _first_mature_age(self) -> float:
         maturity, ages = self.spec.maturity, np.asarray(self.biology.ages)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from estimators.fitting.bootstrap import best_curves
 from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import FittedCatch, Start
@@ -13,6 +14,7 @@ from estimators.models.imported_model import ImportedModel, replay
 from estimators.models.recruitment_model import Recruitment, Residuals
 from mse.building.build_age_structured import build_recruitment, fishing_scale
 from mse.building.build_biology import build_biology
+from mse.building.build_draws import build_draws
 from mse.building.build_gears import Gears
 from mse.building.builder import Builder, Default, Keys, array
 from mse.building.named import NamedModel
@@ -27,6 +29,8 @@ from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Estimated
 from operating_models.biology.curves import Curve, Tabulated
 from operating_models.dynamics.catch_equations import Baranov
+
+_MOST_RATIO = 5
 
 
 @dataclass
@@ -45,17 +49,15 @@ class _Gears(Gears):
 
 def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, problems: Problems) -> NamedModel:
     """The imported model under `node`. Its past is replayed at once, and set beside any totals that it reports."""
-    table = files.table(node.at("numbers"))
-    listed = (
-        spec.years or (widened(table, spec.numbers.column) if is_long(table, one_year=True) else table).distinct_keys()
-    )
-    years = Years(min(listed), max(listed), chosen=spec.years is not None)
-    builder, ages = Builder(node, files, years, problems), np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
+    ages = np.arange(spec.ages.first, spec.ages.plus + 1, dtype=float)
+    builder = Builder(node, files, years := _years(spec, node, files), problems)
+    draws = build_draws(spec, builder)
+    following = None if draws is None or draws.numbers is None else draws.numbers.mean(axis=0)
 
     def by_year(values: ArrayLike) -> Floats:
         return np.broadcast_to(values, (len(years), ages.size))
 
-    numbers = by_year(builder.schedule(("numbers",), spec.numbers, ages))
+    numbers = by_year(builder.schedule(("numbers",), spec.numbers, ages) if spec.numbers else array(following))
     if not numbers[:, 0].all():
         raise node.at("numbers").error(
             f"there are no recruits in {years.all[numbers[:, 0].argmin()]}. Enter them, or set the model's 'years'."
@@ -93,13 +95,21 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         raise node.at("numbers").error(f"no fish spawn in {year}. Check the numbers, maturity and spawning mass.")
     _compare(spec, builder, {"spawning_biomass": past.spawning_biomass, "catch": past.catch.sum(axis=1)})
 
-    highest = float(past.spawning_biomass.max())
-    recruits = past_recruits(spec, builder, numbers[:, 0])
+    if following is not None:
+        _check_size(following, past.survivors.numbers[-1], mature_mass[-1], node.at("draws", "numbers"))
+
+    highest, by_class = float(past.spawning_biomass.max()), past_recruits(spec, builder, numbers[:, 0])
+    recruits, relative = np.array(list(by_class.values())), {}
     if spec.recruitment.form == "constant":
+        relative = {year: each / recruits.mean() for year, each in by_class.items()}
         spec = with_constant_recruitment(spec, builder, recruits, mortality[0], mature_mass[0])
     k = builder.parameter(("K",), spec.K, Default(2 * highest, highest / 100, 100 * highest, scaling=1))
     gears = _Gears(aged, biology, past.catch, builder, fishing=fishing)
-    recruitment, recruit_cvs = _recruitment(spec, builder)
+    output = past.spawning_biomass
+    if biology.fecundity is not None:
+        spawners = numbers * np.exp(-spec.spawning_time * (mortality + sum(fishing.values())))
+        output = (spawners * np.asarray(biology.maturity) * biology.fecundity).sum(axis=1)
+    recruitment, recruit_cvs = _recruitment(spec, builder, output, numbers[:, 0])
     if spec.recruitment.past or spec.recruitment.mean_years:
         recruitment = replace(recruitment, given_mean=array(recruits.mean()))
     recent, curve = years.all > years.last - spec.recent_years, spec.recruitment
@@ -123,10 +133,34 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         survivors_scale=builder.parameter(("survivors",), spec.survivors, Default(1, 0.02, 50)),
         baseline=None if spec.baseline is None else array(spec.baseline),
         own_mean=curve.curve == "mean" and isinstance(spec.K, Estimated) and not isinstance(curve.sigma, Estimated),
+        next_numbers=None if following is None else array(following),
         priors=builder.parameters.priors(),
     )
-    search = Search(**dict(spec.fitting))
-    return builder.named(name, model, search, past.catch, spr=tuple(spec.spr), fleets=tuple(spec.fleets))
+    rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": draws, "past_recruits": relative}
+    return builder.named(name, model, Search(**dict(spec.fitting)), past.catch, **rest)
+
+
+def _years(spec: ImportedSpec, node: Node, files: DataFiles) -> Years:
+    """A model that has only draws of numbers gets one year before them, in which their mean stands in for its past."""
+    if spec.numbers is None:
+        assert spec.draws is not None and spec.draws.numbers is not None
+        if spec.years:
+            raise node.at("years").error("without 'numbers' the model has no past. Remove this.")
+        return Years(spec.draws.numbers.year - 1, spec.draws.numbers.year - 1, chosen=True)
+    table = files.table(node.at("numbers"))
+    listed = (
+        spec.years or (widened(table, spec.numbers.column) if is_long(table, one_year=True) else table).distinct_keys()
+    )
+    return Years(min(listed), max(listed), chosen=spec.years is not None)
+
+
+def _check_size(drawn: Floats, survivors: Floats, mature_mass: Floats, node: Node) -> None:
+    ratio = (drawn * mature_mass)[1:].sum() / (survivors * mature_mass)[1:].sum()
+    if not 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+        raise node.error(
+            f"the draws have {ratio:.3g} times the spawners that survive the model's last year. Give them in the unit "
+            "of its 'numbers', or add 'scale'."
+        )
 
 
 def _compare(spec: ImportedSpec, builder: Builder, found: dict[str, Floats]) -> None:
@@ -141,17 +175,23 @@ def _compare(spec: ImportedSpec, builder: Builder, found: dict[str, Floats]) -> 
         note_misfit(table.source, column, years, found[column], reported)
 
 
-def _recruitment(spec: ImportedSpec, builder: Builder) -> tuple[Recruitment, Array]:
+def _recruitment(spec: ImportedSpec, builder: Builder, output: Floats, recruits: Floats) -> tuple[Recruitment, Array]:
+    """The curve and its residuals, and the recruits' CVs. `output` and `recruits` are the model's own, by year."""
     given, years, node = spec.recruitment, builder.years, builder.node.at("recruitment")
-    adjusted = {key: getattr(given, key) or Estimated() for key in ("peak", "width")}
-    curve = RecruitmentSpec.model_construct(
-        None, form=given.form, steepness=given.steepness, extrapolate=given.extrapolate, **adjusted
-    )
-    recruitment = build_recruitment(curve, years.first, builder)
     used = years.all >= years.first + spec.ages.first  # earlier recruits' parents are not known
     if given.years:
         used &= builder.chosen_years(("recruitment", "years"), given.years)
-    fitted = any(isinstance(each, Estimated) for each in (spec.K, given.steepness, given.sigma))
+    others, corner = {key: getattr(given, key) or Estimated() for key in ("peak", "width", "breakpoint")}, None
+    if given.form == "segmented" and used.sum() >= LEAST_YEARS:  # its likelihood has many optima, so start at the best
+        parents = np.roll(output, spec.ages.first)[used]
+        best = best_curves(parents, recruits[used], np.ones((1, parents.size)), ["segmented"]).b[0]
+        corner = Default(np.clip(best, 1.0001 * parents.min(), 0.9999 * parents.max()), parents.min(), parents.max())
+    curve = RecruitmentSpec.model_construct(
+        None, form=given.form, steepness=given.steepness, extrapolate=given.extrapolate, **others
+    )
+    recruitment = build_recruitment(curve, years.first, builder, corner)
+    shape = others["breakpoint"] if given.form == "segmented" else given.steepness
+    fitted = any(isinstance(each, Estimated) for each in (spec.K, shape, given.sigma))
     if fitted and used.sum() < LEAST_YEARS:
         raise node.error(
             f"{used.sum()} year classes have known parents, and fitting a curve needs {LEAST_YEARS}. Add years, or fix "

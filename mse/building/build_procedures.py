@@ -74,12 +74,12 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
     else:
         rule = configured(scenario.user_code.find(place, Rule), ProcedureSpec, node)
-        needs = try_out(rule, "advise", sources, place)
+        needs = try_out(rule, "advise", sources, place, spec.lapse_below == "trigger")
     if needs.assessment and spec.estimator is None:
         raise node.error(
             f"the rule '{spec.rule}' needs an assessment. Add 'estimator', with a model's name or 'perfect'."
         )
-    _check_lapse(spec, needs, node.at("lapse_below"))
+    _check_lapse(spec, rule, needs, node.at("lapse_below"))
     built = _with_estimator(BuiltProcedure(spec, rule, needs), place := node.at("estimator"), scenario)
     if built.model and built.model.template.refittable:
         needs.series |= dict.fromkeys(built.model.series, place)
@@ -99,10 +99,11 @@ def _with_defaults(spec: ProcedureSpec, rule: BuiltIn) -> ProcedureSpec:
     return spec.model_copy(update={key: value for key, value in rule.defaults if key not in given})
 
 
-def _check_lapse(spec: ProcedureSpec, needs: Needs, node: Node) -> None:
+def _check_lapse(spec: ProcedureSpec, rule: Configured, needs: Needs, node: Node) -> None:
     """Refuse a level that the procedure cannot know the stock to be below, and add one that it can to its needs."""
-    if spec.lapse_below == "trigger" and RULES.get(spec.rule, BuiltIn).below_trigger is BuiltIn.below_trigger:
-        raise node.error(f"the rule '{spec.rule}' has no trigger that is known here. Give a level of biomass.")
+    if spec.lapse_below == "trigger" and type(rule.make()).below_trigger is Rule.below_trigger:
+        cure = "Give a level of biomass." if spec.rule in RULES else "Give the class a method 'below_trigger'."
+        raise node.error(f"the rule '{spec.rule}' has no trigger that is known here. {cure}")
     if isinstance(spec.lapse_below, Level):
         if spec.estimator is None:
             raise node.error(
@@ -121,7 +122,12 @@ def _with_estimator(built: BuiltProcedure, node: Node, scenario: Scenario) -> Bu
     if name in scenario.spec.models or (name in ESTIMATORS and name not in ESTIMATOR_SPECS):
         if has_settings and (extra := [key for key in node.value if key != "name"]):
             raise node.at(extra[0]).error(f"'{name}' takes no settings here. Derive a model with them under 'models'.")
-        if model := scenario.models.get(name):
+        if (model := scenario.models.get(name)) and model.template.simulated:
+            raise node.error(
+                f"'{name}' is fitted to no data, so it estimates nothing. Use 'shortcut', or a rule that reads the "
+                "data."
+            )
+        if model:
             return replace(built, model=model, digest=model.digest())
         if catch_only := scenario.catch_only.get(name):
             return replace(built, estimator=catch_only.dcac, digest=catch_only.digest)

@@ -119,7 +119,7 @@ class Builder:
             raise node.error("this parameter has no default bounds. Give 'bounds'.")
         prior = None
         if spec.prior:
-            prior, least, most = _prior(spec.prior)
+            prior, least, most = prior_of(spec.prior)
             lower, upper = max(lower, least), min(upper, most)
             if lower >= upper:
                 raise node.at("prior").error(
@@ -183,7 +183,7 @@ class Builder:
         return NamedModel(name=name, template=template, parameters=self.parameters, search=search, **rest)
 
 
-def _prior(spec: AnyPrior) -> tuple[Prior, float, float]:
+def prior_of(spec: AnyPrior) -> tuple[Prior, float, float]:
     """The prior, and the range in which its density is above zero."""
     if isinstance(spec, NormalPrior):
         logarithmic = spec.form == "lognormal"

@@ -25,7 +25,7 @@ def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:
     """
     settings = spec.model_dump(mode="json", exclude_defaults=True, exclude=_NO_BEARING)
     tables = {
-        ".".join(keys): _content(files.table(place), place.plain())
+        ".".join(keys): (_draws if keys[0] == "draws" else _content)(files.table(place), place.plain())
         for keys, place in table_nodes(node)
         if keys[0] not in _NO_BEARING
     }
@@ -36,6 +36,12 @@ def _placeless(value: object) -> object:
     if not isinstance(value, dict):
         return value
     return {key: _placeless(each) for key, each in value.items() if key not in _WHERE or isinstance(each, dict)}
+
+
+def _draws(table: Table, _: Document) -> list[Sequence[str]]:
+    """The order of draws says which replicate takes each, and the form of a curve is text."""
+    read = [(name, i) for i, name in enumerate(table.columns) if name == "form" or table.holds_numbers(i)]
+    return [[name, *_values(table, name, position)] for name, position in sorted(read) if name]
 
 
 def _content(table: Table, settings: Document) -> list[Sequence[str]]:

@@ -9,6 +9,7 @@ from estimators.in_loop.dcac import Dcac
 from mse.building.build_age_structured import build_age_structured
 from mse.building.build_data import build_data
 from mse.building.build_imported import build_imported
+from mse.building.build_life_history import build_life_history
 from mse.building.build_production import build_production
 from mse.building.builder import array
 from mse.building.digest import input_digest
@@ -21,16 +22,17 @@ from mse.errors import Problems, once_each, suggest
 from mse.scenario.data_files import DataFiles
 from mse.scenario.designs import meant_by, with_designs
 from mse.scenario.inheritance import locate, resolve
-from mse.scenario.model_schema import DcacSpec, Fitted
+from mse.scenario.model_schema import DcacSpec
 from mse.scenario.nodes import Node, read_yaml, to_node
 from mse.scenario.procedure_schema import with_grids
-from mse.scenario.schema import ScenarioSpec
+from mse.scenario.schema import Fitted, ScenarioSpec
 from mse.scenario.validation import examined
 
 _BUILDERS: dict[str, Callable[..., NamedModel]] = {
     "production": build_production,
     "age_structured": build_age_structured,
     "imported": build_imported,
+    "life_history": build_life_history,
 }
 
 _WITH_CODE = ("procedures", "metrics")
@@ -108,7 +110,7 @@ def _build(name: str, spec: Fitted, node: Node, files: DataFiles) -> NamedModel:
     with problems.noted():
         model = _BUILDERS[spec.type](name, spec, node, files, problems)
     problems.raise_any()
-    return replace(model, inputs=input_digest(spec, node, files))
+    return replace(model, inputs=input_digest(spec, node, files), constants=model.constants | spec.constants)
 
 
 def _catch_only(name: str, spec: DcacSpec, node: Node, files: DataFiles) -> CatchOnly:

@@ -1,16 +1,35 @@
 """A built model, with the years and labels that go with it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
 
+from estimators.fitting.bootstrap import Curves
 from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
 from estimators.models.parameters import Parameters
 from mse.building.real_data import RealData
+from mse.scenario.data_files import Floats
+
+
+@dataclass(frozen=True)
+class ModelDraws:
+    """What differs between a model's replicates. Replicate i takes row i of a table, which starts again at its end."""
+
+    numbers: Floats | None = None  # by draw and age, at the start of the first future year
+    curves: Curves | None = None  # NaN for a sigma that is the model's own
+    place: str = ""  # where the scenario gives the curves
+    medians: bool = True  # the curves give median recruitment, and not the mean
+    bootstrap: tuple[str, ...] = ()  # the forms to choose among
+    cvs: dict[str, Floats] = field(default_factory=dict)  # by the keys of `draws.cv`, each by age
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each replicate has a stock-recruit curve of its own."""
+        return bool(self.curves or self.bootstrap)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +41,20 @@ class NamedModel(RealData):
     search: Search
     spr: tuple[float, ...] = ()
     inputs: str = ""  # see `digest`
+    draws: ModelDraws | None = None
+    past_recruits: dict[int, float] = field(default_factory=dict)  # under constant recruitment, each over their mean
+
+    @property
+    def simulated_series(self) -> list[str]:
+        """The names of those whose past is simulated for each replicate, "catch" included unless it is real."""
+        if not self.template.simulated:
+            return []
+        return self.series + ["catch"] * (getattr(self.template, "fishing", None) is not None)
+
+    @property
+    def has_own_noise(self) -> bool:
+        """Whether the sigma and autocorrelation of recruitment are each replicate's own."""
+        return self.template.simulated or bool(self.draws and self.draws.has_curves)
 
     @property
     def has_ages(self) -> bool:

@@ -6,7 +6,8 @@ from mse.building.named import NamedModel
 from mse.common.documents import Document
 from mse.scenario.data_files import LEAST_INDEX_YEARS
 from mse.scenario.gear_schema import GearSpec
-from mse.scenario.model_schema import AgeStructuredSpec, Fitted
+from mse.scenario.model_schema import AgeStructuredSpec
+from mse.scenario.schema import Fitted
 
 
 def shortened(spec: Fitted, model: NamedModel, last_year: int) -> Fitted:

@@ -40,8 +40,8 @@ def to_catches(
     )
 
 
-def past_recruits(spec: ImportedSpec, builder: Builder, mine: Floats) -> Floats:
-    """The recruits that mean recruitment is of: the model's own, which are `mine`, or those in its table of them."""
+def past_recruits(spec: ImportedSpec, builder: Builder, mine: Floats) -> dict[int, float]:
+    """The recruits by year that mean recruitment is of: the model's own, which are `mine`, or those in its table."""
     given, node, years = spec.recruitment, builder.node.at("recruitment"), builder.years
     own = mine
     if given.past:
@@ -49,7 +49,8 @@ def past_recruits(spec: ImportedSpec, builder: Builder, mine: Floats) -> Floats:
         own = builder.files.index(node.at("past"), years)
         shared = own[np.isin(years.all, builder.years.all)]
         if (
-            np.isfinite(shared).any()
+            spec.numbers is not None
+            and np.isfinite(shared).any()
             and not 0.2 < np.nanmean(shared) / mine[np.isin(builder.years.all, years.all)].mean() < 5
         ):
             raise node.at("past").error(
@@ -62,7 +63,7 @@ def past_recruits(spec: ImportedSpec, builder: Builder, mine: Floats) -> Floats:
             f"the recruits run from {years.first} to {years.last}, and the mean needs one for each of "
             f"{span[0]}-{span[1]}. Fill any gap, or change 'mean_years'."
         )
-    return own[years.within(span)]
+    return dict(zip(range(span[0], span[1] + 1), own[years.within(span)].tolist(), strict=True))
 
 
 def with_constant_recruitment(

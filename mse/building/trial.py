@@ -83,10 +83,11 @@ class Assessment:
         return (members | methods)[name]
 
 
-def try_out(component: Configured, method: str, sources: Sequence[RealData], node: Node) -> Needs:
+def try_out(component: Configured, method: str, sources: Sequence[RealData], node: Node, lapses: bool = False) -> Needs:
     """What a user's class reads and whether it compiles, from calling its `method`, "advise" or "assess".
 
-    It is given the first source's values of whatever all the `sources` have.
+    It is given the first source's values of whatever all the `sources` have. With `lapses`, a rule's `below_trigger`
+    is tried too.
     """
     needs, lead = Needs(), sources[0]
     common = [name for name in lead.readable if all(name in each.readable for each in sources)]
@@ -97,7 +98,12 @@ def try_out(component: Configured, method: str, sources: Sequence[RealData], nod
         noting = _Records(data.records)
         noting.needs, noting.node = needs, node
         data = replace(data, records=noting)
-        return getattr(component.make(), method)(Assessment(data, needs, node) if method == "advise" else data)
+        made, seen = component.make(), Assessment(data, needs, node) if method == "advise" else data
+        if lapses and type(made).below_trigger is not Rule.below_trigger:
+            below = made.below_trigger(seen)
+            if np.shape(below) != () or np.result_type(below) != np.dtype(bool):
+                raise node.error("'below_trigger' must return one value, true or false. Make it a comparison.")
+        return getattr(made, method)(seen)
 
     plain, file = jax.tree.map(float, component), getattr(component.kind, "file", "")
     if getattr(type(guarded(plain.make, file)), method) in (Rule.advise, Estimator.assess):

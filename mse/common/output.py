@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -64,3 +65,13 @@ def write_bytes(content: bytes, path: Path) -> None:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Close it in any other program, and check the folder."
         ) from None
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For each name, a stem that is safe in a file's name and differs from the others' even where case is ignored."""
+    stems = {name: re.sub(r"[^\w.-]", "_", name)[:80] for name in names}
+    folded = [each.casefold() for each in stems.values()]
+    return {
+        name: f"{stem}-{number}" if folded.count(stem.casefold()) > 1 else stem
+        for number, (name, stem) in enumerate(stems.items(), 1)
+    }

@@ -5,6 +5,7 @@ from jax.tree import structure
 
 from estimators.fitting.fit import Fit, fit_model
 from estimators.fitting.quantities import estimates, headlines
+from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.cache import cached
 from mse.errors import FitError, capped_f_msy, note
@@ -40,12 +41,20 @@ def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
     return fits
 
 
+def require_fitted(scenario: Scenario, models: list[NamedModel]) -> None:
+    """Refuse a life-history model, for a use that needs a likelihood."""
+    for model in (each for each in models if each.template.simulated):
+        raise scenario.node.at("models", model.name).error(
+            "this is fitted to no data, so it has no diagnostics or posterior. Choose another with --model."
+        )
+
+
 def require_success(fits: dict[str, Fit]) -> None:
     """Raise `FitError`, with the reasons, if any of the fits failed."""
     if failures := [f"'{name}' ({fit.failure})" for name, fit in fits.items() if fit.failure]:
-        raise FitError(
-            f"No usable fit for {', '.join(failures)}. Try other starts and bounds, or estimate fewer parameters."
-        )
+        simulated = all(fit.template.simulated for fit in fits.values() if fit.failure)
+        cure = "Change its 'history'." if simulated else "Try other starts and bounds, or estimate fewer parameters."
+        raise FitError(f"No usable fit for {', '.join(failures)}. {cure}")
 
 
 def note_concerns(fits: dict[str, Fit]) -> None:

@@ -38,6 +38,14 @@ def prepare(study: Study, workers: Workers) -> Preparation:
     return Preparation(fits, posteriors, sizes, first_hessians(refitted, fits, workers))
 
 
+def hypotheses(studies: list[Study], workers: Workers) -> list[Hypothesis]:
+    """The one operating model of each of these studies, which have no procedures and differ only in that model."""
+    models, spec = [model for study in studies for model in study.models.values()], studies[0].spec
+    fits, sampled = fit_all(models, workers), spec.future.parameter_uncertainty == "posterior"
+    preparation = Preparation(fits, sample_all(models, fits, spec.posterior, workers) if sampled else {})
+    return [preparation.hypothesis(study, model.name) for study, model in zip(studies, models, strict=True)]
+
+
 def first_hessians(models: list[NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, Vector]:
     """The inverse Hessian that each model's first refit starts from, for those whose refits need one."""
     needing = [each for each in models if each.template.refittable and not ProductionRefit.suits(fits[each.name])]

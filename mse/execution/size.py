@@ -29,6 +29,8 @@ def batch_size(study: Study) -> int:
     quarter = 1 << max(study.spec.future.replicates.bit_length() - 3, 0)  # or a little less, to be a power of two
     size = min(max(quarter, BATCH_SIZE), _PRODUCTION_BATCH_SIZE if refits else _LARGE_BATCH_SIZE)
     altered = any(getattr(future, key) for future in study.futures.values() for key in ALTERATIONS)
+    altered |= any(model.template.simulated or model.draws for model in study.models.values())
+    altered |= any(span for future in study.futures.values() for _, span in future.resample_years)
     if altered or any(each.code for each in study.procedures.values()):
         size = BATCH_SIZE
     for model in refits:

@@ -19,19 +19,14 @@ from mse.importing.columns import (
 )
 from mse.importing.draft import Draft, Remarked
 from mse.importing.starter import study
-from mse.scenario.data_files import LEAST_INDEX_YEARS, MOST_YEARS, Years, read_catch, read_index
+from mse.scenario.data_files import LEAST_INDEX_YEARS, MOST_YEARS, Floats, Years, read_catch, read_index
 from mse.scenario.table import Table, plain
 
 
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
     """A draft of production models. `catch` and `chosen` name the columns, where their headings are not to decide."""
     draft, names, problems = Draft(title, origin), numeric_columns(table), Problems()
-    if catch is None:
-        if len(found := catch_columns(names)) != 1:
-            problem = "several columns could be the catch" if found else "no column is called 'catch'"
-            raise table.error(table.header, f"{problem}. Name one with --catch: {', '.join(found or names)}.")
-        catch = found[0]
-    years = _catch_years(table, catch, draft)
+    years = _catch_years(table, catch := _catch_column(table, catch), draft)
     with problems.noted():
         catches = read_catch(table, catch, years)
     others = [name for name in names if plain(name) != plain(catch)]
@@ -49,7 +44,8 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         raise table.error(
             table.header,
             f"there is no index with {LEAST_INDEX_YEARS} or more values, and a production model needs one. Add a "
-            "column of survey or catch-rate values, or name one with --index.",
+            "column of survey or catch-rate values, or name one with --index. Without one, give the stock's life "
+            "history with --life.",
         )
     known = {"year", plain(catch), *map(plain, used)}
     draft.left_out += [
@@ -76,6 +72,21 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
     }
     draft.broad_indices, draft.stated = list(indices), {"first_catch": catches[0], "last_catch": catches[-1]}
     return study(draft, models, {"recruitment": {"sigma": 0.4}}, mass=mass_unit(catch))
+
+
+def catch_series(table: Table, catch: str | None, draft: Draft) -> tuple[str, Years, Floats]:
+    """The name of a table's column of catches, the years that it spans, and its values."""
+    years = _catch_years(table, column := _catch_column(table, catch), draft)
+    return column, years, read_catch(table, column, years)
+
+
+def _catch_column(table: Table, given: str | None) -> str:
+    if given is not None:
+        return given
+    if len(found := catch_columns(names := numeric_columns(table))) != 1:
+        problem = "several columns could be the catch" if found else "no column is called 'catch'"
+        raise table.error(table.header, f"{problem}. Name one with --catch: {', '.join(found or names)}.")
+    return found[0]
 
 
 def _unmarked(

@@ -11,7 +11,7 @@ _MOST_SHIFT = 0.05  # between K and where the unfished future settles
 
 def complete(draft: Draft) -> list[Compared]:
     """Add the scenario file to the draft's files, and return the comparison with the source."""
-    if not draft.sections:  # a bundled stock, which is whole already
+    if not draft.sections:  # a bundled stock or a life history, which is whole already
         return []
     sections, rows = dict(draft.sections), []
     if base := base_of(draft):

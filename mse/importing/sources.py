@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from mse.importing.asap_results import from_asap_results
 from mse.importing.catch_index import from_catch_table
 from mse.importing.draft import SCENARIO, SCHEMA_LINE, Draft
 from mse.importing.ices import from_lowestoft
+from mse.importing.life_traits import from_life_history
 from mse.importing.lowestoft import kind_of
 from mse.importing.ss3 import from_ss3
 from mse.scenario.grids import from_frame, from_workbook, is_frame
@@ -32,6 +33,8 @@ def draft_from(source: object, sheet: str | None, catch: str | None, indices: Se
     if is_frame(source):
         table = table_of([from_frame(source, "the data frame")], "the data frame")
         return from_catch_table(table, "A new stock", "a data frame", catch, indices)
+    if source is None:
+        raise InputError("There is nothing to start from. Give a source with --from, or a life history with --life.")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"The argument source: found a {type(source).__name__}. Give a path, a name or a data frame.")
     path = Path(source)
@@ -53,6 +56,29 @@ def draft_from(source: object, sheet: str | None, catch: str | None, indices: Se
             f"{source}: --sheet, --catch and --index are for a table of catch and indices. Leave them out."
         )
     return make()
+
+
+def draft_from_life(
+    traits: Mapping[str, object], source: object, sheet: str | None, catch: str | None, indices: Sequence[str]
+) -> Draft:
+    """The draft of a life-history model. Any `source` is a table of catches, which `sheet` and `catch` are for."""
+    if not isinstance(traits, Mapping):
+        raise InputError("The argument life_history: expected names and numbers. Write it as {'l_inf': 85, 'k': 0.2}.")
+    if indices:
+        raise InputError("A life-history model is fitted to no index. Leave out --index, or else --life.")
+    if source is None and (sheet or catch):
+        raise InputError("--sheet and --catch say where to look in a table of catches. Give that with --from.")
+    if source is None:
+        return from_life_history(traits, None, "A new stock", None)
+    if is_frame(source):
+        return from_life_history(
+            traits, table_of([from_frame(source, "the data frame")], "the data frame"), "A new stock", catch
+        )
+    if not (isinstance(source, str | os.PathLike) and Path(source).is_file()):
+        raise InputError(f"{source}: there is no such file. With a life history, give a table of year and catch.")
+    return from_life_history(
+        traits, read_table(Path(source), sheet, names_matter=True), unpacked(Path(source)).stem, catch
+    )
 
 
 def _holds_ages(names: Iterable[str]) -> bool:
@@ -120,6 +146,6 @@ def _from_bundled(name: str) -> Draft:
         elif path.name != SCENARIO:
             draft.left_out.append(f"{path.name}, which the scenario does not read.")
     draft.assumed.append(
-        "The weights, future and procedures are illustrations. README.md gives the data's sources and repairs."
+        "The weights, future and procedures are illustrations. README.md says where the stock's figures are from."
     )
     return draft

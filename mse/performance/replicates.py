@@ -10,7 +10,7 @@ from mse.performance.yardsticks import Yardsticks
 
 BY_REPLICATE = ("K", "B_msy", "F_msy", "msy", "B_last")
 BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality", "status")
-_ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
+ROUNDING = 1e-6  # fishing exactly at F_MSY is not overfishing
 
 
 class Replicates:
@@ -30,7 +30,7 @@ class Replicates:
             np.transpose(yardsticks.values(key, arrays)) for key in ("limit", "target", "overfishing")
         )
         self.below, self.above = self.biomass < limit, self.biomass >= target
-        overfishing = arrays["fishing_mortality"] > most[..., None] * (1 + _ROUNDING)
+        overfishing = arrays["fishing_mortality"] > most[..., None] * (1 + ROUNDING)
         self.overfishing, self.closed = (np.ascontiguousarray(each.T) for each in (overfishing, arrays["advice"] == 0))
         self.advised = advised[:, None]
         self.own: Mapping[str, np.ndarray] = {}

@@ -1,6 +1,7 @@
 """Whether the operating models can give what a study asks of them, and how their data become an estimator's."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -97,6 +98,11 @@ def check_references(references: dict[str, Node], user: str, model: RealData | N
 
 
 def _check_estimator(estimator: NamedModel, truth: RealData, node: Node) -> None:
+    if getattr(truth, "simulated_series", None):
+        raise node.error(
+            f"'{estimator.name}' is fitted to real data, which the simulated past of '{truth.name}' does not continue. "
+            "Use a rule that reads the data itself, an estimator of your own, or 'shortcut'."
+        )
     if fleet_sums(truth, estimator) is None:
         raise node.error(
             f"'{estimator.name}' needs catches by {', '.join(estimator.fleets)}, which the operating model "
@@ -176,6 +182,7 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
     recruitment, template = future.recruitment, truth.template
     if not isinstance(template, AgeStructuredModel):
         asked: list[tuple[str, ...]] = [(key,) for key in AGED_EVENTS if getattr(future, key)]
+        asked += [("resample_years", key) for key, span in future.resample_years if span]
         asked += [("recruitment", key) for key in ("resample", "large_classes") if getattr(recruitment, key)]
         if asked:
             raise place(*asked[0]).error(
@@ -190,16 +197,27 @@ def check_future(future: Future, truth: NamedModel, own: Node, shared: Node) -> 
             "its 'maturity' apart from its 'spawning_mass'."
         )
     elif recruitment.resample:
-        residuals = template.recruitment.residuals
-        if residuals is None or not residuals.estimated.any():
-            raise place("recruitment", "resample").error(
-                f"'{truth.name}' has no fitted residuals to resample. Give its recruitment a 'sigma'."
+        _check_resampling(recruitment.resample, truth, place("recruitment", "resample"))
+    if recruitment.interpolate and not recruitment.resample:
+        raise place("recruitment", "interpolate").error("nothing is resampled. Add 'resample: true', or remove this.")
+    for part, span in future.resample_years:
+        if span and not truth.years.first <= span[0] <= span[1] <= truth.years.last:
+            raise place("resample_years", part).error(
+                f"'{truth.name}' runs from {truth.years.first} to {truth.years.last}. Give years within those."
             )
-        fitted = truth.years.all[np.asarray(residuals.estimated)]
-        if not isinstance(recruitment.resample, bool) and not np.isin(recruitment.resample, fitted).all():
-            raise place("recruitment", "resample").error(
-                f"'{truth.name}' has residuals for {fitted[0]}-{fitted[-1]}. Give years within those."
-            )
+
+
+def _check_resampling(span: bool | tuple[int, int], truth: NamedModel, node: Node) -> None:
+    if truth.draws and truth.draws.has_curves:
+        raise node.error(
+            f"the residuals of '{truth.name}' are from its own curve, and its replicates have others. Write 'false'."
+        )
+    residuals = cast(AgeStructuredModel, truth.template).recruitment.residuals
+    fitted = list(truth.past_recruits) or ([] if residuals is None else truth.years.all[residuals.estimated].tolist())
+    if not fitted:
+        raise node.error(f"'{truth.name}' has no fitted residuals to resample. Give its recruitment a 'sigma'.")
+    if not isinstance(span, bool) and not np.isin(span, fitted).all():
+        raise node.error(f"'{truth.name}' has residuals for {fitted[0]}-{fitted[-1]}. Give years within those.")
 
 
 def _is_flat(maturity: object) -> bool:
@@ -210,7 +228,7 @@ def note_steady(futures: dict[str, Future], truths: list[NamedModel]) -> None:
     """Warn of operating models whose futures have no natural variability, unless the scenario says that is meant."""
 
     def varies(model: NamedModel, future: Future) -> bool:
-        if future.recruitment.sigma is not None or future.recruitment.large_classes:
+        if future.recruitment.sigma is not None or future.recruitment.large_classes or model.has_own_noise:
             return True
         if isinstance(model.template, AgeStructuredModel):
             return model.template.recruitment.residuals is not None

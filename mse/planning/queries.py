@@ -25,6 +25,7 @@ def query(study: Study, scenario: Scenario) -> None:
         _large_errors(study, scenario.node)
         _revived_series(study)
         _without_ages(study, scenario.node)
+        query_draws(study, scenario.node)
         for name, built in study.procedures.items():
             query_percentages(built, scenario.node.at("procedures", name))
             query_biomasses(built, [study.models[name] for name in study.weights], scenario.node.at("procedures", name))
@@ -41,6 +42,18 @@ def query_catches(highest: float, future: Future, procedures: dict[str, BuiltPro
     for catch, node in catches:
         if catch > _TIMES_ANY_CATCH * highest:
             note(f"{node.place}: this is {catch / highest:.0f} times the largest catch on record. Check its units.")
+
+
+def query_draws(study: Study, root: Node) -> None:
+    """Warn of each table that has more draws than the study has replicates to take them."""
+    for name in study.weights:
+        if draws := study.models[name].draws:
+            for key, rows in (("numbers", draws.numbers), ("curves", draws.curves.a if draws.curves else None)):
+                if rows is not None and len(rows) > (count := study.spec.future.replicates):
+                    note(
+                        f"{root.at('models', name, 'draws', key).place}: only the first {count:,} of these "
+                        f"{len(rows):,} draws are used. Raise the replicates, or thin the table."
+                    )
 
 
 def _large_errors(study: Study, root: Node) -> None:

@@ -1,6 +1,6 @@
 """A scenario as a closed-loop study: its defaults filled in, and its parts checked against each other."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from mse.common.documents import Document
 from mse.errors import Problems, note
 from mse.performance.metrics import REFERENCE_SET, Metric, catalogue
 from mse.performance.yardsticks import Yardsticks
-from mse.planning.compatibility import check_conditions, check_future, check_procedure, note_steady
+from mse.planning.compatibility import check_conditions, check_future, check_procedure, check_references, note_steady
 from mse.planning.coverage import unread_changes
 from mse.planning.judging import judging, yardsticks_of
 from mse.scenario.future_schema import Future
@@ -119,6 +119,7 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
         controlled = years[len(future.agreed_catch) :] or years
         periods, metrics = judging(scenario, truths, years, controlled)
     problems.raise_any()
+    _note_idle_futures(scenario, futures)
     update = {
         "future": future,
         "reference_set": spec.reference_set or {name: 1.0 for name, weight in weights.items() if weight},
@@ -208,9 +209,30 @@ def _futures(future: Future, years: range, truths: list[NamedModel], scenario: S
             futures[truth.name] = future.under(own)
             check_future(futures[truth.name], truth, place, node)
     problems.raise_any()
-    for name, model in scenario.spec.models.items():
-        written = scenario.node.at("models", name, "future")
-        if getattr(model, "future", None) and name not in futures and written.file == scenario.node.file:
-            note(f"'{name}' has its own future but is not run. Add it to 'robustness_set' or 'reference_set'.")
     note_steady(futures, truths)
     return futures
+
+
+def _note_idle_futures(scenario: Scenario, truths: Collection[str]) -> None:
+    for name, model in scenario.spec.models.items():
+        written = scenario.node.at("models", name, "future")
+        if getattr(model, "future", None) and name not in truths and written.file == scenario.node.file:
+            note(f"'{name}' has its own future but is not run. Add it to 'robustness_set' or 'reference_set'.")
+
+
+def unmanaged(scenario: Scenario, model: NamedModel, future: Future) -> Study:
+    """A study of one model under no procedure, for plans that read no data. It lasts for the `future`'s years.
+
+    Events may lie beyond those, if they are within the years of the scenario's own future.
+    """
+    first, yardsticks, own = model.years.last + 1, yardsticks_of(scenario.spec.risk), scenario.spec.future
+    for key, name in yardsticks.references.items():
+        check_references({name: scenario.node.at("risk", key)}, f"the {key}", model, model.name)
+    # These settings may be for other models, and have no bearing on this one.
+    unread = {"observation_error": "fitted"} | ({"fleet_shares": 1} if len(model.fleets) == 1 else {})
+    capped = (own.max_fishing_mortality or 0) >= model.max_fishing_mortality
+    future = future.model_copy(update=unread | ({"max_fishing_mortality": None} if capped else {}))
+    futures = _futures(future, range(first, first + max(future.years, own.years)), [model], scenario)
+    spec, keys = scenario.spec.model_copy(update={"future": future}), {model.name: _draw_key(model.name, scenario)}
+    years = range(first, first + future.years)
+    return Study(spec, {model.name: model}, {model.name: 1.0}, futures, {}, years, keys, {}, {}, {})

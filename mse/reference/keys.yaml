@@ -22,6 +22,7 @@ ScenarioSpec:
     objectives: "| A list of [objectives](report.md#objectives) to judge procedures by"
     source: "| What the source of an imported stock says of it. `mse init` writes this, and the report shows it"
     projection: "| For `mse project` | ten years of no catch, the last catch, and F_MSY"
+    reference_points: "| For [`mse reference-points`](reference-points.md)"
     posterior: "| Settings of the sampler"
 Units:
   under: units.
@@ -65,10 +66,33 @@ Objective:
 Projection:
   under: projection.
   keys:
-    year: "year | The last year | ten years on"
+    year: "year | The last year | ten years on, or the last that an option names"
     catch: "mass | A list of constant catches"
     f: "per year | A list of constant Fs"
     f_msy: "ratio | A list of multiples of F_MSY"
+    p_star: "proportion | A list of chances of overfishing. Each year's catch is found that has that chance"
+    rebuild: "| A list of `{year, chance}`. The constant F is found that has that chance of the target in that year"
+    schedules: "| Named [schedules](projections.md#schedules), each as `{year: STEP}`. A step holds until the next"
+    replicates: "count | Project over this many random futures | no noise; or for a chance, the future's"
+Step:
+  under: STEP.
+  keys:
+    catch: "mass | In each year"
+    f: "per year | Or a [level of F](levels.md#f)"
+    multiplier: "ratio | Of that F"
+    p_star: "proportion | Or each year's catch has this chance of overfishing"
+    rebuild: "| Or the F that reaches `risk.target`"
+Rebuilding:
+  under: rebuild.
+  keys: {year: "year | In which biomass is to be at or above the target", chance: "proportion | That it is"}
+LongRuns:
+  under: reference_points.
+  keys:
+    trigger: "| A [level](levels.md) below which F is cut in proportion to biomass"
+    highest_f: "per year | The Fs tried go in even steps from 0 to this | steps in equal ratio, over the range that matters"
+    points: "count | The Fs tried"
+    years: "count | That each is fished for | `kept` and 150 more, or for a slow stock 8 / F_MSY more"
+    kept: "count | The last years, which are pooled"
 PosteriorSpec:
   under: posterior.
   keys:
@@ -79,7 +103,8 @@ PosteriorSpec:
 
 Estimated:
   title: Parameters
-  text: "A number fixes a key marked **P**, and a mapping of these keys estimates it."
+  text: "A number fixes a key marked **P**, and a mapping of these keys estimates it. In a
+    [life-history model](life-history.md#ranges-and-distributions), `bounds` and `prior` say what it is drawn from."
   keys:
     start: "the parameter's | Where the search starts | the parameter's own"
     bounds: "the parameter's | `[lower, upper]` | the parameter's own"
@@ -103,11 +128,12 @@ TrapezoidPrior:
 
 FileSpec:
   title: Tables
-  text: "Any mapping that names a [table](scenario.md#tables) takes the first two. A key marked **S** is a schedule: a
+  text: "Any mapping that names a [table](scenario.md#tables) takes the first three. A key marked **S** is a schedule: a
     list with a value for each age, or a table."
   keys:
     file: "| A path, relative to the scenario file. From Python it may be a data frame"
     sheet: "| Of a workbook | the only one with a table"
+    where: "| `{COLUMN: VALUE}`. Only the rows with that value are read | every row"
 Column:
   keys: {column: "| For a catch, an index or CVs: where the values are"}
 TableSpec:
@@ -129,6 +155,7 @@ FittedSpec:
     K: "mass | Unfished spawning biomass, with the first year's biology | estimated, from 0.1 x the largest catch to 100 x
       the total; if imported, from 0.01 to 100 x the highest spawning biomass"
     future: "| This model's own [conditions](#future-conditions), as an operating model | the scenario's"
+    constants: "| Named numbers for [a rule](own-code.md) to read, beside those of its growth curve"
 Fitting:
   under: fitting.
   keys:
@@ -158,7 +185,7 @@ DcacSpec:
     b_msy_over_k: "ratio | B_MSY / K"
 
 AgedSpec:
-  title: Age-structured and imported models
+  title: Every model with ages
   keys:
     ages: "| See below"
     f_ages: "ages | Those over which this model's F is the mean | the scenario's"
@@ -169,48 +196,25 @@ AgedSpec:
     recent_years: "count | Reference points and the future use the mean biology and selectivity of these last years"
     spr: "proportion | Shares of unfished spawners per recruit to find F for"
     indices: "| Named [indices](#indices)"
+    draws: "| [What each replicate is given](#draws) of its own"
 Ages:
   under: ages.
   keys: {first: "age | That of recruits, and their lag behind spawning", plus: "age | The plus group"}
 
-AgeStructuredSpec:
-  title: Age-structured models
+BiologySpec:
+  title: Age-structured and life-history models
   keys:
-    type: "|"
-    catch_equation: "| A pulse at mid-year, or fishing all year"
     natural_mortality: "per year | Its default bounds are 0.005 and 3"
     senescence: "| A rise in M with age"
-    recruitment: "| See below"
     initial: "| The first year's numbers | unfished"
     growth: "| Von Bertalanffy's curve"
     length_mass: "| Mass = a length^b"
     length_grid: "| Needed for anything by length"
     maturity: "proportion | Or a [curve](#curves)"
     spawning_mass: "mass a fish | Mean mass of spawners | from `growth` and `length_mass`"
-    ageing_error: "| A table, which applies to every age composition"
-    fleets: "| Named [fleets](#fleets-and-surveys)"
 Senescence:
   under: senescence.
   keys: {after: "age | Where it begins", slope: "per year | Added for each year of age beyond that"}
-RecruitmentSpec:
-  under: recruitment.
-  keys:
-    form: "| The curve"
-    steepness: "proportion | Needed by every form but `trend`"
-    peak: "proportion | For `adjusted_beverton_holt`: the share of unfished spawning where it starts to fall"
-    width: "proportion | And the width of that fall"
-    decline: "per year | For `trend`: the share of the first year's recruitment lost each year. It stops the year after the last catch"
-    sigma: "log | Fits residuals with this standard deviation, which cannot itself be estimated. The keys below need it"
-    years: "years | `[first, last]` with residuals | all, bar a first year whose numbers are estimated"
-    sum_to_zero: "| Whether the residuals do"
-    curve: "| Which recruitment the curve gives, in the fit and in every future. `average` is the mean of the fitted
-      years, for a `sigma` that is only a loose penalty"
-    unfished: "| `median` puts K and the first year at median recruitment. MSY stays on the curve"
-    later: "| Recruitment after the last residual. `median` also applies to projections without noise. `[first, last]`
-      holds it at the mean residual of those years, in every future"
-    extrapolate: "| `false` levels the curve off beyond the highest past spawning biomass, in reference points and every
-      future. `K` is then only a parameter of the curve, and a fit reports where the unfished stock settles | `true`"
-    mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
 Initial:
   under: initial.
   keys:
@@ -242,16 +246,99 @@ LengthGridSpec:
 Conversion:
   under: length_grid.conversion.
   keys: {slope: "ratio | Of that line", intercept: "length | Of that line"}
+
+AgeStructuredSpec:
+  title: Age-structured models
+  keys:
+    type: "|"
+    catch_equation: "| A pulse at mid-year, or fishing all year"
+    recruitment: "| See below"
+    ageing_error: "| A table, which applies to every age composition"
+    fleets: "| Named [fleets](#fleets-and-surveys)"
+RecruitmentSpec:
+  under: recruitment.
+  keys:
+    form: "| The curve"
+    steepness: "proportion | Needed by every form but `segmented` and `trend`"
+    breakpoint: "mass | For `segmented`: the spawning biomass below which recruitment falls in a straight line"
+    peak: "proportion | For `adjusted_beverton_holt`: the share of unfished spawning where it starts to fall"
+    width: "proportion | And the width of that fall"
+    decline: "per year | For `trend`: the share of the first year's recruitment lost each year. It stops the year after the last catch"
+    sigma: "log | Fits residuals with this standard deviation, which cannot itself be estimated. The keys below need it"
+    years: "years | `[first, last]` with residuals | all, bar a first year whose numbers are estimated"
+    sum_to_zero: "| Whether the residuals do"
+    curve: "| Which recruitment the curve gives, in the fit and in every future. `average` is the mean of the fitted
+      years, for a `sigma` that is only a loose penalty"
+    unfished: "| `median` puts K and the first year at median recruitment. MSY stays on the curve"
+    later: "| Recruitment after the last residual. `median` also applies to projections without noise. `[first, last]`
+      holds it at the mean residual of those years, in every future"
+    extrapolate: "| `false` levels the curve off beyond the highest past spawning biomass, in reference points and every
+      future. `K` is then only a parameter of the curve, and a fit reports where the unfished stock settles | `true`"
+    mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
 AgeingError:
   under: ageing_error.
   keys: {unnormalised: "| Allow rows that do not sum to 1"}
+
+LifeHistorySpec:
+  title: Life-history models
+  text: "See [A stock from its life history](life-history.md)."
+  keys:
+    type: "|"
+    K: "mass | Unfished spawning biomass | 1,000; or with catches, what `history.depletion` needs"
+    recruitment: "| See below"
+    history: "| How the stock was fished"
+    fleets: "| Named fleets. Without catches there is one"
+    indices: "| Named indices, which are simulated"
+SimulatedRecruitment:
+  under: recruitment.
+  keys:
+    form: "| The curve"
+    steepness: "proportion | Not for `segmented`"
+    breakpoint: "mass | For `segmented`"
+    sigma: "log | The spread about the curve, in the past and the future"
+    autocorrelation: "| From one year to the next"
+    curve: "| Which recruitment the curve gives"
+HistorySpec:
+  under: history.
+  keys:
+    f: "per year | `{year: F}`, with lines between them. It is level before the first and after the last | a straight rise from 0"
+    of: "| A [named level of F](levels.md#f) that those are multiples of"
+    interpolation: "| The scale on which the lines are straight"
+    depletion: "proportion | B / K in the last year. All past F is scaled to reach it, or with catches K is"
+SimulatedGear:
+  under: GEAR.
+  keys:
+    selectivity: "proportion | Of a fleet or an index: a [curve](#curves). A fleet needs one"
+    mean_length: "length | This gear's own lengths at age | mid-year values"
+    mass: "mass a fish | This gear's own masses at age | `catch_mass`"
+    ages: "| Samples of ages"
+    lengths: "| Samples of lengths, in the cells of `length_grid`"
+SimulatedSamples:
+  under: SAMPLES.
+  keys:
+    sample_size: "fish | The effective size of each year's, in the past and by default in the future"
+    years: "years | `[first, last]` of the past that have them | all"
+SimulatedFleet:
+  under: fleets.NAME.
+  keys: {catch: "mass | `{file, column}` of real catches"}
+SimulatedIndex:
+  under: indices.NAME.
+  keys:
+    sigma: "log | Of its error, in the past and by default in the future"
+    years: "years | `[first, last]` of the past that have it | all"
+    timing: "share of year | When it is taken"
+    fleet: "| The fleet whose selectivity it shares | the only fleet, unless `selectivity`, `mature` or `age_range` is given"
+    units: "| What it counts. `length` is the mean length in the fleet's catch"
+    mature: "| Only mature fish count"
+    age_range: "ages | `[first, last]` of those that count | all"
 
 ImportedSpec:
   title: Imported models
   text: "See [Operating models from another assessment](importing.md#operating-models-from-another-assessment)."
   keys:
     type: "|"
-    numbers: "fish | A table of numbers at age at the start of each year. Times mass at age, they give the scenario's mass"
+    numbers: "fish | A table of numbers at age at the start of each year. Times mass at age, they give the scenario's mass
+      | required, unless there are `draws.numbers`"
     natural_mortality: "per year | Or one number"
     maturity: "proportion | At age"
     spawning_mass: "mass a fish | Mean mass of spawners"
@@ -266,6 +353,7 @@ ImportedRecruitment:
   keys:
     form: "| The curve. `constant` is the mean of past recruitment, whatever the spawning, with their own `sigma` by default"
     steepness: "proportion | With the first year's biology"
+    breakpoint: "mass | For `segmented` | estimated, within the spawning biomasses seen"
     peak: "proportion | As in an age-structured model | estimated"
     width: "proportion | Likewise | estimated"
     sigma: "log | The standard deviation about the curve, beyond `cv`"
@@ -282,6 +370,29 @@ ImportedFleetSpec:
     catch: "mass | `{year: catch}`. In those years its F at age is scaled so as to take this"
     mass: "mass a fish | Mean mass in its catch | `catch_mass`"
     ages: "| A [composition](#compositions), if it is to be simulated"
+
+DrawsSpec:
+  title: Draws
+  text: "These are under a model's `draws`. See [Uncertainty from elsewhere](draws.md)."
+  keys:
+    numbers: "fish | For an imported model: a table of its starting numbers, by draw and age"
+    curves: "| A table of stock-recruit curves, with the columns `form`, `a`, `b`, `sigma` and `autocorrelation`"
+    bootstrap: "| Or a list of forms. Each replicate fits them to its own resample of the past, and keeps the best"
+    cv: "| CVs of the biology at each age"
+NumberDraws:
+  under: numbers.
+  keys: {year: "year | At whose start they stand. It is the one after the model's last"}
+CurveDraws:
+  under: curves.
+  keys: {curve: "| Which recruitment they give"}
+BiologyCvs:
+  under: cv.
+  keys:
+    natural_mortality: "proportion | Or one number for every age"
+    maturity: "proportion | Likewise. No draw takes it above 1"
+    spawning_mass: "proportion | Likewise"
+    catch_mass: "proportion | Likewise, drawn for each fleet"
+    selectivity: "proportion | Likewise. No draw takes it above its highest"
 
 GearSpec:
   title: Fleets and surveys
@@ -422,7 +533,8 @@ Conditions:
     recruitment: "| An error in log recruitment | each model's own `sigma`; without one, none, with a warning"
     biomass: "| An error in log biomass, in production models | follows `recruitment`"
     observation_error: "| Or a mapping of [settings for each series](futures.md#observation)"
-    implementation_error: "| An error in catch over advice. All fleets share it | none"
+    implementation_error: "| An error in catch or F over that advised. All fleets share it | none"
+    resample_years: "| Each year takes the biology or the selectivity of a past one, drawn at random | the recent mean"
     fleet_shares: "count | Fleets share the advice as they did the catch of this many last years, or as in
       `{fleet: proportion}`. Reference points use the same shares"
     max_fishing_mortality: "per year | A lower cap on F, for the future only. It cuts the catch, and changes no fit,
@@ -443,11 +555,20 @@ NoiseSpec:
 BiasedNoise:
   under: ERROR.
   keys: {bias: "proportion | Of implementation or of reported catch: 0.1 is 10% too much"}
+ImplementationNoise:
+  under: implementation_error.
+  keys: {of: "| What it multiplies", centre: "| Which of these is the advice, times 1 + `bias`"}
+ResampledYears:
+  under: resample_years.
+  keys:
+    biology: "years | `[first, last]` of those to draw M, maturity and masses from"
+    selectivity: "years | Likewise for selectivity, which is drawn apart"
 RecruitmentNoise:
   under: recruitment.
   keys:
     resample: "years | `true` or `[first, last]`: draw each year from the replicate's fitted departures from the curve.
       Their mean is kept as it was. A `sigma` then sets their spread, and an `autocorrelation` puts them into runs"
+    interpolate: "| Also draw the values between those, on straight lines. The highest and lowest then count half"
     large_classes: "| A mixture with rare large year classes. Mean recruitment is unchanged"
 LargeClasses:
   under: recruitment.large_classes.

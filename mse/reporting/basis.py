@@ -16,6 +16,7 @@ _MOST_DRIFT = 1.3
 _MOST_SHIFT = 1.1
 _MOST_LIMITS = 12
 _FAR_BEYOND = 3
+_MOST_REJECTED = 0.25
 
 
 def basis(results: Results) -> list[str]:
@@ -40,6 +41,7 @@ def cautions(results: Results) -> list[str]:
         found.append(
             f"{', '.join(loose)}: the data do not determine every parameter, so the estimates may be arbitrary."
         )
+    found += _rejected_pasts(results)
     return [*found, *_poor_draws(results), *_unreachable_limit(results), *_empty_levels(results), *_moved_k(results)]
 
 
@@ -147,20 +149,35 @@ def _other_basis(results: Results) -> list[str]:
 
 
 def _left_out(results: Results) -> list[str]:
-    found, drawn = [], results.scenario["future"]["parameter_uncertainty"]
-    if drawn == "none":
-        found.append(
-            "Parameter uncertainty is left out: every future starts from the point estimates, so the risks are likely "
-            "to be too low."
-        )
-    else:
+    found, drawn, types = [], results.scenario["future"]["parameter_uncertainty"], results.scenario["models"]
+    simulated = [name for name in results.weights if types[name]["type"] == "life_history"]
+    own = {name: results.fits.get(name, {}).get("drawn", []) for name in results.weights}
+    if rest := [name for name in results.weights if name not in simulated]:
         how = "the posterior" if drawn == "posterior" else "the Hessian, which approximates the posterior"
         found.append(f"Parameter uncertainty is drawn from {how}.")
-        if imported := [name for name in results.weights if results.scenario["models"][name]["type"] == "imported"]:
+        if drawn == "none":
+            found[-1] = (
+                "Parameter uncertainty is left out"
+                + (
+                    ", but for what is drawn below"
+                    if any(own[name] for name in rest)
+                    else ": every future starts from the point estimates"
+                )
+                + ", so the risks are likely to be too low."
+            )
+        elif imported := [name for name in rest if types[name]["type"] == "imported"]:
             found[-1] += (
                 f" But the past of {_models(results, imported)} is imported, so uncertainty is left out of all that "
                 "the source estimated, bar any given to the last year's survivors or to the stock-recruit curve."
             )
+    if simulated:
+        found.append(
+            f"The past of {_models(results, simulated)} is simulated, and fitted to no data. The risks hold only if "
+            "the life history and the past fishing that were assumed are right."
+        )
+    for things in dict.fromkeys(map(tuple, filter(None, own.values()))):
+        names = [name for name, each in own.items() if tuple(each) == things]
+        found.append(f"In {_models(results, names)}, each replicate draws its own {listed(list(things))}.")
     if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
         found.append(
             f"The futures of {_models(results, steady)} have no natural variability, so the risks are too low."
@@ -198,13 +215,29 @@ def _untested(results: Results) -> list[str]:
     return found
 
 
+def _rejected_pasts(results: Results) -> list[str]:
+    found = []
+    for name in (each for each in results.weights if results.scenario["models"][each]["type"] == "life_history"):
+        if (share := float((results.data["redraws"].sel(operating_model=name) > 0).mean())) > _MOST_REJECTED:
+            found.append(
+                f"{name}: in {share:.0%} of replicates the first draw could not give the stated past, so the inputs "
+                "that were kept are not spread as stated. Check that its catches, F and depletion suit its life "
+                "history."
+            )
+    return found
+
+
 def _poor_draws(results: Results) -> list[str]:
     if results.scenario["future"]["parameter_uncertainty"] != "hessian":
         return []
     medians, found = results.sample["B_last"].median("replicate").to_series(), []
     for name, fit in results.fits.items():
         drawn = medians[name] if results.data.sizes["replicate"] >= TELLING_REPLICATES else fit.get("drawn_B_last")
-        if drawn and abs(np.log(drawn / fit["B_last"])) > np.log(_MOST_DRIFT):
+        if (
+            drawn
+            and results.scenario["models"][name]["type"] != "life_history"
+            and abs(np.log(drawn / fit["B_last"])) > np.log(_MOST_DRIFT)
+        ):
             found.append(
                 f"{name}: draws from the Hessian have a median B_last of {drawn:.4g}, against {fit['B_last']:.4g} in "
                 "the fit, so they do not represent it. Set 'parameter_uncertainty' to 'posterior' or 'none'."

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _HEADLINES = ("K", "B_last", "B_msy", "msy")
 _SAME_NLL = 0.01
+_FIRST_YEARS = 6  # of a projection with random futures, that are shown beside its last
 
 
 def say(text: str, style: str = "") -> None:
@@ -111,7 +112,9 @@ def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
 
 
 def show_projection(table: pd.DataFrame) -> None:
-    """Print the decision tables of a projection's last year."""
+    """Print the decision tables of a projection's last year, or with random futures its first few and its last."""
+    if "p_overfishing" in table:
+        return _show_random_projection(table)
     last = table[table["year"] == table.groupby("model")["year"].transform("max")]
     options, years = list(last["option"].unique()), ", ".join(map(str, last["year"].unique()))
     for column in ("B_over_B_last", "B_over_B_msy", "F_over_F_msy"):
@@ -130,6 +133,38 @@ def show_projection(table: pd.DataFrame) -> None:
         _show(["model", *options], rows)
     if (last["p_catch_short"] > 0.5).any():
         say("* The stock cannot give this catch by then.")
+
+
+def _show_random_projection(table: pd.DataFrame) -> None:
+    headers = ["option", "year", "catch", "F", "spawning biomass (90%)", "overfishing", "at target", "below limit"]
+    for model, own in table.groupby("model", sort=False):
+        rows = []
+        for option, found in own.groupby("option", sort=False):
+            by_basis = found.set_index(["basis", "year"]).sort_index()
+            years = by_basis.loc["median"].index
+            for year in dict.fromkeys([*years[:_FIRST_YEARS], years[-1]]):
+                middle, ends = by_basis.loc["median", year], [by_basis.loc[each, year] for each in ("p05", "p95")]
+                spread = " to ".join(figure(each["spawning_biomass"]) for each in ends)
+                cells = [
+                    figure(middle["catch"], 4) + "*" * bool(middle["p_catch_short"] > 0.5),
+                    figure(middle["fishing_mortality"]),
+                ]
+                cells.append(f"{figure(middle['spawning_biomass'])} ({spread})")
+                cells += [percent(middle[name]) for name in ("p_overfishing", "p_above_target", "p_below_limit")]
+                rows.append([str(option) if year == years[0] else "", str(year), *cells])
+        say(f"{model}: medians, and chances", "bold")
+        _show(headers, rows)
+    if (table["p_catch_short"] > 0.5).any():
+        say("* In most futures the stock cannot give the catch advised.")
+
+
+def show_reference_points(table: pd.DataFrame) -> None:
+    """Print each model's main stochastic reference points, and what they rest on."""
+    shown = ["F_msy", "F_msy_lower", "F_msy_upper", "F_p05", "catch_at_F_msy", "spawning_biomass_at_F_msy"]
+    wide = table.pivot(index="model", columns="quantity", values="value").loc[table["model"].unique(), shown]
+    show_table(wide.reset_index())
+    for sentence in table.attrs["notes"]:
+        say(sentence)
 
 
 def show_reproduction(table: pd.DataFrame) -> None:

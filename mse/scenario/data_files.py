@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from mse.errors import InputError, Problems, raise_all, suggest
 from mse.scenario.grids import Row, from_frame
 from mse.scenario.nodes import Node
 from mse.scenario.table import Table
-from mse.scenario.table_reader import read_table, table_of
+from mse.scenario.table_reader import BY_DRAW, BY_YEAR_OR_AGE, read_table, table_of
 
 Floats = NDArray[np.float64]
 
@@ -116,17 +117,24 @@ class DataFiles:
         self._tables: dict[Hashable, Table] = {}
 
     def table(self, node: Node) -> Table:
-        """The table that the node names."""
+        """The table that the node names, or those of its rows that the node's `where` chooses."""
         file, sheet = node.at("file"), node.value.get("sheet")
         sheet = None if sheet is None or sheet.value is None else str(sheet.value)
-        key = (file.path(), sheet) if file.frame is None else id(file.frame)
+        keys = BY_DRAW if ".".join(node.keys).endswith((".draws.numbers", ".draws.curves")) else BY_YEAR_OR_AGE
+        key = (file.path(), sheet, keys) if file.frame is None else (id(file.frame), keys)
         if key not in self._tables:
             if file.frame is not None:
                 source = f"the data frame at {'.'.join(file.keys)}"
-                self._tables[key] = table_of([from_frame(file.frame, source)], source)
+                self._tables[key] = table_of([from_frame(file.frame, source)], source, keys)
             else:
-                self._tables[key] = read_table(_existing(file), sheet)
-        return self._tables[key]
+                self._tables[key] = read_table(_existing(file), sheet, keys=keys)
+        where = node.value.get("where")
+        if where is None or not isinstance(where.value, dict):
+            return self._tables[key]
+        wanted = tuple((str(column), str(each.value)) for column, each in where.value.items())
+        if (key, wanted) not in self._tables:
+            self._tables[key, wanted] = reduce(lambda table, pair: table.where(*pair), wanted, self._tables[key])
+        return self._tables[key, wanted]
 
     def years(self, nodes: list[Node], chosen: tuple[int, int] | None) -> Years:
         """The years that are `chosen`, or else all that the tables span."""

@@ -41,6 +41,16 @@ class BiasedNoise(NoiseSpec):
     bias: Bias = 0.0
 
 
+class ImplementationNoise(BiasedNoise):
+    of: Literal["catch", "F"] = "catch"
+    centre: Literal["mean", "median"] = "mean"
+
+
+class ResampledYears(Section):
+    biology: Span | None = None
+    selectivity: Span | None = None
+
+
 class LargeClasses(Section):
     probability: Annotated[Number, Field(gt=0, lt=1)]
     size: Annotated[Number, Field(gt=1, le=1000)]
@@ -48,6 +58,7 @@ class LargeClasses(Section):
 
 class RecruitmentNoise(NoiseSpec):
     resample: Annotated[Annotated[Flag, PLAIN] | Annotated[Span, SPAN], OR_SPAN] = False
+    interpolate: Flag = False
     large_classes: LargeClasses | None = None
 
 
@@ -113,7 +124,8 @@ class Conditions(Section):
     observation_error: Annotated[
         Annotated[Literal["none", "fitted"], PLAIN] | Annotated[dict[Name, SeriesError], MAPPING], BY_SHAPE
     ] = "fitted"
-    implementation_error: BiasedNoise = BiasedNoise()
+    implementation_error: ImplementationNoise = ImplementationNoise()
+    resample_years: ResampledYears = ResampledYears()
     fleet_shares: Annotated[Annotated[YearCount, PLAIN] | Annotated[dict[Name, NonNegative], MAPPING], BY_SHAPE] = 3
     max_fishing_mortality: Positive | None = None
     recruitment_failure: Failure | None = None
@@ -143,7 +155,13 @@ class Future(Conditions):
     def under(self, own: Conditions | None) -> "Future":
         """This future with a model's `own` settings in their place. Those of an error amend it key by key."""
         changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
-        for key in changes.keys() & {"recruitment", "biomass", "implementation_error", "observation_error"}:
+        for key in changes.keys() & {
+            "recruitment",
+            "biomass",
+            "implementation_error",
+            "observation_error",
+            "resample_years",
+        }:
             changes[key] = _amended(getattr(self, key), changes[key])
         return self.model_copy(update=changes)
 

@@ -26,6 +26,7 @@ from mse.scenario.sections import (
 class FileSpec(Section):
     file: Name
     sheet: Name | None = None
+    where: dict[Name, Name] | None = None
 
 
 class Column(FileSpec):

@@ -11,14 +11,25 @@ from mse.scenario.nodes import Node, read_yaml
 
 FORMAT = 1
 _NAMED_ENTRIES = ("procedures", "fleets", "indices")  # an entry that is written again is meant whole
-_WHOLE = ("limit", "steepness", "depletion", "fishing")  # values that are mappings, and are given in one way or another
-_MODEL_SECTIONS = ("recruitment", "initial", "fitting", "future", "fleets", "indices")
+_WHOLE = (
+    "limit",
+    "steepness",
+    "depletion",
+    "fishing",
+    "f",
+)  # values that are mappings, and are given in one way or another
+_MODEL_SECTIONS = ("recruitment", "initial", "fitting", "future", "fleets", "indices", "draws", "history")
 _MOST_LISTED = 12
 
 
 def bundled() -> dict[str, Path]:
     """The file of each bundled scenario, by its name."""
     return {file.parent.name: file for file in sorted((ROOT / "scenarios").glob("*/scenario.yaml"))}
+
+
+def published() -> list[str]:
+    """The names of the bundled scenarios that are of a published assessment."""
+    return [name for name, file in bundled().items() if file.with_name("reproduction.yaml").is_file()]
 
 
 def variants() -> dict[str, Path]:
@@ -67,7 +78,7 @@ def resolve(root: Node, problems: Problems) -> Node:
 
 def _with_f_ages(model: Node, root: Node) -> Node:
     """A model with ages takes the scenario's `f_ages`, unless it has its own."""
-    if "f_ages" not in root.value or model.at("type").value not in ("age_structured", "imported"):
+    if "f_ages" not in root.value or model.at("type").value not in ("age_structured", "imported", "life_history"):
         return model
     return replace(model, value={"f_ages": root.value["f_ages"]} | model.value)
 
@@ -126,7 +137,9 @@ def _note_dropped(old: Node, new: Node, key: str) -> None:
     if new.file is not None and new.file.parent.parent == ROOT / "scenarios":
         return
     if isinstance(new.value, dict) and "form" in new.value and new.at("form").value != old.at("form").value:
-        old = reduce(Node.without, ("steepness", "peak", "width", "decline"), old)  # the other form's own keys
+        old = reduce(
+            Node.without, ("steepness", "breakpoint", "peak", "width", "decline"), old
+        )  # the other form's own keys
     if dropped := list(_missing(old.plain(), new.plain(), "", deep=key not in _NAMED_ENTRIES)):
         shown = ", ".join(dropped[:_MOST_LISTED]) + (
             f" and {len(dropped[_MOST_LISTED:])} more" * (len(dropped) > _MOST_LISTED)

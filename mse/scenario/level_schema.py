@@ -59,7 +59,8 @@ def _named_f(name: str) -> str:
     return name
 
 
+NamedF = Annotated[str, AfterValidator(_named_f)]
 FishingLevel = Annotated[
-    Annotated[NonNegative, Tag("<number>")] | Annotated[str, AfterValidator(_named_f), Tag("<name>")],
+    Annotated[NonNegative, Tag("<number>")] | Annotated[NamedF, Tag("<name>")],
     Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
 ]

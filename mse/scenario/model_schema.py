@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, model_validator
 
+from mse.scenario.draws_schema import DrawsSpec
 from mse.scenario.future_schema import Conditions
 from mse.scenario.gear_schema import (
     AnyCurve,
@@ -52,6 +53,7 @@ class FittedSpec(Described):
     fitting: Fitting = Fitting()
     K: Value = Estimated()
     future: Conditions | None = None
+    constants: dict[Name, Number] = Field(default_factory=dict)
 
 
 class ProductionSpec(FittedSpec):
@@ -133,9 +135,22 @@ class Senescence(Section):
     slope: Value
 
 
+def check_form(spec: Section) -> None:
+    """Refuse a stock-recruit curve that lacks one of its form's parameters, or has one of another form's."""
+    form = spec.form  # type: ignore[attr-defined]
+    own = {"trend": ["decline"], "segmented": ["breakpoint"], "adjusted_beverton_holt": ["steepness", "peak", "width"]}
+    for key in ("steepness", "breakpoint", "peak", "width", "decline"):
+        if (key in own.get(form, ["steepness"])) == (getattr(spec, key, None) is None):
+            missing = getattr(spec, key, None) is None
+            raise refuse(
+                key, f"'{key}' is missing. Add it." if missing else f"the form '{form}' has no '{key}'. Remove it."
+            )
+
+
 class RecruitmentSpec(Section):
-    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "trend"] = "beverton_holt"
+    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "segmented", "trend"] = "beverton_holt"
     steepness: Value | None = None
+    breakpoint: Value | None = None
     peak: Value | None = None
     width: Value | None = None
     decline: Value | None = None
@@ -150,14 +165,7 @@ class RecruitmentSpec(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> "RecruitmentSpec":
-        needed = {"trend": ["decline"], "adjusted_beverton_holt": ["steepness", "peak", "width"]}.get(
-            self.form, ["steepness"]
-        )
-        for key in ("steepness", "peak", "width", "decline"):
-            if key in needed and getattr(self, key) is None:
-                raise refuse(key, f"'{key}' is missing. Add it.")
-            if key not in needed and getattr(self, key) is not None:
-                raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
+        check_form(self)
         for key in ("years", "sum_to_zero", "curve", "unfished", "later"):
             if self.sigma is None and getattr(self, key) != RecruitmentSpec.model_fields[key].default:
                 raise refuse(key, f"'{key}' applies to recruitment residuals. Add 'sigma' to fit them, or remove it.")
@@ -192,22 +200,24 @@ class AgedSpec(FittedSpec):
     recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
     spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)
+    draws: DrawsSpec | None = None
 
     @model_validator(mode="after")
     def _own_ages(self) -> "AgedSpec":
         if self.f_ages and not self.ages.first <= self.f_ages[0] <= self.f_ages[1] <= self.ages.plus:
             raise refuse("f_ages", f"the model has ages {self.ages.first} to {self.ages.plus}. Give ages within those.")
+        if self.draws and self.draws.numbers and not isinstance(self, ImportedSpec):
+            raise refuse("draws", "only an imported model can start from drawn 'numbers'. Remove them, or import it.")
         return self
 
 
-class AgeStructuredSpec(AgedSpec):
-    type: Literal["age_structured"]
-    catch_equation: Literal["pope", "baranov"] = "pope"
+class BiologySpec(AgedSpec):
+    """A life history that is made of parameters."""
+
     natural_mortality: Annotated[
         Annotated[Number, PLAIN] | Annotated[Estimated, MAPPING] | ByAge | Tabled, Discriminator(shape_of)
     ]
     senescence: Senescence | None = None
-    recruitment: RecruitmentSpec
     initial: Initial = Initial()
     growth: Growth | None = None
     length_mass: LengthMassSpec | None = None
@@ -217,6 +227,12 @@ class AgeStructuredSpec(AgedSpec):
         Discriminator(lambda value: MAPPING.tag if shape_of(value) == PLAIN.tag else shape_of(value)),
     ]
     spawning_mass: ScheduleSpec | None = None
+
+
+class AgeStructuredSpec(BiologySpec):
+    type: Literal["age_structured"]
+    catch_equation: Literal["pope", "baranov"] = "pope"
+    recruitment: RecruitmentSpec
     ageing_error: AgeingError | None = None
     fleets: Annotated[dict[Name, FleetSpec], Field(min_length=1)]
 
@@ -233,8 +249,9 @@ class AgeStructuredSpec(AgedSpec):
 
 
 class ImportedRecruitment(Section):
-    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "constant"] = "beverton_holt"
+    form: Literal["beverton_holt", "ricker", "adjusted_beverton_holt", "segmented", "constant"] = "beverton_holt"
     steepness: Value = Estimated()
+    breakpoint: Value | None = None
     peak: Value | None = None
     width: Value | None = None
     sigma: Value = Estimated()
@@ -247,18 +264,17 @@ class ImportedRecruitment(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> "ImportedRecruitment":
-        for key in ("peak", "width"):
-            if self.form != "adjusted_beverton_holt" and getattr(self, key) is not None:
-                raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
-        for key in ("steepness", "curve") if self.form == "constant" else ():
+        foreign = () if self.form == "adjusted_beverton_holt" else ("peak", "width")
+        unused = {"segmented": ("steepness",), "constant": ("steepness", "curve", "breakpoint")}
+        for key in (*foreign, *unused.get(self.form, ("breakpoint",))):
             if getattr(self, key) != ImportedRecruitment.model_fields[key].default:
-                raise refuse(key, f"the form 'constant' has no '{key}'. Remove it.")
+                raise refuse(key, f"the form '{self.form}' has no '{key}'. Remove it.")
         return self
 
 
 class ImportedSpec(AgedSpec):
     type: Literal["imported"]
-    numbers: TableSpec
+    numbers: TableSpec | None = None
     natural_mortality: Annotated[Annotated[Number, PLAIN] | ByAge | Tabled, Discriminator(plain_or_schedule)]
     maturity: ScheduleSpec
     spawning_mass: ScheduleSpec
@@ -270,12 +286,10 @@ class ImportedSpec(AgedSpec):
 
     @model_validator(mode="after")
     def _determined(self) -> "ImportedSpec":
+        if self.numbers is None and not (self.draws and self.draws.numbers):
+            raise refuse("numbers", "'numbers' is missing. Add it.")
         if isinstance(self.survivors, Estimated) and (not self.survivors.prior or self.survivors.prior.posterior_only):
             raise refuse("survivors", "no data bear on this. Give it a number, or a prior.")
         if self.recruitment.form == "constant" and Estimated() != self.K:
             raise refuse("K", "under constant recruitment K follows from the mean of the past. Remove it.")
         return self
-
-
-Fitted = AgeStructuredSpec | ImportedSpec | ProductionSpec
-ModelSpec = Annotated[Fitted | DcacSpec, Field(discriminator="type")]

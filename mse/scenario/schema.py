@@ -4,13 +4,18 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, model_validator
 
+from mse.scenario.analysis_schema import LongRuns, Projection
 from mse.scenario.data_schema import DataSpec
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.level_schema import FishingLevel, Level
-from mse.scenario.model_schema import ModelSpec
+from mse.scenario.life_history_schema import LifeHistorySpec
+from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ImportedSpec, ProductionSpec
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.scenario.sections import Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
+
+Fitted = AgeStructuredSpec | ImportedSpec | LifeHistorySpec | ProductionSpec
+ModelSpec = Annotated[Fitted | DcacSpec, Field(discriminator="type")]
 
 
 class Units(Section):
@@ -70,13 +75,6 @@ class Objective(Section):
     name: Name | None = None
 
 
-class Projection(Section):
-    year: Whole | None = None
-    catch: list[NonNegative] = Field(default_factory=list)
-    f: list[NonNegative] = Field(default_factory=list)
-    f_msy: list[NonNegative] = Field(default_factory=list)
-
-
 class PosteriorSpec(Section):
     chains: Annotated[Whole, Field(ge=2, le=32)] = 4
     warmup: Annotated[Whole, Field(ge=100, le=100_000)] = 400
@@ -101,6 +99,7 @@ class ScenarioSpec(Section):
     objectives: list[Objective] = Field(default_factory=list)
     source: Source | None = None
     projection: Projection = Projection()
+    reference_points: LongRuns = LongRuns()
     posterior: PosteriorSpec = PosteriorSpec()
 
     @model_validator(mode="after")

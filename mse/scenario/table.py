@@ -71,6 +71,23 @@ class Table:
             raise self.error(self.header, f"two columns are called '{column}'. Rename or remove one.")
         return [row.cells[self.columns.index(name)] for row in self.rows]
 
+    def where(self, column: str, value: str) -> "Table":
+        """The rows that have this value in a column, without that column."""
+        cells, position = self.cells(column), self.columns.index(plain(column))
+
+        def matches(cell: str) -> bool:
+            if is_number(cell) and is_number(value):
+                return float(cell.replace(",", ".")) == float(value.replace(",", "."))
+            return plain(cell) == plain(value)
+
+        if not (kept := [row for row, cell in zip(self.rows, cells, strict=True) if matches(cell)]):
+            raise self.error(self.header, f"no row has '{value}'. {suggest(value, dict.fromkeys(cells))}", column)
+        header, *rows = (
+            Row(row.line, row.cells[:position] + row.cells[position + 1 :]) for row in (self.header, *kept)
+        )
+        vars(chosen := Table(self.source, header, rows, self.delimiter))["_decimal_mark"] = self._decimal_mark
+        return chosen
+
     def numbers(self, column: str) -> list[float]:
         """A column's values, NaN where missing."""
         if column not in self._parsed:  # sensitivities read the same columns many times

@@ -10,48 +10,53 @@ from mse.scenario.grids import Grid, Row, from_text, from_workbook
 from mse.scenario.table import MISSING, YEAR_NAMES, Table, bare, is_number, plain
 from mse.scenario.text import ZIP, decoded, read_bytes
 
-_KEY_COLUMNS = ("year", "first_year", "age")
+Keys = tuple[str, ...]  # a header is known by having one of these columns, with numbers under it
+BY_YEAR_OR_AGE: Keys = ("year", "first_year", "age")
+DRAW_LABELS: Keys = ("draw", "replicate", "iter", "iteration", "sim")
+BY_DRAW: Keys = ("age", "a", *DRAW_LABELS)  # "a" is a stock-recruit curve's slope
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
 _MOST_TITLES = 200  # rows above a header
 
 
-def read_table(path: Path, sheet: str | None = None, names_matter: bool = False) -> Table:
+def read_table(path: Path, sheet: str | None = None, names_matter: bool = False, keys: Keys = BY_YEAR_OR_AGE) -> Table:
     """A delimited file, or a sheet of a workbook. A workbook with one table needs no `sheet`."""
     raw = read_bytes(path)
     if not raw.startswith(ZIP):
         if sheet is not None:
             raise InputError(f"{path}: this is not a workbook, so it has no sheet '{sheet}'. Remove the sheet's name.")
-        return table_of(from_text(decoded(raw, path, names_matter), path), str(path))
+        return table_of(from_text(decoded(raw, path, names_matter), path), str(path), keys)
     sheets = from_workbook(raw, path)
     if sheet is not None:
         chosen = [name for name in sheets if plain(name) == plain(sheet)]
         if not chosen:
             raise InputError(f"{path}: there is no sheet '{sheet}'. {suggest(sheet, sheets)}")
-    elif len(chosen := [name for name, grid in sheets.items() if _found([grid])]) > 1:
+    elif len(chosen := [name for name, grid in sheets.items() if _found([grid], keys)]) > 1:
         raise InputError(
             f"{path}: several sheets hold tables. Name one with 'sheet', or --sheet for 'mse init': "
             f"{', '.join(chosen)}."
         )
-    return table_of([sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path))
+    return table_of([sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path), keys)
 
 
-def table_of(grids: Iterable[Grid], source: str) -> Table:
+def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) -> Table:
     """The table in the first of the `grids` that has a header.
 
     Titles above it and notes below the data are passed over.
     """
-    if (table := _found(grids)) is None:
+    key, example = ("'draw'", "draw,age,numbers") if keys == BY_DRAW else ("'year' or 'age'", "year,catch")
+    if (table := _found(grids, keys)) is None:
         raise InputError(
-            f"{source}: no header row has a 'year' or 'age' column. Start the table with a row of names, such as: "
-            "year,catch"
+            f"{source}: no header row has a {key} column. Start the table with a row of names, such as: {example}"
         )
     rows = list(table.rows)
     while rows and _is_note(rows[-1]):
         rows.pop()
-    if rows and _is_units(table, rows[0]):
+    if rows and _is_units(table, rows[0], keys):
         del rows[0]
     if not rows:
-        raise table.error(table.header, "there are no data below the header. Add a row for each year.")
+        raise table.error(
+            table.header, f"there are no data below the header. Add a row for each {example.partition(',')[0]}."
+        )
     width = max(i + 1 for i, name in enumerate(table.columns) if name)
     if not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
         rows = [
@@ -76,30 +81,30 @@ def table_of(grids: Iterable[Grid], source: str) -> Table:
     return replace(table, header=Row(table.header.line, table.header.cells[:width]), rows=rows)
 
 
-def _found(grids: Iterable[Grid]) -> Table | None:
+def _found(grids: Iterable[Grid], keys: Keys) -> Table | None:
     """A header with data under it is preferred, because a title may hold the word 'year' too."""
     fallback = None
     for grid in grids:
         for position, header in enumerate(grid.rows[:_MOST_TITLES]):
             table = _with_row_names(Table(grid.source, header, grid.rows[position + 1 :], grid.delimiter))
-            if len(table.columns) > 1 and set(_KEY_COLUMNS) & set(table.columns):
-                below = next((row for row in table.rows[:2] if not _is_units(table, row)), None)
-                if below and not _has_key(table.rows[0]) and re.match(r"\d", _key_cell(table, below)):
+            if len(table.columns) > 1 and set(keys) & set(table.columns):
+                below = next((row for row in table.rows[:2] if not _is_units(table, row, keys)), None)
+                if below and not _has_key(table.rows[0]) and re.match(r"\d", _key_cell(table, below, keys)):
                     return table
                 fallback = fallback or table
     return fallback
 
 
 def _has_key(row: Row) -> bool:
-    return len(row.cells) > 1 and any(bare(cell) in (*_KEY_COLUMNS, *YEAR_NAMES) for cell in row.cells)
+    return len(row.cells) > 1 and any(bare(cell) in (*BY_YEAR_OR_AGE, *YEAR_NAMES) for cell in row.cells)
 
 
-def _is_units(table: Table, row: Row) -> bool:
-    return not (any(map(is_number, row.cells)) or re.search(r"[\d=]", _key_cell(table, row)))
+def _is_units(table: Table, row: Row, keys: Keys) -> bool:
+    return not (any(map(is_number, row.cells)) or re.search(r"[\d=]", _key_cell(table, row, keys)))
 
 
-def _key_cell(table: Table, row: Row) -> str:
-    position = table.columns.index(next(name for name in _KEY_COLUMNS if name in table.columns))
+def _key_cell(table: Table, row: Row, keys: Keys) -> str:
+    position = table.columns.index(next(name for name in keys if name in table.columns))
     return "".join(row.cells[position : position + 1])
 
 

@@ -128,9 +128,18 @@ def _family(built: BuiltProcedure) -> tuple:
 def timeline(future: Future, years: range, advises: np.ndarray, catch: Floats) -> Timeline:
     """The timeline of a procedure that `advises` in some of these future `years`. `catch` is the real one, by year."""
     agreed = [future.agreed_catch.get(year, np.nan) for year in years]
-    last, last_open = (np.append(np.nan, catch[kept])[-1] for kept in (catch >= 0, catch > 0))
     standing = np.nan if future.previous_advice is None else future.previous_advice
-    return Timeline(array(agreed), array(advises, bool), array(last), array(last_open), array(standing))
+    return Timeline(array(agreed), array(advises, bool), **last_catches(catch), standing=array(standing))
+
+
+def last_catches(catch: Floats) -> dict[str, Array]:
+    """A timeline's `last_catch` and `last_open`, or NaN, from past catches whose last axis is the years."""
+
+    def last(kept: np.ndarray) -> Array:
+        found = np.take_along_axis(catch[..., ::-1], kept[..., ::-1].argmax(axis=-1, keepdims=True), axis=-1)[..., 0]
+        return array(np.where(kept.any(axis=-1), found, np.nan))
+
+    return {"last_catch": last(catch >= 0), "last_open": last(catch > 0)}
 
 
 def safeguards(spec: ProcedureSpec) -> tuple[Constraints, Fallback, Exceptional | None, Lapse | None, Banking | None]:

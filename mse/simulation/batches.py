@@ -12,10 +12,11 @@ from hcr.procedure import Procedure
 from mse.building.builder import array
 from mse.building.user_code import guarded
 from mse.planning.study import Study
-from mse.simulation.assembly import Assembled, Preparation, assemble
+from mse.simulation.assembly import Assembled, Preparation, assemble, last_catches
 from mse.simulation.conditioning import Conditioned, Hypothesis
 from mse.simulation.loop import run, simulate
 from mse.simulation.observing import real_data, sources
+from mse.simulation.own_past import past_data
 from mse.simulation.variables import WATCHED_REPLICATES, shared, watched
 from operating_models.interface.data import Data
 from operating_models.operating_model import OperatingModel
@@ -51,12 +52,17 @@ class Batch:
         series = {name: dict.fromkeys([*self.watched, *each.series]) for name, each in self.procedures.items()}
         every = sources(self.hypothesis, conditioned, {name: None for names in series.values() for name in names})
         block, wanted, found = conditioned.block, array(np.arange(self.size) < self.count, bool), {}
+        truth, history = self.hypothesis, conditioned.history
+        read = {record for each in self.procedures.values() for record in each.series}
+        past = past_data(truth.model, history, conditioned.values, block, truth.sample_sizes, read)
         for name, each in self.procedures.items():
             estimator = each.procedure.estimator.with_draws(lambda source: array(block.normals(source)))
             own = {record: every[record] for record in series[name]}
             model = replace(conditioned.model, sources=own, reveals=estimator.reads_truth)
-            real = real_data(self.hypothesis, block.years, own, each.lag)
-            found[name] = model, replace(each.procedure, estimator=estimator), real, wanted
+            real, timeline = real_data(truth, block.years, own, each.lag, past), each.procedure.timeline
+            if "catch" in truth.model.simulated_series:
+                timeline = replace(timeline, **last_catches(np.asarray(history.catch)))
+            found[name] = model, replace(each.procedure, estimator=estimator, timeline=timeline), real, wanted
         return found
 
     def simulate(self, conditioned: Conditioned) -> Iterator[tuple[str, Stored]]:

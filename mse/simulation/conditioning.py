@@ -8,22 +8,26 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import UNREACHABLE_PAST, Fit
 from estimators.fitting.posterior import Posterior
 from estimators.models.model import History, Model
-from estimators.models.parameters import Vector, fill
+from estimators.models.parameters import Space, Vector, fill
 from mse.building.builder import array
 from mse.building.named import NamedModel
 from mse.errors import FitError
-from mse.scenario.future_schema import Future, SeriesError
+from mse.scenario.future_schema import Future, ResampledYears, SeriesError
 from mse.simulation.alterations import Alterations
 from mse.simulation.blocks import take
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
+from mse.simulation.own_past import drawn_inputs
 from mse.simulation.programs import Program
 from mse.simulation.reference_levels import reference_levels
 from mse.simulation.streams import Streams
+from mse.simulation.supplied import with_draws
+from mse.simulation.varying import variation_of
 from operating_models.biology.change import Changing
 from operating_models.dynamics.stock import ReferencePoints, Stock
+from operating_models.dynamics.variation import varied
 from operating_models.implementation import Implementation
 from operating_models.interface.levels import DYNAMIC_K
 from operating_models.operating_model import OperatingModel
@@ -121,31 +125,38 @@ class Hypothesis:
         """
         draws = Streams(self.future.seed, self.key or self.name, first, count)
         rows = np.minimum(np.arange(size or count), count - 1)
-        if self.future.parameter_uncertainty == "none":
+        future, first_year = self.future, self.model.years.last + 1
+        block = Block(draws, rows, range(first_year, first_year + future.years))
+        if future.parameter_uncertainty == "none" and not self.model.template.simulated:
             history = jax.tree.map(lambda leaf: np.asarray(leaf)[None], _for_the_future(self.fit.history))
             values, redraws, drawn = self.fit.values[None], np.zeros(1, dtype=np.int64), np.zeros_like(rows)
         else:
             (history, values, redraws), drawn = self._draw(draws, _replay if observed else _replay_unobserved), rows
-        future, stock = self.future, history.stock
-        stock = stock.with_shares(array(np.tile(fleet_shares(self.model, future), (len(values), 1))))
-        history, reference = take((replace(history, stock=stock), reference_points.over_rows(stock)), drawn)
+        shares = array(np.tile(fleet_shares(self.model, future), (len(values), 1)))
+        history, variation = replace(history, stock=history.stock.with_shares(shares)), None
+        if self.model.draws or future.resample_years != ResampledYears():  # even replicates of one fit then differ
+            (history, values, redraws), drawn = take((history, values, redraws), drawn), np.arange(rows.size)
+            history = with_draws(history, self.model, self.fit, block)
+            variation = variation_of(self.model, future, history.stock, values, block)
+        usual = history.stock if variation is None else varied(history.stock, variation.lasting())
+        history, reference = take((history, reference_points.over_rows(usual)), drawn)
         if not (reference.b_msy > 0).all():
             raise FitError(
                 f"'{self.name}' cannot be an operating model: with its recent biology it would die out even unfished, "
                 "so it has no K or B_msy. Raise its steepness or its 'recent_years'."
             )
-        first_year = self.model.years.last + 1
-        block = Block(draws, rows, range(first_year, first_year + future.years))
+        error = future.implementation_error
         implementation = Implementation(
-            errors=block.errors("implementation", future.implementation_error),
+            errors=block.errors("implementation", error, mean=error.centre == "mean"),
             agreed=array([year in future.agreed_catch for year in block.years], bool),
             unreported=array(yearly(future.unreported_catch, block.years) - 1),
             cap=array(future.max_fishing_mortality or np.inf),
+            in_fishing=error.of == "F",
         )
         process = process_errors(self.model, self.fit, future, history, block)
         mortality = array(yearly(future.mortality_change, block.years)) if future.mortality_change else None
         model = OperatingModel(history.stock, history.survivors, reference, process, implementation, {}, mortality)
-        values, gears = values[drawn], dict[str, Changing]()
+        model, values, gears = replace(model, variation=variation), values[drawn], dict[str, Changing]()
         if alterations := Alterations.of(self.fit.template, future, block.years):
             schedules, gears = alterations.schedules(values)
             model = replace(model, schedules=schedules)
@@ -160,24 +171,19 @@ class Hypothesis:
 
     def _draw(self, draws: Streams, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
-        space, history = self.fit.parameters.space(), None
-        points, redraws = np.zeros((draws.count, space.start.size)), np.zeros(draws.count, dtype=np.int64)
-        pending = np.arange(draws.count)
+        history, redraws, pending = None, np.zeros(draws.count, dtype=np.int64), np.arange(draws.count)
+        values = np.zeros((draws.count, len(self.fit.parameters.items)))
         while pending.size:
             outside = pending
             while outside.size:
                 if redraws.max() >= MAX_ATTEMPTS:
-                    raise FitError(
-                        f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of "
-                        "bounds or could not give the recorded catches. Fix the parameters with the largest CVs, or "
-                        "set 'parameter_uncertainty: none'."
-                    )
+                    raise FitError(self._why_none())
                 for attempt in np.unique(redraws[outside]):
                     rows = outside[redraws[outside] == attempt]
-                    points[rows] = self._points(draws, int(attempt), rows)
-                outside = outside[~((points[outside] >= space.lower) & (points[outside] <= space.upper)).all(axis=1)]
+                    values[rows] = self._values(draws, int(attempt), rows)
+                outside = outside[np.isnan(values[outside]).any(axis=1)]
                 redraws[outside] += 1
-            replayed = replay.over_rows(space.values(points[pending]), self.fit.template)
+            replayed = replay.over_rows(values[pending], self.fit.template)
             if history is None:
                 history = replayed
             else:
@@ -186,7 +192,31 @@ class Hypothesis:
             pending = pending[replayed.short | ~np.isfinite(replayed.spawning_biomass).all(axis=1)]
             redraws[pending] += 1
         assert history is not None
-        return history, space.values(points), redraws
+        return history, values, redraws
+
+    def _why_none(self) -> str:
+        if self.model.template.simulated:
+            return (
+                f"No past can be drawn for '{self.name}': in {MAX_ATTEMPTS} draws in a row {UNREACHABLE_PAST}. Change "
+                "those."
+            )
+        return (
+            f"Parameters cannot be drawn for '{self.name}': {MAX_ATTEMPTS} draws in a row were out of bounds or could "
+            "not give the recorded catches. Fix the parameters with the largest CVs, or set 'parameter_uncertainty: "
+            "none'."
+        )
+
+    def _values(self, draws: Streams, attempt: int, rows: NDArray[np.intp]) -> Vector:
+        """Every parameter's value in one draw for each of these replicates, or NaN where that is out of bounds."""
+        if self.model.template.simulated:
+            return drawn_inputs(self.model, draws, attempt, rows)
+        space, points = self._space, self._points(draws, attempt, rows)
+        within = ((points >= space.lower) & (points <= space.upper)).all(axis=1, keepdims=True)
+        return space.values(np.where(within, points, np.nan))
+
+    @cached_property
+    def _space(self) -> Space:
+        return self.fit.parameters.space()
 
     def _points(self, draws: Streams, attempt: int, rows: NDArray[np.intp]) -> Vector:
         draws, rows = (

@@ -5,6 +5,8 @@ import numpy as np
 from estimators.fitting.fit import Fit
 from estimators.likelihoods.comparison import Comparison
 from estimators.models.age_structured_model import AgeStructuredModel
+from mse.building.distributions import quantiles
+from mse.building.named import ModelDraws, NamedModel
 from mse.common.documents import Document
 from mse.common.wording import figure
 from mse.scenario.future_schema import Change, Failure, NoiseSpec
@@ -30,7 +32,7 @@ _UNCERTAINTY = {
 def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
     """An operating model's fit and assumptions, in a form that can be written as JSON."""
     series, recruitment = {}, truth.future.recruitment
-    for name in truth.model.series:
+    for name in () if truth.model.template.simulated else truth.model.series:
         found, classes = compared[name], truth.model.compositions.get(name)
         values = (
             (classes.labels, found.observed.mean(axis=0), found.predicted.mean(axis=0))
@@ -44,12 +46,17 @@ def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
         "parameters": _parameters(truth.fit),
         "determined": truth.fit.covariance is not None,
         "varies": bool(
-            process_spec(truth.model, truth.fit, truth.future)[1] or recruitment.resample or recruitment.large_classes
+            process_spec(truth.model, truth.fit, truth.future)[1]
+            or recruitment.resample
+            or recruitment.large_classes
+            or (truth.model.draws and truth.model.draws.has_curves)
         ),
         "rivals": [[rival.last_biomass, rival.nll] for rival in truth.fit.rivals],
         "B_last": float(truth.fit.history.spawning_biomass[-1]),
         "max_fishing_mortality": truth.fit.highest_f,
         "assumptions": _assumptions(truth),
+        "drawn": list(_drawn(truth.model)),
+        "simulated": truth.model.simulated_series,
     }
 
 
@@ -61,6 +68,23 @@ def _parameters(fit: Fit) -> list[tuple[str, float, float | None]]:
         if not item.yearly:
             cv = error if item.logarithmic else error / abs(value) if value else 0.0
             found.append((item.name, float(value), float(cv) or None))
+    return found
+
+
+def _drawn(model: NamedModel) -> dict[str, str]:
+    """What each replicate draws for itself, other than estimates, and from what."""
+    found, draws = {}, model.draws or ModelDraws()
+    for item in (each for each in model.parameters.items if each.drawn):
+        low, high = quantiles(item, np.array([0.05, 0.95] if item.prior else [0, 1]))
+        found[item.name] = f"{'90% of draws are' if item.prior else 'drawn evenly'} from {low:.4g} to {high:.4g}"
+    if draws.numbers is not None:
+        found["starting numbers"] = f"taken in turn from {len(draws.numbers):,} draws"
+    if draws.curves:
+        found["stock-recruit curve"] = f"taken in turn from {draws.curves.a.size:,} draws"
+    if draws.bootstrap:
+        found["stock-recruit curve"] = f"bootstrapped, as the best of {', '.join(draws.bootstrap)}"
+    for name, cvs in draws.cvs.items():
+        found[name] = f"drawn at each age with a CV of {'up to ' * bool(np.ptp(cvs))}{cvs.max():g}"
     return found
 
 
@@ -81,18 +105,31 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
     model, future = truth.model, truth.future
     recruitment, (spec, sigma) = future.recruitment, process_spec(model, truth.fit, future)
     process = _noise(sigma, spec)
+    if model.has_own_noise:
+        given = [
+            f"{key} {getattr(spec, key):g}" for key in ("sigma", "autocorrelation") if key in spec.model_fields_set
+        ]
+        process = "each replicate's own sigma and autocorrelation" + f", but for {' and '.join(given)}" * bool(given)
     if resample := recruitment.resample:
         process = "fitted residuals resampled" + ("" if resample is True else f" from {resample[0]}-{resample[1]}")
+        process += ", with values between them" * recruitment.interpolate
         process += "" if recruitment.sigma is None else f", stretched to sigma {recruitment.sigma:g}"
         process += f", autocorrelation {recruitment.autocorrelation:g}" if recruitment.autocorrelation else ""
     if large := recruitment.large_classes:
         process += f"; {large.probability:.1%} of year classes are {large.size:g} times the rest"
+    missing = future.implementation_error
     found = {
-        "Parameters": _UNCERTAINTY[future.parameter_uncertainty],
+        "Parameters": "not fitted, and the past is simulated"
+        if model.template.simulated
+        else _UNCERTAINTY[future.parameter_uncertainty],
+        **_drawn(model),
         "Recruitment" if isinstance(model.template, AgeStructuredModel) else "Biomass variability": process,
-        "Catch against advice": _noise(future.implementation_error.sigma or 0, future.implementation_error),
+        f"{missing.of.capitalize()} against advice": _noise(missing.sigma or 0, missing)
+        + ", about its median" * (missing.centre == "median"),
         "Cap on F": f"{min(truth.fit.highest_f, future.max_fishing_mortality or np.inf):.4g}",
     }
+    for part, span in future.resample_years:
+        found |= {part.capitalize(): f"each year that of one drawn from {span[0]}-{span[1]}"} if span else {}
     found |= {label: _event(change) for key, label in _EVENTS.items() if (change := getattr(future, key))}
     if len(model.fleets) > 1:
         shares = zip(model.fleets, fleet_shares(model, future), strict=True)

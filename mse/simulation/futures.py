@@ -1,6 +1,6 @@
 """An operating model's future conditions, as the errors and yearly multipliers that the loop takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -44,13 +44,24 @@ class Block:
         return self.draws.uniforms(source, self.years)[:, self._rows]
 
     def errors(
-        self, source: str, spec: NoiseSpec, sigma: float = 0, last: ArrayLike = np.nan, mean: ArrayLike = 1
+        self, source: str, spec: NoiseSpec, sigma: ArrayLike = 0, last: ArrayLike = np.nan, mean: ArrayLike = 1
     ) -> Errors:
         """One source of error. `sigma` is its default, `last` its previous residual, and `mean` its correction."""
         sigma, shape = sigma if spec.sigma is None else spec.sigma, (len(self.years), self.rows.size)
         settings = (array(np.full(shape[1], value)) for value in (sigma, spec.autocorrelation, last, mean))
-        normals = array(self.normals(source) if sigma else np.zeros(shape))
+        normals = array(self.normals(source) if np.any(sigma) else np.zeros(shape))
         return Errors(Noise(*settings), normals, array([[1 + getattr(spec, "bias", 0)]]))
+
+    def sampling(self, name: str, classes: int) -> list[Floats]:
+        """The normal and the uniform values behind a composition's samples, each by year, replicate and class."""
+        return [
+            np.stack([draw(f"{name} {kind} {number}") for number in range(classes)], axis=-1)
+            for kind, draw in (("normal", self.normals), ("uniform", self.uniforms))
+        ]
+
+    def rows_of(self, count: int) -> NDArray[np.intp]:
+        """The row that each replicate takes, in a table of this many draws."""
+        return (self.draws.first + self.rows) % count
 
 
 def yearly(change: Change | Failure | None, years: range) -> Floats:
@@ -94,10 +105,13 @@ def process_errors(model: NamedModel, fit: Fit, future: Future, history: History
         errors = block.errors("process", NoiseSpec())
         scale *= _resampled(model, spec, history, block)
     elif noise.sigma is None:
-        errors = block.errors("process", noise, sigma, fitted.previous, fitted.correction)
+        own = fitted.sigma if model.has_own_noise else sigma
+        errors = block.errors("process", noise, own, fitted.previous, fitted.correction)
     else:  # where the curve gives the median, mean recruitment stays as far above it as the fitted sigma puts it
         errors = block.errors("process", noise, sigma, fitted.previous)
         scale *= np.exp((1 - fitted.correction) * fitted.sigma**2 / 2)
+    if model.has_own_noise and "autocorrelation" not in spec.model_fields_set:
+        errors = replace(errors, noise=replace(errors.noise, autocorrelation=array(fitted.autocorrelation)))
     if large := spec.large_classes:
         sizes = np.where(block.uniforms("large classes") < large.probability, large.size, 1)
         scale *= sizes / (1 + large.probability * (large.size - 1))
@@ -106,20 +120,37 @@ def process_errors(model: NamedModel, fit: Fit, future: Future, history: History
 
 def _resampled(model: NamedModel, spec: RecruitmentNoise, history: History, block: Block) -> Floats:
     """Each replicate's own fitted multipliers, drawn with replacement. They replace any lasting level."""
-    template, stock = cast(AgeStructuredModel, model.template), cast(AgeStructuredStock, history.stock)
-    kind, residuals = template.recruitment.residuals, np.asarray(history.series["recruitment_residual"])
-    assert kind is not None
-    offset = history.process.correction * history.process.sigma**2 / 2
-    if isinstance(kind, AveragedResiduals):
-        offset = np.log(np.exp(residuals[:, kind.estimated]).mean(axis=1))
-    chosen = residuals[:, kind.estimated if isinstance(spec.resample, bool) else model.years.within(spec.resample)]
+    chosen, offset = _departures(model, spec, history)
     if spec.sigma is not None:
         chosen = _with_spread(chosen, spec.sigma)
-    places = block.uniforms("resampled residuals") * chosen.shape[1]
+    count, rows = chosen.shape[1], np.arange(block.rows.size)
+    places = block.uniforms("resampled residuals") * count
     if spec.autocorrelation:
         chosen, places = np.sort(chosen, axis=1), _in_runs(chosen, places, spec.autocorrelation)
-    drawn = chosen[np.arange(block.rows.size), places.astype(int)]
-    return np.exp(drawn - offset) / stock.recruitment_level
+    if spec.interpolate:
+        ordered, (share, below) = np.exp(np.sort(chosen, axis=1)), np.modf(places * (count - 1) / count)
+        low, high = (ordered[rows, np.minimum(below + step, count - 1).astype(int)] for step in (0, 1))
+        drawn = np.log(low + share * (high - low))
+    else:
+        drawn = chosen[rows, places.astype(int)]
+    return np.exp(drawn - offset) / cast(AgeStructuredStock, history.stock).recruitment_level
+
+
+def _departures(model: NamedModel, spec: RecruitmentNoise, history: History) -> tuple[Floats, ArrayLike]:
+    """The log residuals to resample, by replicate and year; and what to take from them to give their multipliers."""
+    span = (-np.inf, np.inf) if isinstance(spec.resample, bool) else spec.resample
+    if model.past_recruits:
+        own = np.log([each for year, each in model.past_recruits.items() if span[0] <= year <= span[1]])
+        return np.tile(own, (len(history.short), 1)), 0
+    kind = cast(AgeStructuredModel, model.template).recruitment.residuals
+    residuals, offset = np.asarray(history.series["recruitment_residual"]), history.process.sigma**2 / 2
+    assert kind is not None
+    offset = history.process.correction * offset
+    if isinstance(kind, AveragedResiduals):
+        offset = np.log(np.exp(residuals[:, kind.estimated]).mean(axis=1))
+    return residuals[
+        :, kind.estimated if isinstance(spec.resample, bool) else model.years.within(spec.resample)
+    ], offset
 
 
 def _with_spread(residuals: Floats, sigma: float) -> Floats:
@@ -136,4 +167,4 @@ def _in_runs(residuals: Floats, places: Floats, autocorrelation: float) -> Float
     scores = ndtri(np.clip((ranks[np.arange(len(ranks)), places.astype(int)] + places % 1) / count, 1e-16, 1 - 1e-16))
     for year in range(1, len(scores)):
         scores[year] = autocorrelation * scores[year - 1] + np.sqrt(1 - autocorrelation**2) * scores[year]
-    return np.minimum(ndtr(scores) * count, count - 1)
+    return np.minimum(ndtr(scores) * count, np.nextafter(count, 0))

@@ -31,15 +31,22 @@ def _sampling(
     return jax.vmap(lambda row: fill(template, row).sampling())(values)
 
 
-def real_data(truth: Hypothesis, years: range, series: Iterable[str], lag: int) -> Data:
-    """The real part of the named series, and when their new values come. `lag` is the procedure's."""
+def real_data(truth: Hypothesis, years: range, series: Iterable[str], lag: int, own: dict[str, Floats]) -> Data:
+    """The past of the named series, and when their new values come. `lag` is the procedure's.
+
+    `own` has any pasts that are each replicate's own, by year, replicate and class.
+    """
     model, coming = truth.model, {}
     for name in series:
         spec = truth.series_error(name)
         since = np.array(years) - model.years.all[np.isfinite(model.real(name))][-1]
         collected = (since % min(spec.interval or 1, _NEVER) == 0) & (not spec.ended)
         coming[name] = collected, min(max(spec.lag, lag), _NEVER)
-    return model.as_data(len(years), coming)
+    data = model.as_data(len(years), coming)
+    simulated = {
+        name: replace(data.records[name], real=array(own[name]), own_past=True) for name in coming if name in own
+    }
+    return replace(data, records=data.records | simulated)
 
 
 def sources(truth: Hypothesis, conditioned: Conditioned, series: Collection[str]) -> dict[str, Source]:
@@ -62,26 +69,29 @@ def sources(truth: Hypothesis, conditioned: Conditioned, series: Collection[str]
 def _index(truth: Hypothesis, conditioned: Conditioned, name: str, spec: SeriesError) -> IndexSource:
     process, creep = conditioned.history.indices[name], np.log1p(spec.q_trend)
     process = replace(process, log_q=process.log_q + creep, log_q_trend=process.log_q_trend + creep)
-    errors = conditioned.block.errors(f"index {name}", spec, float(truth.fit.history.indices[name].sigma))
-    fleets = None
-    if spec.stops_if_closed:  # an index that follows no one fleet needs any of them to fish
-        own = [each.fleet for each in getattr(truth.model.template, "surveys", ()) if each.index.name == name]
-        fleets = array([own in ([], [None], [number]) for number in range(len(truth.model.fleets))])
+    model, fleets, follows = truth.model, None, list[tuple[str, int | None]]()
+    sigma = process.sigma if model.template.simulated else float(truth.fit.history.indices[name].sigma)
+    errors = conditioned.block.errors(f"index {name}", spec, sigma)
+    survey = next((each for each in getattr(model.template, "surveys", ()) if each.index.name == name), None)
+    fleet, of_lengths = survey and survey.fleet, process.gear.per is not None
+    if spec.stops_if_closed or of_lengths:  # an index that follows no one fleet needs any of them to fish
+        fleets = array([fleet in (None, number) for number in range(len(model.fleets))])
+    if survey and conditioned.model.variation is not None:
+        follows = [("selectivity", fleet)] * (fleet is not None)
+        if not (survey.in_numbers or of_lengths):
+            follows.append(("mature_mass", None) if survey.mature else ("catch_mass", fleet or 0))
     process = replace(process, power=process.power * spec.hyperstability)
-    return IndexSource(process, errors, conditioned.gears.get(name), fleets)
+    return IndexSource(process, errors, conditioned.gears.get(name), fleets, tuple(follows))
 
 
 def _composition(
     truth: Hypothesis, block: Block, name: str, process: CompositionProcess, changing: Changing | None
 ) -> CompositionSource:
-    spec, classes = truth.series_error(name), range(truth.model.compositions[name].middles.size)
+    spec = truth.series_error(name)
     if spec.ageing_cv:
         ages = truth.model.template.biology.ages  # type: ignore[attr-defined]
         process = replace(process, grouping=array(_misreading(ages, spec.ageing_cv) @ process.grouping))
-    draws = [
-        np.stack([draw(f"{name} {kind} {number}") for number in classes], axis=-1)
-        for kind, draw in (("normal", block.normals), ("uniform", block.uniforms))
-    ]
+    draws = block.sampling(name, truth.model.compositions[name].middles.size)
     return CompositionSource(
         process, array(spec.sample_size or truth.sample_sizes[name]), array(np.stack(draws, 1)), changing
     )

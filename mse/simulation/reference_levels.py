@@ -49,7 +49,7 @@ def reference_levels(
     Dynamic K is by replicate and future year, and comes with "history_dynamic_K" for the past years.
     """
     fixed = tuple(name for name in names if name != DYNAMIC_K)
-    found = _fixed.over_rows((model.stock, model.reference), _Names(fixed)) if fixed else {}
+    found = _fixed.over_rows((model.usual, model.reference), _Names(fixed)) if fixed else {}
     if DYNAMIC_K in names:
         past, survivors = _unfished_past.over_rows(values, template)
         future = jax.device_get(_unfished_future(replace(model, survivors=survivors)))

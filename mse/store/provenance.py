@@ -24,6 +24,9 @@ def attributes(study: Study, batch_size: int) -> Document:
     posterior = study.spec.posterior.model_dump()
     keys = {name: {_DRAWS: key} if key != name else {} for name, key in study.draw_keys.items()}
     models = [(name, _of_model(study.futures[name], posterior, digests[name]) | keys[name]) for name in study.weights]
+    for name, settings in models:  # where each replicate has its own, even the default takes the place of that
+        if study.models[name].has_own_noise and "autocorrelation" in study.futures[name].recruitment.model_fields_set:
+            settings["future.recruitment.autocorrelation"] = study.futures[name].recruitment.autocorrelation
     procedures = [
         (name, _of_procedure(built.spec, built.digest, [code.digest for code in built.code]))
         for name, built in study.procedures.items()

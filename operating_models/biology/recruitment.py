@@ -8,7 +8,10 @@ from jaxtyping import Array, Scalar
 from operating_models.numerics.elementary import TINY, log
 
 FORMS = ("beverton_holt", "ricker")
+COEFFICIENT_FORMS = (*FORMS, "segmented")
 _NEWTON_STEPS = 30
+_ROUNDING = 0.005  # of a segmented curve's corner, as a share of its breakpoint, so that fits and yield stay smooth
+_OFFSET = (1 + _ROUNDING**2) ** 0.5  # keeps the rounded curve through the origin
 
 
 class StockRecruit(eqx.Module):
@@ -76,10 +79,37 @@ class AdjustedBevertonHolt(eqx.Module):
         return self.rise.unfished_recruits / self._shape(1.0)
 
 
+class Coefficients(eqx.Module):
+    """Recruitment R from spawning output S, with a slope `a` at the origin. `form` indexes COEFFICIENT_FORMS.
+
+    Beverton-Holt: R = a S / (1 + b S).  Ricker: R = a S exp(-b S).  Segmented: R = a min(S, b).
+    """
+
+    form: Array
+    a: Scalar
+    b: Scalar
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        crowding, x = self.b * spawning, spawning / self.b
+        segmented = (1 + _OFFSET) / (x + _OFFSET + jnp.sqrt((x - 1) ** 2 + _ROUNDING**2))
+        return self.a * spawning * self._chosen(1 / (1 + crowding), jnp.exp(-crowding), segmented)
+
+    def equilibrium(self, spawning_per_recruit: Scalar) -> Scalar:
+        """The recruitment that replaces itself. It is negative where the stock cannot."""
+        per_recruit = spawning_per_recruit + TINY
+        gain, least = self.a * per_recruit, 2 * _OFFSET / (1 + _OFFSET)
+        share = (gain + _OFFSET * (gain - 2)) / (2 * (jnp.maximum(gain, least) - 1))
+        segmented = self.a * self.b * jnp.where(gain > least, share, 1 - least / gain)
+        return self._chosen((gain - 1) / (self.b * per_recruit), log(gain) / (self.b * per_recruit), segmented)
+
+    def _chosen(self, *by_form: Array) -> Array:
+        return jnp.where(self.form == 0, by_form[0], jnp.where(self.form == 1, by_form[1], by_form[2]))
+
+
 class Levelled(eqx.Module):
     """Another curve as far as the spawning output `highest`, and flat from there."""
 
-    curve: StockRecruit | AdjustedBevertonHolt
+    curve: StockRecruit | AdjustedBevertonHolt | Coefficients
     highest: Scalar
 
     def __call__(self, spawning: Scalar) -> Scalar:
@@ -91,4 +121,4 @@ class Levelled(eqx.Module):
         return jnp.where(recruits * spawning_per_recruit > self.highest, self.curve(self.highest), recruits)
 
 
-RecruitmentCurve = StockRecruit | AdjustedBevertonHolt | Levelled
+RecruitmentCurve = StockRecruit | AdjustedBevertonHolt | Coefficients | Levelled

@@ -16,6 +16,7 @@ from operating_models.dynamics.catch_equations import (
     ByFleetAndAge,
     CatchEquation,
     MeanF,
+    capped,
     highest_fishing,
     total_fishing,
 )
@@ -68,6 +69,7 @@ class AgeStructuredStock(Stock):
     spawns_unfished: bool = eqx.field(static=True, default=False)
     mean_f: MeanF | None = None
     mean_recruits: Scalar | float = np.nan  # of the past
+    keeps_recruits: bool = eqx.field(static=True, default=False)  # if the survivors that it is given have any already
 
     def typical_multiplier(self) -> Scalar | float:
         return self.typical_recruitment
@@ -93,6 +95,8 @@ class AgeStructuredStock(Stock):
         parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.unfished_output(survivors.numbers)
         recruits = self.recruitment(parents) * self.recruitment_level * multiplier
         youngest = jnp.arange(survivors.numbers.size) == 0
+        if self.keeps_recruits:
+            youngest &= survivors.numbers == 0
         return Population(jnp.where(youngest, recruits, survivors.numbers), survivors.unrecruited)
 
     def harvest(self, state: Population, catch: ByFleet) -> Year:
@@ -117,6 +121,10 @@ class AgeStructuredStock(Stock):
             (spawners * self.mature_mass).sum(),
         )
 
+    def with_fishing_times(self, year: Year, multiplier: Scalar) -> Year:
+        rates = capped(year.rates * multiplier, self.selectivity, self.max_fishing_mortality)
+        return self.fish(year.start, self._limited(rates))
+
     def spawning_biomass(self, state: Population) -> Scalar:
         return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
 
@@ -129,8 +137,11 @@ class AgeStructuredStock(Stock):
         return self.abundance(year, Gear((self.shares[:, None] * self.selected_mass).sum(axis=0), 0.5))
 
     def abundance(self, year: Year, gear: Gear) -> Scalar:
-        present = self.mortality.present(total_fishing(year.rates, self.selectivity), gear.timing)
-        return (gear.weights * year.start.numbers * present).sum()
+        fishing = total_fishing(year.rates, self.selectivity)
+        if gear.per is not None:
+            exposed = year.start.numbers * self.mortality.exposure(fishing)
+            return (gear.weights * exposed).sum() / ((gear.per * exposed).sum() + TINY)
+        return (gear.weights * year.start.numbers * self.mortality.present(fishing, gear.timing)).sum()
 
     def catch_at(self, state: Population, fishing_mortality: Scalar) -> Scalar:
         def per_rate(rates: ByFleet) -> ByFleet:

@@ -53,6 +53,9 @@ class ProductionStock(Stock):
         rate = taken / state
         return Year(state, greater(grown - taken, TINY), rate[None], taken[None], rate, state)
 
+    def with_fishing_times(self, year: Year, multiplier: Scalar) -> Year:
+        return self.harvest(year.start, year.catch * multiplier)
+
     def spawning_biomass(self, state: Scalar) -> Scalar:
         return state
 

@@ -40,10 +40,14 @@ class ReferencePoints(eqx.Module):
 
 
 class Gear(eqx.Module):
-    """What an index measures: the weight it gives each age, and when in the year (0 to 1)."""
+    """What an index measures: the weight it gives each age, and when in the year (0 to 1).
+
+    With `per`, it is a mean over the fish caught, such as their length: their sum with `weights` over that with `per`.
+    """
 
     weights: Float[Array, "age"]
     timing: float = eqx.field(static=True)
+    per: Float[Array, "age"] | None = None
 
 
 class Stock(eqx.Module):
@@ -66,6 +70,10 @@ class Stock(eqx.Module):
     @abstractmethod
     def harvest(self, state: State, catch: Float[Array, "fleet"]) -> Year:
         """Take each fleet's catch, or as much of it as the cap on fishing mortality allows."""
+
+    @abstractmethod
+    def with_fishing_times(self, year: Year, multiplier: Scalar) -> Year:
+        """The year as it would have been with its fishing mortality multiplied, up to the cap."""
 
     @abstractmethod
     def spawning_biomass(self, state: State) -> Scalar:

@@ -46,14 +46,16 @@ class Series(eqx.Module):
 class Record(eqx.Module):
     """One source of data: the catch by fleet, an index (with one class), or proportions by age or length.
 
-    The `real` years are the same in every replicate. The `new` years follow them, and are NaN until they are observed.
+    The `real` years are the same in every replicate, unless each has its `own_past`, which is then simulated too. The
+    `new` years follow them, and are NaN until they are observed.
     """
 
-    real: Float[Array, "real_year class"]
+    real: Float[Array, "real_year *replicate class"]
     new: Float[Array, "year *replicate class"]
     known: Bool[Array, "year"]  # the new years in which it is collected; or, after `Data.in_hand`, those that have come
     lag: Int[Array, ""]  # in years, from collecting a value to advising with it
     middles: Float[Array, "class"] | None  # the size that each class of a composition stands for
+    own_past: bool = eqx.field(static=True, default=False)
 
     def filled(self, blank: float) -> Float[Array, "year *replicate class"]:
         """The new years, with `blank` in those that are not known."""
@@ -152,8 +154,8 @@ class Data(eqx.Module):
         return replace(self, records=records, advised=self.advised.at[observed.year].set(observed.advised))
 
     def for_block(self, wanted: Bool[Array, "replicate"]) -> "Data":
-        """One replicate's data, repeated for each of a block."""
-        block = self._along(lambda leaf, axis: jnp.repeat(jnp.expand_dims(leaf, axis), wanted.size, axis))
+        """One replicate's data, repeated for each of a block. An `own_past` must be that of the block already."""
+        block = self._along(lambda leaf, axis: jnp.repeat(jnp.expand_dims(leaf, axis), wanted.size, axis), past=False)
         return replace(block, wanted=wanted)
 
     def of_replicate(self, row: Array | int) -> "Data":
@@ -165,9 +167,14 @@ class Data(eqx.Module):
         """Where each array of a block has its replicates, as `jax.vmap` takes it for `in_axes`."""
         return jax.tree.map(lambda leaf: leaf if type(leaf) is int else None, self._along(lambda _, axis: axis))
 
-    def _along(self, change: Callable[[Array, int], PyTree]) -> "Data":
+    def _along(self, change: Callable[[Array, int], PyTree], past: bool = True) -> "Data":
         """With `change` made to each array that differs between replicates. It is told their axis."""
-        records = self._each(lambda record: replace(record, new=change(record.new, 1)))
+
+        def of_record(record: Record) -> Record:
+            real = change(record.real, 1) if past and record.own_past else record.real
+            return replace(record, real=real, new=change(record.new, 1))
+
+        records = self._each(of_record)
         changed = change(self.advised, 1), change(self.previous_advice, 0), change(self.wanted, 0)
         return Data(records, self.constants, self.first_year, self.now, *changed)
 

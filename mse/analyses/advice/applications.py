@@ -67,7 +67,9 @@ def _reads_truth(spec: ProcedureSpec, scenario: Scenario) -> bool:
 def _application(name: str, spec: ProcedureSpec, scenario: Scenario) -> Application:
     node = scenario.node.at("procedures", name)
     if _reads_truth(spec, scenario):
-        models = f", such as '{next(iter(scenario.models))}'" if scenario.models else ""
+        models = next(
+            (f", such as '{key}'" for key, each in scenario.models.items() if not each.template.simulated), ""
+        )
         raise node.at("estimator").error(
             f"'{spec.estimator_name}' is given the true stock, which only a simulation knows, so it cannot give real "
             f"advice. Name a model as the estimator{models}. An imported one will do."
@@ -82,6 +84,10 @@ def _application(name: str, spec: ProcedureSpec, scenario: Scenario) -> Applicat
             failures.append(error)
     else:
         raise failures[0]
+    if getattr(source, "template", None) and source.template.simulated:  # type: ignore[attr-defined]
+        raise node.error(
+            f"the past of '{source.name}' is simulated, so it cannot give real advice. Add a 'data' section."
+        )
     future, place, last = scenario.spec.future, scenario.node.at("future"), source.years.last
     agreed = {year: catch for year, catch in future.agreed_catch.items() if year > last}
     check_agreed_catch(agreed, last + 1, place)
@@ -128,7 +134,8 @@ def _query(application: Application, scenario: Scenario) -> None:
     query_biomasses(built, [], node)
     if (source.catch > 0).any():
         query_catches(np.nanmax(source.catch), application.future, {name: built}, scenario.node)
-    newest = max(filter(None, [source, scenario.data, *scenario.models.values()]), key=lambda each: each.years.last)
+    fitted = (each for each in scenario.models.values() if not each.template.simulated)
+    newest = max(filter(None, [source, scenario.data, *fitted]), key=lambda each: each.years.last)
     if newest is not source:
         note(
             f"'{name}' reads the data of '{source.name}', which end in {source.years.last}, though those of "

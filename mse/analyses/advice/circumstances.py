@@ -87,6 +87,7 @@ def _simulated(run: Results, procedure: int, series: str, real: RealData) -> tup
     for position, (model, weight) in enumerate(run.weights.items()):
         if (
             weight
+            and series not in run.fits.get(model, {}).get("simulated", ())  # on a scale that is not the real one's
             and variable in run.data
             and np.isfinite(values := run.read(variable, position, procedure, rows)).any()
         ):
@@ -100,7 +101,9 @@ def _simulated(run: Results, procedure: int, series: str, real: RealData) -> tup
             np.zeros(0),
             f"The run holds no simulated values of {label}, so that is not compared. "
             + (
-                "No operating model has it." if watched("catch")[0] in run.data else "Repeat the run with this release."
+                "No operating model has it with a real past."
+                if watched("catch")[0] in run.data
+                else "Repeat the run with this release."
             ),
         )
     remark = (

@@ -1,7 +1,6 @@
 """Figures drawn from the diagnostic tables."""
 
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mse.common.output import file_stems
 from mse.reporting.drawing import COLOURS, STYLE, by_year
 
 
@@ -20,10 +20,7 @@ def save_figures(tables: dict[str, pd.DataFrame], models: list[str], mass: str, 
     with matplotlib.rc_context(STYLE):
         if len(tables["aic"]) > 1:
             _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)
-        stems = [re.sub(r"[^\w.-]", "_", model)[:80] for model in models]
-        for number, (model, stem) in enumerate(zip(models, stems, strict=True), 1):
-            if [each.casefold() for each in stems].count(stem.casefold()) > 1:
-                stem += f"-{number}"
+        for model, stem in file_stems(models).items():
             own = {name: table[table["model"] == model] for name, table in tables.items()}
             for name, figure in _figures({name: table for name, table in own.items() if len(table)}, mass):
                 figure.suptitle(f"{model}: {name.replace('_', ' ')}")

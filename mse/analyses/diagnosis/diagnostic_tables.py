@@ -15,7 +15,7 @@ from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.documents import Document
 from mse.errors import InputError, note, suggest
-from mse.execution.model_fits import fit_all, fit_each
+from mse.execution.model_fits import fit_all, fit_each, require_fitted
 from mse.execution.pool import Workers
 
 Tables = dict[str, pd.DataFrame]
@@ -39,6 +39,7 @@ def plan_diagnosis(
 ) -> Diagnosis:
     """Check the arguments, and build the shortened models of the retrospective, without fitting anything."""
     models = scenario.choose(names, list(scenario.models)[:1])
+    require_fitted(scenario, models)
     most = min(len(model.years) for model in models) - _LEAST_YEARS
     for name, count, limit in (("peels", peels, max(most, 0)), ("jitters", jitters, 1000)):
         if not (isinstance(count, int) and 0 <= count <= limit):
@@ -59,6 +60,7 @@ def plan_diagnosis(
     reference = [
         scenario.dynamic(name, scenario.node.at("reference_set", name)) for name in scenario.spec.reference_set or ()
     ]
+    reference = [model for model in reference if not model.template.simulated]
     imported = [model.name for model in models if not model.template.refittable]
     if imported and peels:
         note(f"{', '.join(imported)}: an imported history is not refitted, so it can have no retrospective here.")

@@ -14,7 +14,8 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Posterior
 from estimators.fitting.quantities import nudged, quantities, standard_error
 from estimators.models.parameters import Vector
-from mse.analyses.projection import Plan, plan_projection, project_histories
+from mse.analyses.projection.options import Plan, plan_projection
+from mse.analyses.projection.steady import project_histories
 from mse.analyses.reproduction.formulas import evaluate
 from mse.analyses.reproduction.published import Published
 from mse.building.loading import Scenario

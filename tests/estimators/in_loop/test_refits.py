@@ -178,9 +178,9 @@ def test_a_production_model_with_yearly_errors_and_saturation_is_refitted(stock_
     assert_allclose(result.estimated_spawning_biomass, result.spawning_biomass, rtol=2e-5)
 
     truth, *rest = batch.inputs(conditioned)["p"]
-    source = truth.sources["index.cpue"]
-    normals = np.where(np.arange(12)[:, None] == 3, np.inf, source.errors.normals)
-    spoilt = eqx.tree_at(lambda each: each.sources["index.cpue"].errors.normals, truth, normals)
+    source = truth.sources["catch"]
+    normals = np.where(np.arange(12)[:, None] == 3, np.nan, source.errors.normals)
+    spoilt = eqx.tree_at(lambda each: each.sources["catch"].errors.normals, truth, normals)
     failed = looped(spoilt, *rest)[0]
     assert (np.asarray(failed.status) == (np.arange(12) > 3) * Status.FIT_FAILED).all()
     assert np.isfinite(failed.spawning_biomass).all()

@@ -8,7 +8,7 @@ from mse.analyses.reproduction.published import read_published
 from mse.analyses.reproduction.verdicts import UNEXPLAINED, compare
 from mse.building.loading import load
 from mse.execution.pool import Workers
-from mse.scenario.inheritance import bundled
+from mse.scenario.inheritance import bundled, published
 from tests.support import fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
@@ -62,7 +62,7 @@ def test_menhaden_in_both_modes_with_the_factor_of_two_reported():
     assert bridge.rivals[0].last_biomass > 10 * bridge.history.spawning_biomass[-1]
 
 
-@pytest.mark.parametrize("stock", bundled())
+@pytest.mark.parametrize("stock", published())
 def test_every_published_run_is_bundled_unless_its_inputs_are_lost(stock):
     names = set(mse.check(stock)["model"])
     assert {each.model for each in read_published(bundled()[stock].parent)} - names <= {"run11", "Model5"}

@@ -135,14 +135,17 @@ def test_dynamic_k_is_the_biomass_of_a_stock_that_was_never_fished():
 
 
 @pytest.mark.slow
-def test_a_refit_to_exact_data_finds_the_true_dynamic_k_and_mean_recruitment():
+def test_a_refit_finds_dynamic_k_and_mean_recruitment():
+    """The model has no residuals, so its dynamic K is its K, wherever new data move that."""
     for of in ("dynamic_K", "K_mean"):
-        rule = stick(of) | {"f": 0.05, "interval": 30 if of == "K_mean" else 5, "lag": 2}
+        rule = stick(of) | {"f": 0.05, "interval": 5, "lag": 2}
         procedures = {name: rule | {"estimator": name} for name in ("RC", "perfect", "shortcut")}
         procedures["shortcut"]["estimator"] = {"name": "shortcut", "sigma": 0}
+        procedures["K"] = procedures["RC"] | {"trigger": stick("K")["trigger"]}
         found = simulated("RC", procedures, QUIET | {"agreed_catch": {2011: 100}})[1]
         assert_allclose(found["shortcut"].advice, found["perfect"].advice, rtol=1e-9)
-        assert_allclose(found["RC"].advice, found["perfect"].advice, rtol=0.02)
+        assert_allclose(found["RC"].advice[:, 1], found["perfect"].advice[:, 1], rtol=1e-4)
+        assert np.allclose(found["RC"].advice, found["K"].advice, rtol=1e-6) == (of == "dynamic_K")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import mse
 from mse.cli import app
-from mse.scenario.inheritance import bundled, variants
+from mse.scenario.inheritance import bundled, published, variants
 from tests import sources
 from tests.support import SCHAEFER, write_table
 
@@ -42,7 +42,10 @@ def data(tmp_path):
 
 @pytest.mark.parametrize(
     "stock",
-    [name if name == "wreckfish" else pytest.param(name, marks=pytest.mark.slow) for name in bundled() | variants()],
+    [
+        name if name == "wreckfish" else pytest.param(name, marks=pytest.mark.slow)
+        for name in [*published(), *variants()]
+    ],
 )
 def test_the_advice_is_the_loops_first_for_every_bundled_procedure(stock, tmp_path):
     lead = next(iter(mse.check(stock).query("weight > 0").model))

@@ -1,0 +1,59 @@
+"""Random differences in an age-structured stock's biology and selectivity, between replicates and between years."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import cast
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from operating_models.dynamics.age_structured import AgeStructuredStock
+from operating_models.dynamics.stock import Stock
+
+# Multipliers for a block of replicates. "mortality", "mature_mass" and "spawning_output" are by replicate and age, and
+# "selectivity" and "catch_mass" by replicate, fleet and age. One that is left out is 1.
+Factors = dict[str, Array]
+
+
+class Pool(eqx.Module):
+    """Some sets of factors, and which set each replicate has in each year. Arrays in `factors` lead with the sets."""
+
+    factors: Factors
+    chosen: Int[Array, "year replicate"]
+
+
+class Variation(eqx.Module):
+    """Pools whose factors are drawn apart from each other, and multiplied together."""
+
+    pools: tuple[Pool, ...]
+
+    def at(self, year: Int[Array, ""]) -> Factors:
+        """The factors in a year, which is counted from the first simulated one."""
+        return _product(
+            {name: each[pool.chosen[year], jnp.arange(each.shape[1])] for name, each in pool.factors.items()}
+            for pool in self.pools
+        )
+
+    def lasting(self) -> Factors:
+        """Each replicate's factors on average over the years."""
+        return _product({name: each.mean(axis=0) for name, each in pool.factors.items()} for pool in self.pools)
+
+
+def varied(stocks: Stock, factors: Factors) -> AgeStructuredStock:
+    """A block of age-structured stocks, multiplied by the factors."""
+    stock, selectivity = cast(AgeStructuredStock, stocks), factors.get("selectivity", 1)
+    return replace(
+        stock.with_mortality_times(factors["mortality"]) if "mortality" in factors else stock,
+        mature_mass=stock.mature_mass * factors.get("mature_mass", 1),
+        spawning_output=stock.spawning_output * factors.get("spawning_output", 1),
+        selectivity=stock.selectivity * selectivity,
+        selected_mass=stock.selected_mass * selectivity * factors.get("catch_mass", 1),
+    )
+
+
+def _product(parts: Iterable[Factors]) -> Factors:
+    found: Factors = {}
+    for factors in parts:
+        found |= {name: found.get(name, 1) * each for name, each in factors.items()}
+    return found
