@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _HEADLINES = ("K", "B_last", "B_msy", "msy")
 _SAME_NLL = 0.01
+_MOST_YEARS = 15  # of a projection, for every one to be printed
 _FIRST_YEARS = 6  # of a projection with random futures, that are shown beside its last
 
 
@@ -112,7 +113,7 @@ def show_diagnosis(tables: dict[str, pd.DataFrame]) -> None:
 
 
 def show_projection(table: pd.DataFrame) -> None:
-    """Print the decision tables of a projection's last year, or with random futures its first few and its last."""
+    """Print the decision tables of a projection's last year, or with random futures a row for each year."""
     if "p_overfishing" in table:
         return _show_random_projection(table)
     last = table[table["year"] == table.groupby("model")["year"].transform("max")]
@@ -142,7 +143,7 @@ def _show_random_projection(table: pd.DataFrame) -> None:
         for option, found in own.groupby("option", sort=False):
             by_basis = found.set_index(["basis", "year"]).sort_index()
             years = by_basis.loc["median"].index
-            for year in dict.fromkeys([*years[:_FIRST_YEARS], years[-1]]):
+            for year in years if len(years) <= _MOST_YEARS else [*years[:_FIRST_YEARS], years[-1]]:
                 middle, ends = by_basis.loc["median", year], [by_basis.loc[each, year] for each in ("p05", "p95")]
                 spread = " to ".join(figure(each["spawning_biomass"]) for each in ends)
                 cells = [

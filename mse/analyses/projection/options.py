@@ -32,7 +32,8 @@ class Plan:
 
     def rule(self, schedule: Schedule) -> Configured:
         """The rule that carries out a schedule. A step that is still to be solved for has no catch."""
-        levels = {step.f for each in self.options.values() for step in each.values() if isinstance(step.f, str)}
+        every = *self.options.values(), schedule  # so that the options share one program
+        levels = {step.f for each in every for step in each.values() if isinstance(step.f, str)}
         catch, f = np.zeros(len(self.years)), {name: np.zeros(len(self.years)) for name in ("", *levels)}
         for year, step in schedule.items():
             later = slice(year - self.years.start, None)
