@@ -80,7 +80,7 @@ def test_a_reason_covers_only_the_miss_that_it_was_given_for():
 @pytest.mark.slow
 @pytest.mark.parametrize("stock", ["menhaden", "rock-lobster"])
 def test_every_run_misses_only_where_it_is_known_to(stock):
-    assert len(compared(stock, lambda run: True))
+    assert len(compared(stock, lambda run: run != "IIe"))  # which has two optima, and rounding chooses
 
 
 def test_formulas_run_no_code():
