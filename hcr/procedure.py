@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.in_loop.estimator import AbstractEstimator, Result
+from estimators.in_loop.retrospective import Retrospective
 from hcr.banking import Banking, ByReplicate, Ledger
 from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
 from hcr.rules import OneOf
@@ -45,6 +46,7 @@ class Memory(eqx.Module):
     years_closed: ByReplicate
     estimator: PyTree
     ledger: Ledger | None = None
+    retrospective: Retrospective | None = None
 
 
 class Info(eqx.Module):
@@ -73,7 +75,8 @@ class Procedure(eqx.Module):
         last_open = jnp.where(advice > 0, advice, self.timeline.last_open)
         nothing = jnp.zeros_like(advice)
         ledger = None if self.banking is None else Ledger(nothing, nothing + self.timeline.last_catch, nothing > 0)
-        return Memory(advice, last_open, nothing, self.estimator.init(data), ledger)
+        retrospective = Retrospective.blank(advice.size) if self.estimator.revises else None
+        return Memory(advice, last_open, nothing, self.estimator.init(data), ledger, retrospective)
 
     def step(self, memory: Memory, data: Data) -> tuple[Memory, Advice, Info]:
         """Next year's memory, the advice for `data.year`, and how it came about.
@@ -93,6 +96,8 @@ class Procedure(eqx.Module):
         """The memory after an assessment, what the rule is shown, and the estimator's own result."""
         data = replace(data, previous_advice=self.constraints.basis(memory.advice, memory.last_open))
         remembered, result = self.estimator.assess(memory.estimator, data)
+        if memory.retrospective is not None:
+            memory = replace(memory, retrospective=memory.retrospective.after(result, data.years_in_hand))
         return replace(memory, estimator=remembered), Assessment(replace(data, truth=None), result.estimate), result
 
     def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
@@ -130,6 +135,8 @@ class Procedure(eqx.Module):
         if self.estimator.assesses and self.estimator.estimates_biomass and result.estimate is not None:
             estimates = jax.vmap(_estimates)(result.estimate, advice)
             working |= {name: jnp.where(result.converged, each, jnp.nan) for name, each in estimates.items()}
+        if memory.retrospective is not None:
+            working |= {"last_biomass": memory.retrospective.lasts[0], "mohns_rho": memory.retrospective.rho}
         return replace(memory, advice=advice), Info(flags, working)
 
     @quick_jit
@@ -161,7 +168,8 @@ class Procedure(eqx.Module):
             both = replace(ledger, allowed=catch), self.banking.step(ledger, catch, turn)
             ledger = jax.tree.map(partial(jnp.where, agreed), *both)
             moved = ledger.allowed - catch
-        return Memory(standing, last_open, years_closed, memory.estimator, ledger), Advice(catch, moved), info
+        memory = replace(memory, advice=standing, last_open=last_open, years_closed=years_closed, ledger=ledger)
+        return memory, Advice(catch, moved), info
 
 
 class PlainProcedure(Procedure):

@@ -123,8 +123,8 @@ def fit(
 ) -> pd.DataFrame:
     """Fit the named models, or all of them, and return `model`, `quantity`, `value` and `cv`.
 
-    With `out`, the table is also written to estimates.csv in that folder. If a fit fails, the other models' estimates
-    are written and then `FitError` is raised.
+    With `out`, the table is also written to estimates.csv in that folder, and each year's biomass, F and recruits to
+    estimates_by_year.csv. If a fit fails, the other models' estimates are written and then `FitError` is raised.
     """
     from mse.execution.model_fits import estimate_rows, fit_each, note_concerns, require_success
 
@@ -135,7 +135,7 @@ def fit(
         fits = fit_each(chosen, pool)
         usable = {name: each for name, each in fits.items() if not each.failure}
         note_concerns(usable)
-        found = estimate_rows(loaded.models, usable, pool)
+        found, yearly = estimate_rows(loaded.models, usable, pool)
     found |= {
         name: [("sustainable_yield", each.sustainable_yield, math.nan)] for name, each in loaded.catch_only.items()
     }
@@ -144,6 +144,8 @@ def fit(
     )
     if len(table):
         _written(table, folder, "estimates")
+    if yearly:
+        _written(pd.concat(yearly, ignore_index=True), folder, "estimates_by_year")
     require_success(fits)
     return table
 

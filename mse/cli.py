@@ -137,7 +137,7 @@ def fit(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit models to their data, and write estimates.csv.
+    """Fit models to their data, and write estimates.csv and estimates_by_year.csv.
 
     The default is every model. With --posterior, only the first of them is sampled unless --model is given.
     """

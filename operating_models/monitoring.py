@@ -7,10 +7,12 @@ from functools import partial
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import Array, Float, Int, PyTree, Scalar
 
 from operating_models.biology.change import Changing
+from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.implementation import Fished
+from operating_models.numerics.elementary import TINY
 from operating_models.numerics.noise import Errors
 from operating_models.observation import CompositionProcess, IndexProcess, sampled
 
@@ -21,8 +23,8 @@ class Source(eqx.Module):
     """What fills one of the records in `Data`."""
 
     @abstractmethod
-    def noise(self) -> Array:
-        """The random part of all its observations. It leads with the year axis."""
+    def noise(self) -> PyTree:
+        """The random part of all its observations. Each array leads with the year axis."""
 
     @abstractmethod
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
@@ -83,3 +85,22 @@ class CompositionSource(Source):
             process = replace(process, selected=process.selected * factor[:, process.fleet, :, None])
         expected = jax.vmap(CompositionProcess.expected)(process, fished.stock, fished.year)  # type: ignore[arg-type]
         return sampled(expected, self.size, *noise)
+
+
+class Miscounted(Source):
+    """Another source, which sees the numbers at each age with an error of their own.
+
+    A gear's total and its proportions at age are given the same `factors`, so that their product is numbers at age.
+    """
+
+    source: Source
+    factors: Float[Array, "year replicate age"]
+
+    def noise(self) -> PyTree:
+        return self.source.noise(), self.factors
+
+    def observe(self, fished: Fished, year: Int[Array, ""], noise: PyTree) -> Values:
+        start = fished.stock.disturbed(fished.year.start, noise[1])
+        seen = jax.vmap(AgeStructuredStock.fish)(fished.stock, start, fished.year.rates)  # type: ignore[arg-type]
+        landed = fished.landed * seen.catch / (fished.year.catch + TINY)
+        return self.source.observe(replace(fished, year=seen, landed=landed), year, noise[0])

@@ -52,6 +52,7 @@ class OperatingModel(eqx.Module):
     schedules: Changing | None = None  # the stock's fields that a change in growth, maturity or selectivity alters
     dynamic_k: Float[Array, "year replicate"] | None = None  # spawning biomass had there never been fishing
     variation: Variation | None = None
+    survival: Float[Array, "year replicate age"] | None = None  # process error, which multiplies each year's survivors
 
     @property
     def usual(self) -> Stock:
@@ -73,6 +74,7 @@ class OperatingModel(eqx.Module):
         fished = self.implementation.fish(start.stock, start.state, advice, draws.year, draws.implementation)
         fished = fished if self.variation is None else replace(fished, factors=self.variation.at(draws.year))
         survivors = fished.year.survivors
+        survivors = survivors if self.survival is None else self.stock.disturbed(survivors, self.survival[draws.year])
         past = jax.tree.map(
             lambda by_year, new: by_year.at[draws.year + 1].set(new, mode="drop"), state.past, survivors
         )

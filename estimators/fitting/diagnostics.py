@@ -7,15 +7,15 @@ import jax
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from estimators.fitting.evaluation import histories, objective_of
-from estimators.fitting.fit import Fit, scatter
+from estimators.fitting.evaluation import histories
+from estimators.fitting.fit import Fit, scatter, search_from, whole_nll
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
-from estimators.models.model import History, Model
+from estimators.models.model import History, Model, StateSpace
 from estimators.models.parameters import Parameters, Vector, fill, parts
 from estimators.models.recruitment_model import Residuals
-from estimators.solvers.newton import minimise
+from estimators.models.state_space_model import Counts
 from estimators.solvers.optimum import Optimum
 from operating_models.numerics.compilation import quick_jit
 
@@ -57,7 +57,7 @@ def profile(fit: Fit, name: str) -> Profile:
         items = [replace(each, start=value) for each, value in zip(fit.parameters.items, values, strict=True)]
         items[position] = replace(items[position], free=free)
         space = Parameters(items).space()
-        optimum = minimise(objective_of(fit.template, space), space.start, space)
+        optimum = search_from(space.start, fit.template, Parameters(items))
         return optimum, space.values(optimum.point)
 
     centre = refit(fit.values, free=True)
@@ -94,7 +94,7 @@ def profile(fit: Fit, name: str) -> Profile:
     interval = end(slice(best, None, -1)), end(slice(best, None))
     return Profile(
         rows[:, position],
-        histories(fit.template, rows),
+        whole_nll(histories(fit.template, rows), fit.parameters, nll),
         [bool(each.converged) for each, _ in found],
         rows[best, position],
         interval,
@@ -105,7 +105,7 @@ def jittered(fit: Fit, number: int) -> tuple[Optimum, History]:
     """A refit from a random point round the estimate."""
     space = fit.parameters.space()
     start = scatter(fit.parameters, fit.optimum.point, np.random.default_rng([1, number]))
-    optimum = minimise(objective_of(fit.template, space), start, space)
+    optimum = search_from(start, fit.template, fit.parameters)
     return optimum, histories(fit.template, space.values(optimum.point))
 
 
@@ -115,9 +115,9 @@ def mohns_rho(full: Vector, peels: list[Vector]) -> float:
 
 
 def parameter_count(fit: Fit) -> int:
-    """Free parameters, and those estimated in closed form."""
+    """Free parameters that are not integrated out or fitted afterwards, and those estimated in closed form."""
     model = fill(fit.template, fit.values)
-    count = len(fit.parameters.free)
+    count = int(fit.parameters.having("fixed", "spread").sum())
     for index in parts(model, Index):
         count += bool(index.weight) * (int(index.q == 0) + int(index.sigma == 0 and index.variances is None))
     return count + sum(bool(each.weight) and each.likelihood != "multinomial" for each in parts(model, Composition))
@@ -130,7 +130,8 @@ def evidence_key(fit: Fit) -> str:
         np.reshape(model.catch, -1),
         [(each.log_values, each.observed, each.weight, each.variances) for each in parts(model, Index)],
         [(each.proportions, each.sample_sizes, each.weight, each.likelihood) for each in parts(model, Composition)],
-        [(each.sigma, each.estimated) for each in parts(model, Residuals)],
+        [(each.sigma, each.estimated) for each in parts(model, Residuals) if not isinstance(model, StateSpace)],
+        [(each.log_values, each.observed) for each in parts(model, Counts)],
         [prior for prior, _ in model.priors],
         [sigma for _, sigma in getattr(model, "shifts", ())],
         getattr(getattr(model, "fitted_catch", None), "sigmas", None),

@@ -76,9 +76,7 @@ def objective_of(template: Model, space: Space) -> Objective:
     evaluate = _evaluator(template)
 
     def objective(point: Vector) -> tuple[float, Vector]:
-        values = space.values(point)
-        found = np.asarray(evaluate(values)[0])
-        scale = np.where(space.logarithmic, values[space.index], 1)
-        return float(found[0]) if np.isfinite(found[0]) else np.inf, found[1:][space.index] * scale
+        found = np.asarray(evaluate(space.values(point))[0])
+        return space.on_scale(point, found[0], found[1:])
 
     return objective

@@ -6,13 +6,14 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree, Scalar
 
 from estimators.fitting.evaluation import histories
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Fit, whole_nll
 from estimators.models.model import History
 from estimators.models.parameters import Vector
 from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.dynamics.stock import State, Stock
 from operating_models.numerics.compilation import quick_jit
 
+Estimates = dict[str, tuple[float, float]]
 REPLACEMENT_YEARS = 10
 _NUDGE = 1e-4  # standard errors
 
@@ -83,7 +84,7 @@ def quantities(fit: Fit, values: Vector, history: History, ratios: tuple[float, 
         "F_last_over_F_msy": fishing / outlook["F_msy"],
         **history.quantities,
     }
-    for name, index in history.indices.items():
+    for name, index in () if history.at_age else history.indices.items():  # whose q is by age
         found[f"q.{name}"] = np.exp(index.log_q - index.log_q_trend * history.catch.shape[1])
     estimated = {item.name: values[:, i] for i, item in enumerate(fit.parameters.items) if item.free}
     return found | {name: column for name, column in estimated.items() if name not in found}
@@ -111,13 +112,22 @@ def coefficient_of_variation(results: Vector) -> float:
     return float(error / size) if error > 1e-7 * size > 0 else np.nan
 
 
-def estimates(fit: Fit, ratios: tuple[float, ...] = ()) -> dict[str, tuple[float, float]]:
+def estimates(fit: Fit, ratios: tuple[float, ...] = ()) -> Estimates:
     """Each quantity's value and CV. `ratios` are the shares of spawners per recruit to find F for."""
+    return summary(fit, ratios)[0]
+
+
+def summary(fit: Fit, ratios: tuple[float, ...] = ()) -> tuple[Estimates, dict[str, tuple[Vector, Vector]]]:
+    """The `estimates`; and spawning biomass, F and any recruits by year, each with its CVs, or NaN without any."""
     values = nudged(fit)
-    found = quantities(fit, values, histories(fit.template, values), ratios)
-    return {
+    history = whole_nll(histories(fit.template, values), fit.parameters, fit.optimum.value)
+    found = {
         name: (float(results[0]), np.nan if name.startswith("nll") else coefficient_of_variation(results))
-        for name, results in found.items()
+        for name, results in quantities(fit, values, history, ratios).items()
+    }
+    return found, {
+        name: (np.asarray(each[0]), np.array([coefficient_of_variation(year) for year in np.asarray(each).T]))
+        for name, each in history.trajectories().items()
     }
 
 

@@ -11,6 +11,7 @@ from estimators.fitting.fit import Fit
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.state_space_model import StateSpaceModel
 from operating_models.numerics.compilation import quick_jit
 from operating_models.observation import sampled
 
@@ -21,6 +22,8 @@ _CELLS = 40_000  # simulated to find a size, which fixes the spread to about hal
 def effective_sizes(fit: Fit) -> dict[str, float]:
     """For each composition, the number of fish whose sampling error has the spread of the fit's residuals."""
     assert isinstance(fit.template, AgeStructuredModel)
+    if isinstance(fit.template, StateSpaceModel):  # whose errors are in its numbers at age
+        return {f"age.{each.name}": np.inf for each in fit.template.counts if each.sampled}
     if fit.template.simulated:
         return {name: float(each.sample_sizes[0]) for name, each in fit.template.compositions().items()}
     compared = comparisons(fit)

@@ -11,14 +11,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.likelihoods.composition_likelihood import Composition
-from estimators.likelihoods.index_likelihood import Index
 from estimators.models.age_structured_model import AgeStructuredModel, Sampler
 from estimators.models.model import Model
 from estimators.models.production_model import ProductionModel
 from estimators.models.recruitment_model import Residuals
 from operating_models.dynamics.stock import State, Year
 from operating_models.interface.data import Data
-from operating_models.numerics.elementary import log
 
 
 class _ContinuedProduction(ProductionModel):
@@ -48,13 +46,13 @@ def continued(model: Model, data: Data, residuals: Array, rates: Float[Array, "y
     parts["last"], catch = len(model.catch) + data.years_in_hand - 1, data.records["catch"].new
     if isinstance(model, ProductionModel):
         parts["catch"] = jnp.concatenate([model.catch, catch[:, 0]])
-        parts["indices"] = tuple(_index(index, data) for index in model.indices)
+        parts["indices"] = tuple(index.continued(data) for index in model.indices)
         return _ContinuedProduction(**parts)
 
     parts["catch"] = jnp.concatenate([model.catch, catch])
     parts["fleets"] = tuple(_sampler(fleet, data) for fleet in model.fleets)
     parts["surveys"] = tuple(
-        replace(survey, index=_index(survey.index, data), sampler=_sampler(survey.sampler, data))
+        replace(survey, index=survey.index.continued(data), sampler=_sampler(survey.sampler, data))
         for survey in model.surveys
     )
     if (fitted := model.fitted_catch) is not None:
@@ -64,23 +62,6 @@ def continued(model: Model, data: Data, residuals: Array, rates: Float[Array, "y
         extended = _residuals(model.recruitment.residuals, residuals, data)
         parts["recruitment"] = replace(model.recruitment, residuals=extended)
     return _ContinuedAges(**parts)
-
-
-def _index(index: Index, data: Data) -> Index:
-    record = data.records[f"index.{index.name}"]
-    values, seen = record.filled(1)[:, 0], record.known
-    variances, effort = index.variances, index.effort
-    if variances is not None:
-        variances = jnp.concatenate([variances, jnp.full(seen.size, jnp.mean(variances, where=index.observed))])
-    if effort is not None and index.saturation is not None:
-        effort = jnp.concatenate([effort, seen * data.records["catch"].new[:, index.saturation.fleet] / values])
-    return replace(
-        index,
-        log_values=jnp.concatenate([index.log_values, log(values)]),
-        observed=jnp.concatenate([index.observed, seen]),
-        variances=variances,
-        effort=effort,
-    )
 
 
 def _sampler(sampler: Sampler, data: Data) -> Sampler:

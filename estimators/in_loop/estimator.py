@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, PyTree
+from jaxtyping import Array, Bool, Float, PyTree
 
 from operating_models.dynamics.stock import State
 from operating_models.interface.data import Data
@@ -21,6 +21,8 @@ class Result(eqx.Module):
     estimate: Estimate | None
     converged: Bool[Array, "replicate"]  # where it is false, the procedure falls back
     at_bound: Bool[Array, "replicate"]
+    # From an estimator that `revises`: its spawning biomass in the last real year, and in each new one that is in hand.
+    past: Float[Array, "replicate new_year+1"] | None = None
 
     @staticmethod
     def certain(estimate: Estimate | None, data: Data) -> "Result":
@@ -38,6 +40,7 @@ class AbstractEstimator(eqx.Module):
     reads_truth: ClassVar[bool] = False  # in place of data. It then has the operating model's ages, and no real use
     assesses: ClassVar[bool] = True  # so its years count as assessments
     estimates_biomass: ClassVar[bool] = True  # and not only a yield
+    revises: ClassVar[bool] = False  # its account of earlier years, with each assessment
 
     def series(self) -> list[str]:
         """The records that its settings name, such as "index.cpue". It is always given the catch."""

@@ -10,22 +10,17 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree, Scalar
 from scipy.linalg import block_diag
 
 from estimators.fitting.evaluation import objective_of
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Fit, penalised
 from estimators.in_loop.continuation import continued
-from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
+from estimators.in_loop.refit import Account, Found, Reading, Refit, with_point
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
 from estimators.models.parameters import Vector, fill, mapped
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
-from estimators.solvers.newton import hessian
-from operating_models.dynamics.stock import State, Stock
+from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data
-from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
-from operating_models.observation import proportions
-
-_LEAST_CURVATURE = 0.01  # so that the first step along a direction that the data ignore is not vast
 
 
 class Memory(eqx.Module):
@@ -36,42 +31,29 @@ class Memory(eqx.Module):
     years: Array  # of simulated data that it had
 
 
-class Reading(eqx.Module):
-    """How the operating model's fleets and classes add up to the estimator's."""
-
-    fleets: Float[Array, "theirs ours"]
-    classes: dict[str, Float[Array, "theirs ours"]]
-    shares: Float[Array, "ours"]  # of the advice
-
-
-class ModelRefit(AbstractEstimator):
+class ModelRefit(Refit):
     """Any model, fitted again by BFGS to its real data and each replicate's new data.
 
     A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
-
-    Replicates are fitted one after another: each takes its own number of steps, and its arrays stay in the cache.
     """
 
-    template: Model
-    reading: Reading
     values: Float[Array, "parameter"]
     free: Int[Array, "free"]
     logarithmic: Bool[Array, "free"]
     box: Box
     rugged: Int[Array, "few"]  # those with more corners than the two of a trapezoid prior, which has one minimum
-    first: Memory
     last_rates: Int[Array, "fleet"]  # where each fleet's last real rate is in a point
     last_catches: Float[Array, "fleet"]  # and the catch that it took
     residuals: int = eqx.field(static=True)  # how many are to come
     rates: int = eqx.field(static=True)
-    tracks_unfished: bool = eqx.field(static=True, default=False)  # so that its estimates have a dynamic K
 
     @staticmethod
     def of(fit: Fit, inverse: Vector, years: int, reading: Reading) -> "ModelRefit":
         """The estimator that goes on from a fit to the real data, with room for this many new `years`.
 
-        `inverse` is that fit's `inverse_hessian`.
+        `inverse` is that fit's `inverse_hessian`. A sigma of recruitment that was estimated is held.
         """
+        fit = penalised(fit)
         model, space = fit.template, fit.parameters.space()
         positions: PyTree = fill(model, np.arange(space.fixed.size, dtype=float))
         lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
@@ -95,75 +77,35 @@ class ModelRefit(AbstractEstimator):
                     last_rates.append(add(slots, np.ravel(sigma)[-1] ** 2))
                     last_catches.append(catch[catch > 0][-1])
         low, high = np.concatenate(lower), np.concatenate(upper)
-        corners = np.full((low.size, max((kinks.size for kinks in space.kinks), default=0)), np.inf)
-        for row, kinks in zip(corners, space.kinks, strict=False):
-            row[: kinks.size] = kinks
         point = np.clip(np.pad(fit.optimum.point, (0, low.size - space.index.size)), low, high)
         start = point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)
-        first, box = Memory(*jax.device_get(start)), Box(*jax.device_get((low, high, corners)))
+        first, box = Memory(*jax.device_get(start)), Box.of(low, high, space.kinks)
         rugged = np.flatnonzero([kinks.size > 2 for kinks in space.kinks])
-        arrays = fit.values, space.index, space.logarithmic, box, rugged, first, np.array(last_rates, int)
+        arrays = fit.values, space.index, space.logarithmic, box, rugged, np.array(last_rates, int)
         model = mapped(model, Composition, Composition.streamlined)
         rest = jax.device_get((*arrays, np.array(last_catches, float)))
-        return ModelRefit(model, reading, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
-
-    def init(self, data: Data) -> Memory:
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (data.wanted.size, *leaf.shape)), self.first)
-
-    def assess(self, memory: Memory, data: Data) -> tuple[Memory, Result]:
-        blank = jax.eval_shape(self._refit, jax.tree.map(lambda leaf: leaf[0], memory), self._read(data, 0))[1]
-
-        def one(i: Array, block: tuple[Memory, PyTree]) -> tuple[Memory, PyTree]:
-            found = self._refit(jax.tree.map(lambda leaf: leaf[i], block[0]), self._read(data, i))
-            return jax.tree.map(lambda leaf, value: leaf.at[i].set(value), block, found)
-
-        count = data.wanted.sum()
-        results = jax.tree.map(lambda leaf: jnp.zeros((data.wanted.size, *leaf.shape), leaf.dtype), blank)
-        memory, results = jax.lax.fori_loop(0, count, one, (memory, results))
-        rows = jnp.minimum(jnp.arange(data.wanted.size), count - 1)
-        (stock, state, unfished), converged, at_bound = jax.tree.map(lambda leaf: leaf[rows], results)
-        reference = jax.vmap(type(stock).reference_points)(stock)
-        return memory, Result(carried_forward(Estimate(stock, state, reference), data, unfished), converged, at_bound)
-
-    def _read(self, block: Data, replicate: Array | int) -> Data:
-        """One replicate's data in the model's own fleets and classes, with zeros where there are none.
-
-        The model ends with the catches in hand, so later data of other kinds wait too.
-        """
-        data = block.of_replicate(replicate)
-        catch, records = data.records["catch"], {}
-        for name, record in data.records.items():
-            seen = ~jnp.isnan(record.new).any(axis=1)  # a catch rate may have stopped in this replicate
-            records[name] = record = replace(record, known=record.known & catch.known & seen)
-            if name in self.reading.classes:  # the estimator may drop the smallest classes
-                records[name] = replace(record, new=proportions(record.filled(0) @ self.reading.classes[name]))
-        return replace(data, records=records | {"catch": replace(catch, new=catch.filled(0) @ self.reading.fleets)})
+        return ModelRefit(model, reading, first, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
 
     @quick_jit
-    def _refit(self, memory: Memory, data: Data) -> tuple[Memory, tuple[tuple[Stock, State, State], Array, Array]]:
-        def objective(point: Point) -> tuple[Scalar, tuple[Stock, State]]:
+    def _refit(self, memory: Memory, data: Data) -> tuple[Memory, Found]:
+        def objective(point: Point) -> tuple[Scalar, Account]:
             history = self._model(point, data).history()
-            return history.nll_total, (history.stock, history.survivors)
+            return history.nll_total, (history.stock, history.survivors, history.spawning_biomass)
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
             found = minimise(objective, self._started(memory, data), memory.inverse, self.box, self.rugged)
-            point, converged, (stock, survivors) = found.point, found.converged, found.outcome
+            point, converged, account = found.point, found.converged, found.outcome
             kept = Memory(point, found.inverse, data.years_in_hand), replace(memory, inverse=self.first.inverse)
             memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)
         else:
-            stock, survivors = objective(point)[1]
-        stock, unfished = stock.with_shares(self.reading.shares), None
-        if self.tracks_unfished:
-            by_year = self._model(point, data).unfished().survivors
-            unfished = jax.tree.map(lambda leaf: leaf[len(leaf) - len(data.advised) + data.years_in_hand - 1], by_year)
+            account = objective(point)[1]
         at_bound = ((point <= self.box.lower) | (point >= self.box.upper))[: self.free.size].any()
-        return memory, ((stock, stock.renew(survivors, stock.typical_multiplier()), unfished), converged, at_bound)
+        return memory, (self._handed_on(self._model(point, data), account, data), converged, at_bound)
 
     def _model(self, point: Point, data: Data) -> Model:
         own, residuals, log_rates = jnp.split(point, [self.free.size, self.free.size + self.residuals])
-        natural = jnp.where(self.logarithmic, jnp.exp(jnp.where(self.logarithmic, own, 0)), own)
-        values = self.values.at[self.free].set(natural, unique_indices=True, indices_are_sorted=True)
+        values = with_point(self.values, self.free, self.logarithmic, own)
         rates = catch = data.records["catch"].new
         if self.rates:
             rates = jnp.where(catch > 0, jnp.exp(log_rates.reshape(-1, len(catch)).T), 0)
@@ -188,7 +130,5 @@ class ModelRefit(AbstractEstimator):
 
 def inverse_hessian(fit: Fit) -> Vector:
     """The inverse Hessian of a fit to real data, by free parameter, with held ones too, and made positive definite."""
-    space, point = fit.parameters.space(), fit.optimum.point
-    curvature = hessian(objective_of(fit.template, space), point, space, np.ones(point.size, bool))
-    eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature))
-    return (axes / np.maximum(np.abs(eigenvalues), _LEAST_CURVATURE)) @ axes.T
+    space, point = (fit := penalised(fit)).parameters.space(), fit.optimum.point
+    return definite_inverse(hessian(objective_of(fit.template, space), point, space, np.ones(point.size, bool)))

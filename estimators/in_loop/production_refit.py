@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
+from typing import ClassVar, cast
 
 import equinox as eqx
 import jax
@@ -15,6 +15,7 @@ from estimators.models.model import shortfall
 from estimators.models.parameters import Parameter, fill
 from estimators.models.production_model import ProductionModel
 from estimators.solvers.gauss_newton import Evaluation, Point, minimise_each
+from operating_models.dynamics.production import ProductionStock
 from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate
 from operating_models.numerics.elementary import log
@@ -50,6 +51,7 @@ class _Pass(eqx.Module):
     slopes: list[Scalar]
     sums: list[_Sums]
     latest: list[tuple[Scalar, list[Scalar]]]  # added a year late, or XLA would work them out again for every sum
+    last_real: Scalar  # the biomass in the last year of real data
 
     def totals(self) -> list[_Sums]:
         return jax.tree.map(jnp.add, self.sums, [_Sums.of(*each) for each in self.latest])
@@ -61,6 +63,7 @@ class ProductionRefit(AbstractEstimator):
     Each fit starts from that replicate's previous estimate, and the first from the fit to the real data.
     """
 
+    revises: ClassVar[bool] = True
     template: ProductionModel
     values: Float[Array, "parameter"]
     first: Point
@@ -78,7 +81,7 @@ class ProductionRefit(AbstractEstimator):
 
         The running sums need one variance for each index. Other models go through `ModelRefit`.
         """
-        if not (isinstance(fit.template, ProductionModel) and fit.parameters.free):
+        if not (type(fit.template) is ProductionModel and fit.parameters.free):
             return False
         return all(index.variances is None and index.saturation is None for index in fit.template.indices)
 
@@ -118,12 +121,22 @@ class ProductionRefit(AbstractEstimator):
             lambda point, series: self._evaluate(point, series, observed, years), memory, series, self.lower, self.upper
         )
 
-        def estimated(point: Point, survivors: Scalar) -> Estimate:
-            stock = self._model(self._natural(point)).stock
-            return Estimate(stock, stock.renew(survivors, 1.0), stock.reference_points())
+        def stock_at(point: Point) -> ProductionStock:
+            return self._model(self._natural(point)).stock
 
-        estimate = carried_forward(jax.vmap(estimated)(found.point, found.outcome), data)
-        return found.point, Result(estimate, found.converged, found.held.any(axis=1))
+        def advance(year: Array, past: Array) -> Array:
+            harvest = jax.vmap(lambda point, *rest: stock_at(point).harvest(*rest).survivors)
+            return past.at[year + 1].set(
+                harvest(found.point, past[year], series[0][real.catch.size - 1 + year, :, None])
+            )
+
+        stock = jax.vmap(stock_at)(found.point)
+        past = jnp.broadcast_to(found.outcome, (len(data.advised) + 2, data.wanted.size))
+        past = jax.lax.fori_loop(0, data.years_in_hand + 1, advance, past)
+        estimate = Estimate(stock, past[data.years_in_hand + 1], jax.vmap(type(stock).reference_points)(stock))
+        return found.point, Result(
+            carried_forward(estimate, data), found.converged, found.held.any(axis=1), past[:-1].T
+        )
 
     def _natural(self, point: Point) -> list[Scalar]:
         return [jnp.exp(x) if logarithmic else x for x, logarithmic in zip(point, self.logarithmic, strict=True)]
@@ -171,14 +184,15 @@ class ProductionRefit(AbstractEstimator):
 
             (survivors, *errors), derivatives = with_slopes(residuals, carry.biomass, carry.slopes)
             terms = [(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
-            return _Pass(survivors, [d[0] for d in derivatives], carry.totals(), terms)
+            last_real = jnp.where(y < self.template.catch.size, carry.biomass, carry.last_real)
+            return _Pass(survivors, [d[0] for d in derivatives], carry.totals(), terms, last_real)
 
         zero = jnp.zeros(())
         zeros = [zero] * len(values)
         biomass, slopes = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
         nothing = [(zero, zeros)] * (1 + len(observed))
         end = jax.lax.fori_loop(
-            0, years, advance, _Pass(biomass, slopes, [_Sums.of(*each) for each in nothing], nothing)
+            0, years, advance, _Pass(biomass, slopes, [_Sums.of(*each) for each in nothing], nothing, zero)
         )
         short, *sums = end.totals()
 
@@ -199,4 +213,4 @@ class ProductionRefit(AbstractEstimator):
 
             value, gradient = value + prior_nll(point), gradient + jax.grad(prior_nll)(point)
             matrix += jnp.maximum(jax.hessian(prior_nll)(point), 0)  # diagonal, since each prior has one parameter
-        return Evaluation(value, gradient, matrix, end.biomass)
+        return Evaluation(value, gradient, matrix, end.last_real)

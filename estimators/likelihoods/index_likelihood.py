@@ -1,11 +1,14 @@
 """The lognormal likelihood of an abundance index."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from operating_models.dynamics.stock import Gear
+from operating_models.interface.data import Data
 from operating_models.numerics.elementary import TINY, log
 from operating_models.observation import IndexProcess, Saturation
 
@@ -70,3 +73,20 @@ class Index(eqx.Module):
         spread = jnp.sqrt((errors**2).mean(where=seen) + LEAST_VARIANCE)
         process = IndexProcess(gear, log_q + years * trend, trend, spread, jnp.ones(()), abundance[-1], self.saturation)
         return comparison, process
+
+    def continued(self, data: Data) -> "Index":
+        """Itself with one replicate's new years. Those of a series with variances by year take their mean."""
+        record = data.records[f"index.{self.name}"]
+        values, seen = record.filled(1)[:, 0], record.known
+        variances, effort = self.variances, self.effort
+        if variances is not None:
+            variances = jnp.concatenate([variances, jnp.full(seen.size, jnp.mean(variances, where=self.observed))])
+        if effort is not None and self.saturation is not None:
+            effort = jnp.concatenate([effort, seen * data.records["catch"].new[:, self.saturation.fleet] / values])
+        return replace(
+            self,
+            log_values=jnp.concatenate([self.log_values, log(values)]),
+            observed=jnp.concatenate([self.observed, seen]),
+            variances=variances,
+            effort=effort,
+        )

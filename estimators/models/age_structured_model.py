@@ -151,7 +151,7 @@ class AgeStructuredModel(Model):
         future = replace(future, mean_recruits=self._mean_recruits(years.start.numbers[:, 0]))
         if not self.recruitment.extrapolates:
             curve = cast(StockRecruit, future.recruitment)
-            future = replace(future, recruitment=Levelled(curve, output[: self.recent.size].max()))
+            future = replace(future, recruitment=Levelled(curve, self._highest(output)))
         series = {
             "recruits": years.start.numbers[:, 0],
             "spawning_output": output,
@@ -194,7 +194,14 @@ class AgeStructuredModel(Model):
             highest = cast(Levelled, cast(AgeStructuredStock, self.run()[0].stock).recruitment).highest
             curves = cast(StockRecruit, stocks.recruitment)
             stocks = replace(stocks, recruitment=Levelled(curves, jnp.full(departures.size, highest)))
-        return unfished_years(stocks, departures, self.first_age)
+        return unfished_years(stocks, departures, self.first_age, self._survival(fished))
+
+    def _survival(self, years: Year) -> Float[Array, "year age"] | None:
+        """Any process error that multiplied each year's survivors."""
+        return None
+
+    def _highest(self, output: Float[Array, "year"]) -> Scalar:
+        return output[: self.recent.size].max()
 
     def _mean_recruits(self, recruits: Float[Array, "year"]) -> Scalar:
         return self.recruitment.mean(recruits, jnp.ones(recruits.size, bool))

@@ -1,5 +1,6 @@
 """An assessment fitted elsewhere. Its numbers and F at age are taken as they are, and only the future is ours."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar, cast
@@ -12,8 +13,9 @@ from jaxtyping import Array, Float, Scalar
 from estimators.likelihoods.comparison import Comparison
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import History
-from estimators.models.recruitment_model import recruit_nll
+from estimators.models.recruitment_model import Residuals, recruit_nll
 from operating_models.biology.life_history import Schedule
+from operating_models.biology.recruitment import RecruitmentCurve
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population
 from operating_models.dynamics.catch_equations import Baranov
 from operating_models.dynamics.stock import State, Year
@@ -22,39 +24,38 @@ from operating_models.numerics.compilation import quick_jit
 ByFleet = Float[Array, "year fleet age"]
 
 
-class ImportedModel(AgeStructuredModel):
-    """An age-structured model whose past is given by year and age, and whose only likelihood is of its recruits.
+class TabulatedModel(AgeStructuredModel):
+    """An age-structured model whose past is a table of numbers and F, and is not worked out from its recruits.
 
-    `fitted_catch` holds each fleet's F. Recruitment residuals are not parameters: they follow from the curve.
+    Recruitment residuals are not parameters: they follow from the curve.
     """
 
-    refittable: ClassVar[bool] = False
-    numbers: Schedule
-    recruit_cvs: Float[Array, "year"]
-    survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year
-    baseline: Scalar | None  # the K that status is measured from, if it is given
     # The curve is fitted under a sigma that is not, so that sigma says nothing of how far its mean is above its median.
     own_mean: bool = eqx.field(static=True)
-    next_numbers: Float[Array, "age"] | None = None  # at the start of the year after its last, recruits included
 
-    def run(self) -> tuple[History, dict[str, Comparison]]:
-        residuals = self.recruitment.residuals
-        assert residuals is not None
-        bare = super().run()[0]
-        parents = jnp.roll(bare.series["spawning_output"], self.first_age)
+    @abstractmethod
+    def tables(self) -> tuple[Schedule, Float[Array, "year fleet"]]:
+        """The numbers by year and age, and each fleet's rate."""
+
+    def _replayed(self) -> tuple[History, dict[str, Comparison]]:
+        residuals, bare = cast(Residuals, self.recruitment.residuals), super().run()[0]
         curve = cast(AgeStructuredStock, bare.stock).recruitment
-        values = jnp.log(self.numbers[:, 0] / curve(parents)) + residuals.offset
-        residuals = replace(residuals, values=jnp.where(residuals.estimated, values, 0))
-        history, comparisons = AgeStructuredModel.run(
-            replace(self, recruitment=replace(self.recruitment, residuals=residuals))
+        values = self._departures(curve, bare.series["spawning_output"], self.tables()[0][:, 0])
+        return AgeStructuredModel.run(
+            replace(self, recruitment=replace(self.recruitment, residuals=replace(residuals, values=values)))
         )
-        errors, used = residuals.values, residuals.estimated
+
+    def _departures(self, curve: RecruitmentCurve, output: Array, recruits: Array) -> Float[Array, "year"]:
+        residuals = cast(Residuals, self.recruitment.residuals)
+        values = jnp.log(recruits / curve(jnp.roll(output, self.first_age))) + residuals.offset
+        return jnp.where(residuals.estimated, values, 0)
+
+    def _curve_nll(self, errors: Float[Array, "year"], cvs: Array) -> Scalar:
+        residuals = cast(Residuals, self.recruitment.residuals)
+        used = residuals.estimated
         if self.own_mean:
             errors += jnp.log(jnp.exp(errors - errors.mean(where=used)).mean(where=used)) - residuals.offset
-        nll = recruit_nll(errors, residuals.sigma, self.recruit_cvs).sum(where=used)
-        stock = replace(cast(AgeStructuredStock, history.stock), keeps_recruits=self.next_numbers is not None)
-        observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
-        return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
+        return recruit_nll(errors, residuals.sigma, cvs).sum(where=used)
 
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         def advance(survivors: Population, this: tuple[AgeStructuredStock, Array, Array]) -> tuple[Population, Year]:
@@ -62,14 +63,34 @@ class ImportedModel(AgeStructuredModel):
             year = stock.fish(Population(numbers, survivors.unrecruited), rates)
             return year.survivors, year
 
-        assert self.fitted_catch is not None
-        rates = jnp.stack(self.fitted_catch.rates, axis=1)
-        return jax.lax.scan(advance, first, (self._in_every_year(stocks), self.numbers, rates))
+        return jax.lax.scan(advance, first, (self._in_every_year(stocks), *self.tables()))
 
     def _first(self, stock: AgeStructuredStock, unfished: Array) -> tuple[Population, Array]:
         """Spawning before the first year is not known, so the first year's own stands in for it."""
-        earlier = jnp.full(self.first_age, stock.unfished_output(self.numbers[0]))
-        return Population(self.numbers[0], earlier), jnp.array(False)
+        numbers = self.tables()[0][0]
+        return Population(numbers, jnp.full(self.first_age, stock.unfished_output(numbers))), jnp.array(False)
+
+
+class ImportedModel(TabulatedModel):
+    """An assessment's own numbers, with each fleet's F in `fitted_catch`. Its only likelihood is of its recruits."""
+
+    refittable: ClassVar[bool] = False
+    numbers: Schedule
+    recruit_cvs: Float[Array, "year"]
+    survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year
+    baseline: Scalar | None  # the K that status is measured from, if it is given
+    next_numbers: Float[Array, "age"] | None = None  # at the start of the year after its last, recruits included
+
+    def tables(self) -> tuple[Schedule, Float[Array, "year fleet"]]:
+        assert self.fitted_catch is not None
+        return self.numbers, jnp.stack(self.fitted_catch.rates, axis=1)
+
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        history, comparisons = self._replayed()
+        nll = self._curve_nll(history.series["recruitment_residual"], self.recruit_cvs)
+        stock = replace(cast(AgeStructuredStock, history.stock), keeps_recruits=self.next_numbers is not None)
+        observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
+        return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
 
     def _survivors(self, final: State, years: Year) -> State:
         final = final if self.next_numbers is None else replace(final, numbers=self.next_numbers)

@@ -2,15 +2,18 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.priors import Prior
+from estimators.solvers.laplace import Density
 from operating_models.dynamics.stock import State, Stock, Year
+from operating_models.interface.data import Data
 from operating_models.numerics.elementary import reciprocal
 from operating_models.numerics.noise import Noise
 from operating_models.observation import IndexProcess
@@ -33,11 +36,18 @@ class History(eqx.Module):
     series: dict[str, Float[Array, "year"]]  # and its own time series
     process: Noise  # as the fitted recruitment residuals would continue
     extinct_start: Bool[Array, ""]  # the fishing said to precede the first year leaves no stock
+    # The standard deviations of errors that are drawn apart for each age: in "survival", or in a record's numbers.
+    at_age: dict[str, Float[Array, "age"]] = eqx.field(default_factory=dict)
 
     @property
     def nll_total(self) -> Scalar:
         """-lnL: the sum of all its components."""
         return sum(self.nll.values(), jnp.zeros(()))
+
+    def trajectories(self) -> dict[str, PyTree]:
+        """Spawning biomass, fishing mortality and any recruits, by those names."""
+        found = {"spawning_biomass": self.spawning_biomass, "fishing_mortality": self.fishing_mortality}
+        return found | ({"recruits": self.series["recruits"]} if "recruits" in self.series else {})
 
 
 class Model(eqx.Module):
@@ -74,6 +84,39 @@ class Model(eqx.Module):
     def prior_nll(self) -> Scalar:
         """Minus the logarithm of the priors' density."""
         return sum((prior.nll(value) for prior, value in self.priors), jnp.zeros(()))
+
+
+class StateSpace(Model):
+    """A model whose states are random, and are integrated out of its likelihood.
+
+    Its history's -lnL is J, the joint one of the data and the states that it holds.
+    """
+
+    states: Float[Array, "year*state"] = eqx.field(kw_only=True)  # on their natural scale, year after year
+    last: Int[Array, ""] = eqx.field(kw_only=True)  # the place of its last catch year. Unused years may follow
+
+    @abstractmethod
+    def density(self) -> Density:
+        """J as a function of the logarithms of its states."""
+
+    @abstractmethod
+    def continued(self, data: Data) -> Self:
+        """Itself with one replicate's new years after its own. It has no states until it is given them by `at`."""
+
+    def at(self, log_states: Float[Array, "year state"]) -> Self:
+        """Itself with these states."""
+        return replace(self, states=jnp.exp(log_states).ravel())
+
+    def evidence(self) -> PyTree:
+        """What `afterwards` reads of its states."""
+        return None
+
+    def afterwards(self, evidence: PyTree) -> Scalar:
+        """-lnL of the parameters that are fitted to its states, once those are estimated."""
+        return jnp.zeros(())
+
+    def _survivors(self, final: State, years: Year) -> State:
+        return jax.tree.map(lambda by_year: by_year[self.last], years.survivors)
 
 
 def shortfall(taken: Array, wanted: Array) -> Array:

@@ -5,8 +5,8 @@ are then plain arrays, so sensitivities that differ only in those share one comp
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar, cast
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -37,6 +37,9 @@ class Parameter:
     linear: bool = False  # estimated on its own scale, because its optimum may be at a lower bound near zero
     yearly: bool = False  # one of a series, which further starts leave alone
     drawn: bool = False  # for each replicate, from its prior or else evenly, within its bounds. `start` is its median
+    # A "random" one is integrated out of the likelihood, and a "spread" is the standard deviation of such. One that
+    # comes "afterwards" is fitted to the other estimates, and has no bearing on them.
+    role: Literal["fixed", "random", "spread", "afterwards"] = "fixed"
 
     @property
     def logarithmic(self) -> bool:
@@ -89,15 +92,24 @@ class Parameters:
         self.items += parameters
         return cast(Array, Slot(len(self.items) - len(parameters), len(parameters)))
 
-    def priors(self, posterior: bool = False) -> tuple[tuple[Prior, Scalar], ...]:
-        """A model's `priors`: those of the point estimate, or all of them."""
-        items = enumerate(self.items)
+    def priors(self, posterior: bool = False, afterwards: bool = False) -> tuple[tuple[Prior, Scalar], ...]:
+        """A model's `priors`: those of the point estimate, or all of them; or those of what is fitted `afterwards`."""
+        items = ((i, p) for i, p in enumerate(self.items) if (p.role == "afterwards") == afterwards)
         return tuple((p.prior, cast(Scalar, Slot(i))) for i, p in items if p.prior and (posterior or p.penalised))
 
     @property
     def free(self) -> list[Parameter]:
         """Those that are estimated, in the order that they have in a point."""
         return [item for item in self.items if item.free]
+
+    def having(self, *roles: str) -> NDArray[np.bool_]:
+        """Whether each free parameter has one of these roles."""
+        return np.array([item.role in roles for item in self.free], dtype=bool)
+
+    def at(self, values: Vector, *roles: str) -> "Parameters":
+        """The same parameters, starting from these values. Only those with one of the roles stay free."""
+        pairs = zip(self.items, values.tolist(), strict=True)
+        return Parameters([replace(item, start=x, free=item.free and item.role in roles) for item, x in pairs])
 
     def space(self) -> "Space":
         """The box that a minimiser searches, with the first point."""
@@ -136,3 +148,8 @@ class Space:
         values = np.tile(self.fixed, (*points.shape[:-1], 1))
         values[..., self.index] = np.exp(points, out=points.copy(), where=self.logarithmic)
         return values
+
+    def on_scale(self, point: Vector, value: Scalar, slopes: Array | Vector) -> tuple[float, Vector]:
+        """-lnL and its gradient at a point, from its `slopes` by natural value. A -lnL of NaN counts as infinite."""
+        scale = np.exp(point, out=np.ones(point.size), where=self.logarithmic)
+        return float(value) if np.isfinite(value) else np.inf, np.asarray(slopes)[self.index] * scale

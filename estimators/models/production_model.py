@@ -35,12 +35,18 @@ class ProductionModel(Model):
         year = self.stock.harvest(self.stock.renew(survivors, 1.0), catch[None])
         return year, [self.stock.abundance(year, gear) for gear in self.gears]
 
-    def run(self) -> tuple[History, dict[str, Comparison]]:
+    def _years(self) -> tuple[Scalar, Year, list[Array]]:
+        """The last survivors, every year, and the abundance behind each index."""
+
         def advance(survivors: Scalar, catch: Scalar) -> tuple[Scalar, PyTree]:
             year, abundances = self.step(survivors, catch)
             return year.survivors, (year, abundances)
 
         final, (years, abundances) = jax.lax.scan(advance, self.first_biomass, self.catch)
+        return final, years, abundances
+
+    def run(self) -> tuple[History, dict[str, Comparison]]:
+        final, years, abundances = self._years()
         series = zip(self.indices, abundances, self.gears, strict=True)
         compared = {index.name: index.compare(abundance, gear) for index, abundance, gear in series}
         history = History(

@@ -20,6 +20,7 @@ class Residuals(eqx.Module):
     held_weights: Float[Array, "year"]  # later years take this weighted mean of the residuals; zeros for the curve
     later_median: Scalar  # 1 if they take the median recruitment at that level, and 0 for the mean
     unfished_median: Scalar  # 1 if K and the first year are at median recruitment
+    random: bool = eqx.field(static=True, default=False)  # they are integrated out, so that sigma can be estimated
 
     @property
     def offset(self) -> Scalar:
@@ -55,8 +56,9 @@ class Residuals(eqx.Module):
         return Noise(self.sigma, jnp.zeros(()), last, self.correction)
 
     def nll(self) -> Scalar:
-        """The penalty: the sum of e^2 / (2 sigma^2)."""
-        return (self.values**2).sum() / (2 * self.sigma**2)
+        """The penalty: the sum of e^2 / (2 sigma^2), and for `random` residuals that of ln(sigma sqrt(2 pi)) too."""
+        penalty = (self.values**2).sum() / (2 * self.sigma**2)
+        return penalty + self.estimated.sum() * jnp.log(self.sigma * (2 * jnp.pi) ** 0.5) if self.random else penalty
 
 
 class AveragedResiduals(Residuals):

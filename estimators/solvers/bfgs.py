@@ -4,11 +4,12 @@ A refit starts near its optimum and with last year's curvature, so it needs a fe
 Optimistix's BFGS takes neither bounds nor a first matrix. The objective is called from one place, to compile it once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
 from estimators.solvers.optimum import TOLERANCE, Optimum
@@ -21,7 +22,7 @@ _INSET = 1e-11  # keeps a point on one known side of a corner
 
 Point = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
-Objective = Callable[[Point], tuple[Scalar, PyTree]]  # the value, and an outcome
+Objective = Callable[..., tuple[Scalar, PyTree]]  # from a point to the value, and an outcome
 
 
 class Box(eqx.Module):
@@ -30,6 +31,14 @@ class Box(eqx.Module):
     lower: Point
     upper: Point
     corners: Float[Array, "parameter corner"]  # padded with infinity
+
+    @staticmethod
+    def of(lower: np.ndarray, upper: np.ndarray, kinks: Sequence[np.ndarray]) -> "Box":
+        """The box with these corners for its first parameters."""
+        corners = np.full((lower.size, max((each.size for each in kinks), default=0)), np.inf)
+        for row, each in zip(corners, kinks, strict=False):
+            row[: each.size] = each
+        return Box(*jax.device_get((lower, upper, corners)))
 
     def piece(self, point: Point) -> tuple[Point, Point]:
         """The lower and upper ends of the smooth piece that holds the point."""
@@ -60,13 +69,17 @@ class _Descent(eqx.Module):
 
 
 def minimise(
-    objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]
+    objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"], warm: PyTree = None
 ) -> Optimum[Array]:
     """Descend, then move to a neighbouring piece of a `rugged` parameter for as long as that is better.
 
     A ramp's corners part the likelihood into pieces that may each have a minimum, with stocks a fifth apart in size.
+    With `warm`, and nothing rugged, the objective is also given the last outcome that was accepted, or at first that.
     """
-    end = _explore(objective, start, inverse, box, rugged) if rugged.size else _descend(objective, start, inverse, box)
+    if rugged.size:
+        end = _explore(objective, start, inverse, box, rugged)
+    else:
+        end = _descend(objective, start, inverse, box, warm=warm)
     held = jnp.logical_or(*box.edges(end.point))
     return Optimum(end.point, end.value, end.gradient, held, end.converged, end.outcome, end.inverse)
 
@@ -97,7 +110,7 @@ def _explore(objective: Objective, start: Point, inverse: Matrix, box: Box, rugg
 
 
 def _descend(
-    objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf
+    objective: Objective, start: Point, inverse: Matrix, box: Box, rival: Scalar | float = jnp.inf, warm: PyTree = None
 ) -> _Descent:
     """It has converged when g' H^-1 g < TOLERANCE among the parameters that are not held at a bound or a corner.
 
@@ -110,7 +123,7 @@ def _descend(
         return ~search.converged & ~beaten & (search.steps < MAX_STEPS) & (search.length > _SHORTEST)
 
     def advance(search: _Descent) -> _Descent:
-        (value, outcome), gradient = evaluate(search.trial)
+        (value, outcome), gradient = evaluate(search.trial, *([] if warm is None else [search.outcome]))
         move = search.trial - search.point
         slope, rise = search.gradient @ move, value - search.value
         # Rounding in the value must not block the last step.
@@ -127,15 +140,15 @@ def _descend(
             usable & (falls | search.jumping), lambda: _accept(search, value, gradient, outcome, box), shorten
         )
 
-    return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse))
+    return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse, warm))
 
 
-def _unstarted(objective: Objective, start: Point, inverse: Matrix) -> _Descent:
+def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree = None) -> _Descent:
     return _Descent(
         point=start,
         value=jnp.array(jnp.inf, float),
         gradient=jnp.zeros_like(start),
-        outcome=jax.tree.map(jnp.zeros_like, jax.eval_shape(objective, start)[1]),
+        outcome=jax.tree.map(jnp.zeros_like, jax.eval_shape(objective, start)[1]) if warm is None else warm,
         inverse=inverse,
         trial=start,
         length=jnp.ones(()),

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 _DIFFERENCE = 1e-5
 _INSET = 1e-9  # keeps a point on one known side of a corner
 _MAX_STEPS = 200
+_LEAST_CURVATURE = 0.01  # so that the first step along a direction that the data ignore is not vast
 _MAX_MOVE = 2.0  # in any one parameter, in one step
 
 
@@ -70,6 +71,12 @@ def hessian(objective: Objective, point: Vector, space: Space, varied: Mask, gra
             columns.append((objective(moved)[1] - gradient) / (moved[i] - point[i]))
     matrix = np.reshape(columns, (len(columns), point.size))[:, varied]
     return (matrix + matrix.T) / 2
+
+
+def definite_inverse(curvature: Vector) -> Vector:
+    """The inverse of a Hessian that has been made positive definite, for a quasi-Newton search to start with."""
+    eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature))
+    return (axes / np.maximum(np.abs(eigenvalues), _LEAST_CURVATURE)) @ axes.T
 
 
 def _piece_of(point: Vector, space: Space) -> tuple[int, ...]:

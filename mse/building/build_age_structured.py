@@ -16,8 +16,9 @@ from mse.errors import Problems
 from mse.scenario.data_files import DataFiles
 from mse.scenario.model_schema import AgedSpec, AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.nodes import Node
+from mse.scenario.parameter_schema import Estimated
 from operating_models.biology.recruitment import COEFFICIENT_FORMS
-from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope
+from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, SmoothBaranov
 from operating_models.numerics.compilation import quick_jit
 
 _FIRST_DEPLETION = 0.5  # where the first year's numbers and fitted rates start from
@@ -46,7 +47,7 @@ def build_age_structured(
         fitted_catch=gears.fitted_catch(first_biomass),
         shifts=tuple(gears.shifts),
         recent=array(recent / recent.sum()),
-        catch_equation=Pope if pope else Baranov,
+        catch_equation=Pope if pope else SmoothBaranov if isinstance(spec.recruitment.sigma, Estimated) else Baranov,
         first_age=spec.ages.first,
         spawning_time=spec.spawning_time,
         priors=builder.parameters.priors(),
@@ -144,16 +145,47 @@ def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals
             raise builder.node.at("recruitment", "later").error(
                 "some of these years have no residual. Give years that do."
             )
+    place, sigma = len(builder.parameters.items), spec.sigma
+    values = builder.yearly(("recruitment", "residual"), estimated, 0, -15, 15)
+    if random := isinstance(sigma, Estimated):
+        builder.assign("random", place)
+        slot = builder.parameter(("recruitment", "sigma"), sigma, Default(0.6, 0.02, 3))
+        builder.assign("spread", -1)
     return (AveragedResiduals if spec.curve == "average" else Residuals)(
-        values=builder.yearly(("recruitment", "residual"), estimated, 0, -15, 15),
+        values=values,
+        random=random,
         estimated=array(estimated, bool),
         later=array(years.all > years.all[estimated][-1], bool),
-        sigma=array(spec.sigma),
+        sigma=slot if random else array(sigma),
         correction=array(spec.curve != "median"),
         centring=array(spec.sum_to_zero),
         held_weights=array(held / max(held.sum(), 1)),
         later_median=array(spec.later != "curve"),
         unfished_median=array(spec.unfished == "median"),
+    )
+
+
+def following_residuals(
+    builder: Builder, first_age: int, span: tuple[int, int] | None, sigma: float | Estimated, mean: bool
+) -> Residuals:
+    """Residuals that follow from a table of numbers, in the years of `span` whose recruits' parents are known.
+
+    With `mean`, the curve gives mean recruitment, and not the median.
+    """
+    years, nothing = builder.years, array(np.zeros(len(builder.years)))
+    used = years.all >= years.first + first_age
+    if span:
+        used &= builder.chosen_years(("recruitment", "years"), span)
+    return Residuals(
+        values=nothing,
+        estimated=array(used, bool),
+        later=array(years.all > years.all[used].max(initial=years.last * (not used.any())), bool),
+        sigma=builder.parameter(("recruitment", "sigma"), sigma, Default(0.5, 0.01, 3)),
+        correction=array(mean),
+        centring=array(0),
+        held_weights=nothing,
+        later_median=array(0),
+        unfished_median=array(0),
     )
 
 

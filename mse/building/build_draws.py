@@ -19,6 +19,7 @@ from mse.scenario.table_reader import DRAW_LABELS
 from operating_models.biology.recruitment import COEFFICIENT_FORMS
 
 _MOST_CV = 2
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "se", "cv", "min", "max")
 _OTHER_NAMES = {"bevholt": "beverton_holt", "segreg": "segmented"}  # as EqSim and FLR call them
 
 
@@ -31,10 +32,8 @@ def build_draws(spec: AgedSpec, builder: Builder) -> ModelDraws | None:
         raise node.at("bootstrap").error(
             f"{max(pairs, 0)} year classes have known parents, and a bootstrap needs {LEAST_YEARS}. Add years."
         )
-    found = ModelDraws(
-        bootstrap=tuple(dict.fromkeys(given.bootstrap)),
-        cvs={key: _cvs(node.at("cv", key), each, ages, builder) for key, each in given.cv if each is not None},
-    )
+    cvs = {key: _cvs(node.at("cv", key), each, ages, builder) for key, each in given.cv if each is not None}
+    found = ModelDraws(bootstrap=tuple(dict.fromkeys(given.bootstrap)), number_cvs=cvs.pop("numbers", None), cvs=cvs)
     if given.curves:
         curves = _curves(builder.files.table(node.at("curves")))
         found = replace(found, curves=curves, place=node.at("curves").place, medians=given.curves.curve == "median")
@@ -59,6 +58,9 @@ def number_draws(spec: AgedSpec, node: Node, table: Table) -> Floats:
         cure = f"Keep only that year's rows, or add 'where: {{year: {given.year}}}'."
         raise table.error(others[0], f"the draws are said to be for {given.year}, and this row is not. {cure}")
     label = next((name for name in DRAW_LABELS if name in table.columns), "")
+    if label:
+        summaries = np.isin([plain(cell) for cell in table.cells(label)], _SUMMARIES)
+        _require(table, summaries, "this row sums up the draws, and is not one. Remove it.", label)
     if "age" in table.columns:
         values, found = _long(table, label, given.column)
     elif given.column:

@@ -11,8 +11,8 @@ from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import FittedCatch, Start
 from estimators.models.imported_model import ImportedModel, replay
-from estimators.models.recruitment_model import Recruitment, Residuals
-from mse.building.build_age_structured import build_recruitment, fishing_scale
+from estimators.models.recruitment_model import Recruitment
+from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals
 from mse.building.build_biology import build_biology
 from mse.building.build_draws import build_draws
 from mse.building.build_gears import Gears
@@ -200,15 +200,5 @@ def _recruitment(spec: ImportedSpec, builder: Builder, output: Floats, recruits:
     cvs = np.zeros(len(years))
     if given.cv:
         cvs = used * read_errors(builder.files.table(node.at("cv")), given.cv.column, "CV", years, used)
-    residuals = Residuals(
-        values=array(np.zeros(len(years))),
-        estimated=array(used, bool),
-        later=array(years.all > years.all[used].max(initial=years.last * (not used.any())), bool),
-        sigma=builder.parameter(("recruitment", "sigma"), given.sigma, Default(0.5, 0.01, 3)),
-        correction=array(given.curve == "mean"),
-        centring=array(0),
-        held_weights=array(np.zeros(len(years))),
-        later_median=array(0),
-        unfished_median=array(0),
-    )
+    residuals = following_residuals(builder, spec.ages.first, given.years, given.sigma, given.curve == "mean")
     return replace(recruitment, residuals=residuals), array(cvs)

@@ -1,9 +1,9 @@
 """What building any kind of model needs: parameters with their defaults, and tables by age."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar, cast
+from typing import Literal, TypeVar, cast
 
 import numpy as np
 from jaxtyping import Array, PyTree, Scalar
@@ -25,6 +25,7 @@ from mse.scenario.parameter_schema import AnyPrior, BetaPrior, Estimated, Normal
 Keys = tuple[str, ...]
 Spec = TypeVar("Spec")
 Part = TypeVar("Part")
+_STATE_RANGE = 1e12  # either side of its start. A state's mode is sought without bounds, so these must never hold
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,21 @@ class Builder:
         entries = zip(self.years.all, (starts * free).astype(float).tolist(), free.tolist(), strict=True)
         made = partial(Parameter, lower=low, upper=high, scaling=scaling, yearly=True)
         return self.parameters.add_series([made(".".join((*keys, str(y))), x, free=on) for y, x, on in entries])
+
+    def assign(self, role: Literal["random", "spread", "afterwards"], since: int) -> None:
+        """Give a role to every parameter from this place on."""
+        self.parameters.items[since:] = [replace(item, role=role) for item in self.parameters.items[since:]]
+
+    def states(self, names: list[str], starts: Floats) -> Array:
+        """Random states with these names, which are estimated on a log scale, from starts by year and name."""
+        made = partial(Parameter, free=True, yearly=True, role="random")
+        return self.parameters.add_series(
+            [
+                made(name.format(year=year), start, start / _STATE_RANGE, start * _STATE_RANGE)
+                for year, row in enumerate(starts.tolist(), self.years.first)
+                for name, start in zip(names, row, strict=True)
+            ]
+        )
 
     def chosen_years(self, keys: Keys, span: tuple[int, int]) -> np.ndarray:
         """Whether each of the model's years is in the span. It is an error if none is."""

@@ -11,6 +11,7 @@ from mse.building.build_data import build_data
 from mse.building.build_imported import build_imported
 from mse.building.build_life_history import build_life_history
 from mse.building.build_production import build_production
+from mse.building.build_state_space import build_state_space
 from mse.building.builder import array
 from mse.building.digest import input_digest
 from mse.building.named import NamedModel
@@ -33,6 +34,7 @@ _BUILDERS: dict[str, Callable[..., NamedModel]] = {
     "age_structured": build_age_structured,
     "imported": build_imported,
     "life_history": build_life_history,
+    "state_space": build_state_space,
 }
 
 _WITH_CODE = ("procedures", "metrics")

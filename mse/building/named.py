@@ -25,6 +25,7 @@ class ModelDraws:
     medians: bool = True  # the curves give median recruitment, and not the mean
     bootstrap: tuple[str, ...] = ()  # the forms to choose among
     cvs: dict[str, Floats] = field(default_factory=dict)  # by the keys of `draws.cv`, each by age
+    number_cvs: Floats | None = None  # but for that of the starting numbers
 
     @property
     def has_curves(self) -> bool:

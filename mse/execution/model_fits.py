@@ -1,10 +1,11 @@
 """Fit a scenario's models and say what a user should know about each."""
 
 import numpy as np
+import pandas as pd
 from jax.tree import structure
 
 from estimators.fitting.fit import Fit, fit_model
-from estimators.fitting.quantities import estimates, headlines
+from estimators.fitting.quantities import Estimates, headlines, summary
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.cache import cached
@@ -88,7 +89,7 @@ def note_concerns(fits: dict[str, Fit]) -> None:
             )
         if fit.covariance is None:
             note(
-                f"{name}: the Hessian is not positive definite, so the data do not determine every parameter and "
+                f"{name}: the Hessian is not positive definite, so the data do not determine {fit.at_fault}, and "
                 "there are no CVs."
             )
         for rival in fit.rivals:
@@ -99,22 +100,28 @@ def note_concerns(fits: dict[str, Fit]) -> None:
             )
 
 
-def _estimates(job: tuple[NamedModel, Fit]) -> dict[str, tuple[float, float]]:
+def _estimates(job: tuple[NamedModel, Fit]) -> tuple[Estimates, pd.DataFrame]:
     model, fit = job
-    found = cached(("estimates", model.cache_key(), model.spr), lambda: estimates(fit, model.spr))
+    found, yearly = cached(("summary", model.cache_key(), model.spr), lambda: summary(fit, model.spr))
+    tables = [
+        pd.DataFrame({"model": model.name, "quantity": name, "year": model.years.all, "value": values, "cv": cvs})
+        for name, (values, cvs) in yearly.items()
+    ]
     checks = {"max_gradient": fit.max_gradient, "positive_definite": fit.covariance is not None}
     checks |= {f"at_bound.{name}": 1 for name in fit.at_bounds} | {f"on_corner.{name}": 1 for name in fit.on_corners}
     for number, rival in enumerate(fit.rivals, 1):
         checks |= {f"rival{number}.nll_total": rival.nll, f"rival{number}.B_last": rival.last_biomass}
-    return found | {name: (float(value), np.nan) for name, value in checks.items()}
+    return found | {name: (float(value), np.nan) for name, value in checks.items()}, pd.concat(tables)
 
 
-def estimate_rows(models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers) -> dict[str, list[tuple]]:
-    """The rows of estimates.csv for each model: quantity, value and CV."""
+def estimate_rows(
+    models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers
+) -> tuple[dict[str, list[tuple]], list[pd.DataFrame]]:
+    """The rows of estimates.csv for each model: quantity, value and CV. And those of estimates_by_year.csv."""
     jobs = [(models[name], fit) for name, fit in fits.items()]
-    found = dict(
-        zip(fits, workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template)), strict=True)
-    )
+    both = workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template))
+    found = {name: each[0] for name, each in zip(fits, both, strict=True)}
     if capped := [name for name in fits if found[name]["F_msy"][0] >= fits[name].highest_f]:
         note(capped_f_msy(capped))
-    return {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}
+    rows = {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}
+    return rows, [each[1] for each in both]

@@ -31,6 +31,11 @@ def sample_all(
 
     Chains that have not mixed are an error. A model with nothing to estimate has its one point as every draw.
     """
+    for model in (each for each in models if each.parameters.having("afterwards").any()):
+        raise FitError(
+            f"'{model.name}' has no posterior, because its stock-recruit curve is fitted after its states. Use "
+            "'parameter_uncertainty: hessian', which draws both, or set its 'recruitment.in_fit'."
+        )
     free = [model for model in models if model.parameters.free]
     jobs = [(model, fits[model.name], spec, number) for model in free for number in range(spec.chains)]
     chains = iter(workers.map(_chain, jobs, "Sampling"))

@@ -7,6 +7,7 @@ import psutil
 from rich.filesize import decimal
 
 from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.model import StateSpace
 from mse.errors import InputError
 from mse.planning.study import Study
 from mse.scenario.future_schema import ALTERATIONS
@@ -34,7 +35,9 @@ def batch_size(study: Study) -> int:
     if altered or any(each.code for each in study.procedures.values()):
         size = BATCH_SIZE
     for model in refits:
-        if isinstance(template := model.template, AgeStructuredModel):
+        if isinstance(template := model.template, StateSpace):
+            size = min(size, _REFIT_BATCH_SIZE)
+        elif isinstance(template, AgeStructuredModel):
             yearly = (template.recruitment.residuals is not None) + len(model.fleets) * bool(template.fitted_catch)
             matrix = 8 * (len(model.parameters.free) + yearly * len(study.years) + 1) ** 2
             size = max(min(size, _REFIT_BATCH_SIZE, _MATRIX_BYTES // matrix), 1)

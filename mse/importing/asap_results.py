@@ -1,5 +1,6 @@
 """Operating models from the .rdat file of a fitted ASAP 3 model."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,10 @@ from mse.importing.draft import Draft
 from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
 from mse.scenario.data_files import Floats
-from mse.scenario.text import unpacked
+from mse.scenario.text import decoded, read_bytes, unpacked
+
+_MOST_BYTES = 50_000_000
+_NUMBER = r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 
 
 def from_asap_results(path: Path) -> Draft:
@@ -105,6 +109,22 @@ def from_asap_results(path: Path) -> Draft:
         draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
     if "Freport.agemin" in results["options"]:
         report_f(draft, stock.ages, *(float(get(f"options/Freport.{key}")) for key in ("agemin", "agemax", "wtopt")))
+    _add_errors(stock, path, draft)
     draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
     cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)
+
+
+def _add_errors(stock: Assessed, path: Path, draft: Draft) -> None:
+    """The CVs of biomass and recruits, from the .std file of the same name if that is of the same run."""
+    name = f"{unpacked(path).stem}.std".casefold()
+    for file in (each for each in sorted(path.parent.iterdir()) if each.name.casefold() == name):
+        text, found = decoded(read_bytes(file, _MOST_BYTES), file), []
+        for label, own in (("SSB", stock.reported["spawning_biomass"]), ("recruits", stock.numbers[:, 0])):
+            pairs = np.array(re.findall(rf"(?m)^\s*\d+\s+{label}\s+{_NUMBER}\s+{_NUMBER}\s*$", text), float)
+            if len(pairs) == own.size and np.allclose(pairs[:, 0], own, rtol=1e-3):
+                found.append(pairs[:, 1] / pairs[:, 0])
+        if len(found) == 2 and 0 < found[0][-1] < 1:
+            stock.biomass_cv, stock.recruit_cvs = float(found[0][-1]), found[1]
+        else:
+            draft.left_out.append(f"{file.name}, which has no usable errors for this run's biomass and recruits.")

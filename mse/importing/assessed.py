@@ -53,6 +53,7 @@ class Assessed:
     indices: dict[str, SourceIndex] = field(default_factory=dict)
     curve: SourceCurve | None = None
     biomass_cv: float | None = None
+    recruit_cvs: Floats | None = None  # by year, and NaN where the source gives none
     reported_in: dict[str, str] = field(default_factory=dict)  # the file of each total that has one of its own
     baseline: float | None = None  # the unfished biomass from which the source measures its status
     estimated_recruits: np.ndarray | None = None  # by year: whether data set the recruits, where the source says

@@ -10,6 +10,7 @@ from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex
 from mse.importing.draft import Draft, Remarked
 from mse.importing.ices_data import FLEET, IcesStock, stock_of, survey_parts, total_catch, with_plus_group
+from mse.importing.ices_state_space import add_state_space
 from mse.importing.imported import from_assessed
 from mse.importing.lowestoft import Matrix, Survey, read_matrix, read_surveys
 from mse.importing.lowestoft_roles import NEEDED, ROLES, find_files
@@ -43,16 +44,25 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
     stock = stock_of(matrices, draft)
     results = [matrices[role] for role in ("stock numbers", "F at age") if role in matrices]
     if len(results) == 2 and all(each.covers(stock.years, stock.ages) for each in results):
-        return _imported(stock, results, surveys, matrices.get("total catch"), draft)
+        _imported(stock, results, surveys, matrices.get("total catch"), draft)
+    else:
+        _without_results(stock, results, surveys, matrices.get("total catch"), draft)
+    add_state_space(stock, matrices, surveys, draft)
+    return draft
+
+
+def _without_results(
+    stock: IcesStock, results: list[Matrix], surveys: list[Survey], totals: Matrix | None, draft: Draft
+) -> Draft:
     draft.left_out += [
         f"{each.path.name}, since numbers and F do not both cover every year and age." for each in results
     ]
     if not surveys:
         raise InputError(
-            f"{folder}: there is no survey file, and catch at age alone does not show the stock's size. Add one, or "
-            "the assessment's numbers and F at every age and year as n.txt and f.txt."
+            f"{stock.catch_file.parent}: there is no survey file, and catch at age alone does not show the stock's "
+            "size. Add one, or the assessment's numbers and F at every age and year as n.txt and f.txt."
         )
-    catch = total_catch(stock, matrices.get("total catch"), draft)
+    catch = total_catch(stock, totals, draft)
     return _fitted(with_plus_group(stock, draft), catch, surveys, draft)
 
 

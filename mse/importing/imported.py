@@ -11,6 +11,9 @@ from mse.importing.starter import BASE, RECENT_YEARS, constant_or_table, study
 from mse.scenario.data_files import LEAST_INDEX_YEARS
 
 _BIOMASS_CV = 0.2
+_OWN_CVS = 0, 0.3, 0.2, 0.15  # from the recruits still to come, which have the error of any other year
+_MOST_CV = 1.5
+_MOST_OWN = 0.7  # of the CV of spawning biomass, so that the ages share at least half of its variance
 _NEW_BIOLOGY = np.log(1.5)  # in unfished spawners per recruit, between the first year and the last ones
 _LONG_TERM = 30  # years
 
@@ -38,7 +41,8 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     }
     curve, steepness = curve_keys(stock, history["spawning_biomass"], draft)
     cv = stock.biomass_cv or _BIOMASS_CV
-    prior = {"form": "lognormal", "mean": 0, "sd": rounded(np.sqrt(np.log1p(cv**2)), 2)}
+    shared, own = _starting_cvs(stock, cv, draft)
+    prior = {"form": "lognormal", "mean": 0, "sd": rounded(np.sqrt(np.log1p(shared**2)), 2)}
     indices = {name: found for name, index in stock.indices.items() if (found := _index(name, index, stock, draft))}
     base = {
         "type": "imported",
@@ -56,6 +60,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
             else {}
         ),
         "survivors": Remarked({"prior": prior}, "the true stock over the assessed one"),
+        "draws": Remarked({"cv": {"numbers": own}}, "and each age's own error"),
         "fleets": fleets,
         **({"indices": indices} if indices else {}),
     }
@@ -73,7 +78,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     failure = {"years": [years[-1] + 1, years[-1] + 5], "multiplier": 0.3}
     models["poor_recruitment"] = {"from": BASE, "future.recruitment_failure": failure}
     draft.assumed += [
-        f"The true stock after {years[-1]} differs from the assessed one by a CV of {cv:.2g}, alike at every age"
+        f"The true stock after {years[-1]} differs from the assessed one by a CV of {cv:.2g}"
         + (", which is the source's CV for spawning biomass." if stock.biomass_cv else ". The source gives no CV."),
         f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years, "
         "and so do its reference points. Every fleet, whatever it stands for, takes its share of the advice.",
@@ -81,6 +86,24 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     future = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
     draft.broad_indices = [name for name, found in indices.items() if "age_range" not in found]
     return study(draft, models, future, ("poor_recruitment",))
+
+
+def _starting_cvs(stock: Assessed, cv: float, draft: Draft) -> tuple[float, list[float]]:
+    """The CV that all ages share in the first future year, and each age's own. They give spawning biomass this `cv`."""
+    alive = stock.numbers[-1] * np.exp(-stock.mortality[-1] - sum(each[-1] for each in stock.fishing.values()))
+    spawners = np.array([0, *alive[:-2], alive[-2:].sum()]) * stock.mature_mass[-1]
+    shares, said = spawners / spawners.sum(), "The source gives no errors for its recruits, so that is assumed"
+    own = np.pad(_OWN_CVS, (0, stock.ages.size), mode="edge")[: stock.ages.size]
+    own *= min(1, _MOST_OWN * cv / np.linalg.norm(shares * own))
+    if stock.recruit_cvs is not None and np.isfinite(stock.recruit_cvs[-1]):
+        given = np.append(0, stock.recruit_cvs[::-1])[: stock.ages.size - 1]  # the plus group is of many year classes
+        given = np.nan_to_num(np.sqrt(np.clip(given**2 - cv**2, 0, _MOST_CV**2)))
+        own, said = np.pad(given, (0, stock.ages.size - given.size)), "That is from the source's CVs of recruits"
+    draft.assumed.append(
+        f"Part of the starting error is each age's own, with a CV of {own[1]:.2g} for the last recruits. {said}."
+    )
+    shared = cv * np.sqrt(1 - min(np.linalg.norm(shares * own) / cv, _MOST_OWN) ** 2)
+    return float(shared), [rounded(round(each, 2)) for each in own]
 
 
 def _index(name: str, index: SourceIndex, stock: Assessed, draft: Draft) -> Document | None:

@@ -12,7 +12,7 @@ from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
 from mse.importing.ss3_benchmarks import (
     baseline,
-    biomass_cv,
+    derived_cv,
     deviation_years,
     fitted_years,
     report_f,
@@ -136,7 +136,7 @@ def from_ss3(path: Path) -> Draft:
             spawning_time=time,
             reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
             indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, draft),
-            biomass_cv=biomass_cv(report, years[-1]),
+            biomass_cv=derived_cv(report, f"SSB_{years[-1]}", 1),
             baseline=baseline(report, series),
         )
         if not np.isfinite(stock.reported["spawning_biomass"]).all():
@@ -146,6 +146,7 @@ def from_ss3(path: Path) -> Draft:
         stock.curve = source_curve(report, series, float(virgin), draft)
     if (estimated := deviation_years(report)) is not None:
         stock.estimated_recruits = np.isin(years - stock.ages[0], estimated)
+    stock.recruit_cvs = np.array([derived_cv(report, f"Recr_{year}", np.inf) for year in years - stock.ages[0]], float)
     report_f(report, stock.ages, draft)
     state_msy(report, len(tables.morphs) > 1, stock.curve is not None, draft)
     draft.assumed.append(

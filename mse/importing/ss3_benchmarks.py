@@ -37,10 +37,10 @@ def _positive(report: Report, label: str) -> float | None:
     return (row.number("Value") or None) if row and usable else None
 
 
-def biomass_cv(report: Report, year: int) -> float | None:
-    """The CV of the source's spawning biomass in that year, if it gives one."""
-    row = _derived(report, f"SSB_{year}")
-    if row and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < row.number("Value"):
+def derived_cv(report: Report, name: str, most: float) -> float | None:
+    """The CV of a quantity such as "SSB_2020", if the source gives one that is below `most`."""
+    row = _derived(report, name)
+    if row and len(row.cells) > 2 and 0 < row.parsed(row.cells[2]) < most * row.number("Value"):
         return row.parsed(row.cells[2]) / row.number("Value")
     return None
 

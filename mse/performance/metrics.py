@@ -14,6 +14,7 @@ from mse.performance.replicates import Replicates, share
 
 REFERENCE_SET = "reference_set"  # the name of the weighted results, as well as the scenario's key
 TELLING_REPLICATES = 100  # with fewer, their own median says too little of how parameters were drawn
+MOST_DRIFT = 1.3  # between the median last biomass of draws from a Hessian and the fit's, if they are to stand for it
 Score = Callable[[Replicates], np.ndarray]
 
 

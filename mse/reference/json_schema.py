@@ -12,7 +12,7 @@ from mse.scenario.schema import ScenarioSpec
 
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 _RENAMED = _BOUNDS | {"oneOf": "anyOf", "prefixItems": "items"}
-_MODELS = ("AgeStructuredSpec", "ImportedSpec", "LifeHistorySpec", "ProductionSpec", "DcacSpec")
+_MODELS = ("AgeStructuredSpec", "ImportedSpec", "LifeHistorySpec", "ProductionSpec", "StateSpaceSpec", "DcacSpec")
 
 
 @cache

@@ -169,6 +169,7 @@ ProductionSpec:
     shape: "| 1 is Schaefer's model and 0 is Fox's. It must be above -1"
     r: "per year | The growth rate | estimated, with F_MSY from 0.001 to 0.75"
     initial_depletion: "proportion | B / K in the first year"
+    process_sigma: "log | Of each year's error in biomass. It makes the model [state-space](state-space.md#production)"
     max_fishing_mortality: "per year | The cap on F"
     catch: "mass | `{file, column}`"
     indices: "| Named [indices](#indices)"
@@ -264,7 +265,8 @@ RecruitmentSpec:
     peak: "proportion | For `adjusted_beverton_holt`: the share of unfished spawning where it starts to fall"
     width: "proportion | And the width of that fall"
     decline: "per year | For `trend`: the share of the first year's recruitment lost each year. It stops the year after the last catch"
-    sigma: "log | Fits residuals with this standard deviation, which cannot itself be estimated. The keys below need it"
+    sigma: "log | Fits residuals with this standard deviation. To [estimate it](state-space.md#estimating-recruitments-sigma)
+      they are integrated out. The keys below need it"
     years: "years | `[first, last]` with residuals | all, bar a first year whose numbers are estimated"
     sum_to_zero: "| Whether the residuals do"
     curve: "| Which recruitment the curve gives, in the fit and in every future. `average` is the mean of the fitted
@@ -371,6 +373,55 @@ ImportedFleetSpec:
     mass: "mass a fish | Mean mass in its catch | `catch_mass`"
     ages: "| A [composition](#compositions), if it is to be simulated"
 
+StateSpaceSpec:
+  title: State-space models
+  text: "See [State-space models](state-space.md). A list of labels has a whole number for each age, and ages with the same
+    number share a value."
+  keys:
+    type: "|"
+    natural_mortality: "per year | Or one number"
+    maturity: "proportion | At age"
+    spawning_mass: "mass a fish | Mean mass in the stock"
+    catch_mass: "mass a fish | Mean mass in the catch"
+    recruitment: "| See below"
+    survival: "| The process error in survival, as `{sigma, same_sigma}` from the second age on"
+    fleets: "| One named fleet"
+    indices: "| Named surveys"
+Spread:
+  under: "survival, catch_at_age, fishing or an index: "
+  keys:
+    sigma: "log | The standard deviation of its errors"
+    same_sigma: "labels | The ages that share one | all"
+StateSpaceRecruitment:
+  under: recruitment.
+  keys:
+    form: "| The curve"
+    steepness: "proportion | With the first year's biology"
+    sigma: "log | The standard deviation about the curve, which gives the mean"
+    in_fit: "| Whether recruits follow the curve in the fit. If not they are a random walk, and the curve is fitted afterwards"
+    walk_sigma: "log | Of the steps of that walk"
+    years: "years | `[first, last]` of the recruits that a curve is fitted to afterwards | all whose parents are known"
+    extrapolate: "| Whether the curve goes on rising beyond the highest past spawning biomass"
+    mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
+StateSpaceFleet:
+  under: fleets.NAME.
+  keys:
+    catch_at_age: "fish | A table by year and age. Times `catch_mass`, it gives the scenario's mass"
+    fishing: "| The random walk of log F"
+FishingWalk:
+  under: fleets.NAME.fishing.
+  keys:
+    correlation: "| Of the steps at neighbouring ages"
+    same_f: "labels | The ages that share an F | the last two"
+StateSpaceIndex:
+  under: indices.NAME.
+  keys:
+    column: "| Of an index of `biomass`, or of the numbers in a long table"
+    timing: "proportion | Of the way through the year"
+    biomass: "| What an index with one value a year follows | none: it is in numbers at age"
+    q: "ratio | Catchability"
+    same_q: "labels | The ages that share one | the last two"
+
 DrawsSpec:
   title: Draws
   text: "These are under a model's `draws`. See [Uncertainty from elsewhere](draws.md)."
@@ -388,7 +439,8 @@ CurveDraws:
 BiologyCvs:
   under: cv.
   keys:
-    natural_mortality: "proportion | Or one number for every age"
+    numbers: "proportion | Of the numbers that the future starts from. Or one number for every age"
+    natural_mortality: "proportion | Likewise"
     maturity: "proportion | Likewise. No draw takes it above 1"
     spawning_mass: "proportion | Likewise"
     catch_mass: "proportion | Likewise, drawn for each fleet"

@@ -6,6 +6,7 @@ from mse.common.documents import Document
 from mse.common.status import Status
 from mse.common.wording import figure, percent
 from mse.performance.metrics import REFERENCE_SET
+from mse.reporting.assessment_error import assessment_errors
 from mse.reporting.bands import series
 from mse.reporting.results import Results
 from mse.reporting.source_comparison import Compared, compare
@@ -32,6 +33,16 @@ def flag_shares(results: Results, procedure: str) -> list[str]:
     advised = data["advised" if "advised" in data else "assessed"].sel(procedure=procedure).values
     shares = [flags[flag].sum() / (advised.sum() or controlled.sum()) for flag in _AT_DECISIONS]
     return [percent(min(share, 1)) for share in (*shares, *(flags[flag][controlled].mean() for flag in _IN_ANY_YEAR))]
+
+
+def assessment_rows(results: Results, procedure: str) -> list[tuple[str, list[str]]]:
+    """For a procedure that refits a model: each operating model's title, and the errors there as text."""
+    table, rows = assessment_errors(results), []
+    forms = "{:+z.0%}", "{:.2f}", "{:.2f}", "{:+z.2f}", "{:+z.2f}", "{:.0%}"
+    for _, model, *values in table[table["procedure"] == procedure].itertuples(index=False):
+        cells = ["" if np.isnan(value) else form.format(value) for form, value in zip(forms, values, strict=True)]
+        rows.append((results.model_titles.get(model, "Reference set"), cells))
+    return rows
 
 
 def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]:

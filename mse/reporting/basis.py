@@ -7,12 +7,11 @@ import numpy as np
 
 from mse.common.wording import figure
 from mse.errors import capped_f_msy
-from mse.performance.metrics import TELLING_REPLICATES
+from mse.performance.metrics import MOST_DRIFT, TELLING_REPLICATES
 from mse.reporting.appendix import against_source
 from mse.reporting.objectives import judged, listed
 from mse.reporting.results import Results
 
-_MOST_DRIFT = 1.3
 _MOST_SHIFT = 1.1
 _MOST_LIMITS = 12
 _FAR_BEYOND = 3
@@ -170,6 +169,8 @@ def _left_out(results: Results) -> list[str]:
                 f" But the past of {_models(results, imported)} is imported, so uncertainty is left out of all that "
                 "the source estimated, bar any given to the last year's survivors or to the stock-recruit curve."
             )
+    if drawn == "hessian" and (sampled := [name for name, fit in results.fits.items() if fit.get("sampled")]):
+        found.append(f"In {_models(results, sampled)} that approximation is poor, so the posterior itself is used.")
     if simulated:
         found.append(
             f"The past of {_models(results, simulated)} is simulated, and fitted to no data. The risks hold only if "
@@ -235,8 +236,9 @@ def _poor_draws(results: Results) -> list[str]:
         drawn = medians[name] if results.data.sizes["replicate"] >= TELLING_REPLICATES else fit.get("drawn_B_last")
         if (
             drawn
+            and not fit.get("sampled")
             and results.scenario["models"][name]["type"] != "life_history"
-            and abs(np.log(drawn / fit["B_last"])) > np.log(_MOST_DRIFT)
+            and abs(np.log(drawn / fit["B_last"])) > np.log(MOST_DRIFT)
         ):
             found.append(
                 f"{name}: draws from the Hessian have a median B_last of {drawn:.4g}, against {fit['B_last']:.4g} in "

@@ -10,7 +10,6 @@ from mse.reporting.objectives import judged
 from mse.reporting.results import Results
 
 COLUMNS = ["design", "procedure", "period", "metric", "factor", "level", "value", "se", "share"]
-HEADER = ",".join(COLUMNS).encode()
 _SHOWN = ("prob3", "mean_catch", "p_green", "final_depletion")
 _CLEAR = 3  # standard errors between a factor's furthest levels, for its effect to be more than luck
 _MOST_PROCEDURES = 40

@@ -16,6 +16,7 @@ from openpyxl.utils import get_column_letter
 from mse.common.output import write_bytes, write_csv, write_text
 from mse.performance.metrics import METRICS, REFERENCE_SET
 from mse.reporting import factors
+from mse.reporting.assessment_error import assessment_errors
 from mse.reporting.basis import basis, cautions, source_gaps
 from mse.reporting.objectives import judged, overall, sentences
 from mse.reporting.results import WORST, Results
@@ -65,12 +66,18 @@ def in_other_periods(results: Results, model: str) -> dict[str, dict[str, str]]:
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    """Write risk.csv, risk.md and risk.xlsx into the folder, and factors.csv if the run has a factorial design."""
+    """Write risk.csv, risk.md and risk.xlsx into the folder.
+
+    With a factorial design it also writes factors.csv, and with refits assessment_error.csv.
+    """
     write_csv(results.risk, folder / "risk.csv")
-    if len(effects := factors.effects(results)):
-        write_csv(effects, folder / "factors.csv")
-    elif (earlier := folder / "factors.csv").is_file() and earlier.read_bytes().startswith(factors.HEADER):
-        earlier.unlink()  # it is of a design that the run no longer has
+    for name, table in (("factors", factors.effects(results)), ("assessment_error", assessment_errors(results))):
+        if len(table):
+            write_csv(table, folder / f"{name}.csv")
+        elif (earlier := folder / f"{name}.csv").is_file() and earlier.read_bytes().startswith(
+            ",".join(table).encode()
+        ):
+            earlier.unlink()  # it is of what the run no longer has
     write_text(_markdown(results), folder / "risk.md")
     write_bytes(_workbook(results), folder / "risk.xlsx")
 

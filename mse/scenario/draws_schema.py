@@ -19,6 +19,7 @@ class CurveDraws(FileSpec):
 
 
 class BiologyCvs(Section):
+    numbers: Spread | None = None
     natural_mortality: Spread | None = None
     maturity: Spread | None = None
     spawning_mass: Spread | None = None

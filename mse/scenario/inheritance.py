@@ -20,6 +20,7 @@ _WHOLE = (
 )  # values that are mappings, and are given in one way or another
 _MODEL_SECTIONS = ("recruitment", "initial", "fitting", "future", "fleets", "indices", "draws", "history")
 _MOST_LISTED = 12
+_WITH_AGES = ("age_structured", "imported", "life_history", "state_space")
 
 
 def bundled() -> dict[str, Path]:
@@ -78,7 +79,7 @@ def resolve(root: Node, problems: Problems) -> Node:
 
 def _with_f_ages(model: Node, root: Node) -> Node:
     """A model with ages takes the scenario's `f_ages`, unless it has its own."""
-    if "f_ages" not in root.value or model.at("type").value not in ("age_structured", "imported", "life_history"):
+    if "f_ages" not in root.value or model.at("type").value not in _WITH_AGES:
         return model
     return replace(model, value={"f_ages": root.value["f_ages"]} | model.value)
 

@@ -29,7 +29,7 @@ class Samples:
     pooling: Floats  # sample by year: 1 where the year belongs to the sample
 
 
-def classes_of(table: Table, *others: str) -> dict[float, str]:
+def classes_of(table: Table, *others: str, least: int = 2) -> dict[float, str]:
     """The columns headed by a number, in rising order."""
     classes: dict[float, str] = {}
     for position, name in enumerate(table.columns):
@@ -40,8 +40,9 @@ def classes_of(table: Table, *others: str) -> dict[float, str]:
             cure = "Head each class with its size, such as 32, and name a column of sample sizes under 'sample_size'."
             raise table.error(table.header, f"the column '{name}' is not a class of its own. {cure}")
         classes[size] = name
-    if len(classes) < 2:
-        raise table.error(table.header, "at least two classes are needed. Head each with its size, such as 32.")
+    if len(classes) < least:
+        needed = "at least two classes are" if least > 1 else "a class is"
+        raise table.error(table.header, f"{needed} needed. Head each with its size, such as 32.")
     return dict(sorted(classes.items()))
 
 

@@ -23,6 +23,7 @@ from mse.scenario.gear_schema import (
 )
 from mse.scenario.parameter_schema import Estimated, Flag, Value
 from mse.scenario.sections import (
+    BY_SHAPE,
     MAPPING,
     OR_SPAN,
     PLAIN,
@@ -61,6 +62,7 @@ class ProductionSpec(FittedSpec):
     shape: Value = 1.0
     r: Value = Estimated()
     initial_depletion: Value = 1.0
+    process_sigma: Value | None = None
     max_fishing_mortality: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     catch: Column
     indices: Annotated[dict[Name, IndexSpec], Field(min_length=1)]
@@ -154,7 +156,7 @@ class RecruitmentSpec(Section):
     peak: Value | None = None
     width: Value | None = None
     decline: Value | None = None
-    sigma: Positive | None = None
+    sigma: Annotated[Annotated[Positive, PLAIN] | Annotated[Estimated, MAPPING], BY_SHAPE] | None = None
     years: Span | None = None
     sum_to_zero: Flag = False
     curve: Literal["mean", "median", "average"] = "mean"

@@ -13,8 +13,9 @@ from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ImportedSpec,
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.scenario.sections import Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
+from mse.scenario.state_space_schema import StateSpaceSpec
 
-Fitted = AgeStructuredSpec | ImportedSpec | LifeHistorySpec | ProductionSpec
+Fitted = AgeStructuredSpec | ImportedSpec | LifeHistorySpec | ProductionSpec | StateSpaceSpec
 ModelSpec = Annotated[Fitted | DcacSpec, Field(discriminator="type")]
 
 

@@ -11,9 +11,11 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Posterior
 from estimators.in_loop.as_fitted import AsFitted
 from estimators.in_loop.estimator import AbstractEstimator
-from estimators.in_loop.model_refit import ModelRefit, Reading
+from estimators.in_loop.model_refit import ModelRefit
 from estimators.in_loop.production_refit import ProductionRefit
-from estimators.models.model import Model
+from estimators.in_loop.refit import Reading
+from estimators.in_loop.state_space_refit import StateSpaceRefit
+from estimators.models.model import Model, StateSpace
 from estimators.models.parameters import Vector, fill
 from hcr.banking import USES, Banking
 from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
@@ -59,6 +61,8 @@ class Preparation:
         fleets = array(fleet_sums(source, model))
         classes = {name: array(class_sums(source, model, name)) for name in model.compositions}
         reading = Reading(fleets, classes, array(fleet_shares(source, future) @ fleets))
+        if isinstance(fit.template, StateSpace):
+            return replace(StateSpaceRefit.of(fit, len(years), reading), tracks_unfished=tracks)
         return replace(
             ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading), tracks_unfished=tracks
         )

@@ -19,6 +19,7 @@ from mse.scenario.future_schema import Future, ResampledYears, SeriesError
 from mse.simulation.alterations import Alterations
 from mse.simulation.blocks import take
 from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
+from mse.simulation.hessian_draws import TRIAL, HessianDraws
 from mse.simulation.own_past import drawn_inputs
 from mse.simulation.programs import Program
 from mse.simulation.reference_levels import reference_levels
@@ -33,7 +34,6 @@ from operating_models.interface.levels import DYNAMIC_K
 from operating_models.operating_model import OperatingModel
 
 MAX_ATTEMPTS = 500
-_ENOUGH_DRAWS = 256
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Hypothesis:
         if self.future.parameter_uncertainty == "hessian" and self.fit.covariance is None:
             raise FitError(
                 f"Parameters cannot be drawn for '{self.name}': its Hessian is not positive definite, so the data "
-                "do not determine them all. Fix one of them, or set 'parameter_uncertainty: none'."
+                f"do not determine {self.fit.at_fault}. Fix one of them, or set 'parameter_uncertainty: none'."
             )
 
     def condition(self, first: int, count: int, size: int | None = None, observed: bool = True) -> Conditioned:
@@ -136,7 +136,7 @@ class Hypothesis:
         history, variation = replace(history, stock=history.stock.with_shares(shares)), None
         if self.model.draws or future.resample_years != ResampledYears():  # even replicates of one fit then differ
             (history, values, redraws), drawn = take((history, values, redraws), drawn), np.arange(rows.size)
-            history = with_draws(history, self.model, self.fit, block)
+            history = with_draws(history, self.model, self.fit, block, future.parameter_uncertainty != "none")
             variation = variation_of(self.model, future, history.stock, values, block)
         usual = history.stock if variation is None else varied(history.stock, variation.lasting())
         history, reference = take((history, reference_points.over_rows(usual)), drawn)
@@ -157,6 +157,8 @@ class Hypothesis:
         mortality = array(yearly(future.mortality_change, block.years)) if future.mortality_change else None
         model = OperatingModel(history.stock, history.survivors, reference, process, implementation, {}, mortality)
         model, values, gears = replace(model, variation=variation), values[drawn], dict[str, Changing]()
+        if "survival" in history.at_age:
+            model = replace(model, survival=array(block.by_age("survival", np.asarray(history.at_age["survival"]))))
         if alterations := Alterations.of(self.fit.template, future, block.years):
             schedules, gears = alterations.schedules(values)
             model = replace(model, schedules=schedules)
@@ -164,10 +166,16 @@ class Hypothesis:
             model = replace(model, dynamic_k=levels[DYNAMIC_K].T)
         return Conditioned(model, block, history, values, array(redraws[drawn], int), levels, alterations, gears)
 
-    def drawn_biomass(self) -> float:
-        """The median last spawning biomass over the first replicates' parameters, however few a run has."""
-        draws = Streams(self.future.seed, self.key or self.name, 0, _ENOUGH_DRAWS)
-        return float(np.median(self._draw(draws, _replay)[0].spawning_biomass[:, -1]))
+    def drift(self) -> float:
+        """The median last spawning biomass of some draws, over the fit's. It is NaN if none can be drawn.
+
+        The draws are the same in every run.
+        """
+        try:
+            drawn = self._draw(TRIAL, _replay)[0].spawning_biomass
+        except FitError:
+            return np.nan
+        return float(np.median(drawn[:, -1]) / self.fit.history.spawning_biomass[-1])
 
     def _draw(self, draws: Streams, replay: Program) -> tuple[History, Vector, NDArray[np.int64]]:
         """For each replicate, the first draw that is within bounds and can give the recorded catches."""
@@ -226,16 +234,8 @@ class Hypothesis:
         if self.posterior is not None:
             pooled = self.posterior.pooled
             return pooled[(draws.uniforms("posterior", [attempt])[0, rows] * len(pooled)).astype(int)]
-        assert self.fit.covariance is not None
-        optimum, free = self.fit.optimum, self.fit.parameters.free
-        varied = np.flatnonzero(~optimum.held)
-        factor = np.linalg.cholesky(self.fit.covariance[np.ix_(varied, varied)])
-        moved = np.repeat(optimum.point[varied, None], rows.size, axis=1)
-        # Summed a column at a time: a matrix product's rounding can depend on the number of replicates.
-        for column, i in enumerate(varied):
-            moved[column:] += factor[column:, column, None] * draws.normals(
-                f"parameter {free[i].name}", [attempt], rows
-            )
-        points = np.tile(optimum.point, (rows.size, 1))
-        points[:, varied] = moved.T
-        return points
+        return self._hessian.points(draws, attempt, rows)
+
+    @cached_property
+    def _hessian(self) -> HessianDraws:
+        return HessianDraws(self.fit)

@@ -1,12 +1,13 @@
 """What a store keeps about each operating model for reviewers: its fit, and its future's assumptions in words."""
 
 import numpy as np
+from jaxtyping import ArrayLike
 
 from estimators.fitting.fit import Fit
 from estimators.likelihoods.comparison import Comparison
 from estimators.models.age_structured_model import AgeStructuredModel
 from mse.building.distributions import quantiles
-from mse.building.named import ModelDraws, NamedModel
+from mse.building.named import ModelDraws
 from mse.common.documents import Document
 from mse.common.wording import figure
 from mse.scenario.future_schema import Change, Failure, NoiseSpec
@@ -55,7 +56,8 @@ def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
         "B_last": float(truth.fit.history.spawning_biomass[-1]),
         "max_fishing_mortality": truth.fit.highest_f,
         "assumptions": _assumptions(truth),
-        "drawn": list(_drawn(truth.model)),
+        "drawn": list(_drawn(truth)),
+        "sampled": truth.posterior is not None,
         "simulated": truth.model.simulated_series,
     }
 
@@ -71,8 +73,9 @@ def _parameters(fit: Fit) -> list[tuple[str, float, float | None]]:
     return found
 
 
-def _drawn(model: NamedModel) -> dict[str, str]:
+def _drawn(truth: Hypothesis) -> dict[str, str]:
     """What each replicate draws for itself, other than estimates, and from what."""
+    model, doubts = truth.model, truth.future.parameter_uncertainty != "none"
     found, draws = {}, model.draws or ModelDraws()
     for item in (each for each in model.parameters.items if each.drawn):
         low, high = quantiles(item, np.array([0.05, 0.95] if item.prior else [0, 1]))
@@ -83,7 +86,10 @@ def _drawn(model: NamedModel) -> dict[str, str]:
         found["stock-recruit curve"] = f"taken in turn from {draws.curves.a.size:,} draws"
     if draws.bootstrap:
         found["stock-recruit curve"] = f"bootstrapped, as the best of {', '.join(draws.bootstrap)}"
-    for name, cvs in draws.cvs.items():
+    numbers = (
+        {} if draws.number_cvs is None or not doubts else {"error in each age's starting numbers": draws.number_cvs}
+    )
+    for name, cvs in (numbers | draws.cvs).items():
         found[name] = f"drawn at each age with a CV of {'up to ' * bool(np.ptp(cvs))}{cvs.max():g}"
     return found
 
@@ -92,6 +98,11 @@ def _noise(sigma: float, spec: NoiseSpec) -> str:
     parts = [f"sigma {sigma:.3g}" if sigma else "no random error"]
     parts += [f"autocorrelation {spec.autocorrelation:g}"] if sigma and spec.autocorrelation else []
     return ", ".join(parts + ([f"bias {bias:+.0%}"] if (bias := getattr(spec, "bias", 0)) else []))
+
+
+def _sigmas(by_age: ArrayLike) -> str:
+    values = np.asarray(by_age)
+    return "sigma " + " to ".join(dict.fromkeys(f"{each:.3g}" for each in (values[values > 0].min(), values.max())))
 
 
 def _event(change: Change | Failure) -> str:
@@ -121,8 +132,8 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
     found = {
         "Parameters": "not fitted, and the past is simulated"
         if model.template.simulated
-        else _UNCERTAINTY[future.parameter_uncertainty],
-        **_drawn(model),
+        else _UNCERTAINTY[future.parameter_uncertainty if truth.posterior is None else "posterior"],
+        **_drawn(truth),
         "Recruitment" if isinstance(model.template, AgeStructuredModel) else "Biomass variability": process,
         f"{missing.of.capitalize()} against advice": _noise(missing.sigma or 0, missing)
         + ", about its median" * (missing.centre == "median"),
@@ -135,13 +146,18 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
         shares = zip(model.fleets, fleet_shares(model, future), strict=True)
         found["Fleets' shares"] = ", ".join(f"{name} {share:.1%}" for name, share in shares)
     error = truth.series_error("catch")
-    found["Reported catch"] = f"{_noise(error.sigma or 0, error)}; lag {error.lag}"
+    at_age = {name: _sigmas(each) for name, each in truth.fit.history.at_age.items()}
+    found["Reported catch"] = (
+        f"{_noise(error.sigma or 0, error)}{' beyond that at each age' * bool(at_age)}; lag {error.lag}"
+    )
+    found |= {"Survival": f"{at_age['survival']}, apart for each age"} if at_age else {}
     for name in model.series:
         kind, _, source = name.partition(".")
         error = truth.series_error(name)
         if kind == "index":
             fitted = float(truth.fit.history.indices[source].sigma)
             parts = [_noise(fitted if error.sigma is None else error.sigma, error)]
+            parts[0] += ", apart for each age" * (name in at_age and error.sigma != 0)
             parts += [f"hyperstability {error.hyperstability:g}"] if error.hyperstability != 1 else []
             parts += [f"q changes by a further {error.q_trend:+.1%} a year"] if error.q_trend else []
             parts += ["stops while its fishery is closed"] * error.stops_if_closed
@@ -149,6 +165,9 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
             size = error.sample_size or truth.sample_sizes.get(name)
             sampling = f"effective sample size {figure(size)}" if size else "error matched to the fit"
             parts = ["no sampling error" if size == np.inf else sampling]
+            if at_age and error.sample_size != np.inf:
+                own = f"{at_age['catch']} in the catch at each age" if source in model.fleets else "as its index"
+                parts = [own, *parts * bool(error.sample_size)]
             parts += [f"ageing CV {error.ageing_cv:g}"] if error.ageing_cv else []
         every = "yearly" if error.interval == 1 else f"every {error.interval} years"
         label = {"index": "Index", "age": "Ages of", "length": "Lengths of"}[kind]

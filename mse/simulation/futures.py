@@ -59,6 +59,13 @@ class Block:
             for kind, draw in (("normal", self.normals), ("uniform", self.uniforms))
         ]
 
+    def by_age(self, source: str, sigma: Floats, autocorrelation: float = 0.0) -> Floats:
+        """Lognormal factors with a median of 1, by year, replicate and age. `sigma` is by replicate and age."""
+        errors = np.stack([self.normals(f"{source} at age {place}") for place in range(sigma.shape[1])], axis=-1)
+        for year in range(1, len(errors)):
+            errors[year] = autocorrelation * errors[year - 1] + np.sqrt(1 - autocorrelation**2) * errors[year]
+        return np.exp(sigma * errors)
+
     def rows_of(self, count: int) -> NDArray[np.intp]:
         """The row that each replicate takes, in a table of this many draws."""
         return (self.draws.first + self.rows) % count
@@ -90,7 +97,7 @@ def process_spec(model: NamedModel, fit: Fit, future: Future) -> tuple[NoiseSpec
     if not isinstance(model.template, AgeStructuredModel):
         # At B_MSY a year's production is the share F_MSY of the biomass. It varies as recruitment would.
         stock = cast(ProductionStock, fit.history.stock)
-        default = (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
+        default = default or (spec.sigma or 0.0) * min(float(stock.r / (1 + stock.shape)), 1.0)
         spec = future.biomass or NoiseSpec(autocorrelation=spec.autocorrelation)
     return spec, default if spec.sigma is None else spec.sigma
 

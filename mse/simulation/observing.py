@@ -12,13 +12,13 @@ from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.parameters import fill
 from mse.building.builder import array
 from mse.scenario.data_files import Floats
-from mse.scenario.future_schema import SeriesError
+from mse.scenario.future_schema import NoiseSpec, SeriesError
 from mse.simulation.conditioning import Conditioned, Hypothesis
 from mse.simulation.futures import Block
 from mse.simulation.programs import Program
 from operating_models.biology.change import Changing
 from operating_models.interface.data import Data
-from operating_models.monitoring import CatchSource, CompositionSource, IndexSource, Source
+from operating_models.monitoring import CatchSource, CompositionSource, IndexSource, Miscounted, Source
 from operating_models.observation import CompositionProcess
 
 _NEVER = 10_000  # years. A scenario may give any whole number, and this one fits in an array
@@ -63,7 +63,24 @@ def sources(truth: Hypothesis, conditioned: Conditioned, series: Collection[str]
             found[name] = _composition(truth, conditioned.block, name, sampling[name], changing.get(name))
         else:
             found[name] = _index(truth, conditioned, name.removeprefix("index."), truth.series_error(name))
+        found[name] = _miscounted(truth, conditioned, name, found[name])
     return found
+
+
+def _miscounted(truth: Hypothesis, conditioned: Conditioned, name: str, source: Source) -> Source:
+    """The source with the errors of its gear's numbers at age, if the model has such, in place of a total's."""
+    gear = name.partition(".")[2]
+    total = "catch" if name == "catch" or gear in truth.model.fleets else f"index.{gear}"
+    if (sigma := conditioned.history.at_age.get(total)) is None:
+        return source
+    spec = truth.series_error(total)
+    if total == "catch":  # whose own settings are for an error that all ages share
+        exact = truth.series_error(f"age.{truth.model.fleets[0]}").sample_size == np.inf
+        spec = SeriesError(sigma=0.0 if exact else None)
+    if isinstance(source, IndexSource):
+        source = replace(source, errors=conditioned.block.errors(name, NoiseSpec()))
+    sigmas = np.full(sigma.shape, sigma if spec.sigma is None else spec.sigma)
+    return Miscounted(source, array(conditioned.block.by_age(total, sigmas, spec.autocorrelation)))
 
 
 def _index(truth: Hypothesis, conditioned: Conditioned, name: str, spec: SeriesError) -> IndexSource:

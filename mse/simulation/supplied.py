@@ -31,13 +31,20 @@ def _settled(stocks: Stock) -> Array:
     return jax.vmap(lambda stock: stock.settled_biomass())(stocks)
 
 
-def with_draws(history: History, model: NamedModel, fit: Fit, block: Block) -> History:
-    """A history that has a row for each replicate of the block, with the model's `draws` in its future."""
+def with_draws(history: History, model: NamedModel, fit: Fit, block: Block, doubts: bool) -> History:
+    """A history that has a row for each replicate of the block, with the model's `draws` in its future.
+
+    CVs of the starting numbers are doubt about the estimates, so they count only if the run `doubts` those.
+    """
     draws = model.draws or ModelDraws()
     if draws.numbers is not None:  # as a share of their mean, which keeps any scaling of the survivors
         mean, survivors = draws.numbers.mean(axis=0), history.survivors
         shares = draws.numbers[block.rows_of(len(draws.numbers))] / np.where(mean > 0, mean, 1)
         history = replace(history, survivors=replace(survivors, numbers=survivors.numbers * shares))
+    if draws.number_cvs is not None and doubts:
+        spread = np.sqrt(np.log1p(draws.number_cvs**2))
+        errors = spread * block.draws.normals("cv numbers", range(spread.size), block.rows).T - spread**2 / 2
+        history = replace(history, survivors=history.stock.disturbed(history.survivors, array(np.exp(errors))))
     if draws.curves:
         return _supplied(history, draws, fit, block.rows_of(draws.curves.a.size))
     return _bootstrapped(history, model, fit, block) if draws.bootstrap else history

@@ -32,7 +32,7 @@ def _status(outcome: "Outcome") -> "Array":
     return sum((raised * Status[name.upper()].value for name, raised in outcome.info.flags.items()), start).astype("u1")
 
 
-def _estimate(name: str, meaning: str, unit: str) -> "dict[str, Variable[Outcome]]":
+def _estimate(name: str, meaning: str, unit: str | None) -> "dict[str, Variable[Outcome]]":
     found: Variable[Outcome] = Variable(
         f"the assessment's estimate of {meaning}", unit, lambda o: o.info.working.get(name)
     )
@@ -45,6 +45,8 @@ ESTIMATES = {
     **_estimate("spawning_biomass", "this year's spawning biomass", "mass"),
     **_estimate("B_msy", "B_msy", "mass"),
     **_estimate("F_msy", "F_msy", "1/year"),
+    **_estimate("last_biomass", "spawning biomass in its last year of data, if it is a refitted model", "mass"),
+    **_estimate("mohns_rho", "Mohn's rho for that biomass, over up to five earlier assessments", None),
 }
 BY_YEAR: "dict[str, Variable[Outcome]]" = {
     "spawning_biomass": Variable(_BIOMASS, "mass", lambda outcome: outcome.fished.year.spawning_biomass),

@@ -77,6 +77,9 @@ class AgeStructuredStock(Stock):
     def with_mortality_times(self, multiplier: Scalar) -> "AgeStructuredStock":
         return replace(self, mortality=type(self.mortality)(self.mortality.natural_mortality * multiplier))
 
+    def disturbed(self, state: Population, factors: ByAge) -> Population:
+        return replace(state, numbers=state.numbers * factors)
+
     def with_shares(self, shares: ByFleet) -> "AgeStructuredStock":
         return replace(self, shares=shares)
 

@@ -191,3 +191,20 @@ def _solve_baranov(
     return jax.lax.while_loop(
         lambda search: search[1], improve, (jnp.zeros_like(catch), jnp.array(True), jnp.array(0))
     )[0]
+
+
+class SmoothBaranov(Baranov):
+    """Baranov's equation, with rates whose first three derivatives are right, as the Laplace approximation needs."""
+
+    def rates(
+        self, catch: ByFleet, selected_biomass: ByFleetAndAge, selectivity: ByFleetAndAge, cap: Scalar
+    ) -> ByFleet:
+        """The plain rates have one. A whole Newton step from them doubles the order of their error, to the fourth."""
+
+        def per_rate(rates: ByFleet) -> ByFleet:
+            return (selected_biomass * self.exposure(total_fishing(rates, selectivity))).sum(axis=1) + TINY
+
+        rough = super().rates(catch, selected_biomass, selectivity, cap)
+        jacobian, missing = jax.jacfwd(lambda rates: rates * per_rate(rates))(rough), catch - rough * per_rate(rough)
+        step = missing / jacobian[0] if len(catch) == 1 else jnp.linalg.solve(jacobian, missing)
+        return jnp.where(highest_fishing(rough, selectivity) >= cap * (1 - 1e-12), rough, rough + step)

@@ -119,6 +119,10 @@ class Stock(eqx.Module):
         """The same stock with its natural mortality multiplied at every age."""
         raise Unavailable("an age structure")
 
+    def disturbed(self, state: State, factors: Array) -> State:
+        """The state with its numbers at each age multiplied. It serves for a block of states too."""
+        raise Unavailable("an age structure")
+
     def with_shares(self, shares: Float[Array, "fleet"]) -> "Stock":
         """The same stock with a total catch split between its fleets in these proportions."""
         return self

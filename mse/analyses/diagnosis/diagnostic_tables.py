@@ -9,11 +9,9 @@ import pandas as pd
 from estimators.fitting import diagnostics
 from estimators.fitting.fit import Fit
 from estimators.fitting.quantities import nll_components
-from estimators.models.model import History
 from mse.analyses.diagnosis.stock_recruit import stock_recruit_tables
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
-from mse.common.documents import Document
 from mse.errors import InputError, note, suggest
 from mse.execution.model_fits import fit_all, fit_each, require_fitted
 from mse.execution.pool import Workers
@@ -46,16 +44,15 @@ def plan_diagnosis(
             raise InputError(f"The argument {name}: found {count!r}. Give a whole number from 0 to {limit}.")
     profiled = []
     for model in models:
-        possible = [
-            item.name for item in model.parameters.items if np.isfinite(item.upper) and (item.free or not item.yearly)
-        ]
+        fitted = [item for item in model.parameters.items if item.role in ("fixed", "spread")]
+        possible = [item.name for item in fitted if np.isfinite(item.upper) and (item.free or not item.yearly)]
         for name in profiles or ():
             if name not in possible:
                 raise InputError(
                     f"The argument profile: '{model.name}' has no parameter '{name}' with bounds. "
                     f"{suggest(name, possible)}"
                 )
-        usual = [item.name for item in model.parameters.free if item.name in _USUAL_PROFILES]
+        usual = [item.name for item in fitted if item.free and item.name in _USUAL_PROFILES]
         profiled += [(model.name, name) for name in dict.fromkeys(profiles or usual)]
     reference = [
         scenario.dynamic(name, scenario.node.at("reference_set", name)) for name in scenario.spec.reference_set or ()
@@ -157,13 +154,8 @@ def _jitter(job: tuple[str, Fit, int]) -> Tables:
     return {"jitter": pd.DataFrame([row])}
 
 
-def _series(history: History) -> Document:
-    found = {"spawning_biomass": history.spawning_biomass, "fishing_mortality": history.fishing_mortality}
-    return found | ({"recruits": history.series["recruits"]} if "recruits" in history.series else {})
-
-
 def _retrospective(model: NamedModel, fit: Fit, peels: list[Fit]) -> Tables:
-    usable = {number: _series(each.history) for number, each in enumerate([fit, *peels]) if not each.failure}
+    usable = {number: each.history.trajectories() for number, each in enumerate([fit, *peels]) if not each.failure}
     if failed := [str(number) for number in range(len(peels) + 1) if number not in usable]:
         note(f"{model.name}: the fit failed with {', '.join(failed)} year(s) removed, and is left out of Mohn's rho.")
     series = [

@@ -182,3 +182,14 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
     if mass := load(tmp_path).spec.risk.limit.mass:
         past = results["history_spawning_biomass"].sel(operating_model="base").median("replicate")
         assert past.min() <= mass < past.max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "of_biomass", "of_recruits"),
+    [("asap/gb-haddock/BASE_3.RDAT", 43032 / 575640, 11937 / 29747), ("ss3/pacific-hake-2018", 0.2940, 1.4171)],
+)
+def test_the_last_recruits_have_the_sources_cv(source, of_biomass, of_recruits, tmp_path):
+    assert base(source, tmp_path).draws.number_cvs[1] == pytest.approx(
+        np.sqrt(of_recruits**2 - of_biomass**2), abs=0.01
+    )

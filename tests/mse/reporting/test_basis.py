@@ -42,15 +42,6 @@ def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
         assert "creep changes only data (cpue) that told and quick never read" in text
 
 
-@pytest.mark.slow
-def test_draws_far_from_the_fit_are_flagged_in_a_run_of_any_size(tmp_path):
-    scenario = {"extends": "redfish", "reference_set": {"run12b": 1}, "robustness_set": []}
-    scenario |= {"future": {"parameter_uncertainty": "hessian", "replicates": 2}, "procedures": {"p": constant(15)}}
-    with pytest.warns(mse.ScenarioWarning, match="run12b: draws from the Hessian have a median B_last"):
-        mse.run(scenario, out=tmp_path, **HERE)
-    assert all("so they do not represent it" in text for text in everywhere(tmp_path))
-
-
 def test_a_gap_from_the_source_and_a_limit_beyond_the_history_are_shown(tmp_path):
     mse.init(tmp_path / "new", sources.ss3_report(tmp_path))
     scenario = {"extends": tmp_path / "new", "reference_set": {"base": 1}, "robustness_set": []}

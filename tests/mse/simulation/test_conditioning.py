@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -53,7 +55,7 @@ def test_draws_out_of_bounds_are_redrawn_and_counted():
 
 def test_draws_that_cannot_give_the_catch_are_redrawn_and_counted():
     model = operating_model("m", models={"m": {"from": "Schaefer", "r": 0.07, "indices.cpue.sigma": 0.8}})
-    conditioned = model.condition(0, 500)
+    conditioned = replace(model, posterior=None).condition(0, 500)
     assert conditioned.redraws.sum() > 25
     assert_allclose(conditioned.history.catch, np.tile(model.fit.history.catch, (500, 1)), rtol=1e-9)
 

@@ -46,6 +46,7 @@ def test_replicates_take_the_draws_of_numbers_in_turn_recruits_included(table):
     [
         ({"file": WIDE, "year": 2010}, "starts from the numbers of 2011"),
         ({"file": WIDE}, "'year' is missing"),
+        ({"file": WIDE.assign(draw=[1, 2, "Total"]), "year": 2011}, "sums up the draws"),
         ({"file": WIDE.drop(columns=6), "year": 2011}, "ages 1 to 6, but the draws have 1, 2, 3, 4, 5"),
         ({"file": LONG.assign(age=LONG.age - 1), "year": 2011}, "but the draws have 0, 1"),
         ({"file": LONG[1:], "year": 2011}, "draw 1 has no row for age 1"),
@@ -163,6 +164,18 @@ def test_uncertain_biology_has_its_cv_and_its_mean_and_no_proportion_passes_one(
     assert maturity.max() <= 1
     assert maturity[:, 1].mean() == pytest.approx(0.3, abs=0.007)
     assert np.corrcoef(mortality[:, -1], model.reference.unfished_biomass)[0, 1] < -0.3
+
+
+def test_starting_numbers_have_their_cv_at_each_age_apart():
+    written, cvs = small.scenario(AT_F), [0, 0.5, 0.3, 0.1, 0, 0.2]
+    written["models"]["small"]["draws"] = {"cv": {"numbers": cvs}}
+    written["future"] |= {"parameter_uncertainty": "none"}
+    assert_allclose(small.batch_of(written).condition().model.survivors.numbers[:, 1:] / NOW[1:], 1)
+    written["future"] |= {"parameter_uncertainty": "hessian"}
+    shares = small.batch_of(written, 2000).condition().model.survivors.numbers[:, 1:] / NOW[1:]
+    assert_allclose(shares.mean(axis=0), 1, atol=0.03)
+    assert_allclose(shares.std(axis=0), cvs[1:], atol=0.03)
+    assert abs(np.corrcoef(shares[:, :2].T)[0, 1]) < 0.07
 
 
 def test_an_error_in_f_multiplies_the_f_that_would_take_the_advice():
