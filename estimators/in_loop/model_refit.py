@@ -68,7 +68,7 @@ class ModelRefit(Refit):
 
         if isinstance(model, AgeStructuredModel):
             if model.recruitment.residuals is not None:
-                add(positions.recruitment.residuals.values, model.recruitment.residuals.sigma**2)
+                add(positions.recruitment.residuals.values, fill(model.recruitment.residuals.sigma, fit.values) ** 2)
                 residuals = years
             if model.fitted_catch is not None:
                 for slots, sigma, catch in zip(

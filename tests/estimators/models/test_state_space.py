@@ -95,7 +95,7 @@ def test_compiled_slopes_are_those_of_a_dense_laplace_approximation(ages, years,
 
 @pytest.mark.slow
 @pytest.mark.parametrize("equation", ["pope", "baranov"])
-def test_an_ordinary_models_sigma_of_recruitment_is_estimated(equation):
+def test_an_ordinary_models_sigma_of_recruitment_is_estimated(equation, tmp_path):
     """An index of recruits makes the residuals a normal sample with known error, whose estimate has a closed form."""
     random, years = np.random.default_rng(3), np.arange(1950, 2000)
     logs = random.normal(0, 0.6, years.size) + random.normal(0, 0.3, years.size)
@@ -108,6 +108,11 @@ def test_an_ordinary_models_sigma_of_recruitment_is_estimated(equation):
     index = {"file": table, "column": "recruits", "age_range": [1, 1], "timing": 0, "sigma": 0.3}
     model["indices"] = {"recruits": index | {"q": {"start": 0.01, "bounds": [1e-5, 10]}}}
     assert estimates(model).value["recruitment.sigma"] == pytest.approx(np.sqrt(logs.var() - 0.3**2), rel=1e-4)
+    study = {"models": {"one": model}, "future": {"years": 6, "replicates": 40}}
+    study["procedures"] = {"refit": {"rule": "constant_f", "fishing_mortality": 0.1, "estimator": "one"}}
+    results = mse.run(study, out=tmp_path, workers=0, progress=False, report=False)
+    assert not (results.status & 1).any()
+    assert abs(np.log(results.estimated_spawning_biomass / results.spawning_biomass).median()) < 0.15
 
 
 def test_a_model_that_cannot_be_identified_names_the_parameters():
