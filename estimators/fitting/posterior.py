@@ -14,7 +14,7 @@ from jaxtyping import Array, PyTree, Scalar
 
 from estimators.fitting.fit import Fit
 from estimators.models.model import Model
-from estimators.models.parameters import Vector, fill
+from estimators.models.parameters import Vector, fill, with_point
 from operating_models.numerics.compilation import quick_jit
 
 _ACCEPTANCE = 0.9  # the wall where a stock cannot give its catches needs short steps
@@ -69,10 +69,9 @@ def _sample(
         return box["lower"] + (box["upper"] - box["lower"]) * jax.nn.sigmoid(logits)
 
     def log_density(logits: Array) -> Scalar:
-        point = point_at(logits)
-        natural = jnp.where(box["logarithmic"], jnp.exp(jnp.where(box["logarithmic"], point, 0)), point)
-        nll = fill(template, box["fixed"].at[box["index"]].set(natural)).history().nll_total
-        log_value = jnp.log(jnp.where(box["stretch"] != 0, natural, 1))
+        values = with_point(box["fixed"], box["index"], box["logarithmic"], point_at(logits))
+        nll = fill(template, values).history().nll_total
+        log_value = jnp.log(jnp.where(box["stretch"] != 0, values[box["index"]], 1))
         jacobian = jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits) + box["stretch"] * log_value
         return jacobian.sum() - nll
 

@@ -12,11 +12,11 @@ from scipy.linalg import block_diag
 from estimators.fitting.evaluation import objective_of
 from estimators.fitting.fit import Fit, penalised
 from estimators.in_loop.continuation import continued
-from estimators.in_loop.refit import Account, Found, Reading, Refit, with_point
+from estimators.in_loop.refit import Account, Found, Reading, Refit
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
-from estimators.models.parameters import Vector, fill, mapped
+from estimators.models.parameters import Vector, fill, mapped, with_point
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data

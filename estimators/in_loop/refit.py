@@ -7,7 +7,7 @@ from typing import ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, PyTree
 
 from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forward
 from estimators.models.model import Model
@@ -82,9 +82,3 @@ class Refit(AbstractEstimator):
             by_year = model.unfished().survivors
             unfished = jax.tree.map(lambda leaf: leaf[len(leaf) - len(data.advised) + data.years_in_hand - 1], by_year)
         return stock, stock.renew(survivors, stock.typical_multiplier()), unfished, biomass[-len(data.advised) - 1 :]
-
-
-def with_point(values: Array, free: Int[Array, "free"], logarithmic: Bool[Array, "free"], point: Array) -> Array:
-    """Every parameter's natural value, with those at the places `free` taken from a point."""
-    natural = jnp.where(logarithmic, jnp.exp(jnp.where(logarithmic, point, 0)), point)
-    return values.at[free].set(natural, unique_indices=True, indices_are_sorted=True)

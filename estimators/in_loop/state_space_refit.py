@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
 from estimators.fitting.fit import Fit
-from estimators.in_loop.refit import Found, Reading, Refit, with_point
+from estimators.in_loop.refit import Found, Reading, Refit
 from estimators.models.model import StateSpace
-from estimators.models.parameters import fill
+from estimators.models.parameters import fill, with_point
 from estimators.solvers import laplace
 from estimators.solvers.bfgs import Box, Matrix, Objective, Point, minimise
 from estimators.solvers.optimum import Optimum

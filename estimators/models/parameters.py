@@ -10,8 +10,9 @@ from typing import Literal, TypeVar, cast
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 from numpy.typing import NDArray
 
 from estimators.likelihoods.priors import Prior
@@ -59,6 +60,12 @@ def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[o
     return mapped(
         template, Slot, lambda at: values[at.first if at.size is None else slice(at.first, at.first + at.size)]
     )
+
+
+def with_point(values: Array, free: Int[Array, "free"], logarithmic: Bool[Array, "free"], point: Array) -> Array:
+    """Every parameter's natural value, with those at the places `free` taken from a point."""
+    natural = jnp.where(logarithmic, jnp.exp(jnp.where(logarithmic, point, 0)), point)
+    return values.at[free].set(natural, unique_indices=True, indices_are_sorted=True)
 
 
 def mapped(model: Tree, kind: type[Part], change: Callable[[Part], object]) -> Tree:

@@ -165,17 +165,18 @@ def _residuals(spec: RecruitmentSpec, first: int, builder: Builder) -> Residuals
     )
 
 
-def following_residuals(
-    builder: Builder, first_age: int, span: tuple[int, int] | None, sigma: float | Estimated, mean: bool
-) -> Residuals:
-    """Residuals that follow from a table of numbers, in the years of `span` whose recruits' parents are known.
+def parented_years(builder: Builder, first_age: int, span: tuple[int, int] | None) -> np.ndarray:
+    """Whether each of the model's years is in any `span`, and has recruits whose parents are known."""
+    known = builder.years.all >= builder.years.first + first_age
+    return known & builder.chosen_years(("recruitment", "years"), span) if span else known
+
+
+def following_residuals(builder: Builder, used: np.ndarray, sigma: float | Estimated, mean: bool) -> Residuals:
+    """Residuals that follow from a table of numbers, in the years that are `used`.
 
     With `mean`, the curve gives mean recruitment, and not the median.
     """
     years, nothing = builder.years, array(np.zeros(len(builder.years)))
-    used = years.all >= years.first + first_age
-    if span:
-        used &= builder.chosen_years(("recruitment", "years"), span)
     return Residuals(
         values=nothing,
         estimated=array(used, bool),

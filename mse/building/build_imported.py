@@ -12,7 +12,7 @@ from estimators.fitting.fit import Search
 from estimators.models.age_structured_model import FittedCatch, Start
 from estimators.models.imported_model import ImportedModel, replay
 from estimators.models.recruitment_model import Recruitment
-from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals
+from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals, parented_years
 from mse.building.build_biology import build_biology
 from mse.building.build_draws import build_draws
 from mse.building.build_gears import Gears
@@ -178,9 +178,7 @@ def _compare(spec: ImportedSpec, builder: Builder, found: dict[str, Floats]) -> 
 def _recruitment(spec: ImportedSpec, builder: Builder, output: Floats, recruits: Floats) -> tuple[Recruitment, Array]:
     """The curve and its residuals, and the recruits' CVs. `output` and `recruits` are the model's own, by year."""
     given, years, node = spec.recruitment, builder.years, builder.node.at("recruitment")
-    used = years.all >= years.first + spec.ages.first  # earlier recruits' parents are not known
-    if given.years:
-        used &= builder.chosen_years(("recruitment", "years"), given.years)
+    used = parented_years(builder, spec.ages.first, given.years)
     others, corner = {key: getattr(given, key) or Estimated() for key in ("peak", "width", "breakpoint")}, None
     if given.form == "segmented" and used.sum() >= LEAST_YEARS:  # its likelihood has many optima, so start at the best
         parents = np.roll(output, spec.ages.first)[used]
@@ -200,5 +198,5 @@ def _recruitment(spec: ImportedSpec, builder: Builder, output: Floats, recruits:
     cvs = np.zeros(len(years))
     if given.cv:
         cvs = used * read_errors(builder.files.table(node.at("cv")), given.cv.column, "CV", years, used)
-    residuals = following_residuals(builder, spec.ages.first, given.years, given.sigma, given.curve == "mean")
+    residuals = following_residuals(builder, used, given.sigma, given.curve == "mean")
     return replace(recruitment, residuals=residuals), array(cvs)

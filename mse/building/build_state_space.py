@@ -11,7 +11,7 @@ from estimators.likelihoods.index_likelihood import Index
 from estimators.models.age_structured_model import Sampler, Start, Survey
 from estimators.models.recruitment_model import Recruitment
 from estimators.models.state_space_model import Counts, StateSpaceModel
-from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals
+from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals, parented_years
 from mse.building.build_biology import build_biology
 from mse.building.build_compositions import class_bounds, classes_over
 from mse.building.build_draws import build_draws
@@ -265,11 +265,11 @@ class _Parts:
             None, **given.model_dump(include={"form", "extrapolate", "mean_years"}), steepness=given.steepness
         )
         recruitment = build_recruitment(curve, builder.years.first, builder)
-        residuals = following_residuals(builder, self.spec.ages.first, given.years, given.sigma, mean=True)
-        if residuals.estimated.sum() < LEAST_YEARS:
+        used = parented_years(builder, self.spec.ages.first, given.years)
+        residuals = following_residuals(builder, used, given.sigma, mean=True)
+        if used.sum() < LEAST_YEARS:
             raise builder.node.at("recruitment").error(
-                f"{residuals.estimated.sum()} year classes have known parents, and a curve needs {LEAST_YEARS}. Add "
-                "years."
+                f"{used.sum()} year classes have known parents, and a curve needs {LEAST_YEARS}. Add years."
             )
         if not given.in_fit:
             builder.assign("afterwards", place)
