@@ -68,17 +68,20 @@ class IndexProcess(eqx.Module):
 
 
 class CompositionProcess(eqx.Module):
-    """A sample of ages or lengths: from a fleet's catch, or else from the fish present at `timing`."""
+    """A sample of ages or lengths: from a fleet's catch, the `whole` catch, or else the fish present at `timing`."""
 
     selected: Float[Array, "age cell"]  # the share of each age that is selected and in each age or length cell
     grouping: Float[Array, "cell class"]  # the share of each cell that is recorded in each class
     fleet: int | None = eqx.field(static=True)
     timing: float = eqx.field(static=True)
+    whole: bool = eqx.field(static=True, default=False)
 
     def expected(self, stock: AgeStructuredStock, year: Year) -> Float[Array, "class"]:
         """Proportions, or zeros if the fleet caught nothing."""
         fishing = total_fishing(year.rates, stock.selectivity)
-        if self.fleet is None:
+        if self.whole:
+            share = stock.mortality.exposure(fishing) * fishing
+        elif self.fleet is None:
             share = stock.mortality.present(fishing, self.timing)
         else:
             share = stock.mortality.exposure(fishing) * year.rates[self.fleet]

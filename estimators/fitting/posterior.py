@@ -34,6 +34,7 @@ class Posterior:
 
     points: Vector  # by chain, draw and free parameter
     divergences: int
+    nested: bool = False  # they are of the approximation in `ridge`, and not of chains
 
     @staticmethod
     def of(chains: list[Chain]) -> "Posterior":

@@ -11,15 +11,21 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.likelihoods.comparison import Comparison
+from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import History
 from estimators.models.recruitment_model import Residuals, recruit_nll
 from operating_models.biology.life_history import Schedule
 from operating_models.biology.recruitment import RecruitmentCurve
+from operating_models.biology.selectivity import Selected
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population
-from operating_models.dynamics.catch_equations import Baranov
+from operating_models.dynamics.catch_equations import Baranov, total_fishing
 from operating_models.dynamics.stock import State, Year
 from operating_models.numerics.compilation import quick_jit
+from operating_models.observation import CompositionProcess, IndexProcess
+
+ALL_FLEETS = "all_fleets"  # the name that samples of the whole catch go by
+_WHOLE_CATCH = f"age.{ALL_FLEETS}"
 
 ByFleet = Float[Array, "year fleet age"]
 
@@ -80,6 +86,7 @@ class ImportedModel(TabulatedModel):
     survivors_scale: Scalar  # the true stock over the assessed one, at the end of the last year
     baseline: Scalar | None  # the K that status is measured from, if it is given
     next_numbers: Float[Array, "age"] | None = None  # at the start of the year after its last, recruits included
+    catch_ages: Composition | None = None  # of all the fleets together
 
     def tables(self) -> tuple[Schedule, Float[Array, "year fleet"]]:
         assert self.fitted_catch is not None
@@ -91,6 +98,25 @@ class ImportedModel(TabulatedModel):
         stock = replace(cast(AgeStructuredStock, history.stock), keeps_recruits=self.next_numbers is not None)
         observed = {name: each for name, each in comparisons.items() if not name.startswith("catch.")}
         return replace(history, stock=replace(stock, baseline=self.baseline), nll={"recruitment": nll}), observed
+
+    def compositions(self) -> dict[str, Composition]:
+        return super().compositions() | ({} if self.catch_ages is None else {_WHOLE_CATCH: self.catch_ages})
+
+    def sampling(self) -> dict[str, CompositionProcess]:
+        if self.catch_ages is None:
+            return super().sampling()
+        process = CompositionProcess(jnp.eye(self.biology.ages.size), self.catch_ages.grouping, None, 0.0, whole=True)
+        return super().sampling() | {_WHOLE_CATCH: process}
+
+    def _compare(
+        self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]
+    ) -> tuple[dict[str, Comparison], dict[str, IndexProcess]]:
+        comparisons, indices = super()._compare(stocks, years, selected)
+        if self.catch_ages is not None:
+            fishing = jax.vmap(total_fishing)(years.rates, stocks.selectivity)
+            caught = years.start.numbers * stocks.mortality.exposure(fishing) * fishing
+            comparisons[_WHOLE_CATCH] = self.catch_ages.compare(caught)
+        return comparisons, indices
 
     def _survivors(self, final: State, years: Year) -> State:
         final = final if self.next_numbers is None else replace(final, numbers=self.next_numbers)

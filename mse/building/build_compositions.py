@@ -13,9 +13,9 @@ from mse.scenario.matrices import read_samples
 
 
 def build_composition(
-    keys: Keys, spec: CompositionSpec, cells: Floats, edges: Floats, reading: Floats | None, builder: Builder
+    keys: Keys, gear: str, spec: CompositionSpec, cells: Floats, edges: Floats, reading: Floats | None, builder: Builder
 ) -> Composition:
-    """The likelihood of the samples under `keys`, for a model with these ages or length `cells`.
+    """The likelihood of the samples under `keys`, which this `gear` took, for a model with these ages or length `cells`.
 
     `edges` lie between the cells. `reading` is the share of each cell that is recorded as each other.
     """
@@ -63,7 +63,7 @@ def build_composition(
     pooling, proportions = samples.pooling[kept], counts[kept] / counts[kept].sum(axis=1, keepdims=True)
     lowest_start = -np.inf if spec.drop_below is None else bounds[dropped]
     classes = classes_over(builder.years, labels[first : last + 1], bounds[first : last + 2], pooling, proportions)
-    builder.compositions[f"{'length' if by_length else 'age'}.{keys[1]}"] = replace(
+    builder.compositions[f"{'length' if by_length else 'age'}.{gear}"] = replace(
         classes, starts=np.append(lowest_start, between[first:last])
     )
     return Composition(

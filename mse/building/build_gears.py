@@ -266,12 +266,12 @@ class Gears:
         by_age = by_length = None
         if spec.ages:
             reading = self._ageing_error()
-            by_age = build_composition((*keys, "ages"), spec.ages, ages, ages[1:], reading, builder)
+            by_age = build_composition((*keys, "ages"), keys[1], spec.ages, ages, ages[1:], reading, builder)
         if spec.lengths:
             self._require_lengths((*keys, "lengths"), selectivity)
             assert self.biology.grid is not None
             cells, edges = np.asarray(self.biology.grid.cells), np.asarray(self.biology.grid.edges)
-            by_length = build_composition((*keys, "lengths"), spec.lengths, cells, edges, None, builder)
+            by_length = build_composition((*keys, "lengths"), keys[1], spec.lengths, cells, edges, None, builder)
         return Sampler(selectivity, by_age, by_length, keys[1])
 
     def _ageing_error(self) -> Floats | None:

@@ -9,11 +9,13 @@ from jaxtyping import Array, ArrayLike
 from estimators.fitting.bootstrap import best_curves
 from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
+from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import FittedCatch, Start
-from estimators.models.imported_model import ImportedModel, replay
+from estimators.models.imported_model import ALL_FLEETS, ImportedModel, replay
 from estimators.models.recruitment_model import Recruitment
 from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals, parented_years
 from mse.building.build_biology import build_biology
+from mse.building.build_compositions import build_composition
 from mse.building.build_draws import build_draws
 from mse.building.build_gears import Gears
 from mse.building.builder import Builder, Default, Keys, array
@@ -133,11 +135,20 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         survivors_scale=builder.parameter(("survivors",), spec.survivors, Default(1, 0.02, 50)),
         baseline=None if spec.baseline is None else array(spec.baseline),
         own_mean=curve.curve == "mean" and isinstance(spec.K, Estimated) and not isinstance(curve.sigma, Estimated),
+        catch_ages=_catch_ages(spec, ages, builder),
         next_numbers=None if following is None else array(following),
         priors=builder.parameters.priors(),
     )
     rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": draws, "past_recruits": relative}
     return builder.named(name, model, Search(**dict(spec.fitting)), past.catch, **rest)
+
+
+def _catch_ages(spec: ImportedSpec, ages: Floats, builder: Builder) -> Composition | None:
+    if spec.catch_ages is None:
+        return None
+    if f"age.{ALL_FLEETS}" in builder.compositions:
+        raise builder.node.at("catch_ages").error(f"these go by the name '{ALL_FLEETS}'. Rename the gear that has it.")
+    return build_composition(("catch_ages",), ALL_FLEETS, spec.catch_ages, ages, ages[1:], None, builder)
 
 
 def _years(spec: ImportedSpec, node: Node, files: DataFiles) -> Years:

@@ -1,16 +1,18 @@
 """Operating models from the .rdat file of a fitted ASAP 3 model."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from mse.errors import InputError
 from mse.importing.asap import month_timing, report_f
-from mse.importing.assessed import Assessed, SourceCurve, SourceIndex
-from mse.importing.draft import Draft
+from mse.importing.assessed import Assessed, SourceAges, SourceCurve, SourceIndex
+from mse.importing.draft import Draft, filled
 from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
+from mse.importing.starter import FREE_SIGMA
 from mse.scenario.data_files import Floats
 from mse.scenario.text import decoded, read_bytes, unpacked
 
@@ -79,7 +81,26 @@ def from_asap_results(path: Path) -> Draft:
             draft.assumed.append(f"'index{number + 1}' has the masses of 1 January, since the file omits its own.")
         if month < 1:
             draft.assumed.append(f"'index{number + 1}' is taken at mid-year, not as an average over the year.")
-        indices[f"index{number + 1}"] = SourceIndex(values, min(month_timing(month), 1), selectivity, mass)
+        samples = None
+        if f"ind{number + 1:02}.ob" in results.get("index.comp.mats", {}):
+            sizes, counts = (
+                get("index.Neff.init", count, shape[0])[number],
+                get(f"index.comp.mats/ind{number + 1:02}.ob", *shape),
+            )
+            counts = np.maximum(counts, 0) * (selectivity > 0) * ((sizes > 0) & (values > 0))[:, None]
+            if get("control.parms/index.units.proportions", count)[number] == 1:
+                counts = (
+                    counts / filled(get(f"WAA.mats/{own if own in results['WAA.mats'] else 'WAA.jan1'}", *shape))[0]
+                )
+            samples = SourceAges(counts, sizes) if counts.any() else None
+        sigmas = None
+        if "index.sigma" in results and (weight := get("control.parms/lambda.ind", count)[number]) > 0:
+            sigmas = np.full(shape[0], np.nan)
+            sigmas[seen[inside].astype(int) - first] = (
+                get(f"index.sigma/ind{number + 1:02}", seen.size)[inside] / weight**0.5
+            )
+        timing = min(month_timing(month), 1)
+        indices[f"index{number + 1}"] = SourceIndex(values, timing, selectivity, mass, samples, sigmas)
 
     by_fecundity = bool(get("options/isfecund"))
     stock = Assessed(
@@ -109,10 +130,38 @@ def from_asap_results(path: Path) -> Draft:
         draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
     if "Freport.agemin" in results["options"]:
         report_f(draft, stock.ages, *(float(get(f"options/Freport.{key}")) for key in ("agemin", "agemax", "wtopt")))
+    if "like" in results:
+        cv = float(np.median(get("control.parms/recruit.cv", -1)))
+        stock.penalty_sigma = np.sqrt(np.log1p(cv**2)) if get("like/lk.Recruit.devs") else FREE_SIGMA
+    if "catch.comp.mats" in results:
+        stock.catch_ages = _catch_ages(stock, get)
     _add_errors(stock, path, draft)
-    draft.left_out.append("The age samples, the indices' CVs and ASAP's own reference points.")
+    draft.left_out.append("ASAP's own reference points.")
     cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)
+
+
+def _catch_ages(stock: Assessed, get: Callable[..., Floats]) -> SourceAges | None:
+    """The sampled ages of every fleet's landings and discards, each raised to its catch.
+
+    In a year in which others were sampled, a part of the catch that was not has the ages that ASAP expects.
+    """
+    shape, parts = stock.numbers.shape, []
+    for number, (name, caught) in enumerate(stock.caught().items()):
+        for label, kind in (("catch", "directed"), ("discard", "discarded")):
+            own = caught * get(f"fleet.FAA/FAA.{kind}.{name}", *shape) / np.maximum(stock.fishing[name], 1e-100)
+            seen = np.maximum(get(f"catch.comp.mats/{label}.{name}.ob", *shape), 0)
+            sizes = (
+                get(f"fleet.{label}.Neff.init", len(stock.fishing), shape[0])[number]
+                * seen.any(axis=1)
+                * own.any(axis=1)
+            )
+            raised = seen * (own.sum(axis=1) / np.maximum(seen.sum(axis=1), 1e-100))[:, None]
+            parts.append((np.where(sizes[:, None] > 0, raised, own), sizes))
+    counts, sizes = map(np.array, zip(*parts, strict=True))
+    if not (sampled := sizes.any(axis=0)).any():
+        return None
+    return SourceAges(counts.sum(axis=0) * sampled[:, None], sizes.sum(axis=0))
 
 
 def _add_errors(stock: Assessed, path: Path, draft: Draft) -> None:

@@ -26,6 +26,14 @@ class SourceCurve:
 
 
 @dataclass(frozen=True)
+class SourceAges:
+    """A gear's samples of ages. Without `counts`, the ages that the assessment itself expects stand in for them."""
+
+    counts: Floats | None = None  # by year and age, and all zero in a year without a sample
+    size: Floats | float | None = None  # the effective size that the source gives each year's sample, or all
+
+
+@dataclass(frozen=True)
 class SourceIndex:
     """An index as the source models it, by year. `timing` is a share of the year."""
 
@@ -33,6 +41,8 @@ class SourceIndex:
     timing: float
     selectivity: Floats | None  # by year and age; None for that of the first fleet
     mass: Floats | None = None  # None for an index in numbers
+    ages: SourceAges | None = None
+    sigmas: Floats | None = None  # by year, on the log scale, as the source weights the values
 
 
 @dataclass
@@ -57,6 +67,8 @@ class Assessed:
     reported_in: dict[str, str] = field(default_factory=dict)  # the file of each total that has one of its own
     baseline: float | None = None  # the unfished biomass from which the source measures its status
     estimated_recruits: np.ndarray | None = None  # by year: whether data set the recruits, where the source says
+    penalty_sigma: float | None = None  # that held its recruits to its curve, if that is not the curve's own sigma
+    catch_ages: SourceAges | None = SourceAges()  # of all the fleets together. None if the source had no samples
 
     def history(self, carried: bool = False) -> dict[str, Floats]:
         """The yearly `spawning_biomass` and `catch` that the tables imply.
@@ -73,6 +85,19 @@ class Assessed:
         mortality, mature_mass = self.mortality[rows].mean(axis=0), self.mature_mass[rows].mean(axis=0)
         alive = np.asarray(numbers_per_recruit(jax.device_put(np.exp(-mortality))))
         return (alive * np.exp(-mortality * self.spawning_time) * mature_mass).sum()
+
+    def caught(self) -> dict[str, Floats]:
+        """Each fleet's catch in numbers, by year and age."""
+        total = self.mortality + sum(self.fishing.values())
+        return {name: self.numbers * -np.expm1(-total) / total * each for name, each in self.fishing.items()}
+
+    def seen_by(self, index: SourceIndex) -> Floats:
+        """The numbers that an index selects at its time of year, by year and age."""
+        selectivity = index.selectivity
+        if selectivity is None:
+            fishing = next(iter(self.fishing.values()))
+            selectivity = fishing / np.maximum(fishing.max(axis=1, keepdims=True), 1e-100)
+        return selectivity * self.numbers * np.exp(-(self.mortality + sum(self.fishing.values())) * index.timing)
 
     @property
     def mature_mass(self) -> Floats:

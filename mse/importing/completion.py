@@ -3,40 +3,74 @@
 from mse.common.wording import figure
 from mse.importing.draft import SCENARIO, Draft, Remarked, rounded
 from mse.importing.management import management
+from mse.importing.refit_check import checked_refit
+from mse.importing.sizing import size_study
 from mse.importing.trial_fit import Base, base_of
 from mse.reporting.source_comparison import Compared, compare
 
 _MOST_SHIFT = 0.05  # between K and where the unfished future settles
+_CREEP = 0.02
 
 
 def complete(draft: Draft) -> list[Compared]:
     """Add the scenario file to the draft's files, and return the comparison with the source."""
     if not draft.sections:  # a bundled stock or a life history, which is whole already
         return []
-    sections, rows = dict(draft.sections), []
-    if base := base_of(draft):
+    sections, rows = draft.sections, []
+    if base := base_of(draft, next(iter(sections["models"]))):
         if base.fit is None:
             draft.warn(f"'{base.model.name}' has no usable fit as it stands. 'mse fit' says why.")
+        elif base.fit.covariance is None and not base.imported:
+            draft.sections["future"]["parameter_uncertainty"] = Remarked("none", "until the fit is determined")
+            draft.warn(
+                f"The data do not determine {base.fit.at_fault}, so doubt about the parameters is left out, and risks "
+                "will be too low. Fix one of them, and remove 'parameter_uncertainty: none'."
+            )
         _note_shift(draft, base)
         if "msy" in draft.causes and base.capped:
             draft.causes["msy"] = (
                 f"Yield here still rises at the cap on F, so ours is the yield at that cap. {draft.causes['msy']}"
             )
-        if programme := base.programme():
-            remark = "as each has lately been collected"
-            sections["future"] = sections["future"] | {"observation_error": Remarked(programme, remark)}
-            said = (
-                f"'{name}' " + ("has ended" if "ended" in each else f"comes every {each['interval']} years")
-                for name, each in programme.items()
-            )
-            draft.assumed.append(f"The future collects data as the last years did: {'; '.join(said)}.")
+        _collect_as_lately(draft, base)
+        _add_creep(draft, base)
         stated = {key: rounded(value, 8) for key, value in draft.stated.items()}
         rows = compare(stated | {"causes": draft.causes}, base.figures)
         causes = {row.quantity: row.cause for row in rows if row.cause and row.quantity in draft.causes}
         source = {"model": base.model.name, **stated, **({"causes": causes} if causes else {})}
-        sections |= management(draft, base) | {"source": Remarked(source, "the report compares the model with this")}
+        assessed = checked_refit(draft, base) if base.imported else base
+        sections |= management(draft, base, assessed) | {
+            "source": Remarked(source, "the report compares the model with this")
+        }
+        if assessed and assessed.aged:
+            size_study(draft, assessed.model)
     draft.files[SCENARIO] = draft.scenario(sections)
     return rows
+
+
+def _collect_as_lately(draft: Draft, base: Base) -> None:
+    if not (programme := base.programme()):
+        return
+    errors = draft.sections["future"].get("observation_error", {})
+    errors |= {name: errors.get(name, {}) | each for name, each in programme.items()}
+    draft.sections["future"]["observation_error"] = Remarked(errors, "as each has lately been collected")
+    said = (
+        f"'{name}' " + ("has ended" if "ended" in each else f"comes every {each['interval']} years")
+        for name, each in programme.items()
+    )
+    draft.assumed.append(f"The future collects data as the last years did: {'; '.join(said)}.")
+
+
+def _add_creep(draft: Draft, base: Base) -> None:
+    """A robustness test that only a procedure which reads the indices can fail."""
+    if not (current := base.current(list(base.model.indices))):
+        return
+    model = {"from": base.model.name, "future.observation_error": {name: {"q_trend": _CREEP} for name in current}}
+    draft.sections["models"]["creep"] = Remarked(
+        model, f"from now on catchability rises by {_CREEP:.0%} a year, unseen"
+    )
+    tests = [*getattr(draft.sections.get("robustness_set"), "value", []), "creep"]
+    future = draft.sections.pop("future")
+    draft.sections |= {"robustness_set": Remarked(tests, "reported one by one"), "future": future}
 
 
 def _note_shift(draft: Draft, base: Base) -> None:

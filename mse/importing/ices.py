@@ -7,18 +7,18 @@ import numpy as np
 from mse.building.slips import MOST_MISFIT
 from mse.common.documents import Document
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceIndex
+from mse.importing.assessed import Assessed, SourceAges, SourceIndex
 from mse.importing.draft import Draft, Remarked
 from mse.importing.ices_data import FLEET, IcesStock, stock_of, survey_parts, total_catch, with_plus_group
 from mse.importing.ices_state_space import add_state_space
 from mse.importing.imported import from_assessed
 from mse.importing.lowestoft import Matrix, Survey, read_matrix, read_surveys
 from mse.importing.lowestoft_roles import NEEDED, ROLES, find_files
-from mse.importing.starter import constant_or_table, fitted_study
+from mse.importing.starter import UNKNOWN_STEEPNESS, constant_or_table, fitted_study
 from mse.scenario.data_files import Floats
 
 _BLOCK_YEARS = 15
-_STEEPNESS, _SIGMA, _CATCH_SIGMA = 0.9, 1.0, 0.1
+_STEEPNESS, _SIGMA, _CATCH_SIGMA = UNKNOWN_STEEPNESS["start"], 1.0, 0.1
 
 
 def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
@@ -98,7 +98,6 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
         "selectivity_scale": "none",
         "ages": draft.by_age("catch_at_age", years[sampled], ages, stock.caught[sampled]) | {"whole_catch": True},
     }
-    steepness = {"start": _STEEPNESS, "prior": {"form": "beta", "a": 4.6, "b": 1.4}}  # its mode is 0.9
     base = {
         "type": "age_structured",
         "ages": {"first": ages[0], "plus": ages[-1]},
@@ -109,7 +108,7 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
             for key in ("maturity", "spawning_mass", "catch_mass")
         },
         "spawning_time": stock.spawning_time,
-        "recruitment": {"steepness": steepness, "sigma": _SIGMA, "sum_to_zero": True, "curve": "average"},
+        "recruitment": {"steepness": UNKNOWN_STEEPNESS, "sigma": _SIGMA, "sum_to_zero": True, "curve": "average"},
         "initial": {"estimated_ages": ages.size},
         "fleets": {FLEET: fleet},
         "indices": indices,
@@ -141,7 +140,9 @@ def _imported(
         present = (numbers * np.exp(-(fishing + stock.mortality) * survey.timing))[:, columns]
         ratios = np.nanmean(survey.values / np.maximum(present, 1e-100), axis=0)
         selectivity[:, columns] = ratios / ratios.max()
-        indices[survey.name] = SourceIndex(values, survey.timing, selectivity)
+        counts = np.zeros_like(numbers)
+        counts[:, columns] = np.where(values[:, None] > 0, survey.values, 0)
+        indices[survey.name] = SourceIndex(values, survey.timing, selectivity, ages=SourceAges(counts))
     draft.assumed += ["Each survey is summed over its ages, and selects them as it did on average."] if indices else []
     # Each age spawns after its own share of that year's F, as in the files.
     spawning_mass = stock.spawning_mass * np.exp(fishing * (stock.spawning_time - stock.fished_first))
@@ -171,6 +172,6 @@ def _imported(
         reported,
         indices,
         reported_in={"observed_catch": str(stock.catch_file if totals is None else totals.path)},
+        catch_ages=SourceAges(np.where(np.isfinite(stock.caught).all(axis=1, keepdims=True), stock.caught, 0)),
     )
-    draft.left_out.append("The catch at age.")
     return from_assessed(assessed, draft)

@@ -7,6 +7,7 @@ from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
 from mse.importing.draft import Draft, Remarked, filled, rounded
 from mse.importing.imported_curves import autocorrelation, curve_keys, sensitivities
+from mse.importing.refitted import REFITTED, refitted_model
 from mse.importing.starter import BASE, RECENT_YEARS, constant_or_table, study
 from mse.scenario.data_files import LEAST_INDEX_YEARS
 
@@ -83,9 +84,15 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years, "
         "and so do its reference points. Every fleet, whatever it stands for, takes its share of the advice.",
     ]
-    future = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
+    future: Document = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
+    if indices:
+        refitted, errors = refitted_model(stock, base, draft)
+        future |= {"observation_error": errors} if errors else {}
     draft.broad_indices = [name for name, found in indices.items() if "age_range" not in found]
-    return study(draft, models, future, ("poor_recruitment",))
+    study(draft, models, future, ("poor_recruitment",))
+    if indices:
+        models[REFITTED], draft.estimator = Remarked(refitted, "the assessment that procedures refit"), REFITTED
+    return draft
 
 
 def _starting_cvs(stock: Assessed, cv: float, draft: Draft) -> tuple[float, list[float]]:

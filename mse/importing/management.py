@@ -6,13 +6,14 @@ import numpy as np
 
 from mse.common.documents import Document
 from mse.importing.draft import Draft, Remarked, rounded
-from mse.importing.starter import BASE, RECENT_YEARS
+from mse.importing.starter import ASSESSMENT_INTERVAL, RECENT_YEARS
 from mse.importing.trial_fit import Base
 
 _LAG = 2  # data to one year are assessed in the next, for a quota in the year after
 _USUAL_LIMIT = 0.2  # of K
 _FISHED_DOWN = 0.4  # of K. A stock that was never below this shows nothing of where its limit lies
 _LEAST_TRIGGER = 1.4  # times the limit
+_OTHER_K = 1.25  # times the operating model's, beyond which a share of an estimator's K is not the same level
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,11 @@ class _Limit:
         return {"fraction": size, "of": "K"} if self.of_k else {"mass": size}
 
 
-def management(draft: Draft, base: Base) -> Document:
-    """The scenario's `procedures`, `risk` and `objectives`. What they assume is added to the draft."""
+def management(draft: Draft, base: Base, assessed: Base | None) -> Document:
+    """The scenario's `procedures`, `risk` and `objectives`. What they assume is added to the draft.
+
+    `assessed` is the model that procedures refit, if there is one.
+    """
     limit, current = _limit(base), rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
     trigger = max(_LEAST_TRIGGER, (_FISHED_DOWN if base.aged else 0.5) / limit.size if limit.of_k else 0)
     line = {"trigger": limit.times(min(trigger, 1 / limit.size) if limit.of_k else trigger), "limit": limit.times(0.5)}
@@ -38,7 +42,7 @@ def management(draft: Draft, base: Base) -> Document:
         "current_catch": Remarked(
             {"rule": "constant_catch", "catch": current}, f"mean of the last {RECENT_YEARS} years"
         ),
-        **(_aged(draft, base, limit, line) if base.aged else _refitted(base, line, current)),
+        **(_aged(draft, base, assessed, limit, line) if base.aged else _refitted(base, line, current)),
     }
     if index := base.leading_index(draft.broad_indices):
         procedures["follow_index"] = dict(rule="index_slope", index=index, gain=1.5, max_change=0.2, lag=_LAG)
@@ -85,24 +89,40 @@ def _least_fruitful(base: Base) -> float:
     return float(np.sort(biomass[: recruits.size][recruits >= np.median(recruits)])[:3].mean())
 
 
-def _aged(draft: Draft, base: Base, limit: _Limit, line: Document) -> Document:
-    refit = "" if base.imported else f" Write 'estimator: {BASE}' to refit the model itself, which is far slower."
-    draft.assumed.append(
-        "Assessments in the loop are a shortcut: the true stock with an error of 20%, and true reference points. "
-        f"That is kinder than a real assessment, and blind to any fault in the data.{refit}"
-    )
-    shared = {**line, "estimator": "shortcut", "interval": 2, "lag": _LAG}
-    draft.assumed.append("The hockey sticks may change the catch by any amount. Add 'max_change' if managers limit it.")
-    found: Document = {
-        "f40": Remarked({"rule": "hockey_stick", "f": "F_spr40", **shared}, "F at 40% of unfished spawners per recruit")
+def _aged(draft: Draft, base: Base, assessed: Base | None, limit: _Limit, line: Document) -> Document:
+    if assessed and assessed.fit and limit.of_k:
+        unfished = base.figures["unfished_biomass"]
+        if abs(np.log(assessed.figures["unfished_biomass"] / unfished)) > np.log(_OTHER_K):
+            line = {key: {"mass": rounded(each["fraction"] * unfished, 3)} for key, each in line.items()}
+            draft.assumed.append(f"The rules' triggers are masses, since '{assessed.model.name}' has quite another K.")
+    shared = {
+        **line,
+        "estimator": assessed.model.name if assessed else "shortcut",
+        "interval": ASSESSMENT_INTERVAL,
+        "lag": _LAG,
     }
+    draft.assumed += [
+        (
+            "'f40_shortcut' is a quick comparison that refits nothing: it is given"
+            if assessed
+            else "With no model to refit, procedures are given"
+        )
+        + " the true stock with an error of 20%, and true reference points. That is kinder than a real assessment, and "
+        "blind to any fault in the data.",
+        "The hockey sticks may change the catch by any amount. Add 'max_change' if managers limit it.",
+    ]
+    f40 = {"rule": "hockey_stick", "f": "F_spr40", **shared}
+    found: Document = {"f40": Remarked(f40, "F at 40% of unfished spawners per recruit")}
+    if assessed:
+        described = {"estimator": "shortcut", "description": "As f40, with a shortcut in place of an assessment"}
+        found["f40_shortcut"] = f40 | described
     if base.fit is not None:
         mass = limit.size * (base.figures["unfished_biomass"] if limit.of_k else 1)
-        if base.capped or base.figures["b_msy"] < mass:
+        if base.capped or (assessed and assessed.capped) or base.figures["b_msy"] < mass:
             draft.assumed.append("F_MSY would hold this stock below its limit, or has no top, so no rule uses it.")
-            return found | {"hockey_stick": {"rule": "hockey_stick", "f": "F_spr40", "multiplier": 0.75, **shared}}
+            return found | {"hockey_stick": f40 | {"multiplier": 0.75}}
     return found | {
-        "hockey_stick": {"rule": "hockey_stick", "f": "F_msy", "multiplier": 0.75, **shared},
+        "hockey_stick": f40 | {"f": "F_msy", "multiplier": 0.75},
         "perfect_fmsy": Remarked({"rule": "f_msy", "estimator": "perfect"}, "a benchmark: it knows the truth"),
     }
 

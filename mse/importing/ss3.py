@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceIndex
+from mse.importing.assessed import Assessed, SourceAges, SourceIndex
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
 from mse.importing.ss3_benchmarks import (
@@ -16,6 +16,7 @@ from mse.importing.ss3_benchmarks import (
     deviation_years,
     fitted_years,
     report_f,
+    sample_sizes,
     source_curve,
     state_msy,
 )
@@ -110,7 +111,12 @@ def from_ss3(path: Path) -> Draft:
         selex.setdefault((row.word("Factor"), row.word("Fleet")), []).append(row)
     fleets = report.records("DEFINITIONS", "Fleet fleet_type")
     names = distinct(safe_name(fleet.word("Fleet_name"), f"fleet{i}") for i, fleet in enumerate(fleets, 1))
-    series = report.records("TIME_SERIES", "Area Yr")
+    series, by_number = report.records("TIME_SERIES", "Area Yr"), sample_sizes(report)
+    sizes = {
+        name: by_number[key]
+        for name, each in zip(names, fleets, strict=True)
+        if (key := each.word("Fleet")) in by_number
+    }
     with np.errstate(all="ignore"):
         own_mortality, time = tables.mortality(), rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6)
         mortality = -np.log(_mean(np.exp(-own_mortality), numbers))
@@ -135,9 +141,10 @@ def from_ss3(path: Path) -> Draft:
             spawning_mass=fecundity,
             spawning_time=time,
             reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
-            indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, draft),
+            indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, sizes, draft),
             biomass_cv=derived_cv(report, f"SSB_{years[-1]}", 1),
             baseline=baseline(report, series),
+            catch_ages=_catch_ages({name: sizes[name] for name in dead if name in sizes}, dead),
         )
         if not np.isfinite(stock.reported["spawning_biomass"]).all():
             raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
@@ -159,8 +166,8 @@ def from_ss3(path: Path) -> Draft:
             "females spawn. The future keeps their recent mix, even under a different F."
         )
     draft.left_out.append(
-        "Lengths, age samples and the indices' errors; the equilibrium catch and the forecast; the source's "
-        "targets and proxies; and any priors, regimes or changes in catchability."
+        "The samples of ages and lengths, which a report does not hold; the equilibrium catch and the forecast; the "
+        "source's targets and proxies; and any priors, regimes or changes in catchability."
     )
     cause = "Pooled sexes, predators or late settlement may be the cause. Give tables of numbers and F at age instead."
     return from_assessed(stock, draft, cause)
@@ -190,8 +197,16 @@ def _catches(tables: _Tables, fleets: dict[str, Record], selex: dict, draft: Dra
     return caught, masses, {"catch": np.sum(list(reported.values()), axis=0)} | reported
 
 
+def _catch_ages(sizes: dict[str, float], dead: dict[str, Floats]) -> SourceAges | None:
+    """The sampled fleets' samples, put together in proportion to their catches."""
+    caught = np.array([dead[name].sum() for name in sizes])
+    if not caught.any():
+        return None
+    return SourceAges(size=1 / ((caught / caught.sum()) ** 2 / list(sizes.values())).sum())
+
+
 def _indices(
-    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, draft: Draft
+    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, sizes: dict[str, float], draft: Draft
 ) -> dict[str, SourceIndex]:
     rows, found = tables.report.records("INDEX_2", "Fleet Fleet_name", needed=False), {}
     for name, fleet in fleets.items():
@@ -215,7 +230,10 @@ def _indices(
             if np.ptp(timings) > 0.01:
                 draft.assumed.append(f"The index '{name}' is always taken at its median time of year.")
             timing = rounded(np.median(timings), 3)
-            found[name] = SourceIndex(tables.by_year(own, "Obs"), timing, _mean(selected, numbers), mass)
+            sigmas = tables.by_year(own, "SE") if "SE" in own[0].header else None
+            sampled = name in sizes and fleet.number("fleet_type") not in _FISHING_FLEETS
+            ages = SourceAges(size=sizes[name]) if sampled else None
+            found[name] = SourceIndex(tables.by_year(own, "Obs"), timing, _mean(selected, numbers), mass, ages, sigmas)
     return found
 
 
@@ -234,9 +252,7 @@ def _recruited(stock: Assessed, draft: Draft) -> Assessed:
     if not stock.spawning_time and stock.numbers[:, 0].any():
         return stock
     total = stock.mortality + sum(stock.fishing.values())
-    by_age = (
-        stock.numbers * -np.expm1(-total) / total * sum(f * stock.catch_mass[name] for name, f in stock.fishing.items())
-    )
+    by_age = np.sum([each * stock.catch_mass[name] for name, each in stock.caught().items()], axis=0)
     if (by_age[:, 0] > _MOST_AT_AGE_0 * by_age.sum(axis=1)).any():
         draft.assumed.append(
             "Age 0 is fished, so spawning is moved to 1 January and the deaths before it are put into the spawning "

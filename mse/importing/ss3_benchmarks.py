@@ -10,6 +10,7 @@ from mse.importing.ss3_report import Record, Report
 from mse.importing.starter import RECENT_YEARS
 
 _RICKER, _BEVERTON_HOLT = 2, 3
+_LEAST_SAMPLE = 20.0
 
 
 def fitted_years(report: Report, draft: Draft) -> np.ndarray:
@@ -109,3 +110,16 @@ def source_curve(report: Report, series: list[Record], recruits: float, draft: D
     if form == _RICKER:
         return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
     return SourceCurve("beverton_holt", 4 * h * recruits / (5 * h - 1), spawning * (1 - h) / (5 * h - 1), True, *noise)
+
+
+def sample_sizes(report: Report) -> dict[str, float]:
+    """The effective size of a typical sample of ages, by the number of each fleet that has samples of any kind.
+
+    Lengths alone, and ages given length, count as a small sample of ages.
+    """
+    found = {}
+    for kind in ("Length", "Size", "Age"):
+        for row in report.records(f"{kind}_Comp_Fit_Summary", "(Factor|Data_type) Fleet", needed=False):
+            size = row.number("mean_Nsamp_adj") if kind == "Age" and "mean_Nsamp_adj" in row.header else 0
+            found[row.word("Fleet")] = max(size, _LEAST_SAMPLE)
+    return found

@@ -9,10 +9,13 @@ from mse.scenario.data_files import Floats
 BASE = "base"
 RECENT_YEARS = 3
 REGIME_YEARS = 15
+YEARS, REPLICATES = 30, 1000  # of the future
+ASSESSMENT_INTERVAL = 2  # years, for an age-structured stock
 LEVELLED = (
     "A curve that is fitted here levels off beyond the highest past spawning biomass, where no data bear on it. "
     "Remove 'extrapolate: false' to let it go on rising."
 )
+UNKNOWN_STEEPNESS: Document = {"start": 0.9, "prior": {"form": "beta", "a": 4.6, "b": 1.4}}  # whose mode is the start
 FREE_SIGMA = 2.0  # so wide that it hardly holds recruitment to its curve
 
 
@@ -34,7 +37,7 @@ def study(draft: Draft, models: Document, future: Document, robustness: tuple[st
         "models": models,
         "reference_set": Remarked(weights, "operating models and their weights"),
         **({"robustness_set": Remarked(list(robustness), "reported one by one")} if robustness else {}),
-        "future": {"years": 30, "replicates": Remarked(1000, "for each operating model"), **future},
+        "future": {"years": YEARS, "replicates": Remarked(REPLICATES, "for each operating model"), **future},
     }
     return draft
 
@@ -62,17 +65,13 @@ def fitted_study(draft: Draft, base: Document, steepness: float, years: np.ndarr
     if years.size > 1.5 * REGIME_YEARS:
         recent = {"from": BASE, "future.recruitment.resample": [years[-REGIME_YEARS], years[-1]]}
         models["recent_recruitment"] = Remarked(recent, "as if there were a new regime")
-    future = {
-        "parameter_uncertainty": Remarked("none", "or hessian, if the fit leaves few parameters near their bounds"),
-        "recruitment": Remarked({"resample": True}, "drawn from the fitted departures from the curve"),
-    }
+    future = {"recruitment": Remarked({"resample": True}, "drawn from the fitted departures from the curve")}
     draft.assumed += [
         LEVELLED,
         f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years.",
         "Future recruitment departs from the curve as in a past year drawn at random, with no runs of good or bad "
         "years. The curve, K and B_MSY are at the mean of those departures.",
-        "Each operating model starts from its point estimates, so only the sensitivities show doubt about today's "
-        "stock. Each fit makes one start: 'mse diagnose' tries others.",
+        "Each fit makes one start: 'mse diagnose' tries others.",
     ]
     catches = {"first_catch": catch[0], "last_catch": catch[-1]}
     draft.stated = catches | draft.stated

@@ -1,4 +1,4 @@
-"""A draft's base model, built and fitted before anything is written."""
+"""A draft's main models, built and fitted before anything is written."""
 
 import tempfile
 import warnings
@@ -23,7 +23,7 @@ from mse.importing.draft import SCENARIO, Draft
 
 @dataclass(frozen=True)
 class Base:
-    """A draft's first model, with its fit if it has a usable one."""
+    """One of a draft's models, with its fit if it has a usable one."""
 
     model: NamedModel
     fit: Fit | None  # None if it failed
@@ -49,10 +49,13 @@ class Base:
         """Whether its F_MSY is only the cap on F."""
         return self.fit is not None and self.figures["f_msy"] >= self.fit.highest_f
 
+    def current(self, names: list[str]) -> list[str]:
+        """Those of these indices that are still being collected."""
+        return [name for name in names if not cadence(self.model, f"index.{name}").ended]
+
     def leading_index(self, names: list[str]) -> str | None:
         """The longest of those that are still being collected."""
-        current = [name for name in names if not cadence(self.model, f"index.{name}").ended]
-        return max(current, key=lambda name: np.isfinite(self.model.indices[name]).sum(), default=None)
+        return max(self.current(names), key=lambda name: np.isfinite(self.model.indices[name]).sum(), default=None)
 
     def programme(self) -> dict[str, Document]:
         """The settings under `observation_error` that carry on each series as it is really collected."""
@@ -64,14 +67,14 @@ class Base:
         }
 
 
-def base_of(draft: Draft) -> Base | None:
-    """The draft's base model, built and fitted.
+def base_of(draft: Draft, name: str) -> Base | None:
+    """One of the draft's models, built and fitted.
 
     None if the model cannot be built, which the check of the written scenario will explain.
 
     The fit is cached, so a run does not repeat it.
     """
-    name, written = next(iter(draft.sections["models"].items()))
+    written = draft.sections["models"][name]
     with tempfile.TemporaryDirectory(prefix="mse-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)  # that check gives them again, with the files' real paths
         for file, content in (draft.files | {SCENARIO: draft.scenario({"models": {name: written}})}).items():

@@ -348,6 +348,7 @@ ImportedSpec:
     survivors: "ratio | The true stock over the assessed one after the last year. To estimate it is to draw it from its prior"
     baseline: "mass | The K that status and levels are measured from. It changes no dynamics, B_MSY or MSY | the unfished
       biomass under the last `recent_years`' biology"
+    catch_ages: "| A [composition](#compositions) of the whole catch, simulated as that of a fleet called `all_fleets`"
     reported: "mass | A table of the source's `spawning_biomass` or `catch`. A history over 2% from it gets a warning"
     fleets: "| Named fleets"
 ImportedRecruitment:

@@ -171,6 +171,10 @@ def _left_out(results: Results) -> list[str]:
             )
     if drawn == "hessian" and (sampled := [name for name, fit in results.fits.items() if fit.get("sampled")]):
         found.append(f"In {_models(results, sampled)} that approximation is poor, so the posterior itself is used.")
+    if nested := [name for name, fit in results.fits.items() if fit.get("nested")]:
+        found.append(
+            f"In {_models(results, nested)} the likelihood has a curved ridge, which the draws are moved to follow."
+        )
     if simulated:
         found.append(
             f"The past of {_models(results, simulated)} is simulated, and fitted to no data. The risks hold only if "

@@ -10,6 +10,7 @@ from mse.scenario.gear_schema import (
     AnyCurve,
     ByAge,
     Column,
+    CompositionSpec,
     FileSpec,
     FleetSpec,
     ImportedFleetSpec,
@@ -284,6 +285,7 @@ class ImportedSpec(AgedSpec):
     survivors: Value = 1.0
     baseline: Positive | None = None
     reported: FileSpec | None = None
+    catch_ages: CompositionSpec | None = None
     fleets: Annotated[dict[Name, ImportedFleetSpec], Field(min_length=1)]
 
     @model_validator(mode="after")

@@ -26,6 +26,7 @@ _EVENTS = {
 _UNCERTAINTY = {
     "none": "fixed at the estimates",
     "hessian": "drawn from the Hessian",
+    "nested": "drawn from the Hessian, and moved to follow a ridge in the likelihood",
     "posterior": "drawn from the posterior",
 }
 
@@ -57,9 +58,16 @@ def record(truth: Hypothesis, compared: dict[str, Comparison]) -> Document:
         "max_fishing_mortality": truth.fit.highest_f,
         "assumptions": _assumptions(truth),
         "drawn": list(_drawn(truth)),
-        "sampled": truth.posterior is not None,
+        "sampled": _drawn_from(truth) == "posterior",
+        "nested": _drawn_from(truth) == "nested",
         "simulated": truth.model.simulated_series,
     }
+
+
+def _drawn_from(truth: Hypothesis) -> str:
+    if truth.posterior is None:
+        return truth.future.parameter_uncertainty
+    return "nested" if truth.posterior.nested else "posterior"
 
 
 def _parameters(fit: Fit) -> list[tuple[str, float, float | None]]:
@@ -132,7 +140,7 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
     found = {
         "Parameters": "not fitted, and the past is simulated"
         if model.template.simulated
-        else _UNCERTAINTY[future.parameter_uncertainty if truth.posterior is None else "posterior"],
+        else _UNCERTAINTY[_drawn_from(truth)],
         **_drawn(truth),
         "Recruitment" if isinstance(model.template, AgeStructuredModel) else "Biomass variability": process,
         f"{missing.of.capitalize()} against advice": _noise(missing.sigma or 0, missing)
