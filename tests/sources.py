@@ -37,6 +37,10 @@ def stock(first_age=1, spawning_time=0.25, mortality=0.3, mass_scale=1.0, recrui
     return s
 
 
+def by_age(values):
+    return pd.DataFrame(values, pd.Index(YEARS, name="year"), AGES).reset_index()
+
+
 def _rows(values):
     return "\n".join(" ".join(f"{x:.10g}" for x in row) for row in np.atleast_2d(values))
 

@@ -196,6 +196,11 @@ class AgeStructuredModel(Model):
             stocks = replace(stocks, recruitment=Levelled(curves, jnp.full(departures.size, highest)))
         return unfished_years(stocks, departures, self.first_age, self._survival(fished))
 
+    def past(self) -> tuple[AgeStructuredStock, Year]:
+        """The stock and its fishing in each past year. Every array leads with the year axis."""
+        stocks, _, first, multipliers, _ = self._stocks([self._select(fleet) for fleet in self.fleets])
+        return self._in_every_year(stocks), self._years(stocks, first, multipliers)[1]
+
     def _survival(self, years: Year) -> Float[Array, "year age"] | None:
         """Any process error that multiplied each year's survivors."""
         return None

@@ -76,7 +76,7 @@ class SimulatedModel(AgeStructuredModel):
 
         A sample of the catch, and its mean length, are NaN in a year without one.
         """
-        stocks, years = self._solved()._past()
+        stocks, years = self.past()
         found = {"catch": years.catch}
         for survey in self.surveys:
             values = jax.vmap(AgeStructuredStock.abundance, (0, 0, None))(stocks, years, self._gear(survey))
@@ -112,7 +112,9 @@ class SimulatedModel(AgeStructuredModel):
 
         def surplus(number: Scalar) -> Scalar:
             model = made(number)
-            return model._past()[1].spawning_biomass[-1] / model.unfished_biomass - cast(Scalar, self.depletion)
+            return AgeStructuredModel.past(model)[1].spawning_biomass[-1] / model.unfished_biomass - cast(
+                Scalar, self.depletion
+            )
 
         return made(falling_root(surplus, least, most))
 
@@ -125,9 +127,8 @@ class SimulatedModel(AgeStructuredModel):
             self, fitted_catch=FittedCatch((rates,), jnp.ones(1)), start=replace(self.start, fishing=fishing[0])
         )
 
-    def _past(self) -> tuple[AgeStructuredStock, Year]:
-        stocks, _, first, multipliers, _ = self._stocks([self._select(fleet) for fleet in self.fleets])
-        return self._in_every_year(stocks), self._years(stocks, first, multipliers)[1]
+    def past(self) -> tuple[AgeStructuredStock, Year]:
+        return AgeStructuredModel.past(self._solved())
 
     def _first(self, stock: AgeStructuredStock, unfished: Array) -> tuple[Population, Bool[Array, ""]]:
         if self.fishing is None:

@@ -15,7 +15,7 @@ from mse.scenario.matrices import read_samples
 def build_composition(
     keys: Keys, gear: str, spec: CompositionSpec, cells: Floats, edges: Floats, reading: Floats | None, builder: Builder
 ) -> Composition:
-    """The likelihood of the samples under `keys`, which this `gear` took, for a model with these ages or length `cells`.
+    """The likelihood of a `gear`'s samples under `keys`, for a model with these ages or length `cells`.
 
     `edges` lie between the cells. `reading` is the share of each cell that is recorded as each other.
     """

@@ -161,7 +161,7 @@ def _catch_ages(stock: Assessed, get: Callable[..., Floats]) -> SourceAges | Non
     counts, sizes = map(np.array, zip(*parts, strict=True))
     if not (sampled := sizes.any(axis=0)).any():
         return None
-    return SourceAges(counts.sum(axis=0) * sampled[:, None], sizes.sum(axis=0))
+    return SourceAges(counts.sum(axis=0) * np.asarray(sampled)[:, None], sizes.sum(axis=0))
 
 
 def _add_errors(stock: Assessed, path: Path, draft: Draft) -> None:

@@ -1,11 +1,13 @@
 """A model of an imported assessment's own data, which procedures can refit in the loop."""
 
+from typing import cast
+
 import numpy as np
 
 from estimators.models.imported_model import ALL_FLEETS
 from mse.common.documents import Document
 from mse.importing.assessed import Assessed, SourceAges
-from mse.importing.draft import Draft, filled, rounded
+from mse.importing.draft import Draft, Remarked, filled, rounded
 from mse.importing.starter import UNKNOWN_STEEPNESS
 from mse.scenario.data_files import Floats
 
@@ -127,7 +129,8 @@ def _samples(
 
 def _stock_keys(stock: Assessed, base: Document, caught: Floats | None) -> Document:
     """K, recruitment and the first year. `caught` is the catch at age, if there are any samples of ages."""
-    curve, biomass = getattr(base["recruitment"], "value", base["recruitment"]), stock.history()["spawning_biomass"]
+    curve: Document = cast(Document, base["recruitment"].value) if isinstance(base["recruitment"], Remarked) else base["recruitment"]
+    biomass = stock.history()["spawning_biomass"]
     known = not isinstance(curve["steepness"], dict)
     sigma = stock.penalty_sigma or curve["sigma"] or max(np.log(stock.numbers[:, 0]).std(), 1)
     recruitment = (
@@ -140,6 +143,6 @@ def _stock_keys(stock: Assessed, base: Document, caught: Floats | None) -> Docum
     found = {"K": {"start": k, "bounds": [rounded(k / _K_RANGE), k * _K_RANGE]}, "recruitment": recruitment}
     if stock.baseline and abs(np.log(biomass[0] / stock.baseline)) < -np.log(_UNFISHED):
         return found
-    fishing = rounded(min(-np.expm1(-sum(each[0] for each in stock.fishing.values()).max()), 0.9), 2)
-    size = {"depletion": {}} if caught is None else {"estimated_ages": _classes(caught)[1] + 1}
+    fishing = rounded(min(-np.expm1(-np.sum(list(stock.fishing.values()), axis=0)[0].max()), 0.9), 2)
+    size: Document = {"depletion": {}} if caught is None else {"estimated_ages": _classes(caught)[1] + 1}
     return found | {"initial": {"fishing": fishing, **size}}

@@ -25,7 +25,7 @@ def size_study(draft: Draft, model: NamedModel) -> None:
 
 
 def _seconds(model: NamedModel) -> float:
-    """About how long one refit takes. Its search costs as the square of its parameters, and its gradient as its cells."""
+    """About how long one refit takes: a search costs as the square of its parameters, and a gradient as its cells."""
     assert isinstance(model.template, AgeStructuredModel)
     parameters = len(model.parameters.free) + YEARS * (1 + len(model.fleets))
     cells = (len(model.years) + YEARS) * model.template.biology.ages.size * (len(model.fleets) + len(model.series))

@@ -177,8 +177,12 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
         assert rows["last_catch"]["ours"] == pytest.approx(stated["catch_last"], rel=0.02)
         assert rows["status"]["ours"] == pytest.approx(stated["ssb_last"] / stated["ssb_unfished"], rel=0.03)
 
-    results = mse.run(tmp_path, out=tmp_path / "out", replicates=64, batch_size=64, workers=0, report=False)
+    results = mse.run(tmp_path, out=tmp_path / "out", replicates=8, workers=0, report=False)
     assert np.isfinite(pd.read_csv(tmp_path / "out/risk.csv")[["value", "se"]]).all(axis=None)
+    scenario, failed = load(tmp_path), mse.summary(results)["p_fit_failed"]
+    if "ages" in dict(first := next(iter(scenario.spec.models.values()))) and first.indices:
+        assert scenario.spec.procedures["f40"].estimator in ("base", "refitted")
+        assert max(failed["f40"], failed["hockey_stick"]) < 0.05
     if mass := load(tmp_path).spec.risk.limit.mass:
         past = results["history_spawning_biomass"].sel(operating_model="base").median("replicate")
         assert past.min() <= mass < past.max()

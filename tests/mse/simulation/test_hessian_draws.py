@@ -5,11 +5,18 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
+from estimators.fitting.evaluation import histories
 from estimators.fitting.fit import Fit
+from estimators.fitting.posterior import sample_chain
 from estimators.models.parameters import Parameter, Parameters
 from estimators.solvers.optimum import Optimum
+from mse.building.loading import load
+from mse.execution import sound_draws
+from mse.execution.pool import Workers
 from mse.simulation.hessian_draws import HessianDraws
 from mse.simulation.streams import Streams
+from tests.shared import OUTSIDE, needs_shared
+from tests.support import fitted
 
 
 def test_draws_that_are_kept_within_bounds_are_those_that_rejection_would_leave():
@@ -40,3 +47,33 @@ def test_the_posterior_takes_the_place_of_draws_that_are_far_from_the_fit(tmp_pa
     asked = mse.run(scenario | {"future.parameter_uncertainty": "posterior"}, out=tmp_path / "b", **settings)
     assert_array_equal(ours.spawning_biomass, asked.spawning_biomass)
     assert "the posterior itself is used" in (tmp_path / "a" / "risk.md").read_text()
+
+
+def test_the_hessians_draws_stand_with_a_caution_if_the_chains_do_not_mix(tmp_path, monkeypatch):
+    def unmixed(*_):
+        raise mse.FitError("The chains have not mixed.")
+
+    monkeypatch.setattr(sound_draws, "sample_all", unmixed)
+    monkeypatch.setattr(sound_draws, "_tried", lambda truth: (2.0, None))
+    with pytest.warns(mse.ScenarioWarning, match="have 2 times the fit's last biomass"):
+        assert sound_draws.posteriors_for(*_arguments(load("wreckfish"), "Schaefer")) == {}
+
+
+def _arguments(scenario, name):
+    return [scenario.models[name]], {name: fitted(scenario.models[name])}, scenario.spec, Workers(progress=False)
+
+
+@needs_shared
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
+def test_draws_follow_the_ridge_of_a_stock_whose_k_is_hardly_known(tmp_path):
+    """The reference is the posterior, whose sampler assumes no shape."""
+    mse.init(tmp_path, OUTSIDE / "ices/north-sea-cod")
+    arguments = _arguments(load(tmp_path), "base")
+    fit, nested = arguments[1]["base"], sound_draws.posteriors_for(*arguments)["base"]
+    chain = sample_chain(fit, 1, 0, 300, 500)
+    ours, theirs = (histories(fit.template, fit.parameters.space().values(x)) for x in (nested.pooled, chain.points))
+    assert nested.nested
+    assert ours.short.mean() < 0.02
+    quartiles = [np.quantile(each.spawning_biomass[:, -1], [0.25, 0.5, 0.75]) for each in (ours, theirs)]
+    assert_allclose(*quartiles, rtol=0.08)
