@@ -1,17 +1,19 @@
 """Rules that read data directly, with no assessment."""
 
 from dataclasses import field
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
 from hcr.rules import BuiltIn, Working
+from operating_models.interface.advice import Advice, Amount
 from operating_models.interface.assessment import Assessment
 from operating_models.interface.component import Setting
 from operating_models.interface.data import Data, Series
 
 Indices = str | dict[str, Setting]  # one index's name, or a weight for each of several
+ByFleet = Setting | dict[str, Setting]  # one number for all the fleets, or one for each that is named
 Period = dict[str, Setting]  # its "first" and "last" calendar years
 
 _ROUNDING = 1e-9  # a ratio that is on the edge of a step but for this is on it
@@ -37,13 +39,30 @@ def check_period(series: Series, period: Period, what: str) -> None:
 
 
 class ConstantCatch(Empirical):
-    """The same catch every year."""
+    """The same catch every year: a total, or a quota for each fleet."""
 
     key: ClassVar[str] = "constant_catch"
-    catch: Scalar = field(metadata={"ge": 0})
+    catch: ByFleet = field(metadata={"ge": 0, "form": "fleets"})
 
-    def advise(self, assessment: Assessment) -> Scalar:
-        return self.catch
+    def advise(self, assessment: Assessment) -> Scalar | Advice:
+        return self.example() or cast(Scalar, self.catch)
+
+    def example(self) -> Advice | None:
+        return Advice(dict(self.catch)) if isinstance(self.catch, dict) else None
+
+
+class ConstantEffort(Empirical):
+    """The same multiple of recent `effort` every year, for all fleets or each. Any `catch` is a quota beside that."""
+
+    key: ClassVar[str] = "constant_effort"
+    effort: ByFleet = field(metadata={"ge": 0, "form": "fleets"})
+    catch: ByFleet | None = field(default=None, metadata={"ge": 0, "form": "fleets"})
+
+    def advise(self, assessment: Assessment) -> Advice:
+        return self.example()
+
+    def example(self) -> Advice:
+        return Advice(cast(Amount | None, self.catch), effort=cast(Amount, self.effort))
 
 
 class IndexSlope(Empirical):

@@ -14,14 +14,15 @@ from estimators.in_loop.estimator import AbstractEstimator, Result
 from estimators.in_loop.retrospective import Retrospective
 from hcr.banking import Banking, ByReplicate, Ledger
 from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
+from hcr.controls import Controls, level_of, scaled
 from hcr.rules import OneOf
-from operating_models.interface.advice import Advice
+from operating_models.interface.advice import Advice, Issued
 from operating_models.interface.assessment import Assessment
 from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate
 from operating_models.numerics.compilation import quick_jit
 
-Ruling = tuple[ByReplicate, Bool[Array, "replicate"] | None]  # a rule's catch, and whether the limits on change lapse
+Ruling = tuple[ByReplicate | Advice, Bool[Array, "replicate"] | None]  # a rule's answer, and whether limits lapse
 
 
 class Timeline(eqx.Module):
@@ -47,6 +48,7 @@ class Memory(eqx.Module):
     estimator: PyTree
     ledger: Ledger | None = None
     retrospective: Retrospective | None = None
+    form: Advice | None = None  # of advice that is more than a total catch, whose level is then `advice`
 
 
 class Info(eqx.Module):
@@ -67,18 +69,26 @@ class Procedure(eqx.Module):
     exceptional: Exceptional | None = None
     lapse: Lapse | None = None
     banking: Banking | None = None
+    controls: Controls | None = None  # if it sets more than a total catch
 
     @quick_jit
     def init(self, data: Data) -> Memory:
         """The memory before the first year."""
         advice = self.timeline.in_force(jnp.full(data.wanted.size, self.timeline.last_catch))
         last_open = jnp.where(advice > 0, advice, self.timeline.last_open)
+        advice, last_open, form = self._level(advice), self._level(last_open), None
+        if self.controls is not None:
+            form = jax.tree.map(lambda leaf: jnp.full(advice.size, leaf, float), self.controls.opening)
         nothing = jnp.zeros_like(advice)
-        ledger = None if self.banking is None else Ledger(nothing, nothing + self.timeline.last_catch, nothing > 0)
+        ledger = (
+            None
+            if self.banking is None
+            else Ledger(nothing, nothing + self._level(self.timeline.last_catch), nothing > 0)
+        )
         retrospective = Retrospective.blank(advice.size) if self.estimator.revises else None
-        return Memory(advice, last_open, nothing, self.estimator.init(data), ledger, retrospective)
+        return Memory(advice, last_open, nothing, self.estimator.init(data), ledger, retrospective, form)
 
-    def step(self, memory: Memory, data: Data) -> tuple[Memory, Advice, Info]:
+    def step(self, memory: Memory, data: Data) -> tuple[Memory, Issued, Info]:
         """Next year's memory, the advice for `data.year`, and how it came about.
 
         If new advice is due, the stock is assessed, and the rule's catch is limited. Otherwise the agreed catch, or
@@ -95,6 +105,7 @@ class Procedure(eqx.Module):
     def assess(self, memory: Memory, data: Data) -> tuple[Memory, Assessment, Result]:
         """The memory after an assessment, what the rule is shown, and the estimator's own result."""
         data = replace(data, previous_advice=self.constraints.basis(memory.advice, memory.last_open))
+        data = data if self.controls is None else self.controls.expected(data, self.timeline.agreed_catch)
         remembered, result = self.estimator.assess(memory.estimator, data)
         if memory.retrospective is not None:
             memory = replace(memory, retrospective=memory.retrospective.after(result, data.years_in_hand))
@@ -103,22 +114,37 @@ class Procedure(eqx.Module):
     def _either(self, data: Data, decide: Callable[[], PyTree], stand: Callable[[], PyTree]) -> tuple[Memory, Info]:
         return jax.lax.cond(self.timeline.advises[data.now], decide, stand)
 
-    def _apply_rule(self, assessment: Assessment, result: Result) -> Ruling:
-        advise = jax.vmap(
-            lambda *parts: self._ruling(self.rule, Assessment(*parts)), (assessment.data.replicate_axes, 0)
-        )
-        return advise(assessment.data, assessment.estimate)
+    def _level(self, catch: Array) -> Array:
+        return catch if self.controls is None else self.controls.level_at(catch)
 
-    def _ruling(self, rule: OneOf, assessment: Assessment) -> Ruling:
-        catch = rule.advise(assessment)
+    def _recent_f(self, size: int) -> ByReplicate:
+        return jnp.full(size, np.nan if self.controls is None else self.controls.recent_f)
+
+    def _apply_rule(self, assessment: Assessment, result: Result) -> Ruling:
+        def ruling(data: Data, estimate: Estimate | None, recent_f: Scalar) -> Ruling:
+            return self._ruling(self.rule, Assessment(data, estimate), recent_f)
+
+        advise = jax.vmap(ruling, (assessment.data.replicate_axes, 0, 0))
+        return advise(assessment.data, assessment.estimate, self._recent_f(result.converged.size))
+
+    def _ruling(self, rule: OneOf, assessment: Assessment, recent_f: Scalar) -> Ruling:
+        answer: PyTree = rule.advise(assessment)
+        answer = answer if self.controls is None else self.controls.read(answer, assessment.estimate, recent_f)
         if self.lapse is None:
-            return catch, None
-        return catch, self.lapse.applies(lambda seen: rule.below_trigger(seen), assessment, catch)
+            return answer, None
+        catch: PyTree = (
+            answer if self.controls is None else self.controls.catch_at(level_of(answer), assessment.estimate, recent_f)
+        )
+        return answer, self.lapse.applies(lambda seen: rule.below_trigger(seen), assessment, catch)
 
     @quick_jit
-    def _limit(self, memory: Memory, result: Result, catch: ByReplicate, lapsed: Array | None) -> tuple[Memory, Info]:
-        """From the rule's `catch` to the advice that will stand."""
+    def _limit(self, memory: Memory, result: Result, answer: PyTree, lapsed: Array | None) -> tuple[Memory, Info]:
+        """From the rule's `answer` to the advice that will stand."""
+        catch = answer if self.controls is None else level_of(answer)
         failed = ~(result.converged & jnp.isfinite(catch))
+        if self.controls is not None and memory.form is not None:
+            failed |= jnp.isnan(jnp.array(jax.tree.leaves(answer))).any(axis=0)
+            memory = replace(memory, form=self.controls.standing(memory.form, answer, failed))
         wanted = jnp.where(failed, self.fallback.advise(memory.advice), jnp.maximum(catch, 0))
         lapsed = None if lapsed is None else lapsed & ~failed
         steadied = self.constraints.limit_change(wanted, memory.advice, lapsed)
@@ -133,7 +159,10 @@ class Procedure(eqx.Module):
         if lapsed is not None and memory.ledger is not None:
             memory = replace(memory, ledger=replace(memory.ledger, suspended=lapsed))
         if self.estimator.assesses and self.estimator.estimates_biomass and result.estimate is not None:
-            estimates = jax.vmap(_estimates)(result.estimate, advice)
+            taken = advice
+            if self.controls is not None:
+                taken = jax.vmap(self.controls.catch_at)(advice, result.estimate, self._recent_f(advice.size))
+            estimates = jax.vmap(_estimates)(result.estimate, taken)
             working |= {name: jnp.where(result.converged, each, jnp.nan) for name, each in estimates.items()}
         if memory.retrospective is not None:
             working |= {"last_biomass": memory.retrospective.lasts[0], "mohns_rho": memory.retrospective.rho}
@@ -142,34 +171,37 @@ class Procedure(eqx.Module):
     @quick_jit
     def _stand(self, memory: Memory, data: Data) -> tuple[Memory, Info]:
         """A year without new advice, in which no flag is raised and there is no working."""
-        ruling = memory.advice, None if self.lapse is None else data.wanted
+        ruling = memory.advice if memory.form is None else memory.form, None if self.lapse is None else data.wanted
         like = jax.eval_shape(lambda: self._limit(memory, self.assess(memory, data)[2], *ruling))[1]
         blank = jax.tree.map(lambda leaf: jnp.full_like(leaf, False if leaf.dtype == bool else jnp.nan), like)
         agreed = self.timeline.agreed_catch[data.now]
         return replace(memory, advice=jnp.where(jnp.isnan(agreed), memory.advice, agreed)), blank
 
     @quick_jit
-    def _issue(self, memory: Memory, info: Info, data: Data) -> tuple[Memory, Advice, Info]:
+    def _issue(self, memory: Memory, info: Info, data: Data) -> tuple[Memory, Issued, Info]:
         catch, agreed = memory.advice, ~jnp.isnan(self.timeline.agreed_catch[data.now])
         if self.exceptional is not None:
-            scaled, outside = jax.vmap(self.exceptional.apply, (0, data.replicate_axes))(
+            altered, outside = jax.vmap(self.exceptional.apply, (0, data.replicate_axes))(
                 catch, replace(data, truth=None)
             )
-            catch = jnp.where(agreed, catch, jnp.minimum(scaled, self.constraints.max_catch))
-            capped = info.flags["size_limited"] | ((catch < scaled) & ~agreed)
+            catch = jnp.where(agreed, catch, jnp.minimum(altered, self.constraints.max_catch))
+            capped = info.flags["size_limited"] | ((catch < altered) & ~agreed)
             flags = info.flags | {"exceptional": outside & ~agreed, "size_limited": capped}
-            info = Info(flags, info.working | {"after_exceptional": scaled})
-        standing = jnp.where(agreed, self.timeline.in_force(memory.advice), memory.advice)
+            info = Info(flags, info.working | {"after_exceptional": altered})
+        standing = jnp.where(agreed, self._level(self.timeline.in_force(memory.advice)), memory.advice)
         last_open = jnp.where(standing > 0, standing, memory.last_open)
         years_closed = jnp.where(standing > 0, 0, memory.years_closed + 1)
         ledger, moved = memory.ledger, None
         if self.banking is not None and ledger is not None:
             turn = data.now - (~jnp.isnan(self.timeline.agreed_catch)).sum()
-            both = replace(ledger, allowed=catch), self.banking.step(ledger, catch, turn)
+            both = replace(ledger, allowed=self._level(catch)), self.banking.step(ledger, catch, turn)
             ledger = jax.tree.map(partial(jnp.where, agreed), *both)
-            moved = ledger.allowed - catch
+            moved = jnp.where(agreed, 0, ledger.allowed - catch)
         memory = replace(memory, advice=standing, last_open=last_open, years_closed=years_closed, ledger=ledger)
-        return memory, Advice(catch, moved), info
+        if self.controls is None or memory.form is None:
+            return memory, Issued(catch, moved), info
+        controls = scaled(memory.form, catch if moved is None else catch + moved)
+        return memory, Issued(jnp.where(agreed | self.controls.has_quota, catch, jnp.nan), moved, controls), info
 
 
 class PlainProcedure(Procedure):
@@ -183,10 +215,18 @@ class PlainProcedure(Procedure):
 
     def _apply_rule(self, assessment: Assessment, result: Result) -> Ruling:
         rule, block = jax.tree.map(float, self.rule.rule).make(), jax.device_get(assessment)
-        catch, lapsed = np.full(block.data.wanted.size, np.nan), np.zeros(block.data.wanted.size, bool)
+        size, like = block.data.wanted.size, 0.0 if self.controls is None else self.controls.opening
+        answers, lapsed = jax.tree.map(lambda _: np.full(size, np.nan), like), np.zeros(size, bool)
+        recent_f = np.full(size, np.nan if self.controls is None else self.controls.recent_f)
         for row in np.flatnonzero(result.converged & block.data.wanted):
-            catch[row], lapsed[row] = self._ruling(rule, block.of_replicate(row))
-        return jnp.asarray(catch), None if self.lapse is None else jnp.asarray(lapsed)
+            answer, lapsed[row] = self._ruling(rule, block.of_replicate(row), recent_f[row])
+            if isinstance(answer, Advice) and len({*map(jax.tree.structure, (answer, like))}) > 1:
+                raise ValueError("'advise' must return the same controls every time. Give those that rest a value too")
+            for by_row, value in zip(
+                jax.tree.leaves(answers), jax.tree.leaves(answer) if self.controls else [answer], strict=True
+            ):
+                by_row[row] = value
+        return jax.device_put(answers), None if self.lapse is None else jnp.asarray(lapsed)
 
 
 def _estimates(estimate: Estimate, advice: Scalar) -> dict[str, Scalar]:

@@ -12,8 +12,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Scalar
+from jaxtyping import Array, Bool, PyTree, Scalar
 
+from operating_models.interface.advice import Advice
 from operating_models.interface.assessment import Assessment
 from operating_models.interface.component import Component, Configured, Setting
 from operating_models.interface.data import Data
@@ -26,8 +27,11 @@ RULES: dict[str, type["BuiltIn"]] = {}  # by key. Each is entered as its class i
 class Rule(Component):
     """A harvest rule. Subclass this, with the rule's settings as annotated fields, and write `advise`."""
 
-    def advise(self, assessment: Assessment) -> Scalar:
-        """One replicate's total catch in each year until the next assessment, in the scenario's mass unit."""
+    def advise(self, assessment: Assessment) -> Scalar | Advice:
+        """One replicate's total catch in each year until the next assessment, in the scenario's mass unit.
+
+        It may return an `Advice` instead, for quotas by fleet, effort, size limits and closures.
+        """
         raise NotImplementedError
 
     def working(self, assessment: Assessment) -> Working:
@@ -54,6 +58,10 @@ class BuiltIn(Rule):
 
     def check_data(self, data: Data) -> None:
         """Raise ValueError if the settings do not suit these real data."""
+
+    def example(self) -> Advice | None:
+        """Advice with the controls that it sets, unless that is only a total catch."""
+        return None
 
     def references(self) -> dict[str, str]:
         """The name of each reference point that it reads, by the setting that names it."""
@@ -91,8 +99,8 @@ class OneOf(eqx.Module):
         """The rule that is chosen."""
         return self.rules[int(self.chosen)]
 
-    def advise(self, assessment: Assessment) -> Scalar:
-        """The chosen rule's catch for one replicate."""
+    def advise(self, assessment: Assessment) -> PyTree:
+        """The chosen rule's answer for one replicate."""
 
         return self._ask("advise", assessment, float)
 
@@ -100,8 +108,10 @@ class OneOf(eqx.Module):
         """Whether one replicate is below the chosen rule's trigger."""
         return self._ask("below_trigger", assessment, bool)
 
-    def _ask(self, method: str, assessment: Assessment, kind: type) -> Array:
-        def branch(rule: Configured) -> Array:
-            return jnp.asarray(getattr(rule.make(), method)(assessment), kind)
+    def _ask(self, method: str, assessment: Assessment, kind: type) -> PyTree:
+        def branch(rule: Configured) -> PyTree:
+            answer = getattr(rule.make(), method)(assessment)
+            convert = partial(jnp.asarray, dtype=kind)
+            return jax.tree.map(convert, answer) if isinstance(answer, Advice) else convert(answer)
 
         return jax.lax.switch(self.chosen, [partial(branch, rule) for rule in self.rules])

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from mse import plot
     from mse.api import *  # noqa: F403
     from mse.performance.own_metrics import Metric
+    from operating_models.interface.advice import Advice
 
 __all__ = [
+    "Advice",
     "Estimator",
     "FitError",
     "InputError",
@@ -41,7 +43,12 @@ __all__ = [
     "summary",
     "tune",
 ]
-_HOMES = {"Estimator": "estimators.in_loop.by_formula", "Metric": "mse.performance.own_metrics", "Rule": "hcr.rules"}
+_HOMES = {
+    "Advice": "operating_models.interface.advice",
+    "Estimator": "estimators.in_loop.by_formula",
+    "Metric": "mse.performance.own_metrics",
+    "Rule": "hcr.rules",
+}
 
 
 def __getattr__(name: str) -> object:

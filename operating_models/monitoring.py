@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, PyTree, Scalar
 from operating_models.biology.change import Changing
 from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.implementation import Fished
-from operating_models.numerics.elementary import TINY
+from operating_models.numerics.elementary import TINY, along_ages
 from operating_models.numerics.noise import Errors
 from operating_models.observation import CompositionProcess, IndexProcess, sampled
 
@@ -32,7 +32,7 @@ class Source(eqx.Module):
 
 
 class CatchSource(Source):
-    """Each fleet's reported catch: its landings times a lognormal error that all fleets share."""
+    """Each fleet's reported catch: all that it kills and does not hide, times an error that all fleets share."""
 
     errors: Errors
 
@@ -51,6 +51,7 @@ class IndexSource(Source):
     gear: Changing | None = None  # takes the place of the process's own
     fleets: Float[Array, "fleet"] | None = None  # 1 for those of whom some must fish, or else there is no value
     follows: tuple[tuple[str, int | None], ...] = eqx.field(static=True, default=())  # factors, each with its fleet
+    catch_rate_of: int | None = eqx.field(static=True, default=None)  # a fleet, so it sees only what is open to that
 
     def noise(self) -> Float[Array, "year replicate"]:
         return self.errors.residuals()
@@ -59,13 +60,20 @@ class IndexSource(Source):
         process = self.process if self.gear is None else replace(self.process, gear=self.gear.at(year))
         for name, fleet in self.follows:
             if (factor := fished.factors.get(name)) is not None:
-                gear = jax.tree.map(partial(jnp.multiply, factor if fleet is None else factor[:, fleet]), process.gear)
-                process = replace(process, gear=gear)
+                process = _weighted(
+                    process, along_ages(factor if fleet is None else factor[:, fleet], process.gear.weights)
+                )
+        if fished.reach is not None and self.catch_rate_of is not None:
+            process = _weighted(process, fished.reach[:, self.catch_rate_of, None, :, None])
         expected = jax.vmap(IndexProcess.log_expected, (0, 0, 0, None))(process, fished.stock, fished.year, year)
         values = jnp.exp(expected + noise)
         if self.fleets is not None:
             values = jnp.where((fished.year.catch * self.fleets).sum(axis=1) > 0, values, jnp.nan)
         return values[:, None]
+
+
+def _weighted(process: IndexProcess, factor: Array) -> IndexProcess:
+    return replace(process, gear=jax.tree.map(partial(jnp.multiply, factor), process.gear))
 
 
 class CompositionSource(Source):
@@ -81,8 +89,7 @@ class CompositionSource(Source):
 
     def observe(self, fished: Fished, year: Int[Array, ""], noise: Array) -> Values:
         process = self.process if self.changing is None else replace(self.process, selected=self.changing.at(year))
-        if process.fleet is not None and (factor := fished.factors.get("selectivity")) is not None:
-            process = replace(process, selected=process.selected * factor[:, process.fleet, :, None])
+        process = process.of_the_dead(fished.factors.get("selectivity"), fished.killed)
         expected = jax.vmap(CompositionProcess.expected)(process, fished.stock, fished.year)  # type: ignore[arg-type]
         return sampled(expected, self.size, *noise)
 

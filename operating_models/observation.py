@@ -1,13 +1,14 @@
 """How an operating model generates indices and compositions."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from operating_models.dynamics.age_structured import AgeStructuredStock
-from operating_models.dynamics.catch_equations import total_fishing
 from operating_models.dynamics.stock import Gear, Stock, Year
-from operating_models.numerics.elementary import TINY, log
+from operating_models.numerics.elementary import TINY, along_ages, log
 from operating_models.numerics.roots import falling_root
 
 _LEAST_PROPORTION = 1e-9  # a class with less is recorded as empty
@@ -68,25 +69,40 @@ class IndexProcess(eqx.Module):
 
 
 class CompositionProcess(eqx.Module):
-    """A sample of ages or lengths: from a fleet's catch, the `whole` catch, or else the fish present at `timing`."""
+    """A sample of ages or lengths: from a fleet's catch, the `whole` catch, or else the fish present at `timing`.
 
-    selected: Float[Array, "age cell"]  # the share of each age that is selected and in each age or length cell
+    In a structured stock, `selected` is by group too, and says only how the fish that are selected fall into cells.
+    """
+
+    selected: Float[Array, "*group age cell"]  # the share of each age that is selected and in each age or length cell
     grouping: Float[Array, "cell class"]  # the share of each cell that is recorded in each class
     fleet: int | None = eqx.field(static=True)
     timing: float = eqx.field(static=True)
     whole: bool = eqx.field(static=True, default=False)
+    by_length: bool = eqx.field(static=True, default=False)
+    weights: Float[Array, "group area age"] | None = None  # what a survey selects, in a structured stock
 
     def expected(self, stock: AgeStructuredStock, year: Year) -> Float[Array, "class"]:
         """Proportions, or zeros if the fleet caught nothing."""
-        fishing = total_fishing(year.rates, stock.selectivity)
-        if self.whole:
-            share = stock.mortality.exposure(fishing) * fishing
-        elif self.fleet is None:
-            share = stock.mortality.present(fishing, self.timing)
-        else:
-            share = stock.mortality.exposure(fishing) * year.rates[self.fleet]
-        by_cell = ((year.start.numbers * share)[:, None] * self.selected).sum(axis=0)
+        exposed = stock.exposed(year, self.fleet, None if self.whole or self.fleet is not None else self.timing)
+        if self.selected.ndim == 3:
+            exposed = (exposed if self.weights is None else exposed * self.weights).sum(axis=1)
+        by_cell = (exposed[..., None] * self.selected).sum(axis=tuple(range(self.selected.ndim - 1)))
         return proportions((by_cell[:, None] * self.grouping).sum(axis=0))
+
+    def of_the_dead(self, varied: Array | None, killed: tuple[Array, Array] | None) -> "CompositionProcess":
+        """A block of them, for fleets whose selectivity is `varied` by age, and who have `killed` only part of what
+        they select. Each array is by replicate and fleet."""
+        if self.fleet is None:
+            return self
+        selected = self.selected
+        if killed is not None and self.by_length:
+            selected = selected * along_ages(killed[1][:, self.fleet], selected)
+        if selected.ndim == 4:  # a structured stock's own selectivity has all that goes by age
+            return replace(self, selected=selected if killed is None else proportions(selected))
+        for factor in (varied, None if killed is None or self.by_length else killed[0]):
+            selected = selected if factor is None else selected * factor[:, self.fleet, :, None]
+        return replace(self, selected=selected)
 
 
 def sampled(expected: Float[Array, "*sample class"], size: Array, normals: Array, uniforms: Array) -> Array:

@@ -11,7 +11,7 @@ from operating_models.biology.change import Changing
 from operating_models.dynamics.stock import ReferencePoints, State, Stock
 from operating_models.dynamics.variation import Variation, varied
 from operating_models.implementation import Fished, Implementation
-from operating_models.interface.advice import Advice
+from operating_models.interface.advice import Issued
 from operating_models.interface.data import Observation
 from operating_models.interface.estimate import Estimate, Truth
 from operating_models.monitoring import Source
@@ -68,7 +68,7 @@ class OperatingModel(eqx.Module):
         return TrueState(self.survivors, past), draws
 
     @quick_jit
-    def step(self, state: TrueState, advice: Advice, draws: Draws) -> tuple[TrueState, Fished]:
+    def step(self, state: TrueState, advice: Issued, draws: Draws) -> tuple[TrueState, Fished]:
         """One year: recruits arrive, and the fleets fish to the advice. It returns next year's state, and this year."""
         start = self._start(state, draws)
         fished = self.implementation.fish(start.stock, start.state, advice, draws.year, draws.implementation)

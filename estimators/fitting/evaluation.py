@@ -73,7 +73,7 @@ def histories(template: Model, values: Vector) -> History:
 
 def objective_of(template: Model, space: Space) -> Objective:
     """-lnL and its gradient at a point."""
-    evaluate = _evaluator(template)
+    evaluate = _evaluator(template.as_fitted())
 
     def objective(point: Vector) -> tuple[float, Vector]:
         found = np.asarray(evaluate(space.values(point))[0])

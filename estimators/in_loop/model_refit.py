@@ -54,7 +54,7 @@ class ModelRefit(Refit):
         `inverse` is that fit's `inverse_hessian`. A sigma of recruitment that was estimated is held.
         """
         fit = penalised(fit)
-        model, space = fit.template, fit.parameters.space()
+        model, space = fit.template.as_fitted(), fit.parameters.space()
         positions: PyTree = fill(model, np.arange(space.fixed.size, dtype=float))
         lower, upper, variances = [space.lower], [space.upper], [np.zeros(0)]
         residuals, last_rates, last_catches = 0, [], []

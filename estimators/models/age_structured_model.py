@@ -1,5 +1,6 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from typing import cast
 
@@ -15,6 +16,7 @@ from estimators.models.model import History, Model, shortfall
 from estimators.models.recruitment_model import Recruitment
 from estimators.solvers.optimum import Numbers
 from operating_models.biology.change import Altered
+from operating_models.biology.growth import LengthGrid
 from operating_models.biology.life_history import Biology
 from operating_models.biology.recruitment import Levelled, StockRecruit
 from operating_models.biology.selectivity import Selected, Selectivity
@@ -25,7 +27,8 @@ from operating_models.dynamics.unfished import unfished_years
 from operating_models.dynamics.variation import Factors
 from operating_models.numerics.elementary import TINY
 from operating_models.numerics.noise import Noise
-from operating_models.observation import CompositionProcess, IndexProcess
+from operating_models.observation import CompositionProcess, IndexProcess, proportions
+from operating_models.regulation import Lengths
 
 SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
 _MOST_ERROR = 5  # standard deviations
@@ -107,6 +110,39 @@ class Start(eqx.Module):
     youngest: Float[Array, "age"] | None
 
 
+class Overlay(eqx.Module):
+    """What makes a richer operating model of an age-structured model, and has no bearing on its fit."""
+
+    @abstractmethod
+    def history(self, model: "AgeStructuredModel", plain: History) -> tuple[History, Year]:
+        """The history in place of the `plain` one, and its years."""
+
+    @abstractmethod
+    def past(
+        self, model: "AgeStructuredModel", plain: AgeStructuredStock, unfished: Year | None = None
+    ) -> tuple[AgeStructuredStock, Year, AgeStructuredStock]:
+        """The stock in each past year, those years, and the stock that takes the place of the `plain` future one.
+
+        If it is given the model's `unfished` years, then so are its own.
+        """
+
+    @abstractmethod
+    def altered(self, change: Altered) -> "Overlay":
+        """Itself with a change in the future's growth, maturity or selectivity."""
+
+    @abstractmethod
+    def future_schedules(self, model: "AgeStructuredModel") -> tuple[dict[str, Array], dict[str, Gear]]:
+        """What takes the place of the model's own."""
+
+    @abstractmethod
+    def sampling(self, model: "AgeStructuredModel") -> dict[str, CompositionProcess]:
+        """Likewise."""
+
+    @abstractmethod
+    def lengths(self, model: "AgeStructuredModel") -> Lengths:
+        """Likewise."""
+
+
 class AgeStructuredModel(Model):
     """A statistical catch-at-age or catch-at-length model.
 
@@ -129,9 +165,21 @@ class AgeStructuredModel(Model):
     first_age: int = eqx.field(static=True)
     spawning_time: float = eqx.field(static=True)
     mean_f: MeanF | None = eqx.field(default=None, kw_only=True)
+    shares_effort: bool = eqx.field(default=False, kw_only=True, static=True)  # and not the catch, between its fleets
+    structure: Overlay | None = eqx.field(default=None, kw_only=True)
+
+    def history(self) -> History:
+        history = super().history()
+        if self.structure is None:
+            return history
+        history, years = self.structure.history(self, history)
+        return replace(history, survivors=self._survivors(history.survivors, years))
+
+    def as_fitted(self) -> "AgeStructuredModel":
+        return replace(self, structure=None)
 
     def run(self) -> tuple[History, dict[str, Comparison]]:
-        selected = [self._select(fleet) for fleet in self.fleets]
+        selected = [self.select(fleet) for fleet in self.fleets]
         stocks, future, first, multipliers, extinct = self._stocks(selected)
         fitted, residuals = self.fitted_catch, self.recruitment.residuals
         final, years = self._years(stocks, first, multipliers)
@@ -149,6 +197,8 @@ class AgeStructuredModel(Model):
         if self.first_age:
             output = years.survivors.unrecruited[:, -1]
         future = replace(future, mean_recruits=self._mean_recruits(years.start.numbers[:, 0]))
+        if self.shares_effort:
+            future = replace(future, effort=self._effort(stocks, years, future))
         if not self.recruitment.extrapolates:
             curve = cast(StockRecruit, future.recruitment)
             future = replace(future, recruitment=Levelled(curve, self._highest(output)))
@@ -183,7 +233,7 @@ class AgeStructuredModel(Model):
 
     def unfished(self) -> Year:
         """The stock starts in unfished equilibrium, and each year's recruits depart from the curve as they did."""
-        stocks, _, first, multipliers, _ = self._stocks([self._select(fleet) for fleet in self.fleets])
+        stocks, _, first, multipliers, _ = self._stocks([self.select(fleet) for fleet in self.fleets])
         fished, stocks = self._years(stocks, first, multipliers)[1], self._in_every_year(stocks)
         before = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest[:-1]]), first, fished.survivors)
         departures = fished.start.numbers[:, 0] / jax.vmap(lambda s, x: s.renew(x, 1.0).numbers[0])(stocks, before)
@@ -194,11 +244,26 @@ class AgeStructuredModel(Model):
             highest = cast(Levelled, cast(AgeStructuredStock, self.run()[0].stock).recruitment).highest
             curves = cast(StockRecruit, stocks.recruitment)
             stocks = replace(stocks, recruitment=Levelled(curves, jnp.full(departures.size, highest)))
-        return unfished_years(stocks, departures, self.first_age, self._survival(fished))
+        years = unfished_years(stocks, departures, self.first_age, self._survival(fished))
+        if self.structure is None:
+            return years
+        return self.structure.past(self, cast(AgeStructuredStock, self.run()[0].stock), years)[1]
+
+    def recent_effort(self) -> Float[Array, "fleet"]:
+        return self._effort(*self.past(), cast(AgeStructuredStock, self.run()[0].stock))
+
+    def _effort(self, stocks: AgeStructuredStock, years: Year, future: AgeStructuredStock) -> Float[Array, "fleet"]:
+        def rates(mean: bool) -> tuple[Array, Array]:
+            past = jax.vmap(lambda stock, year: stock.f_by_fleet(year.rates, mean))(stocks, years)
+            unit = future.f_by_fleet(jnp.ones_like(future.shares), mean)
+            return self.recent_mean(past) / (unit + TINY), unit
+
+        as_reported, unit = rates(True)
+        return jnp.where(unit > 0, as_reported, rates(False)[0])
 
     def past(self) -> tuple[AgeStructuredStock, Year]:
         """The stock and its fishing in each past year. Every array leads with the year axis."""
-        stocks, _, first, multipliers, _ = self._stocks([self._select(fleet) for fleet in self.fleets])
+        stocks, _, first, multipliers, _ = self._stocks([self.select(fleet) for fleet in self.fleets])
         return self._in_every_year(stocks), self._years(stocks, first, multipliers)[1]
 
     def _survival(self, years: Year) -> Float[Array, "year age"] | None:
@@ -254,12 +319,12 @@ class AgeStructuredModel(Model):
             comparisons[f"index.{index.name}"], indices[index.name] = index.compare(
                 (weights * present).sum(axis=1), self._gear(survey)
             )
-            comparisons |= survey.sampler.compare(present, self._select(survey.sampler))
+            comparisons |= survey.sampler.compare(present, self.select(survey.sampler))
         return comparisons, indices
 
     def starts_extinct(self) -> Bool[Array, ""]:
         """Whether the first year is an equilibrium under more fishing than the stock can sustain."""
-        return self._stocks([self._select(fleet) for fleet in self.fleets])[-1]
+        return self._stocks([self.select(fleet) for fleet in self.fleets])[-1]
 
     def compositions(self) -> dict[str, Composition]:
         """Every composition that it is fitted to, by names such as "age.trawl"."""
@@ -271,20 +336,40 @@ class AgeStructuredModel(Model):
 
     def sampling(self) -> dict[str, CompositionProcess]:
         """How each composition would be sampled in the future."""
+        return self._sampling() if self.structure is None else self.structure.sampling(self)
+
+    def lengths(self) -> Lengths:
+        """How the fish that each fleet selects in the future are spread over lengths. It needs a grid of those."""
+        if self.structure is not None:
+            return self.structure.lengths(self)
+        biology, grid = self.biology, cast(LengthGrid, self.biology.grid)
+        numbers = jnp.stack([self.recent_mean(cast(Array, self.select(each).at_length)) for each in self.fleets])
+        mass = numbers * (jnp.abs(grid.cells) ** 3 if biology.length_mass is None else biology.cell_mass())
+        step = grid.cells[1] - grid.cells[0]
+        bounds = jnp.concatenate([grid.edges[:1] - step, grid.edges, grid.edges[-1:] + step])
+        return Lengths(
+            bounds, *(jnp.pad(proportions(each).cumsum(axis=-1), ((0, 0), (0, 0), (1, 0))) for each in (numbers, mass))
+        )
+
+    def _sampling(self) -> dict[str, CompositionProcess]:
         found = {}
         takers: list[tuple[Sampler, int | None, float]] = [(fleet, i, 0.0) for i, fleet in enumerate(self.fleets)]
         for sampler, fleet, timing in takers + [(each.sampler, None, each.index.timing) for each in self.surveys]:
-            selected = jax.tree.map(self._recent, self._select(sampler))
+            selected = jax.tree.map(self.recent_mean, self.select(sampler))
             if sampler.ages is not None:
                 key = jnp.diag(selected.at_age)
                 found[f"age.{sampler.name}"] = CompositionProcess(key, sampler.ages.grouping, fleet, timing)
             if sampler.lengths is not None:
                 key = selected.at_length
-                found[f"length.{sampler.name}"] = CompositionProcess(key, sampler.lengths.grouping, fleet, timing)
+                found[f"length.{sampler.name}"] = CompositionProcess(
+                    key, sampler.lengths.grouping, fleet, timing, by_length=True
+                )
         return found
 
     def altered(self, change: Altered) -> "AgeStructuredModel":
         """The model after a change in growth, maturity or selectivity. Only its future's schedules mean anything."""
+        if self.structure is not None:
+            return replace(self, structure=self.structure.altered(change))
 
         def sampler(old: Sampler, of_fleet: bool) -> Sampler:
             return replace(old, selectivity=change.gear(old.selectivity, self.biology, of_fleet))
@@ -295,13 +380,15 @@ class AgeStructuredModel(Model):
 
     def future_schedules(self) -> tuple[dict[str, Array], dict[str, Gear]]:
         """The future stock's fields that depend on growth, maturity and selectivity; and each index's gear."""
-        future = self._stocks([self._select(fleet) for fleet in self.fleets])[1]
+        if self.structure is not None:
+            return self.structure.future_schedules(self)
+        future = self._stocks([self.select(fleet) for fleet in self.fleets])[1]
         gears = {each.index.name: self._gear(each) for each in self.surveys}
         return {name: getattr(future, name) for name in _SCHEDULES}, gears
 
     def past_factors(self) -> Factors:
         """Each past year's biology and selectivity over the future's. Every array leads with the year axis."""
-        past, future = self._stocks([self._select(fleet) for fleet in self.fleets])[:2]
+        past, future = self._stocks([self.select(fleet) for fleet in self.fleets])[:2]
 
         def over(values: Array, usual: Array) -> Array:
             ratios = jnp.where(usual > 0, values / jnp.where(usual > 0, usual, 1), 1)
@@ -313,19 +400,25 @@ class AgeStructuredModel(Model):
 
     def future_maturity(self) -> Float[Array, "age"]:
         """The share of each age that is mature in the future."""
-        return self._recent(self.biology.mature_share())
+        return self.recent_mean(self.biology.mature_share())
+
+    def gear_by_year(self, survey: Survey) -> Gear:
+        """What an index measures, with its weights by year and age."""
+        return Gear(self._counted(survey), survey.index.timing)
 
     def _gear(self, survey: Survey) -> Gear:
-        return Gear(self._recent(self._counted(survey)), survey.index.timing)
+        return jax.tree.map(self.recent_mean, self.gear_by_year(survey))
 
     def _counted(self, survey: Survey) -> Float[Array, "year age"]:
-        counted = self._select(survey.sampler, survey.mature)
+        counted = self.select(survey.sampler, survey.mature)
         return counted.at_age if survey.in_numbers else cast(Array, counted.mass)
 
-    def _select(self, sampler: Sampler, mature: bool = False) -> Selected:
+    def select(self, sampler: Sampler, mature: bool = False) -> Selected:
+        """What a gear selects in each of the model's years. With `mature`, only mature fish count."""
         return jax.tree.map(self._continued, sampler.selectivity.select(self.biology, mature))
 
-    def _recent(self, schedule: Array) -> Array:
+    def recent_mean(self, schedule: Array) -> Array:
+        """The future's value of anything that leads with a year axis."""
         return schedule[0] if len(schedule) == 1 else jnp.tensordot(self.recent, schedule[: self.recent.size], axes=1)
 
     def _continued(self, schedule: Array) -> Array:
@@ -333,7 +426,17 @@ class AgeStructuredModel(Model):
         added = len(self.catch) - len(schedule)
         if len(schedule) == 1 or not added:
             return schedule
-        return jnp.concatenate([schedule, jnp.repeat(self._recent(schedule)[None], added, axis=0)])
+        return jnp.concatenate([schedule, jnp.repeat(self.recent_mean(schedule)[None], added, axis=0)])
+
+    def schedules(self, selected: list[Selected]) -> tuple[Array, ...]:
+        """M, mature mass and spawning output by year and age; then selectivity and selected mass, by fleet too."""
+        return (
+            self._continued(self.biology.natural_mortality(self.biology.ages)),
+            self._continued(self.biology.mature_mass()),
+            self._continued(self.biology.spawning_output()),
+            jnp.stack(jnp.broadcast_arrays(*(gear.at_age for gear in selected)), axis=1),
+            jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
+        )
 
     def _stocks(
         self, selected: list[Selected]
@@ -343,14 +446,8 @@ class AgeStructuredModel(Model):
 
         In the first, what does not change has a year axis of length 1.
         """
-        biology, residuals, years = self.biology, self.recruitment.residuals, len(self.catch)
-        schedules = (
-            self._continued(biology.natural_mortality(biology.ages)),
-            self._continued(biology.mature_mass()),
-            self._continued(biology.spawning_output()),
-            jnp.stack(jnp.broadcast_arrays(*(gear.at_age for gear in selected)), axis=1),
-            jnp.stack(jnp.broadcast_arrays(*(gear.mass for gear in selected if gear.mass is not None)), axis=1),
-        )
+        residuals, years = self.recruitment.residuals, len(self.catch)
+        schedules = self.schedules(selected)
         mortality, mature_mass, output = (schedule[0] for schedule in schedules[:3])
         median_share = 1.0 if residuals is None else residuals.median_share()
         per_recruit = numbers_per_recruit(jnp.exp(-mortality))
@@ -384,7 +481,7 @@ class AgeStructuredModel(Model):
             mortality=self.catch_equation(schedules[0]),
             **dict(zip(_SCHEDULES, schedules[1:], strict=True)),
         )
-        future, multipliers = stock(levels[-1], *map(self._recent, schedules)), jnp.ones(years)
+        future, multipliers = stock(levels[-1], *map(self.recent_mean, schedules)), jnp.ones(years)
         if residuals is not None:
             future = replace(future, recruitment_level=residuals.level(), typical_recruitment=residuals.typical())
             multipliers = residuals.multipliers()

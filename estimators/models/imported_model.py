@@ -21,6 +21,7 @@ from operating_models.biology.selectivity import Selected
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population
 from operating_models.dynamics.catch_equations import Baranov, total_fishing
 from operating_models.dynamics.stock import State, Year
+from operating_models.dynamics.structured import StructuredStock
 from operating_models.numerics.compilation import quick_jit
 from operating_models.observation import CompositionProcess, IndexProcess
 
@@ -102,11 +103,11 @@ class ImportedModel(TabulatedModel):
     def compositions(self) -> dict[str, Composition]:
         return super().compositions() | ({} if self.catch_ages is None else {_WHOLE_CATCH: self.catch_ages})
 
-    def sampling(self) -> dict[str, CompositionProcess]:
+    def _sampling(self) -> dict[str, CompositionProcess]:
         if self.catch_ages is None:
-            return super().sampling()
+            return super()._sampling()
         process = CompositionProcess(jnp.eye(self.biology.ages.size), self.catch_ages.grouping, None, 0.0, whole=True)
-        return super().sampling() | {_WHOLE_CATCH: process}
+        return super()._sampling() | {_WHOLE_CATCH: process}
 
     def _compare(
         self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]
@@ -155,3 +156,40 @@ def replay(
         return year.survivors.numbers, year
 
     return jax.lax.scan(advance, numbers[0], (numbers, fishing, mortality, mature_mass, catch_mass))[1]
+
+
+@partial(quick_jit, static_argnames=("seasons", "spawning_time"))
+def carry_structure(
+    first: Float[Array, "group area age"],
+    by_year: dict[str, Array],
+    movement: Array | None,
+    seasons: tuple[float, ...],
+    spawning_time: float,
+) -> Year:
+    """The years of a structured stock that has these `first` numbers, and after that only its recruits.
+
+    `by_year` has the `arrivals` of those, M as `mortality`, `mature_mass`, `fishing` and `catch_mass`. Each has the
+    axes that it has in a `StructuredStock`, after those of the years.
+    """
+
+    def advance(survivors: Array, own: dict[str, Array]) -> tuple[Array, Year]:
+        rates, unused = jnp.ones(len(own["fishing"])), jnp.zeros(())
+        stock = StructuredStock(
+            mortality=Baranov(own["mortality"] * jnp.array(seasons)[:, None, None, None]),
+            recruitment=None,  # type: ignore[arg-type]
+            mature_mass=own["mature_mass"],
+            spawning_output=own["mature_mass"],
+            selectivity=own["fishing"],
+            selected_mass=own["fishing"] * own["catch_mass"],
+            shares=rates,
+            max_fishing_mortality=unused,
+            spawning_time=spawning_time,
+            arrivals=own["arrivals"],
+            movement=movement,
+            unfished=first,
+            seasons=seasons,
+        )
+        year = stock.fish(Population(survivors.at[..., 0].set(own["arrivals"].sum(axis=0)), jnp.zeros(0)), rates)
+        return year.survivors.numbers, year
+
+    return jax.lax.scan(advance, first, by_year)[1]

@@ -77,6 +77,14 @@ class Model(eqx.Module):
         sigmas = {f"sigma_{name}": each.sigma for name, each in comparisons.items() if not name.startswith("catch")}
         return replace(history, nll=nll, quantities=history.quantities | sigmas)
 
+    def as_fitted(self) -> "Model":
+        """Itself without whatever only an operating model has. Its likelihood is the same."""
+        return self
+
+    def recent_effort(self) -> Float[Array, "fleet"]:
+        """The rates at which each fleet's F in the future is what it was in the model's recent years, or its last."""
+        return self.run()[0].fishing_mortality[-1:]
+
     def _survivors(self, final: State, years: Year) -> State:
         """Those of the last catch year, which in a refit is not the `final` one."""
         return final

@@ -77,9 +77,12 @@ class SimulatedModel(AgeStructuredModel):
         A sample of the catch, and its mean length, are NaN in a year without one.
         """
         stocks, years = self.past()
+        if self.structure is not None:
+            stocks, years, _ = self.structure.past(self, cast(AgeStructuredStock, self.run()[0].stock))
+        gears = self.future_schedules()[1]
         found = {"catch": years.catch}
         for survey in self.surveys:
-            values = jax.vmap(AgeStructuredStock.abundance, (0, 0, None))(stocks, years, self._gear(survey))
+            values = jax.vmap(type(stocks).abundance, (0, 0, None))(stocks, years, gears[survey.index.name])
             if survey.index.name in self.mean_lengths:
                 values = jnp.where(years.catch[:, survey.fleet] > 0, values, jnp.nan)
             found[f"index.{survey.index.name}"] = values[:, None]
@@ -100,7 +103,7 @@ class SimulatedModel(AgeStructuredModel):
                 return model
             least, most = (-jnp.log(each * model.catch.sum()) for each in reversed(_SIZES))
             return model._depleted(lambda smallness: replace(model, unfished_biomass=jnp.exp(-smallness)), least, most)
-        selected = model._select(model.fleets[0])
+        selected = model.select(model.fleets[0])
         fishing = model.fishing.by_year(model._stocks([selected])[1])
         if model.depletion is None:
             return model._fished(fishing, selected)
@@ -150,12 +153,12 @@ class SimulatedModel(AgeStructuredModel):
             indices[index.name] = IndexProcess(gear, zero, zero, index.sigma, one, stock.abundance(last, gear), None)
         return {}, indices
 
-    def _gear(self, survey: Survey) -> Gear:
+    def gear_by_year(self, survey: Survey) -> Gear:
         if survey.index.name not in self.mean_lengths:
-            return super()._gear(survey)
-        gear, selected = survey.sampler.selectivity, self._select(survey.sampler)
+            return super().gear_by_year(survey)
+        gear, selected = survey.sampler.selectivity, self.select(survey.sampler)
         if gear.by_length and selected.at_length is not None and self.biology.grid is not None:
             lengths = selected.at_length @ self.biology.grid.cells
         else:
             lengths = selected.at_age * (self.biology.lengths(0.5) if gear.lengths is None else gear.lengths)
-        return Gear(self._recent(lengths), 0.5, self._recent(selected.at_age))
+        return Gear(lengths, 0.5, selected.at_age)

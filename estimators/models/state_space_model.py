@@ -161,7 +161,7 @@ class StateSpaceModel(TabulatedModel, StateSpace):
 
     def continued(self, data: Data) -> "StateSpaceModel":
         catch, added = data.records["catch"], len(data.advised)
-        mass, counts = self._recent(cast(Array, self.fleets[0].selectivity.mass)), []
+        mass, counts = self.recent_mean(cast(Array, self.fleets[0].selectivity.mass)), []
         for each in self.counts:
             values = data.records[each.record].filled(0)
             if each.sampled:
@@ -225,23 +225,23 @@ class StateSpaceModel(TabulatedModel, StateSpace):
         history = super().history()
         return replace(history, nll={name: each for name, each in history.nll.items() if not name.startswith("age.")})
 
-    def sampling(self) -> dict[str, CompositionProcess]:
+    def _sampling(self) -> dict[str, CompositionProcess]:
         samplers, found = [*self.fleets, *(each.sampler for each in self.surveys)], {}
         for each, sampler in zip(self.counts, samplers, strict=True):
             if each.sampled:
-                key = jnp.diag(self._recent(self._select(sampler).at_age))
+                key = jnp.diag(self.recent_mean(self.select(sampler).at_age))
                 grouping = jnp.eye(len(self.groups))[:, each.first : each.first + len(each.q)]
                 fleet = 0 if each.timing is None else None
                 found[f"age.{each.name}"] = CompositionProcess(key, grouping, fleet, each.timing or 0.0)
         return found
 
-    def _select(self, sampler: Sampler, mature: bool = False) -> Selected:
+    def select(self, sampler: Sampler, mature: bool = False) -> Selected:
         own = next(each for each in self.counts if each.name == sampler.name)
         table, selectivity = own.spread(own.q, len(self.groups))[None], sampler.selectivity
         if own.timing is None:  # a refit's new years have their own pattern, and the future's masses
             table = self._pattern
             selectivity = replace(selectivity, mass=self._continued(cast(Array, selectivity.mass)))
-        return super()._select(replace(sampler, selectivity=replace(selectivity, curves=(Tabulated(table),))), mature)
+        return super().select(replace(sampler, selectivity=replace(selectivity, curves=(Tabulated(table),))), mature)
 
     def _compare(self, stocks: AgeStructuredStock, years: Year, selected: list[Selected]) -> tuple[dict, dict]:
         """A refit has no use for its indices' totals."""
@@ -255,7 +255,7 @@ class StateSpaceModel(TabulatedModel, StateSpace):
         if self.totals is not None:
             size, masses = self.recent.size, cast(Array, self.fleets[0].selectivity.mass)
             recent = jax.lax.dynamic_slice_in_dim(selected[0].at_age, self.last + 1 - size, size)
-            selectivity, mass = (self._recent(each)[None] for each in (recent, recent * masses))
+            selectivity, mass = (self.recent_mean(each)[None] for each in (recent, recent * masses))
             future = replace(future, selectivity=selectivity, selected_mass=mass)
         return past, future, *rest  # type: ignore[return-value]
 
@@ -263,12 +263,12 @@ class StateSpaceModel(TabulatedModel, StateSpace):
         """It rests on the first year's biology alone, so the compiler drops the states that this is given."""
         blank = jnp.ones((len(self.catch) + 1) * (len(self.groups) + len(self.f_sigma)))
         model = replace(self, states=blank)
-        return model._stocks([model._select(self.fleets[0])])[1].recruitment
+        return model._stocks([model.select(self.fleets[0])])[1].recruitment
 
     def _with_next(self, of: Callable[[Biology], Schedule]) -> Float[Array, "year+1 age"]:
         schedule = of(self.biology)
         past = jnp.broadcast_to(self._continued(schedule), (len(self.catch), schedule.shape[1]))
-        found = jnp.concatenate([past, self._recent(schedule)[None]])
+        found = jnp.concatenate([past, self.recent_mean(schedule)[None]])
         return found if self.following is None else found.at[self.recent.size].set(of(self.following)[0])
 
     def _survivors(self, final: State, years: Year) -> State:

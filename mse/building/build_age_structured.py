@@ -34,7 +34,6 @@ def build_age_structured(
     first_biomass = _FIRST_DEPLETION * builder.parameters.items[-1].start
     biology = build_biology(spec, builder)
     gears = Gears(spec, biology, catch, builder)
-    recent = years.all > years.last - spec.recent_years
     model = AgeStructuredModel(
         biology=biology,
         unfished_biomass=k,
@@ -46,7 +45,7 @@ def build_age_structured(
         surveys=builder.each(gears.survey, spec.indices),
         fitted_catch=gears.fitted_catch(first_biomass),
         shifts=tuple(gears.shifts),
-        recent=array(recent / recent.sum()),
+        recent=builder.recent(spec.recent_years),
         catch_equation=Pope if pope else SmoothBaranov if isinstance(spec.recruitment.sigma, Estimated) else Baranov,
         first_age=spec.ages.first,
         spawning_time=spec.spawning_time,
@@ -60,24 +59,30 @@ def build_age_structured(
             "number."
         )
     _check_start(model, spec, builder)
-    rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": build_draws(spec, builder)}
+    rest: dict[str, PyTree] = {
+        "spr": tuple(spec.spr),
+        "fleets": tuple(spec.fleets),
+        "draws": build_draws(spec, builder),
+    }
+    rest["retained"] = tuple(float(not each.discards_of) for each in spec.fleets.values())
     return builder.named(name, model, Search(**dict(spec.fitting)), catch, **rest)
 
 
 def fishing_scale(spec: AgedSpec, pope: bool) -> dict[str, PyTree]:
-    """A model's `max_fishing_mortality` and `mean_f`.
+    """A model's `max_fishing_mortality`, `mean_f` and `shares_effort`.
 
     With `f_ages`, a cap that is given is on their mean, and that at any one age only keeps the arithmetic sound.
     """
     usual, cap = 0.9 if pope else 5, spec.max_fishing_mortality
+    shared: dict[str, PyTree] = {"shares_effort": spec.allocation == "effort" and len(spec.fleets) > 1}  # type: ignore[attr-defined]
     if spec.f_ages is None:
-        return {"max_fishing_mortality": array(cap or usual)}
+        return shared | {"max_fishing_mortality": array(cap or usual)}
     ages = np.arange(spec.ages.first, spec.ages.plus + 1)
     chosen, at_any_age = (
         (ages >= spec.f_ages[0]) & (ages <= spec.f_ages[1]),
         max(usual, (cap or 0) * (1 if pope else 10)),
     )
-    return {
+    return shared | {
         "max_fishing_mortality": array(at_any_age),
         "mean_f": MeanF(array(chosen / chosen.sum()), array(cap or np.inf)),
     }

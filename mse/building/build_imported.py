@@ -114,7 +114,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
     recruitment, recruit_cvs = _recruitment(spec, builder, output, numbers[:, 0])
     if spec.recruitment.past or spec.recruitment.mean_years:
         recruitment = replace(recruitment, given_mean=array(recruits.mean()))
-    recent, curve = years.all > years.last - spec.recent_years, spec.recruitment
+    curve = spec.recruitment
     model = ImportedModel(
         biology=biology,
         unfished_biomass=k,
@@ -126,7 +126,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         surveys=builder.each(gears.survey, spec.indices),
         fitted_catch=FittedCatch(tuple(each.max(axis=1) for each in fishing.values()), array(np.ones(len(fishing)))),
         shifts=tuple(gears.shifts),
-        recent=array(recent / recent.sum()),
+        recent=builder.recent(spec.recent_years),
         catch_equation=Baranov,
         first_age=spec.ages.first,
         spawning_time=spec.spawning_time,
@@ -140,6 +140,7 @@ def build_imported(name: str, spec: ImportedSpec, node: Node, files: DataFiles, 
         priors=builder.parameters.priors(),
     )
     rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": draws, "past_recruits": relative}
+    rest["retained"] = tuple(each.landed for each in spec.fleets.values())
     return builder.named(name, model, Search(**dict(spec.fitting)), past.catch, **rest)
 
 

@@ -98,7 +98,7 @@ def build_life_history(
     fleets = {key: FleetSpec.model_construct(**dict(each)) for key, each in spec.fleets.items()}
     aged = AgeStructuredSpec.model_construct(None, **shared | {"fleets": fleets})
     biology = build_biology(aged, builder)
-    gears, recent = _Gears(aged, biology, catch, builder), years.all > years.last - spec.recent_years
+    gears = _Gears(aged, biology, catch, builder)
     surveys = {key: SurveySpec.model_construct().model_copy(update=dict(each)) for key, each in spec.indices.items()}
     template = SimulatedModel(
         biology=biology,
@@ -111,7 +111,7 @@ def build_life_history(
         surveys=builder.each(gears.survey, surveys),
         fitted_catch=None,
         shifts=(),
-        recent=array(recent / recent.sum()),
+        recent=builder.recent(spec.recent_years),
         catch_equation=Baranov,
         first_age=spec.ages.first,
         spawning_time=spec.spawning_time,

@@ -12,6 +12,7 @@ from mse.building.settings import configured
 from mse.building.user_code import UserCode, guarded
 from mse.common.documents import Document
 from mse.performance import own_metrics
+from mse.performance.breakdown import Breakdown
 from mse.performance.metrics import METRICS
 from mse.performance.yardsticks import Yardsticks
 from mse.scenario.schema import MetricSpec
@@ -34,7 +35,9 @@ class BuiltMetric:
         return guarded(lambda: own_metrics.scores(metric, run), f"{code.file}, in {code.name.rpartition(':')[2]}")
 
 
-def build_metric(name: str, scenario: Scenario, yardsticks: Yardsticks, years: range, catch: float) -> BuiltMetric:
+def build_metric(
+    name: str, scenario: Scenario, yardsticks: Yardsticks, years: range, catch: float, breakdown: Breakdown
+) -> BuiltMetric:
     """The scenario's metric of this name, once it has scored some made-up futures with about this yearly `catch`."""
     node = scenario.node.at("metrics", name)
     if name in METRICS or name in _RESERVED:
@@ -49,5 +52,8 @@ def build_metric(name: str, scenario: Scenario, yardsticks: Yardsticks, years: r
     for key in (*own_metrics.BY_YEAR, *own_metrics.BY_REPLICATE, *yardsticks.further):
         shape = (count, len(years)) if key in (*own_metrics.BY_YEAR, "dynamic_K") else (count,)
         arrays[key] = sizes.get(key, 0.1 if key[0] == "F" else 10 * catch) * noise.uniform(0.5, 1.5, shape)
-    built.scores(own_metrics.as_run(arrays, yardsticks, years))
+    for key, axis in breakdown.arrays.items():
+        parts = [len(breakdown.coordinates[axis])] if axis else []
+        arrays[key] = (1 if key == "advised_effort" else catch / 2) * noise.uniform(0.5, 1, (count, len(years), *parts))
+    built.scores(own_metrics.as_run(arrays, yardsticks, years, breakdown))
     return built

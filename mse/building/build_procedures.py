@@ -7,7 +7,9 @@ from estimators.in_loop.by_formula import ByFormula, Estimator
 from estimators.in_loop.by_name import ESTIMATORS
 from estimators.in_loop.estimator import AbstractEstimator, NoEstimator
 from estimators.in_loop.model_refit import ModelRefit
+from hcr.controls import Controls
 from hcr.rules import RULES, BuiltIn, Rule
+from mse.building.build_controls import build_controls
 from mse.building.builder import array
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
@@ -34,6 +36,7 @@ class BuiltProcedure:
     model: NamedModel | None = None
     digest: str | None = None  # of the estimator's data and settings, if it has data of its own
     own_estimator: Configured | None = None  # the user's class behind `estimator`
+    controls: Controls | None = None  # if it sets more than a total catch
 
     @property
     def declared(self) -> type[AbstractEstimator]:
@@ -70,6 +73,7 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
         series = {name: node.at(key) for name, key in made.series().items()}
         references = {name: node.at(key) for key, name in made.references().items()}
         needs, spec = Needs(series, made.reads_assessment, references, made.needs_biomass), _with_defaults(spec, made)
+        needs.advice = made.example()
         if not needs.assessment and spec.estimator is not None:
             raise node.at("estimator").error(f"the rule '{spec.rule}' reads no assessment. Remove 'estimator'.")
     else:
@@ -80,7 +84,8 @@ def build_procedure(spec: ProcedureSpec, node: Node, scenario: Scenario, sources
             f"the rule '{spec.rule}' needs an assessment. Add 'estimator', with a model's name or 'perfect'."
         )
     _check_lapse(spec, rule, needs, node.at("lapse_below"))
-    built = _with_estimator(BuiltProcedure(spec, rule, needs), place := node.at("estimator"), scenario)
+    built = BuiltProcedure(spec, rule, needs, controls=build_controls(spec, rule, needs, node))
+    built = _with_estimator(built, place := node.at("estimator"), scenario)
     if built.model and built.model.template.refittable:
         needs.series |= dict.fromkeys(built.model.series, place)
     needs.series |= dict.fromkeys(built.estimator.series() if built.estimator else (), place)

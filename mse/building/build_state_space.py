@@ -77,7 +77,7 @@ def build_state_space(name: str, spec: StateSpaceSpec, node: Node, files: DataFi
         f"fishing_mortality.{{year}}.{age:g}" for age in ages[leaders]
     ]
     catch = np.nansum(caught * mass, axis=1, keepdims=True)
-    recent, curve = years.all > years.last - spec.recent_years, spec.recruitment
+    curve = spec.recruitment
     k, recruitment = parts.recruitment()
     model = StateSpaceModel(
         biology=biology,
@@ -90,7 +90,7 @@ def build_state_space(name: str, spec: StateSpaceSpec, node: Node, files: DataFi
         fleets=(parts.sampler(fleet_name, mass, "age"),),
         surveys=tuple(each for _, each in surveys),
         shifts=(),
-        recent=array(recent / recent.sum()),
+        recent=builder.recent(spec.recent_years),
         catch_equation=Baranov,
         first_age=spec.ages.first,
         spawning_time=spec.spawning_time,

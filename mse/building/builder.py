@@ -171,6 +171,14 @@ class Builder:
             )
         return chosen
 
+    def recent(self, given: int | tuple[int, int]) -> Array:
+        """Each year's weight in the future's biology and selectivity, from a model's `recent_years`."""
+        years = self.years
+        chosen = (
+            years.all > years.last - given if isinstance(given, int) else self.chosen_years(("recent_years",), given)
+        )
+        return array(chosen / chosen.sum())
+
     def schedule(self, keys: Keys, spec: ScheduleSpec | None, ages: Floats, gaps: bool = False) -> PyTree:
         """Values by year and age, with one row if they do not change. With `gaps`, a year may be all zeros."""
         node = self.node.at(*keys)

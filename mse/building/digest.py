@@ -12,6 +12,7 @@ from mse.errors import InputError
 from mse.scenario.data_files import DataFiles
 from mse.scenario.matrices import KEY_COLUMNS
 from mse.scenario.nodes import Node
+from mse.scenario.part_tables import LABELS
 from mse.scenario.table import Table, plain
 
 _WHERE = ("file", "sheet")
@@ -25,7 +26,7 @@ def input_digest(spec: BaseModel, node: Node, files: DataFiles) -> str:
     """
     settings = spec.model_dump(mode="json", exclude_defaults=True, exclude=_NO_BEARING)
     tables = {
-        ".".join(keys): (_draws if keys[0] == "draws" else _content)(files.table(place), place.plain())
+        ".".join(keys): _READERS.get(keys[0], _content)(files.table(place), place.plain())
         for keys, place in table_nodes(node)
         if keys[0] not in _NO_BEARING
     }
@@ -42,6 +43,15 @@ def _draws(table: Table, _: Document) -> list[Sequence[str]]:
     """The order of draws says which replicate takes each, and the form of a curve is text."""
     read = [(name, i) for i, name in enumerate(table.columns) if name == "form" or table.holds_numbers(i)]
     return [[name, *_values(table, name, position)] for name, position in sorted(read) if name]
+
+
+def _labelled(table: Table, _: Document) -> list[Sequence[str]]:
+    """The names of a structure's parts are text."""
+    read = sorted((name, i) for i, name in enumerate(table.columns) if name in LABELS or table.holds_numbers(i))
+    rows = zip(
+        *(_values(table, name, i) if name not in LABELS else table.cells(name) for name, i in read if name), strict=True
+    )
+    return [[name for name, _ in read], *sorted(rows)]
 
 
 def _content(table: Table, settings: Document) -> list[Sequence[str]]:
@@ -62,3 +72,6 @@ def _values(table: Table, name: str, position: int) -> list[str]:
         return [value.hex() for value in table.numbers(name)]
     except InputError:  # seasons, or a plus group
         return [row.cells[position] for row in table.rows]
+
+
+_READERS = {"draws": _draws, "structure": _labelled}

@@ -12,6 +12,7 @@ from mse.building.build_imported import build_imported
 from mse.building.build_life_history import build_life_history
 from mse.building.build_production import build_production
 from mse.building.build_state_space import build_state_space
+from mse.building.build_structure import with_structure
 from mse.building.builder import array
 from mse.building.digest import input_digest
 from mse.building.named import NamedModel
@@ -23,7 +24,7 @@ from mse.errors import Problems, once_each, suggest
 from mse.scenario.data_files import DataFiles
 from mse.scenario.designs import meant_by, with_designs
 from mse.scenario.inheritance import locate, resolve
-from mse.scenario.model_schema import DcacSpec
+from mse.scenario.model_schema import BiologySpec, DcacSpec, ImportedSpec
 from mse.scenario.nodes import Node, read_yaml, to_node
 from mse.scenario.procedure_schema import with_grids
 from mse.scenario.schema import Fitted, ScenarioSpec
@@ -112,6 +113,8 @@ def _build(name: str, spec: Fitted, node: Node, files: DataFiles) -> NamedModel:
     with problems.noted():
         model = _BUILDERS[spec.type](name, spec, node, files, problems)
     problems.raise_any()
+    if isinstance(spec, BiologySpec | ImportedSpec) and spec.structure:
+        model = with_structure(model, spec, node, files)
     return replace(model, inputs=input_digest(spec, node, files), constants=model.constants | spec.constants)
 
 

@@ -44,6 +44,28 @@ class NamedModel(RealData):
     inputs: str = ""  # see `digest`
     draws: ModelDraws | None = None
     past_recruits: dict[int, float] = field(default_factory=dict)  # under constant recruitment, each over their mean
+    retained: tuple[float, ...] = ()  # the share of each fleet's catch that is landed, and not discarded dead
+    groups: tuple[str, ...] = ()  # these three are empty without a structure
+    areas: tuple[str, ...] = ()
+    seasons: tuple[str, ...] = ()
+
+    @property
+    def discards(self) -> bool:
+        """Whether some of its catch is dead discards, even without a size limit."""
+        return min(self.retained, default=1) < 1
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether the lengths of the fish that each fleet selects are known."""
+        model = self.template
+        if not isinstance(model, AgeStructuredModel) or model.biology.grid is None:
+            return False
+        return model.biology.growth is not None or all(each.selectivity.lengths is not None for each in model.fleets)
+
+    @property
+    def recent(self) -> Floats:
+        """Each year's weight in the fishing that an effort of 1 stands for."""
+        return np.asarray(getattr(self.template, "recent", self.years.all == self.years.last), float)
 
     @property
     def simulated_series(self) -> list[str]:

@@ -14,6 +14,7 @@ from mse.building.user_code import UserCode, guarded
 from mse.scenario.level_schema import FishingLevel, Level
 from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Flag
+from mse.scenario.procedure_schema import or_by_fleet
 from mse.scenario.sections import BY_SHAPE, MAPPING, PLAIN, Name, NonNegative, Number, Positive, Section, Whole, refuse
 from mse.scenario.validation import validated
 from operating_models.interface.component import Component, Configured
@@ -45,6 +46,7 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "biomass": lambda number: _or_mapping(number, Level),
     "fishing": lambda _: FishingLevel,
     "indices": lambda _: _or_mapping(Name, Annotated[dict[Name, Positive], Field(min_length=1)]),
+    "fleets": or_by_fleet,
     "lengths": lambda _: Name,
     "period": lambda number: _or_mapping(number, Period),
     "years": lambda _: Period,
@@ -97,7 +99,7 @@ def as_level(spec: Level) -> BiomassLevel:
 
 def configured(kind: Kind, section: type[BaseModel], node: Node) -> Configured:
     """The class with the settings under `node`, whose other keys must be those of `section`."""
-    settings, reserved = settings_of(kind), section.model_fields.keys() - {"description"}
+    settings, reserved = settings_of(kind), section.model_fields.keys() - {"description", "size_limit"}
     if taken := [name for name in settings if name in reserved or hasattr(Section, name)]:
         raise node.error(f"'{taken[0]}' has a meaning of its own here. Give that field of the class another name.")
     given = validated(_schema(kind, section), node)  # type: ignore[arg-type]

@@ -29,6 +29,9 @@ def shortened(spec: Fitted, model: NamedModel, last_year: int) -> Fitted:
     ]
     indices = {name: spec.indices[name] for name in long_enough}
     changes: Document = {"years": (model.years.first, last_year), "indices": indices}
+    changes |= {"structure": None} if getattr(spec, "structure", None) else {}  # which has no bearing on a fit
+    if isinstance(recent := getattr(spec, "recent_years", 1), tuple) and recent[1] > last_year:
+        changes["recent_years"] = recent[1] - recent[0] + 1
     if isinstance(spec, AgeStructuredSpec):
         changes["indices"] = {name: gear(name, spec.indices[name]) for name in indices}
         changes["fleets"] = {name: gear(name, each) for name, each in spec.fleets.items()}

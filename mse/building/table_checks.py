@@ -69,7 +69,7 @@ def _is_text(node: Node, key: str) -> bool:
 def _read(keys: tuple[str, ...], node: Node, model: Node, files: DataFiles, years: Years) -> None:
     table, kind, known = files.table(node), keys[-1], years is not _ANY_YEARS
     column = str(node.at("column").value) if _is_text(node, "column") else None
-    if keys[0] == "draws":  # which have no years
+    if keys[0] in ("draws", "structure"):  # which have no years, or several rows for each
         return
     if keys[:-1] == ("indices",):
         observed = np.isfinite(read_index(table, column, years)) if column else None

@@ -13,6 +13,7 @@ from mse.building.real_data import RealData
 from mse.building.user_code import guarded
 from mse.errors import InputError, note, suggest
 from mse.scenario.nodes import Node
+from operating_models.interface.advice import Advice
 from operating_models.interface.component import Configured
 from operating_models.interface.data import Data, Record
 from operating_models.interface.levels import is_reference
@@ -31,6 +32,7 @@ class Needs:
     biomass: bool = False  # and not only a yield
     compiles: bool = True
     read: set[str] = field(default_factory=set)  # the members of the assessment that a user's rule reads
+    advice: Advice | None = None  # an example of what its rule returns, if that is not one number
 
 
 class _Records(dict[str, Record]):
@@ -109,7 +111,13 @@ def try_out(component: Configured, method: str, sources: Sequence[RealData], nod
     if getattr(type(guarded(plain.make, file)), method) in (Rule.advise, Estimator.assess):
         raise node.error(f"the class has no method '{method}'. Add it, or check its spelling.")
     answer, again = (guarded(lambda: call(plain, inputs), file) for _ in range(2))
-    shape, wanted = ((), "one number, the catch") if method == "advise" else ((3,), "biomass, B_MSY and F_MSY")
+    if method == "advise" and isinstance(answer, Advice):
+        needs.advice = _example(answer, node)
+        answer, again = (np.sum(jax.tree.leaves(each)) for each in (answer, again))
+        answer, again = np.nan_to_num([answer, again], nan=np.nan)  # a size may be infinite
+    shape, wanted = (
+        ((), "one number, the catch, or an Advice") if method == "advise" else ((3,), "biomass, B_MSY and F_MSY")
+    )
     try:
         usable = np.asarray(answer).shape == shape and np.asarray(answer).dtype.kind in "fiu"
     except ValueError:
@@ -137,3 +145,22 @@ def try_out(component: Configured, method: str, sources: Sequence[RealData], nod
         needs.compiles = False
         needs.series |= dict.fromkeys(common, node)  # a branch not taken in the trial may read any of them
     return needs
+
+
+def _example(advice: Advice, node: Node) -> Advice:
+    if advice.catch is None and advice.effort is None:
+        raise node.error("the Advice has neither 'catch' nor 'effort', so nothing would limit the fleets. Add one.")
+    if not isinstance(advice.effort_moves, bool):
+        raise node.error("the Advice's 'effort_moves' cannot change from year to year. Write True or False.")
+    for key, given in vars(advice).items():
+        named = isinstance(given, dict) and bool(given) and all(isinstance(name, str) for name in given)
+        values = [
+            np.asarray(each, object if isinstance(each, list) else None)
+            for each in (given.values() if named else [given])
+        ]
+        if given is not None and (
+            any(x.shape or x.dtype.kind not in "fiub" for x in values) or (key.startswith("closed") and not named)
+        ):
+            wanted = "{name: share that is closed}" if key.startswith("closed") else "one number, or {fleet: number}"
+            raise node.error(f"the Advice's '{key}' cannot be used. Make it {wanted}.")
+    return jax.tree.map(float, advice)

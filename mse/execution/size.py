@@ -18,6 +18,7 @@ BATCH_SIZE = 512
 MAX_BATCH_SIZE = 16_384
 _LARGE_BATCH_SIZE = 8192  # without refits, a small batch takes less time to simulate than to send and store
 _PRODUCTION_BATCH_SIZE = 2048
+_STRUCTURED_BATCH_SIZE = 128
 _REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
 _MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
 _SCORE_BYTES = 220  # for each replicate: the scores of quantiles in four periods, and room to sort one of them
@@ -33,6 +34,10 @@ def batch_size(study: Study) -> int:
     altered |= any(model.template.simulated or model.draws for model in study.models.values())
     altered |= any(span for future in study.futures.values() for _, span in future.resample_years)
     if altered or any(each.code for each in study.procedures.values()):
+        size = BATCH_SIZE
+    if any(model.groups for model in study.models.values()):  # each replicate has its own copy of large schedules
+        size = _STRUCTURED_BATCH_SIZE
+    elif any(each.controls for each in study.procedures.values()):
         size = BATCH_SIZE
     for model in refits:
         if isinstance(template := model.template, StateSpace):
@@ -50,7 +55,10 @@ def size_of(study: Study) -> dict[str, int]:
     assessments = replicates * sum(int(study.assessment_years(name).sum()) for name in study.procedures)
     replicate_years = replicates * len(study.procedures) * years
     # Biomass and F always vary. The catch and the advice compress to little where they are constant or equal.
-    values = 3 * replicate_years + len(ESTIMATES) * assessments
+    apart = study.breakdown
+    values = (3 + apart.landings + len(apart.fleets) + len(apart.areas)) * replicate_years + len(
+        ESTIMATES
+    ) * assessments
     values += replicates * (len(BY_REPLICATE) + 2 * len(history_years(study)))
     watched = replicate_years * min(WATCHED_REPLICATES / study.spec.future.replicates, 1)
     values += int(watched) * (len(watched_series(study)) - 1)

@@ -12,7 +12,7 @@ from mse.importing.assessed import Assessed, SourceAges, SourceCurve, SourceInde
 from mse.importing.draft import Draft, filled
 from mse.importing.imported import from_assessed
 from mse.importing.r_list import read_r_list
-from mse.importing.starter import FREE_SIGMA
+from mse.importing.starter import FREE_SIGMA, RECENT_YEARS
 from mse.scenario.data_files import Floats
 from mse.scenario.text import decoded, read_bytes, unpacked
 
@@ -130,6 +130,11 @@ def from_asap_results(path: Path) -> Draft:
         draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
     if "Freport.agemin" in results["options"]:
         report_f(draft, stock.ages, *(float(get(f"options/Freport.{key}")) for key in ("agemin", "agemax", "wtopt")))
+    kept, killed = (
+        get("catch.pred", -1, shape[0])[:, -RECENT_YEARS:].sum(axis=1),
+        predicted[:, -RECENT_YEARS:].sum(axis=1),
+    )
+    stock.landed = {name: own / whole for name, own, whole in zip(fishing, kept, killed, strict=True) if whole > 0}
     if "like" in results:
         cv = float(np.median(get("control.parms/recruit.cv", -1)))
         stock.penalty_sigma = np.sqrt(np.log1p(cv**2)) if get("like/lk.Recruit.devs") else FREE_SIGMA

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 
-from estimators.models.imported_model import replay
+from estimators.models.imported_model import carry_structure, replay
 from mse.building.slips import MOST_MISFIT, contradiction
 from mse.errors import InputError
 from mse.importing.draft import Draft
 from mse.scenario.data_files import Floats
 from operating_models.dynamics.age_structured import numbers_per_recruit
+from operating_models.dynamics.stock import Year
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,35 @@ class SourceIndex:
     sigmas: Floats | None = None  # by year, on the log scale, as the source weights the values
 
 
+@dataclass(frozen=True)
+class SourceStructure:
+    """What an assessment has by group, area and season. Every table is by year, then the axes noted, then age."""
+
+    groups: list[str]
+    areas: list[str]
+    seasons: dict[str, float]  # with their lengths
+    numbers: Floats  # group and area, on 1 January
+    arrivals: Floats  # season, group and area, and no age
+    mortality: Floats  # season and group, as a yearly rate
+    spawning_mass: Floats  # group, and area or 1
+    fishing: dict[str, Floats]  # season, group and area: each season's own part of the year's F
+    catch_mass: dict[str, Floats]  # season and group
+    indices: dict[str, tuple[Floats, Floats | None]]  # selectivity by group and area, and any mass by group
+    movement: Floats | None  # no year; season, group, the area left and that reached
+    lengths: dict[str, Floats] = field(default_factory=dict)  # no year; group. In each fleet's catch
+
+    def carried(self, fleets: list[str], spawning_time: float) -> Year:
+        """The years that follow from the first year's numbers, the recruits and these fleets' F."""
+        by_year = {
+            "arrivals": self.arrivals,
+            "mortality": self.mortality[:, :, :, None],
+            "mature_mass": self.spawning_mass,
+        }
+        by_year["fishing"] = np.stack([self.fishing[name] for name in fleets], axis=1)
+        by_year["catch_mass"] = np.stack([self.catch_mass[name] for name in fleets], axis=1)[..., None, :]
+        return carry_structure(self.numbers[0], by_year, self.movement, tuple(self.seasons.values()), spawning_time)
+
+
 @dataclass
 class Assessed:
     """An assessment's results. Every table is by year and age."""
@@ -69,6 +99,12 @@ class Assessed:
     estimated_recruits: np.ndarray | None = None  # by year: whether data set the recruits, where the source says
     penalty_sigma: float | None = None  # that held its recruits to its curve, if that is not the curve's own sigma
     catch_ages: SourceAges | None = SourceAges()  # of all the fleets together. None if the source had no samples
+    structure: SourceStructure | None = None  # of which the other tables are the sums and means
+    benchmark_years: tuple[int, int] | None = None  # whose fishing the source's MSY is at
+    shares_effort: bool = False  # the source's projections keep its fleets' relative F
+    landed: dict[str, float] = field(default_factory=dict)  # the recent share of each fleet's catch, if it has discards
+    lengths: dict[str, Floats] = field(default_factory=dict)  # by age alone: the mean in each fleet's catch
+    length_cv: float | None = None
 
     def history(self, carried: bool = False) -> dict[str, Floats]:
         """The yearly `spawning_biomass` and `catch` that the tables imply.
@@ -77,7 +113,10 @@ class Assessed:
         """
         tables = (self.numbers, np.stack(list(self.fishing.values()), axis=1), self.mortality, self.mature_mass)
         masses = np.stack(list(self.catch_mass.values()), axis=1)
-        years = jax.device_get(replay(*tables, masses, self.spawning_time, carried))
+        if carried and self.structure:
+            years = jax.device_get(self.structure.carried(list(self.fishing), self.spawning_time))
+        else:
+            years = jax.device_get(replay(*tables, masses, self.spawning_time, carried))
         return {"spawning_biomass": years.spawning_biomass, "catch": years.catch.sum(axis=1)}
 
     def unfished_per_recruit(self, rows: slice = slice(1)) -> float:
@@ -165,6 +204,8 @@ def compare_history(stock: Assessed, history: dict[str, Floats], draft: Draft, m
         said += (
             f" It differs from the source's own totals by at most {_worst(history, stock.reported, stock.years)[1]}."
         )
+    if stock.structure:
+        said += f" Carried forward from the first year and the recruits, it is out by at most {where}."
     draft.assumed.append(said)
     if "observed_catch" in stock.reported:
         apart = _worst(history, {"catch": stock.reported["observed_catch"]}, stock.years)[1]

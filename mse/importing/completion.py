@@ -20,12 +20,8 @@ def complete(draft: Draft) -> list[Compared]:
     if base := base_of(draft, next(iter(sections["models"]))):
         if base.fit is None:
             draft.warn(f"'{base.model.name}' has no usable fit as it stands. 'mse fit' says why.")
-        elif base.fit.covariance is None and not base.imported:
-            draft.sections["future"]["parameter_uncertainty"] = Remarked("none", "until the fit is determined")
-            draft.warn(
-                f"The data do not determine {base.fit.at_fault}, so doubt about the parameters is left out, and risks "
-                "will be too low. Fix one of them, and remove 'parameter_uncertainty: none'."
-            )
+        elif base.aged and not base.imported:
+            _determine(draft)
         _note_shift(draft, base)
         if "msy" in draft.causes and base.capped:
             draft.causes["msy"] = (
@@ -45,6 +41,27 @@ def complete(draft: Draft) -> list[Compared]:
             size_study(draft, assessed.model)
     draft.files[SCENARIO] = draft.scenario(sections)
     return rows
+
+
+def _determine(draft: Draft) -> None:
+    """Parameters can be drawn only from fits that are determined. A selectivity that has become a knife edge has no
+    bearing on the fit, so a sensitivity holds it where it ended."""
+    for name in (*draft.sections["reference_set"].value, *getattr(draft.sections.get("robustness_set"), "value", ())):
+        if not (fit := getattr(base_of(draft, name), "fit", None)) or fit.covariance is not None:
+            continue
+        keys = getattr(written := draft.sections["models"][name], "value", written)
+        if "from" in keys and fit.undetermined and all(".selectivity" in each for each in fit.undetermined):
+            values = dict(zip((each.name for each in fit.parameters.items), fit.values, strict=True))
+            keys |= {each: rounded(values[each]) for each in fit.undetermined}
+            if (held := getattr(base_of(draft, name), "fit", None)) and held.covariance is not None:
+                draft.assumed.append(f"In '{name}' the data do not determine {fit.at_fault}, so those are held.")
+                continue
+        draft.sections["future"]["parameter_uncertainty"] = Remarked("none", "until every fit is determined")
+        draft.warn(
+            f"In '{name}' the data do not determine {fit.at_fault}, so doubt about the parameters is left out, and risks "
+            "will be too low. Fix one of them, and remove 'parameter_uncertainty: none'."
+        )
+        return
 
 
 def _collect_as_lately(draft: Draft, base: Base) -> None:

@@ -7,6 +7,7 @@ from mse.errors import InputError
 from mse.importing.assessed import Assessed, SourceIndex, check_values, compare_history
 from mse.importing.draft import Draft, Remarked, filled, rounded
 from mse.importing.imported_curves import autocorrelation, curve_keys, sensitivities
+from mse.importing.imported_structure import length_keys, structure_keys
 from mse.importing.refitted import REFITTED, refitted_model
 from mse.importing.starter import BASE, RECENT_YEARS, constant_or_table, study
 from mse.scenario.data_files import LEAST_INDEX_YEARS
@@ -37,6 +38,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         name: {
             "fishing_mortality": draft.by_age(f"f_{name}", years, ages, fishing),
             "mass": draft.schedule(f"mass_{name}", years, ages, filled(stock.catch_mass[name])[0]),
+            **({"landed": rounded(stock.landed[name], 3)} if stock.landed.get(name, 1) < 0.9995 else {}),
         }
         for name, fishing in stock.fishing.items()
     }
@@ -45,6 +47,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     shared, own = _starting_cvs(stock, cv, draft)
     prior = {"form": "lognormal", "mean": 0, "sd": rounded(np.sqrt(np.log1p(shared**2)), 2)}
     indices = {name: found for name, index in stock.indices.items() if (found := _index(name, index, stock, draft))}
+    by_effort = stock.shares_effort and len(fleets) > 1
     base = {
         "type": "imported",
         "ages": {"first": ages[0], "plus": ages[-1]},
@@ -53,7 +56,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         "maturity": draft.schedule("maturity", years, ages, stock.maturity),
         "spawning_mass": draft.schedule("spawning_mass", years, ages, stock.spawning_mass),
         "spawning_time": stock.spawning_time,
-        "recent_years": RECENT_YEARS,
+        "recent_years": list(stock.benchmark_years) if stock.benchmark_years else RECENT_YEARS,
         **curve,
         **(
             {"baseline": Remarked(rounded(stock.baseline, 8), "the source's status is of this")}
@@ -62,9 +65,13 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
         ),
         "survivors": Remarked({"prior": prior}, "the true stock over the assessed one"),
         "draws": Remarked({"cv": {"numbers": own}}, "and each age's own error"),
+        **({"allocation": Remarked("effort", "the fleets keep their relative F")} if by_effort else {}),
+        **length_keys(stock, fleets, draft),
         "fleets": fleets,
         **({"indices": indices} if indices else {}),
     }
+    if stock.structure:
+        base["structure"] = structure_keys(stock, list(indices), draft)
     if stock.reported:
         table = draft.table("reported", {"year": years, **stock.reported})
         if history.keys() & stock.reported.keys():
@@ -81,8 +88,9 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     draft.assumed += [
         f"The true stock after {years[-1]} differs from the assessed one by a CV of {cv:.2g}"
         + (", which is the source's CV for spawning biomass." if stock.biomass_cv else ". The source gives no CV."),
-        f"The future has the mean masses, maturity, M, selectivity and fleet shares of the last {RECENT_YEARS} years, "
-        "and so do its reference points. Every fleet, whatever it stands for, takes its share of the advice.",
+        f"The future has the mean masses, maturity, M, selectivity and fleet shares of {_recent(stock)}, and so do its "
+        "reference points. Every fleet, whatever it stands for, takes its share of the "
+        f"{'effort' if by_effort else 'advice'}.",
     ]
     future: Document = {"recruitment": {"autocorrelation": autocorrelation(stock, history["spawning_biomass"], draft)}}
     if indices:
@@ -93,6 +101,12 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     if indices:
         models[REFITTED], draft.estimator = Remarked(refitted, "the assessment that procedures refit"), REFITTED
     return draft
+
+
+def _recent(stock: Assessed) -> str:
+    if stock.benchmark_years is None:
+        return f"the last {RECENT_YEARS} years"
+    return "-".join(map(str, dict.fromkeys(stock.benchmark_years))) + ", as in the source's MSY"
 
 
 def _starting_cvs(stock: Assessed, cv: float, draft: Draft) -> tuple[float, list[float]]:

@@ -129,7 +129,9 @@ def _samples(
 
 def _stock_keys(stock: Assessed, base: Document, caught: Floats | None) -> Document:
     """K, recruitment and the first year. `caught` is the catch at age, if there are any samples of ages."""
-    curve: Document = cast(Document, base["recruitment"].value) if isinstance(base["recruitment"], Remarked) else base["recruitment"]
+    curve: Document = (
+        cast(Document, base["recruitment"].value) if isinstance(base["recruitment"], Remarked) else base["recruitment"]
+    )
     biomass = stock.history()["spawning_biomass"]
     known = not isinstance(curve["steepness"], dict)
     sigma = stock.penalty_sigma or curve["sigma"] or max(np.log(stock.numbers[:, 0]).std(), 1)

@@ -1,200 +1,207 @@
-"""Operating models from a Stock Synthesis report, with its sexes and growth morphs pooled."""
+"""Operating models from a Stock Synthesis report: the stock as a whole, and its morphs, areas and seasons."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
+from jaxtyping import PyTree
 
 from mse.errors import InputError
-from mse.importing.assessed import Assessed, SourceAges, SourceIndex
+from mse.importing import ss3_benchmarks as stated
+from mse.importing.assessed import Assessed, SourceAges, SourceIndex, SourceStructure
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
-from mse.importing.ss3_benchmarks import (
-    baseline,
-    derived_cv,
-    deviation_years,
-    fitted_years,
-    report_f,
-    sample_sizes,
-    source_curve,
-    state_msy,
-)
+from mse.importing.ss3_parts import Parts
 from mse.importing.ss3_report import Record, Report
+from mse.importing.starter import RECENT_YEARS
 from mse.scenario.data_files import Floats
+from operating_models.dynamics.structured import season_at
 
+Rows = dict[tuple[str, str], list[Record]]  # of the section AGE_SELEX, by factor and fleet
 _FISHING_FLEETS = (1, 2)  # catch and bycatch; the others are surveys and predators
 _HALVINGS = 60
 _MOST_F = 50.0
 _MOST_AT_AGE_0 = 0.01  # of a year's catch, for that age to be left out
 
 
-@dataclass
-class _Tables:
-    report: Report
-    years: np.ndarray
-    ages: int
-    morphs: dict[float, Record]  # a row of each in NUMBERS_AT_AGE
-
-    def gathered(self, what: str, rows: Iterable[Record], complete: bool = True) -> Floats:
-        """By morph, year and age. What is not `complete` is zero where it has no row."""
-        found = np.full((len(self.morphs), self.years.size, self.ages), np.nan)
-        positions = {morph: i for i, morph in enumerate(self.morphs)}
-        for row in rows:
-            year, morph = int(row.number("Yr") - self.years[0]), positions.get(row.number("Morph"))
-            if 0 <= year < self.years.size and morph is not None:
-                found[morph, year] = row.by_age(self.ages)
-        if complete and np.isnan(found).any():
-            year = self.years[np.isnan(found).any(axis=(0, 2)).argmax()]
-            raise InputError(f"{self.report.path}: the {what} of {year} are missing. Run Stock Synthesis again.")
-        return np.nan_to_num(found)
-
-    def mortality(self) -> Floats:
-        rows = self.report.records("Natural_Mortality", r"(Area )?Bio_Pattern")
-        if rows and "Yr" in rows[0].header:
-            return self.gathered("natural mortalities", rows)
-        # Older reports give one year's M here. Every year's is in another section, which misstates the last two ages.
-        yearly = self.report.records("Z_AT_AGE_Annual_1", "Bio_Pattern", needed=False)
-        found = np.zeros((len(self.morphs), self.years.size, self.ages))
-        for values, morph in zip(found, self.morphs.values(), strict=True):
-            kind = [morph.word("Bio_Pattern"), morph.word("Sex", "Gender")]
-            for row in (row for row in rows if row.cells[:2] == kind):
-                values[:] = row.by_age(self.ages)
-            for row in (row for row in yearly if row.cells[:2] == kind and row.number("Yr") in self.years):
-                values[int(row.number("Yr") - self.years[0]), :-2] = row.by_age(self.ages - 2, self.ages)
-        return found
-
-    def by_year(self, rows: Iterable[Record], *columns: str) -> Floats:
-        found = np.full(self.years.size, np.nan)
-        for row in rows:
-            if row.word("Yr") not in ("INIT", "init") and row.number("Yr") in self.years:
-                found[int(row.number("Yr") - self.years[0])] = row.number(*columns)
-        return found
-
-
 def _mean(values: Floats, weights: Floats) -> Floats:
-    """Over morphs."""
-    weights = np.where(weights.sum(axis=0) > 0, weights, 1)
-    return (values * weights).sum(axis=0) / weights.sum(axis=0)
+    """Over every axis between the first and the last."""
+    (values, weights), inner = np.broadcast_arrays(values, weights), tuple(range(1, values.ndim - 1))
+    weights = np.where(weights.sum(axis=inner, keepdims=True) > 0, weights, 1)
+    return (values * weights).sum(axis=inner) / weights.sum(axis=inner)
 
 
-def _fishing(caught: Floats, mortality: Floats) -> Floats:
-    """The F at which Baranov's equation takes the share `caught`, whatever method the source used."""
+def _fishing(dead: dict[str, Floats], numbers: Floats, mortality: Floats) -> dict[str, Floats]:
+    """Each fleet's F at which Baranov's equation takes its `dead` from the numbers, whatever method the source used."""
+    caught = np.nan_to_num((whole := np.sum(list(dead.values()), axis=0)) / numbers)
     low, high = np.zeros_like(caught), np.full_like(caught, _MOST_F)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         over = middle / (middle + mortality) * -np.expm1(-middle - mortality) > caught
         low, high = np.where(over, low, middle), np.where(over, middle, high)
-    return low
+    return {name: low * np.nan_to_num(each / whole) for name, each in dead.items()}
 
 
 def from_ss3(path: Path) -> Draft:
     """A draft whose base model has the numbers and F at age in a Report.sso."""
-    report = Report(path)
-    counts = {what: report.setting(f"N_{what}", 1, 1000) for what in ("areas", "seasons")}
-    if several := [f"{count:g} {what}" for what, count in counts.items() if count > 1]:
-        raise InputError(
-            f"{path}: the model has {' and '.join(several)}, and an operating model here has one area and one season. "
-            "Fit a version with one of each, or give pooled tables of numbers and F at age."
-        )
-    draft = Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}")
-    years = fitted_years(report, draft)
-    rows = [row for row in report.records("NUMBERS_AT_AGE", "Area ") if row.word("Beg/Mid") == "B"]
-    tables = _Tables(
-        report, years, int(report.setting("Max_age", 2, 200)) + 1, {row.number("Morph"): row for row in rows}
-    )
-    if not 0 < len(tables.morphs) <= 100:
-        raise InputError(f"{path}: the section NUMBERS_AT_AGE is empty or damaged. Run Stock Synthesis again.")
-    numbers = tables.gathered("numbers at age", rows)
-    selex: dict[tuple[str, str], list[Record]] = {}
-    for row in report.records("AGE_SELEX", "Factor Fleet"):
-        selex.setdefault((row.word("Factor"), row.word("Fleet")), []).append(row)
-    fleets = report.records("DEFINITIONS", "Fleet fleet_type")
-    names = distinct(safe_name(fleet.word("Fleet_name"), f"fleet{i}") for i, fleet in enumerate(fleets, 1))
-    series, by_number = report.records("TIME_SERIES", "Area Yr"), sample_sizes(report)
-    sizes = {
-        name: by_number[key]
-        for name, each in zip(names, fleets, strict=True)
-        if (key := each.word("Fleet")) in by_number
-    }
+    report, draft = Report(path), Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}")
+    parts = Parts(report, years := stated.fitted_years(report, draft))
+    series = report.records("TIME_SERIES", "Area Yr")
     with np.errstate(all="ignore"):
-        own_mortality, time = tables.mortality(), rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6)
-        mortality = -np.log(_mean(np.exp(-own_mortality), numbers))
-        dead, masses, totals = _catches(tables, dict(zip(names, fleets, strict=True)), selex, draft)
-        whole = np.sum(list(dead.values()), axis=0)
-        pooled = _fishing(np.nan_to_num(whole.sum(axis=0) / numbers.sum(axis=0)), mortality)
-        fishing = {name: pooled * np.nan_to_num(each.sum(axis=0) / whole.sum(axis=0)) for name, each in dead.items()}
-        # Each sex lives to spawn at its own rate.
-        excess = own_mortality + _fishing(np.nan_to_num(whole / numbers), own_mortality) - mortality - pooled
-        fecundity = tables.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False)
-        fecundity = _mean(fecundity * np.exp(-excess * time), numbers)
-        fecundity[:, 0] = 0  # Stock Synthesis counts its spawners before the year's recruits arrive
-        stock = Assessed(
-            source=str(path),
-            years=years,
-            ages=np.arange(tables.ages),
-            numbers=numbers.sum(axis=0),
-            fishing=fishing,
-            catch_mass=masses,
-            mortality=mortality,
-            maturity=np.ones_like(fecundity),
-            spawning_mass=fecundity,
-            spawning_time=time,
-            reported={"spawning_biomass": tables.by_year(series, "SpawnBio"), **totals},
-            indices=_indices(tables, dict(zip(names, fleets, strict=True)), selex, numbers, sizes, draft),
-            biomass_cv=derived_cv(report, f"SSB_{years[-1]}", 1),
-            baseline=baseline(report, series),
-            catch_ages=_catch_ages({name: sizes[name] for name in dead if name in sizes}, dead),
-        )
-        if not np.isfinite(stock.reported["spawning_biomass"]).all():
-            raise InputError(f"{path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
-        stock = _recruited(_of_females(stock, draft) if len(tables.morphs) == 1 else stock, draft)
-        virgin = sum(row.by_age(tables.ages)[stock.ages[0]] for row in rows if row.word("Era") == "VIRG")
-        stock.curve = source_curve(report, series, float(virgin), draft)
-    if (estimated := deviation_years(report)) is not None:
+        stock, spawners = _assessed(parts, series, draft)
+        stock = _recruited(stock, spawners, draft)
+        virgin = [row for row in parts.starts if row.word("Era") == "VIRG"]
+        stock.curve = stated.source_curve(report, series, _virgin_recruits(parts, virgin, stock.ages[0]), draft)
+    stock.structure = stock.structure if parts.several else None
+    if (estimated := stated.deviation_years(report)) is not None:
         stock.estimated_recruits = np.isin(years - stock.ages[0], estimated)
-    stock.recruit_cvs = np.array([derived_cv(report, f"Recr_{year}", np.inf) for year in years - stock.ages[0]], float)
-    report_f(report, stock.ages, draft)
-    state_msy(report, len(tables.morphs) > 1, stock.curve is not None, draft)
+    cvs = [stated.derived_cv(report, f"Recr_{year}", np.inf) for year in years - stock.ages[0]]
+    stock.recruit_cvs = np.array(cvs, float)
+    stated.report_f(report, stock.ages, draft)
+    stock.benchmark_years = stated.state_msy(report, years, stock.curve is not None, draft)
     draft.assumed.append(
         "Spawning biomass is Stock Synthesis's spawning output, in its units. Maturity is 1, because the spawning "
         "mass holds maturity times fecundity. Fish of age 0 do not spawn, as in the source."
     )
-    if len(tables.morphs) > 1:
-        draft.assumed.append(
-            f"The {len(tables.morphs)} sexes or morphs are pooled by their numbers at each age in each year, and only "
-            "females spawn. The future keeps their recent mix, even under a different F."
-        )
     draft.left_out.append(
         "The samples of ages and lengths, which a report does not hold; the equilibrium catch and the forecast; the "
         "source's targets and proxies; and any priors, regimes or changes in catchability."
     )
-    cause = "Pooled sexes, predators or late settlement may be the cause. Give tables of numbers and F at age instead."
+    cause = (
+        "Predators, late settlement, or movement that changes over the years may be the cause. Give tables of numbers "
+        "and F at age instead."
+    )
     return from_assessed(stock, draft, cause)
 
 
-def _catches(tables: _Tables, fleets: dict[str, Record], selex: dict, draft: Draft) -> tuple[dict[str, Floats], ...]:
-    """Each fleet's dead fish by morph, year and age; their pooled masses; and the source's totals."""
-    at_age = [row for row in tables.report.records("CATCH_AT_AGE", "Area Fleet") if row.word("Type") == "dead"]
-    totals, caught, masses, reported = tables.report.records("CATCH", "Fleet Fleet_Name"), {}, {}, {}
+def _assessed(parts: Parts, series: list[Record], draft: Draft) -> tuple[Assessed, Floats]:
+    """The stock with its structure, and the numbers that live to spawn, by year, morph, area and age."""
+    report, numbers, selex = parts.report, parts.numbers, cast(Rows, {})
+    for row in report.records("AGE_SELEX", "Factor Fleet"):
+        selex.setdefault((row.word("Factor"), row.word("Fleet")), []).append(row)
+    listed = report.records("DEFINITIONS", "Fleet fleet_type")
+    names = distinct(safe_name(each.word("Fleet_name"), f"fleet{i}") for i, each in enumerate(listed, 1))
+    fleets, rates, given = dict(zip(names, listed, strict=True)), parts.mortality(), stated.sample_sizes(report)
+    sizes = {name: size for name, each in fleets.items() if given and (size := given.get(each.word("Fleet")))}
+    reported = {"spawning_biomass": parts.by_year(series, "SpawnBio")}
+    if not np.isfinite(reported["spawning_biomass"]).all():
+        raise InputError(f"{report.path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
+    dead, masses, totals, landed = _catches(parts, fleets, selex, draft)
+    own_mortality = (rates * parts.seasons[:, None, None])[:, :, :, None]
+    fishing = _fishing(dead, numbers, own_mortality)
+
+    time = rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6)
+    season, share = season_at(parts.seasons.tolist(), time)
+    spawners = numbers[:, season] * np.exp(-share * (own_mortality + sum(fishing.values()))[:, season])
+    fecundity = parts.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False).max(axis=1)[:, :, None]
+    fecundity[..., 0] = 0  # Stock Synthesis counts its spawners before the year's recruits arrive
+    fecundity *= _female_share(reported["spawning_biomass"] / (spawners * fecundity).sum(axis=(1, 2, 3)), draft)
+
+    arrivals = _arrivals(numbers[..., 0])
+    opening = numbers[:, 0].copy()
+    opening[..., 0] = _at_new_year(arrivals, own_mortality[..., 0])
+    whole, mortality = opening.sum(axis=(1, 2)), -np.log(_mean(np.exp(-own_mortality.sum(axis=1)), opening))
+    pooled = _fishing({name: each.sum(axis=(1, 2, 3)) for name, each in dead.items()}, whole, mortality)
+    survivors = whole * np.exp(-(mortality + sum(pooled.values())) * time)
+    output = np.where(survivors > 0, (spawners * fecundity).sum(axis=(1, 2)) / survivors, _mean(fecundity, opening))
+    indices, surveyed = _indices(parts, fleets, selex, sizes, draft)
+    lengths, cv = parts.lengths({name: fleets[name].word("Fleet") for name in dead}) or ({}, None)
+    caught = {name: dead[name].sum(axis=(0, 3)) for name in lengths}
+    by_morph = {name: _mean(each.swapaxes(0, 1), caught[name].swapaxes(0, 1)) for name, each in lengths.items()}
+    structure = SourceStructure(
+        groups=parts.names,
+        areas=[f"area{number + 1}" for number in range(parts.areas)],
+        seasons={f"season{number}": length for number, length in enumerate(parts.seasons.tolist(), 1)},
+        numbers=numbers[:, 0],
+        arrivals=arrivals,
+        mortality=rates,
+        spawning_mass=fecundity,
+        fishing=fishing,
+        catch_mass=masses,
+        indices=surveyed,
+        movement=parts.movement(),
+        lengths=by_morph,
+    )
+    stock = Assessed(
+        source=str(report.path),
+        years=parts.years,
+        ages=np.arange(parts.ages),
+        numbers=whole,
+        fishing=pooled,
+        catch_mass={name: _mean(each, dead[name].sum(axis=3)) for name, each in masses.items()},
+        mortality=mortality,
+        maturity=np.ones_like(output),
+        spawning_mass=output,
+        spawning_time=time,
+        reported=reported | totals,
+        indices=indices,
+        biomass_cv=stated.derived_cv(report, f"SSB_{parts.years[-1]}", 1),
+        baseline=stated.baseline(report, series),
+        catch_ages=SourceAges() if given is None else _catch_ages({x: sizes[x] for x in dead if x in sizes}, dead),
+        structure=structure,
+        shares_effort=True,
+        landed=landed,
+        lengths={name: _mean(each[None], caught[name][None])[0] for name, each in lengths.items()},
+        length_cv=cv,
+    )
+    return stock, spawners
+
+
+def _arrivals(youngest: Floats) -> Floats:
+    """The recruits that arrive, from the numbers of age 0 by year, season, morph and area. A morph has one season."""
+    present = youngest.any(axis=(0, 3))
+    return youngest * (present & (present.cumsum(axis=0) == 1))[:, :, None]
+
+
+def _at_new_year(arrivals: Floats, mortality: Floats) -> Floats:
+    """The numbers on 1 January that would leave these `arrivals`, summed over their second axis, the seasons."""
+    return (arrivals * np.exp(mortality.cumsum(axis=1) - mortality)).sum(axis=1)
+
+
+def _virgin_recruits(parts: Parts, rows: list[Record], age: int) -> float:
+    found = np.zeros((1, parts.seasons.size, len(parts.morphs), 1))
+    for row in rows:
+        found[0, parts.season_of(row), list(parts.morphs).index(row.number("Morph"))] += row.by_age(parts.ages)[age]
+    if age:
+        return float(found[0, 0].sum())
+    return float(_at_new_year(_arrivals(found), parts.mortality()[:1, ..., :1] * parts.seasons[:, None, None]).sum())
+
+
+def _female_share(shares: Floats, draft: Draft) -> float:
+    """A model of one sex may count only its female share as spawners, and its fecundities do not show it."""
+    if not (0 < shares.mean() < 0.98 and np.ptp(shares) < 0.02 * shares.mean()):
+        return 1.0
+    draft.assumed.append(f"A share of {shares.mean():.3g} of the fish is female, as the spawning output shows.")
+    return float(shares.mean())
+
+
+def _catches(parts: Parts, fleets: dict[str, Record], selex: Rows, draft: Draft) -> tuple[dict, ...]:
+    """Each fleet's dead fish, by year, season, morph, area and age; their masses, without the areas; the source's
+    totals; and the share of each fleet's recent catch that is landed."""
+    at_age = [row for row in parts.report.records("CATCH_AT_AGE", "Area Fleet") if row.word("Type") == "dead"]
+    totals, caught, masses, reported, landed = parts.report.records("CATCH", "Fleet Fleet_Name"), {}, {}, {}, {}
     for name, fleet in fleets.items():
         if fleet.number("fleet_type") in _FISHING_FLEETS:
             number = fleet.word("Fleet")
-            dead = tables.gathered("catches", (row for row in at_age if row.word("Fleet") == number), complete=False)
-            caught[name] = dead
-            masses[name] = _mean(tables.gathered("masses", selex.get(("bodywt", number), [])), dead)
+            dead = parts.gathered("catches", (row for row in at_age if row.word("Fleet") == number), complete=False)
+            caught[name] = dead[:, :, :, None] * (np.arange(parts.areas) == parts.area_of(fleet))[:, None]
+            masses[name] = parts.gathered("masses", selex.get(("bodywt", number), []))
             own = [row for row in totals if row.word("Fleet") == number]
-            killed = reported[f"catch_{name}"] = np.nan_to_num(tables.by_year(own, "dead_bio", "kill_bio"))
-            if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "sel_bio")), rtol=1e-4):
-                masses[name] *= np.where(killed > 0, killed / (dead.sum(axis=0) * masses[name]).sum(axis=1), 1)[:, None]
-            if not np.allclose(killed, np.nan_to_num(tables.by_year(own, "ret_bio")), rtol=1e-4):
+            killed = reported[f"catch_{name}"] = np.nan_to_num(parts.by_year(own, "dead_bio", "kill_bio"))
+            if not np.allclose(killed, np.nan_to_num(parts.by_year(own, "sel_bio")), rtol=1e-4):
+                scale = np.where(killed > 0, killed / (dead * masses[name]).sum(axis=(1, 2, 3)), 1)
+                masses[name] *= scale[:, None, None, None]
+            if not np.allclose(killed, kept := np.nan_to_num(parts.by_year(own, "ret_bio")), rtol=1e-4):
+                recent = np.flatnonzero(killed > 0)[-RECENT_YEARS:]
+                landed[name] = float(np.clip(np.nan_to_num(kept[recent].sum() / killed[recent].sum()), 0, 1))
                 draft.assumed.append(
                     f"The dead discards of '{name}' count in its catch, so advice covers them too. Its masses are "
                     "scaled each year to give the source's dead catch."
                 )
     if not caught:
-        raise InputError(f"{tables.report.path}: no fleet fishes. Give the report of a model with catches.")
-    return caught, masses, {"catch": np.sum(list(reported.values()), axis=0)} | reported
+        raise InputError(f"{parts.report.path}: no fleet fishes. Give the report of a model with catches.")
+    return caught, masses, {"catch": np.sum(list(reported.values()), axis=0)} | reported, landed
 
 
 def _catch_ages(sizes: dict[str, float], dead: dict[str, Floats]) -> SourceAges | None:
@@ -206,77 +213,88 @@ def _catch_ages(sizes: dict[str, float], dead: dict[str, Floats]) -> SourceAges 
 
 
 def _indices(
-    tables: _Tables, fleets: dict[str, Record], selex: dict, numbers: Floats, sizes: dict[str, float], draft: Draft
-) -> dict[str, SourceIndex]:
-    rows, found = tables.report.records("INDEX_2", "Fleet Fleet_name", needed=False), {}
+    parts: Parts, fleets: dict[str, Record], selex: Rows, sizes: dict[str, float], draft: Draft
+) -> tuple[dict[str, SourceIndex], dict[str, tuple[Floats, Floats | None]]]:
+    """Each index of the whole stock, and as its structure has it."""
+    rows, found, by_part = parts.report.records("INDEX_2", "Fleet Fleet_name", needed=False), {}, {}
     for name, fleet in fleets.items():
         number, units = fleet.word("Fleet"), fleet.number("survey_units")
-        own = [row for row in rows if row.word("Fleet") == number]
-        if unused := [row for row in own if row.header[-1] == "Use" and row.cells[-1] == "-1"]:
-            draft.left_out.append(f"{len(unused)} values of the index '{name}', which the source did not fit.")
-        own = [row for row in own if row not in unused]
-        if len({row.word("Yr") for row in own}) < len(own):
-            draft.left_out.append(f"All but the last value of the index '{name}' in any one year.")
-        if own and (units not in (0, 1) or ("Asel2", number) not in selex):
+        if not (own := _yearly(name, [row for row in rows if row.word("Fleet") == number], parts, draft)):
+            continue
+        if units not in (0, 1) or ("Asel2", number) not in selex:
             draft.left_out.append(f"The index '{name}', which is of a special kind ({units:g}).")
-        elif own:
-            selected = tables.gathered("selectivities", selex["Asel2", number])
-            mass = (
-                _mean(tables.gathered("masses", selex.get(("bodywt", number), [])), selected * numbers)
-                if units
-                else None
-            )
-            timings = np.array([row.number("Time") % 1 for row in own])
-            if np.ptp(timings) > 0.01:
-                draft.assumed.append(f"The index '{name}' is always taken at its median time of year.")
-            timing = rounded(np.median(timings), 3)
-            sigmas = tables.by_year(own, "SE") if "SE" in own[0].header else None
-            sampled = name in sizes and fleet.number("fleet_type") not in _FISHING_FLEETS
-            ages = SourceAges(size=sizes[name]) if sampled else None
-            found[name] = SourceIndex(tables.by_year(own, "Obs"), timing, _mean(selected, numbers), mass, ages, sigmas)
-    return found
+            continue
+        season, covered = parts.season_of(own[0]), (np.arange(parts.areas) == parts.area_of(fleet))[:, None]
+        selected = parts.gathered("selectivities", selex["Asel2", number])[:, season, :, None] * covered
+        mass = parts.gathered("masses", selex.get(("bodywt", number), []))[:, season] if units else None
+        numbers, timings = parts.numbers[:, season], np.array([row.number("Time") % 1 for row in own])
+        if np.ptp(timings) > 0.01:
+            draft.assumed.append(f"The index '{name}' is always taken at its median time of year.")
+        sampled = name in sizes and fleet.number("fleet_type") not in _FISHING_FLEETS
+        found[name] = SourceIndex(
+            values=parts.by_year(own, "Obs"),
+            timing=rounded(np.median(timings), 3),
+            selectivity=_mean(selected, numbers),
+            mass=None if mass is None else _mean(mass[:, :, None], selected * numbers),
+            ages=SourceAges(size=sizes[name]) if sampled else None,
+            sigmas=parts.by_year(own, "SE") if "SE" in own[0].header else None,
+        )
+        by_part[name] = selected, mass
+    return found, by_part
 
 
-def _of_females(stock: Assessed, draft: Draft) -> Assessed:
-    """A model of one sex may count only its female share as spawners, and its fecundities do not show it."""
-    survival = np.exp(-(stock.mortality + sum(stock.fishing.values())) * stock.spawning_time)
-    shares = stock.reported["spawning_biomass"] / (stock.numbers * survival * stock.mature_mass).sum(axis=1)
-    if not (0 < shares.mean() < 0.98 and np.ptp(shares) < 0.02 * shares.mean()):
-        return stock
-    draft.assumed.append(f"A share of {shares.mean():.3g} of the fish is female, as the spawning output shows.")
-    return replace(stock, spawning_mass=stock.spawning_mass * shares.mean())
+def _yearly(name: str, rows: list[Record], parts: Parts, draft: Draft) -> list[Record]:
+    """An index's rows that the source fitted, with one in each year, and all in the season that has the most."""
+    used = [row for row in rows if not (row.header[-1] == "Use" and row.cells[-1] == "-1")]
+    if len(used) < len(rows):
+        draft.left_out.append(f"{len(rows) - len(used)} values of the index '{name}', which the source did not fit.")
+    seasons = [parts.season_of(row) for row in used]
+    if len(set(seasons)) > 1:
+        usual = int(np.bincount(seasons).argmax())
+        draft.left_out.append(f"The values of the index '{name}' outside season {usual + 1}.")
+        used = [row for row, season in zip(used, seasons, strict=True) if season == usual]
+    if len(by_year := {row.word("Yr"): row for row in used}) < len(used):
+        draft.left_out.append(f"All but the last value of the index '{name}' in any one year.")
+    return list(by_year.values())
 
 
-def _recruited(stock: Assessed, draft: Draft) -> Assessed:
+def _recruited(stock: Assessed, spawners: Floats, draft: Draft) -> Assessed:
     """Here a year's recruits cannot depend on spawning that follows some of that year's fishing."""
     if not stock.spawning_time and stock.numbers[:, 0].any():
         return stock
-    total = stock.mortality + sum(stock.fishing.values())
+    total, parts = stock.mortality + sum(stock.fishing.values()), cast(SourceStructure, stock.structure)
     by_age = np.sum([each * stock.catch_mass[name] for name, each in stock.caught().items()], axis=0)
     if (by_age[:, 0] > _MOST_AT_AGE_0 * by_age.sum(axis=1)).any():
         draft.assumed.append(
             "Age 0 is fished, so spawning is moved to 1 January and the deaths before it are put into the spawning "
             "mass. The future keeps the recent F in that mass, so spawning biomass is a little low at a lower F."
         )
-        return replace(stock, spawning_mass=stock.spawning_mass * np.exp(-total * stock.spawning_time), spawning_time=0)
+        parts = replace(parts, spawning_mass=parts.spawning_mass * np.nan_to_num(spawners / parts.numbers, posinf=0))
+        mass = stock.spawning_mass * np.exp(-total * stock.spawning_time)
+        return replace(stock, spawning_mass=mass, spawning_time=0, structure=parts)
     draft.assumed.append(
         "Fish spawn or settle after 1 January, so they recruit at age 1, with the curve scaled to that age."
     )
     draft.left_out.append("Age 0, and any catch of it.")
+
+    def older(tables: PyTree) -> PyTree:
+        if isinstance(tables, dict):
+            return {key: older(each) for key, each in tables.items()}
+        return tuple(map(older, tables)) if isinstance(tables, tuple) else None if tables is None else tables[..., 1:]
+
+    arrivals = np.zeros_like(parts.arrivals)
+    arrivals[:, 0] = parts.numbers[..., 1]
+    shared = ("numbers", "mortality", "spawning_mass", "fishing", "catch_mass", "lengths")
+    parts = replace(
+        parts, arrivals=arrivals, **older({key: getattr(parts, key) for key in (*shared, "indices", "movement")})
+    )
     indices = {
         name: replace(
             index,
-            selectivity=index.selectivity[:, 1:],
-            mass=None if index.mass is None else filled(index.mass)[0][:, 1:],
+            selectivity=older(index.selectivity),
+            mass=index.mass if index.mass is None else older(filled(index.mass)[0]),
         )
         for name, index in stock.indices.items()
-        if index.selectivity is not None
     }
-    return replace(
-        stock,
-        ages=stock.ages[1:],
-        **{key: getattr(stock, key)[:, 1:] for key in ("numbers", "mortality", "maturity", "spawning_mass")},
-        fishing={name: each[:, 1:] for name, each in stock.fishing.items()},
-        catch_mass={name: each[:, 1:] for name, each in stock.catch_mass.items()},
-        indices=indices,
-    )
+    own = older({key: getattr(stock, key) for key in (*shared, "maturity", "ages")})
+    return replace(stock, indices=indices, structure=parts, **own)

@@ -50,29 +50,44 @@ def baseline(report: Report, series: list[Record]) -> float | None:
     """The unfished spawning output that the source's status is a share of: the virgin one, unless it says otherwise."""
     if "unf" in (report.stated(r"B_ratio_denominator: +(.*)") or "").casefold():
         return _positive(report, "SSB_unfished")
-    return next((row.number("SpawnBio") for row in series if row.word("Era") == "VIRG"), 0) or None
+    return _virgin(series) or None
 
 
-def state_msy(report: Report, pooled: bool, own_curve: bool, draft: Draft) -> None:
-    """Record the source's MSY in the draft, with what can part ours from it, unless it is only a proxy."""
+def _virgin(series: list[Record]) -> float:
+    """Summed over the areas. Only the spawning season has a value."""
+    return sum(row.number("SpawnBio") for row in series if row.word("Era") == "VIRG" and row.word("SpawnBio") != "_")
+
+
+def state_msy(report: Report, years: np.ndarray, own_curve: bool, draft: Draft) -> tuple[int, int] | None:
+    """Record the source's MSY in the draft, with what can part ours from it, unless it is only a proxy.
+
+    It returns the years whose fishing that MSY is at, if they are among the model's `years`.
+    """
     msy, basis = _positive(report, "Dead_Catch_MSY"), report.stated(r"MSY_basis:(.*)")
     if msy is None:
-        return
-    spr = _positive(report, "SPR_MSY") or 0
-    if not re.search("calculate_FMSY|maximize_dead", basis) if basis else abs(spr - round(spr, 2)) < 1e-7:
+        return None
+    spr, beaten = _positive(report, "SPR_MSY") or 0, (_positive(report, "Dead_Catch_SPR") or 0) > 1.001 * msy
+    if not re.search("calculate_FMSY|maximize_dead", basis) if basis else beaten or abs(spr - round(spr, 2)) < 1e-7:
         draft.left_out.append(f"The source's MSY of {msy:g}, which is the yield at a proxy F and not a maximum.")
-        return
+        return None
     draft.stated["msy"] = msy
+    span = tuple(
+        map(int, (report.stated(r"COMBINED_ALK.*With_MeanSel_From: (\d{1,4} - \d{1,4})") or "0 - 0").split(" - "))
+    )
+    known = years[0] <= span[0] <= span[1] <= years[-1]
     causes = [
-        f"ours has the selectivity, fleet shares and biology of the last {RECENT_YEARS} years, and the source's has "
-        "those of its benchmark years"
+        "ours has the biology and the fleets' relative F of the source's years for selectivity, and the source may "
+        "have taken those from other years"
+        if known
+        else f"ours has the selectivity, fleet shares and biology of the last {RECENT_YEARS} years, and the source's "
+        "has those of its benchmark years"
     ]
-    causes += ["the sexes are pooled here, in their recent mix at every F"] * pooled
     causes += ["the source's form of stock-recruit curve is replaced by a fitted one"] * (not own_curve)
     labels = (row.cells[1] for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 1)
     if any(re.match(r"SR_(LN|BH|Ricker).*(_BLK|_ENV|_Trend|_dev)", label) for label in labels):
         causes.append("the source's stock-recruit parameters change over time, and ours are its first ones")
     draft.causes["msy"] = f"The two differ in that {'; '.join(causes)}."
+    return (span[0], span[1]) if known else None
 
 
 def report_f(report: Report, ages: np.ndarray, draft: Draft) -> None:
@@ -98,25 +113,27 @@ def source_curve(report: Report, series: list[Record], recruits: float, draft: D
     `recruits` are the virgin numbers at the first age, which differ from R0 if fish settle late.
     """
     values = {row.cells[1]: row for row in report.records("PARAMETERS", "Num Label") if len(row.cells) > 2}
-    virgin, form = [row for row in series if row.word("Era") == "VIRG"], report.recruitment_form()
+    virgin, form = _virgin(series), report.recruitment_form()
     shape = [row for name, row in values.items() if name in ("SR_BH_steep", "SR_Ricker", "SR_Ricker_beta")]
     if form not in (_RICKER, _BEVERTON_HOLT) or not (virgin and recruits > 0 and shape and "SR_sigmaR" in values):
         draft.left_out.append(
             f"The source's stock-recruit curve, of form {form}: only Ricker and Beverton-Holt carry over."
         )
         return None
-    spawning, h = np.array([virgin[0].number("SpawnBio"), shape[0].number("Value")])
+    spawning, h = np.array([virgin, shape[0].number("Value")])
     noise = [values[name].number("Value") if name in values else None for name in ("SR_sigmaR", "SR_autocorr")]
     if form == _RICKER:
         return SourceCurve("ricker", recruits / spawning * np.exp(h), h / spawning, True, *noise)
     return SourceCurve("beverton_holt", 4 * h * recruits / (5 * h - 1), spawning * (1 - h) / (5 * h - 1), True, *noise)
 
 
-def sample_sizes(report: Report) -> dict[str, float]:
+def sample_sizes(report: Report) -> dict[str, float] | None:
     """The effective size of a typical sample of ages, by the number of each fleet that has samples of any kind.
 
-    Lengths alone, and ages given length, count as a small sample of ages.
+    Lengths alone, and ages given length, count as a small sample of ages. It is None if the report does not say.
     """
+    if not (report.has("Age_Comp_Fit_Summary") or report.has("Length_Comp_Fit_Summary")):
+        return None
     found = {}
     for kind in ("Length", "Size", "Age"):
         for row in report.records(f"{kind}_Comp_Fit_Summary", "(Factor|Data_type) Fleet", needed=False):

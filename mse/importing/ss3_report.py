@@ -106,6 +106,22 @@ class Report:
                 return value
         raise InputError(f"{self.path}: '{name}' is missing from the section DEFINITIONS. {_AGAIN}")
 
+    def has(self, section: str) -> bool:
+        """Whether the report has a section of this name."""
+        return section in self._starts
+
+    def season_lengths(self) -> list[float]:
+        """The length of each season, in years."""
+        if (count := self.setting("N_seasons", 1, 24)) == 1:
+            return [1.0]
+        found = [float(each) for each in re.findall(r"\d+\.?\d*", self.stated(r"Season_Durations:([\d. ]+)") or "")]
+        if len(found) != count or min(found) <= 0 or abs(sum(found) - 1) > 0.01:
+            raise InputError(
+                f"{self.path}: the model's {count:g} seasons do not make up one year. Give the report of a model whose "
+                "years are calendar years."
+            )
+        return found
+
     def stated(self, pattern: str) -> str | None:
         """The first group of `pattern`, from the first line that starts with it."""
         found = filter(None, map(re.compile(f" ?{pattern}").match, self.lines))

@@ -74,10 +74,12 @@ def base_of(draft: Draft, name: str) -> Base | None:
 
     The fit is cached, so a run does not repeat it.
     """
-    written = draft.sections["models"][name]
+    models = draft.sections["models"]
+    parent = getattr(models[name], "value", models[name]).get("from", name)
+    written = {key: models[key] for key in (parent, name)}
     with tempfile.TemporaryDirectory(prefix="mse-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)  # that check gives them again, with the files' real paths
-        for file, content in (draft.files | {SCENARIO: draft.scenario({"models": {name: written}})}).items():
+        for file, content in (draft.files | {SCENARIO: draft.scenario({"models": written})}).items():
             Path(folder, file).write_bytes(content)
         try:
             model = load(folder).models[name]

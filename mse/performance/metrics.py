@@ -10,6 +10,7 @@ import numpy as np
 from mse.common.documents import Document
 from mse.common.status import Status
 from mse.common.wording import figure, percent
+from mse.performance.breakdown import BY_AREA, BY_FLEET, Breakdown
 from mse.performance.replicates import Replicates, share
 
 REFERENCE_SET = "reference_set"  # the name of the weighted results, as well as the scenario's key
@@ -150,9 +151,42 @@ METRICS = {
 }
 
 
-def catalogue(own: Document) -> dict[str, Metric]:
-    """The built-in metrics, and then the user's `own` from their definitions by name, as a store holds them."""
-    return METRICS | {name: Metric(**each, score=_given(name), decimals=False) for name, each in own.items()}
+def _discarded(run: Replicates) -> np.ndarray:
+    total = run.catch.sum(axis=0)
+    return np.divide(np.maximum(total - run.landings.sum(axis=0), 0), total, out=np.zeros_like(total), where=total > 0)
+
+
+LANDINGS = {
+    "mean_landings": Metric(
+        "Landings",
+        "the average yearly catch that is kept, without dead discards",
+        lambda run: run.landings.mean(axis=0),
+        "mass",
+    ),
+    "discard_share": _harm("Dead discards", "the share of all that is killed, by mass, which is discarded", _discarded),
+}
+
+
+def by_part(breakdown: Breakdown) -> dict[str, Metric]:
+    """The metrics of each fleet and each area that all the operating models have."""
+
+    def mean(array: str, place: int) -> Score:
+        return lambda run: run.parts[array][..., place].mean(axis=0)
+
+    found = {}
+    for name in breakdown.common_fleets:
+        score = mean(BY_FLEET, breakdown.fleets.index(name))
+        found[f"mean_catch.{name}"] = Metric(f"Catch: {name}", f"the average yearly catch of {name}", score, "mass")
+    for name in breakdown.common_areas:
+        score, meaning = mean(BY_AREA, breakdown.areas.index(name)), f"the average spawning biomass in {name}"
+        found[f"mean_biomass.{name}"] = Metric(f"Biomass: {name}", meaning, score, "mass")
+    return found
+
+
+def catalogue(own: Document, breakdown: Breakdown) -> dict[str, Metric]:
+    """The built-in metrics, those of a run's `breakdown`, and the user's `own` from their definitions by name."""
+    found = METRICS | (LANDINGS if breakdown.landings else {}) | by_part(breakdown)
+    return found | {name: Metric(**each, score=_given(name), decimals=False) for name, each in own.items()}
 
 
 def _given(name: str) -> Score:

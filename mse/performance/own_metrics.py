@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mse.common.documents import Document
+from mse.performance.breakdown import Breakdown
 from mse.performance.yardsticks import Yardsticks
 from operating_models.interface.component import Component
 
@@ -48,7 +49,7 @@ def definition(name: str, metric: Metric) -> Document:
     return found | {"kind": metric.kind, "lower_is_better": metric.lower_is_better, "quantile": metric.quantile}
 
 
-def as_run(arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: range) -> xr.Dataset:
+def as_run(arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: range, breakdown: Breakdown) -> xr.Dataset:
     """What a metric is given, from a batch's arrays with the store's names. Every year of the future is in it."""
     both = ("replicate", "year")
     named = {
@@ -56,7 +57,11 @@ def as_run(arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: rang
         for name in (*BY_YEAR, *BY_REPLICATE, *yardsticks.further)
     }
     levels = {key: yardsticks.values(key, named) for key in ("limit", "target", "overfishing")}
-    return xr.Dataset(named | levels, {"year": np.array(years)})
+    named |= {
+        name: xr.Variable((*both, *filter(None, [axis])), arrays[name]) for name, axis in breakdown.arrays.items()
+    }
+    coordinates = {key: np.array(each) for key, each in {"year": years, **breakdown.coordinates}.items()}
+    return xr.Dataset({"landings": named["catch"]} | named | levels, coordinates)
 
 
 def scores(metric: Metric, run: xr.Dataset) -> np.ndarray:

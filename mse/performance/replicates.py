@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 
 from mse.common.status import Status
+from mse.performance.breakdown import BY_AREA, BY_FLEET
 from mse.performance.yardsticks import Yardsticks
 
 BY_REPLICATE = ("K", "B_msy", "F_msy", "msy", "B_last")
@@ -32,13 +33,17 @@ class Replicates:
         self.below, self.above = self.biomass < limit, self.biomass >= target
         overfishing = arrays["fishing_mortality"] > most[..., None] * (1 + ROUNDING)
         self.overfishing, self.closed = (np.ascontiguousarray(each.T) for each in (overfishing, arrays["advice"] == 0))
+        self.landings = arrays["landings"].T if "landings" in arrays else self.catch
+        self.parts = {name: arrays[name].swapaxes(0, 1) for name in (BY_FLEET, BY_AREA) if name in arrays}
         self.advised = advised[:, None]
         self.own: Mapping[str, np.ndarray] = {}
 
     def during(self, span: slice, own: Mapping[str, np.ndarray] | None = None) -> "Replicates":
         """The same replicates in some of the years. `own` has their scores there on the user's own metrics."""
         by_year = {name: each[span] for name, each in vars(self).items() if getattr(each, "ndim", 0) == 2}
-        vars(part := copy(self)).update(by_year, own=own or {})
+        vars(part := copy(self)).update(
+            by_year, own=own or {}, parts={key: each[span] for key, each in self.parts.items()}
+        )
         return part
 
     def flagged(self, flag: Status) -> np.ndarray:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
+from mse.performance.breakdown import BY_AREA, BY_FLEET, Breakdown
 from mse.performance.metrics import REFERENCE_SET, Metric, catalogue, score_name
 from mse.performance.replicates import BY_REPLICATE, BY_YEAR, Replicates
 from mse.performance.tally import Tally, summarise
@@ -34,7 +36,17 @@ def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
 
 def metrics_of(results: xr.Dataset) -> dict[str, Metric]:
     """Every metric that the results can be scored on: those built in, and the user's own that the run scored."""
-    return catalogue(json.loads(results.attrs.get("metrics", "{}")))
+    return catalogue(json.loads(results.attrs.get("metrics", "{}")), breakdown_in(results))
+
+
+def breakdown_in(results: xr.Dataset) -> Breakdown:
+    """What the results keep apart. A dataset may have been cut to fewer fleets or areas, or to none."""
+    found = Breakdown.of(results.attrs)
+    for axis, array in (("fleets", BY_FLEET), ("areas", BY_AREA)):
+        left = tuple(results[axis[:-1]].values.tolist()) if array in results and axis[:-1] in results.dims else ()
+        common = tuple(name for name in getattr(found, f"common_{axis}") if name in left)
+        found = replace(found, **{axis: left, f"common_{axis}": common})  # type: ignore[arg-type]
+    return found
 
 
 def _own_metrics(results: xr.Dataset) -> list[str]:
@@ -85,10 +97,10 @@ def _tallies(
 ) -> tuple[dict[tuple[int, str], Tally], list[np.ndarray]]:
     """By operating model and period; and each operating model's yearly counts."""
     yardsticks, models = Yardsticks.of(json.loads(results.attrs["scenario"])["risk"]), results.sizes["operating_model"]
-    metrics, own = metrics_of(results), _own_metrics(results)
+    metrics, own, breakdown = metrics_of(results), _own_metrics(results), breakdown_in(results)
 
     def of_chunk(place: tuple[int, int]) -> tuple[int, dict[str, Tally], np.ndarray]:
-        arrays = _chunk(results, read, *place, procedure, yardsticks.further, own)
+        arrays = _chunk(results, read, *place, procedure, yardsticks.further, own, breakdown)
         run, found = Replicates(arrays, yardsticks, advised), {}
         for period, span in spans.items():
             given = {name: arrays[score_name(name)][:, results.indexes["period"].get_loc(period)] for name in own}
@@ -108,15 +120,26 @@ def _tallies(
 
 
 def _chunk(
-    results: xr.Dataset, read: Reader, model: int, first: int, procedure: int, levels: tuple[str, ...], own: list[str]
+    results: xr.Dataset,
+    read: Reader,
+    model: int,
+    first: int,
+    procedure: int,
+    levels: tuple[str, ...],
+    own: list[str],
+    breakdown: Breakdown,
 ) -> dict[str, np.ndarray]:
     rows = range(first, min(first + _CHUNK, results.sizes["replicate"]))
     with suppress(RuntimeError, ValueError):  # a chunk that does not decompress
         arrays = {key: read(key, model, None, rows) for key in (*BY_REPLICATE, *levels)}
         arrays["history_catch"] = read("history_catch", model, None, rows)[:, -1:]
-        arrays |= {key: read(key, model, procedure, rows) for key in (*BY_YEAR, *map(score_name, own))}
+        arrays |= {
+            key: read(key, model, procedure, rows)
+            for key in (*BY_YEAR, *["landings"] * breakdown.landings, *map(score_name, own))
+        }
         if not any(np.isnan(values.min()) for values in arrays.values()):
-            return arrays
+            parts = [BY_FLEET] * bool(breakdown.common_fleets) + [BY_AREA] * bool(breakdown.common_areas)
+            return arrays | {key: read(key, model, procedure, rows) for key in parts}
     names = results["operating_model"].values[model], results["procedure"].values[procedure]
     raise InputError(
         f"{results.encoding.get('source', 'results')}: results for '{names[0]}' under '{names[1]}' are missing. "

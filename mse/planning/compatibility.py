@@ -11,6 +11,7 @@ from mse.building.build_procedures import BuiltProcedure
 from mse.building.named import NamedModel
 from mse.building.real_data import RealData
 from mse.errors import note, suggest
+from mse.planning.enforcing import check_controls
 from mse.scenario.data_files import Floats
 from mse.scenario.future_schema import AGED_EVENTS, SERIES_KEYS, Conditions, Future
 from mse.scenario.nodes import Node
@@ -42,6 +43,7 @@ def check_procedure(procedure: BuiltProcedure, sources: Sequence[RealData], node
     """Refuse a procedure that reads what some source lacks. `role` names a source, as in "the operating model"."""
     model, place = procedure.model, node.at("estimator")
     for source in sources:
+        check_controls(procedure, source, node, role)
         for series, asker in procedure.needs.series.items():
             kind, _, name = series.partition(".")
             if series not in source.series:

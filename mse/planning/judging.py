@@ -1,16 +1,21 @@
 """What a study is to be judged by: its levels, periods, metrics and objectives, checked against each other."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mse.building.build_metrics import BuiltMetric, build_metric
+from mse.building.build_procedures import BuiltProcedure
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.errors import Problems, suggest
+from mse.performance.breakdown import Breakdown
 from mse.performance.metrics import Metric, catalogue
 from mse.performance.yardsticks import Yardsticks
 from mse.planning.compatibility import check_references
 from mse.scenario.nodes import Node
 from mse.scenario.schema import Objective, Risk
+from operating_models.interface.advice import has_sizes
 
 Periods = dict[str, tuple[int, int]]
 _THIRDS = ("short", "medium", "long")
@@ -21,8 +26,19 @@ def yardsticks_of(risk: Risk) -> Yardsticks:
     return Yardsticks.of(risk.model_dump(exclude_none=True))
 
 
+def breakdown_of(truths: list[NamedModel], procedures: Iterable[BuiltProcedure]) -> Breakdown:
+    """What a study of these operating models and procedures keeps apart."""
+    given, found = [each.controls.opening for each in procedures if each.controls], {}
+    for axis in ("fleets", "areas"):
+        lists = [names if len(names := getattr(truth, axis)) > 1 else () for truth in truths]
+        found[axis] = tuple(dict.fromkeys(name for names in lists for name in names))
+        found[f"common_{axis}"] = tuple(name for name in found[axis] if all(name in names for names in lists))
+    landings = any(map(has_sizes, given)) or any(truth.discards for truth in truths)
+    return Breakdown(landings, any(each.effort is not None for each in given), **found)
+
+
 def judging(
-    scenario: Scenario, truths: list[NamedModel], years: range, controlled: range
+    scenario: Scenario, truths: list[NamedModel], years: range, controlled: range, breakdown: Breakdown
 ) -> tuple[Periods, dict[str, BuiltMetric]]:
     """The named periods and the user's own metrics. `controlled` are those of the `years` that procedures control."""
     spec, node, problems = scenario.spec, scenario.node, Problems()
@@ -33,10 +49,10 @@ def judging(
                 check_references({name: node.at("risk", key)}, "the risk table", truth, truth.name)
     for name in spec.metrics:
         with problems.noted():
-            metrics[name] = build_metric(name, scenario, yardsticks, years, float(truths[0].catch.mean()))
+            metrics[name] = build_metric(name, scenario, yardsticks, years, float(truths[0].catch.mean()), breakdown)
     with problems.noted():
         periods = _periods(spec.risk.periods, controlled, node.at("risk", "periods"))
-        known = catalogue({name: each.definition for name, each in metrics.items()})
+        known = catalogue({name: each.definition for name, each in metrics.items()}, breakdown)
         for number, objective in enumerate(spec.objectives):
             if objective.metric in known or objective.metric not in spec.metrics:
                 with problems.noted():

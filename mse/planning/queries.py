@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import jax
+
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.cadence import cadence
 from mse.building.loading import Scenario
@@ -13,6 +15,7 @@ from mse.scenario.nodes import Node
 
 _TIMES_ANY_CATCH = 20
 _MOST_MULTIPLIER = 3
+_MOST_CREEP = 0.2
 _MOST_SIGMA = {"implementation_error": 1.0, "recruitment": 3.0}
 _LEAST_PERCENTAGE = 1.0  # a proportion this large is more likely a percentage or a ratio
 
@@ -37,7 +40,7 @@ def query_catches(highest: float, future: Future, procedures: dict[str, BuiltPro
     catches.append((future.previous_advice or 0, root.at("future", "previous_advice")))
     for name, built in procedures.items():
         numbers: Mapping = {} if built.code else built.rule.numbers
-        catches.append((float(numbers.get("catch", 0)), root.at("procedures", name, "catch")))
+        catches.append((float(sum(jax.tree.leaves(numbers.get("catch", 0)))), root.at("procedures", name, "catch")))
         catches.append((built.spec.min_catch or 0, root.at("procedures", name, "min_catch")))
     for catch, node in catches:
         if catch > _TIMES_ANY_CATCH * highest:
@@ -63,6 +66,11 @@ def _large_errors(study: Study, root: Node) -> None:
         def place(*keys: str, own: Node = own) -> str:
             return (own.at(*keys) if own.at(*keys).keys[-2:] == keys else root.at("future", *keys)).place
 
+        if abs(future.effort_creep) >= _MOST_CREEP:
+            note(
+                f"{root.at('future', 'effort_creep').place}: this is {future.effort_creep:.0%} a year. For 2%, write "
+                "0.02."
+            )
         if (bias := future.implementation_error.bias) >= _LEAST_PERCENTAGE:
             note(
                 f"{place('implementation_error', 'bias')}: this takes {bias:.0%} more than the advice. For 10% more, "
@@ -83,6 +91,7 @@ def query_percentages(built: BuiltProcedure, node: Node) -> None:
         ("exceptional", "multiplier"): spec.exceptional and spec.exceptional.multiplier,
         ("exceptional", "multiplier_above"): spec.exceptional and spec.exceptional.multiplier_above,
     }
+    multipliers["effort",] = float(max(jax.tree.leaves(numbers.get("effort", 1))))
     for keys, value in multipliers.items():
         if value and value > _MOST_MULTIPLIER:
             note(

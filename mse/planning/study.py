@@ -1,7 +1,7 @@
 """A scenario as a closed-loop study: its defaults filled in, and its parts checked against each other."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.documents import Document
 from mse.errors import Problems, note
+from mse.performance.breakdown import Breakdown
 from mse.performance.metrics import REFERENCE_SET, Metric, catalogue
 from mse.performance.yardsticks import Yardsticks
 from mse.planning.compatibility import check_conditions, check_future, check_procedure, check_references, note_steady
 from mse.planning.coverage import unread_changes
-from mse.planning.judging import judging, yardsticks_of
+from mse.planning.enforcing import check_enforceable
+from mse.planning.judging import breakdown_of, judging, yardsticks_of
 from mse.scenario.future_schema import Future
 from mse.scenario.nodes import Node, to_node
 from mse.scenario.schema import ScenarioSpec
@@ -36,6 +38,7 @@ class Study:
     unread: dict[str, Document]  # see `unread_changes`
     metrics: dict[str, BuiltMetric]  # the user's own
     designs: dict[str, tuple[str, dict[str, str]]]  # of each operating model that is in one: its name, and the levels
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
     @property
     def yardsticks(self) -> Yardsticks:
@@ -51,7 +54,7 @@ class Study:
     @property
     def catalogue(self) -> dict[str, Metric]:
         """Every metric that it is scored on."""
-        return catalogue({name: each.definition for name, each in self.metrics.items()})
+        return catalogue({name: each.definition for name, each in self.metrics.items()}, self.breakdown)
 
     def only(self, truths: Iterable[str], procedures: Iterable[str]) -> "Study":
         """The study without the models that these operating models and procedures have no need of."""
@@ -117,7 +120,8 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
         futures = _futures(future, years, truths, scenario)
     with problems.noted():
         controlled = years[len(future.agreed_catch) :] or years
-        periods, metrics = judging(scenario, truths, years, controlled)
+        breakdown = breakdown_of(truths, procedures.values())
+        periods, metrics = judging(scenario, truths, years, controlled, breakdown)
     problems.raise_any()
     _note_idle_futures(scenario, futures)
     update = {
@@ -130,7 +134,17 @@ def plan(scenario: Scenario, replicates: int | None = None, seed: int | None = N
     designs = {name: design for name, design in scenario.designs.items() if name in weights}
     unread = unread_changes(scenario, futures, procedures)
     return Study(
-        spec.model_copy(update=update), models, weights, futures, procedures, years, keys, unread, metrics, designs
+        spec.model_copy(update=update),
+        models,
+        weights,
+        futures,
+        procedures,
+        years,
+        keys,
+        unread,
+        metrics,
+        designs,
+        breakdown,
     )
 
 
@@ -152,6 +166,8 @@ def _procedure(name: str, scenario: Scenario, truths: list[NamedModel], years: r
     if not built.needs.compiles:
         note(f"'{built.spec.rule}' uses NumPy or 'if', so it runs one replicate at a time. jax.numpy would be faster.")
     check_procedure(built, truths, node, "the operating model")
+    for truth in truths:
+        check_enforceable(built, truth, node)
     catch_only = scenario.catch_only.get(built.spec.estimator_name or "")
     if catch_only and catch_only.years.last >= years.start:
         raise node.at("estimator").error(

@@ -194,7 +194,9 @@ AgedSpec:
     catch_mass: "mass a fish | Mean mass in the catch | from `growth` and `length_mass`"
     fecundity: "any | Makes recruitment depend on eggs in place of spawning biomass"
     spawning_time: "share of year | When spawning biomass is counted"
-    recent_years: "count | Reference points and the future use the mean biology and selectivity of these last years"
+    allocation: "| What its fleets keep their shares of when a total catch is set, unless `future.fleet_shares` names shares"
+    recent_years: "count | Reference points and the future use the mean biology and selectivity of these last years, or of
+      the calendar years `[first, last]`"
     spr: "proportion | Shares of unfished spawners per recruit to find F for"
     indices: "| Named [indices](#indices)"
     draws: "| [What each replicate is given](#draws) of its own"
@@ -213,6 +215,7 @@ BiologySpec:
     length_grid: "| Needed for anything by length"
     maturity: "proportion | Or a [curve](#curves)"
     spawning_mass: "mass a fish | Mean mass of spawners | from `growth` and `length_mass`"
+    structure: "| Its [groups, areas and seasons](#groups-areas-and-seasons)"
 Senescence:
   under: senescence.
   keys: {after: "age | Where it begins", slope: "per year | Added for each year of age beyond that"}
@@ -348,6 +351,8 @@ ImportedSpec:
     survivors: "ratio | The true stock over the assessed one after the last year. To estimate it is to draw it from its prior"
     baseline: "mass | The K that status and levels are measured from. It changes no dynamics, B_MSY or MSY | the unfished
       biomass under the last `recent_years`' biology"
+    length_grid: "| As in an age-structured model. With each fleet's `mean_length`, it lets sizes be limited"
+    structure: "| Its [groups, areas and seasons](#groups-areas-and-seasons)"
     catch_ages: "| A [composition](#compositions) of the whole catch, simulated as that of a fleet called `all_fleets`"
     reported: "mass | A table of the source's `spawning_biomass` or `catch`. A history over 2% from it gets a warning"
     fleets: "| Named fleets"
@@ -372,7 +377,54 @@ ImportedFleetSpec:
     fishing_mortality: "per year | A table by year and age"
     catch: "mass | `{year: catch}`. In those years its F at age is scaled so as to take this"
     mass: "mass a fish | Mean mass in its catch | `catch_mass`"
+    mean_length: "length | Mean length of the fish that it selects"
+    landed: "proportion | The share of its future catch that is landed. The rest is dead discards"
     ages: "| A [composition](#compositions), if it is to be simulated"
+
+StructureSpec:
+  title: Groups, areas and seasons
+  text: "These are under a model's `structure`. See [Sexes, areas and seasons](structure.md)."
+  keys:
+    groups: "| Named sexes or growth groups, each with the keys below; or a list of names, for equal groups that are alike | one"
+    areas: "proportion | Each area's share of the recruits; or a list of names, for equal shares | one"
+    seasons: "years | Each season's length, in order; or a list of names, for equal lengths | one"
+    recruits: "proportion | The share of the recruits that arrives at the start of each season | all in the first"
+    movement: "proportion | `{FROM: {TO: share}}` at the end of the year, each a number or a list by age; or a
+      [table](structure.md#movement) | none move"
+    fleets: "| By fleet, where and when it fishes | everywhere, all year"
+    indices: "| By index, the areas that it covers | its fleet's, or all"
+    tables: "| For an imported model, [how each part differs from the whole](structure.md#imported-structure)"
+GroupSpec:
+  under: groups.NAME.
+  keys:
+    share: "proportion | Its share of the recruits"
+    spawns: "| Whether it counts in spawning biomass"
+    natural_mortality: "per year | | the model's"
+    growth: "| | the model's"
+    length_mass: "| | the model's"
+    maturity: "proportion | | the model's"
+    spawning_mass: "mass a fish | | the model's"
+    catch_mass: "mass a fish | In every fleet and index | the model's"
+    selectivity: "| A [curve](#curves) by the name of a fleet or index. It is not rescaled | the model's"
+IndexPlace:
+  under: fleets.NAME.
+  keys:
+    areas: "| The F in each area, where 1 is the model's own. For an index, each area's weight. Those left out have 0 | 1 in each"
+FleetPlace:
+  under: fleets.NAME.
+  keys:
+    seasons: "proportion | The share of its F that falls in each season | their lengths"
+StructureTables:
+  under: tables.
+  keys:
+    numbers: "| Shares of the model's numbers, by season, group and area"
+    natural_mortality: "| Multipliers, by season and group | 1"
+    spawning_mass: "| Multipliers, by group and area | 1"
+    fishing_mortality: "| Multipliers, by fleet, season, group and area"
+    catch_mass: "| Multipliers, by fleet, season and group | 1"
+    mean_length: "| Multipliers, by fleet and group | 1"
+    index_selectivity: "| Multipliers, by index, group and area | 1"
+    index_mass: "| Multipliers, by index and group | 1"
 
 StateSpaceSpec:
   title: State-space models
@@ -587,6 +639,7 @@ Conditions:
     biomass: "| An error in log biomass, in production models | follows `recruitment`"
     observation_error: "| Or a mapping of [settings for each series](futures.md#observation)"
     implementation_error: "| An error in catch or F over that advised. All fleets share it | none"
+    effort_creep: "proportion a year | How much more F each unit of [effort](controls.md#effort) gives than the year before"
     resample_years: "| Each year takes the biology or the selectivity of a past one, drawn at random | the recent mean"
     fleet_shares: "count | Fleets share the advice as they did the catch of this many last years, or as in
       `{fleet: proportion}`. Reference points use the same shares"
@@ -672,6 +725,17 @@ ProcedureSpec:
     fallback: "| Takes the rule's place if the fit fails or the rule gives no finite number | `{multiplier: 1}`"
     exceptional: "| [Exceptional circumstances](procedures.md#exceptional-circumstances)"
     bank_and_borrow: "| [Quota moved between years](procedures.md#banking-and-borrowing)"
+    as_effort: "| The rule [sets effort](controls.md#effort) in place of a catch"
+    size_limit: "| See below"
+    closed_areas: "| An [area that is closed](controls.md#closures), or `{NAME: share that is closed}`"
+    closed_seasons: "| A season that is closed, likewise. With both keys, those areas are closed in those seasons"
+    effort_moves: "| Effort goes from what is closed to what is open, and is not lost"
+SizeLimitSpec:
+  under: size_limit.
+  keys:
+    minimum: "length | [Smaller fish are released](controls.md#size-limits). Each of these three may be `{FLEET: number}`"
+    maximum: "length | Larger fish are released"
+    discard_mortality: "proportion | The share of released fish that die"
 BankingSpec:
   under: bank_and_borrow.
   keys:
@@ -705,7 +769,12 @@ ConstantCatch:
   title: Rules
   text: "[Procedures](procedures.md) says what each rule advises."
   under: "constant_catch: "
-  keys: {catch: "mass | The advice"}
+  keys: {catch: "mass | A total, or `{FLEET: quota}`"}
+ConstantEffort:
+  under: "constant_effort: "
+  keys:
+    effort: "| A multiple of each fleet's F in the model's `recent_years`: one for all, or `{FLEET: multiple}`"
+    catch: "mass | A quota as well: a total, or `{FLEET: quota}`"
 ConstantF:
   under: "constant_f: "
   keys: {fishing_mortality: "per year | A [level of F](levels.md)"}

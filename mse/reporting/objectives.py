@@ -110,8 +110,8 @@ def overall(objectives: list[Objective], procedure: str) -> str:
 
 
 def catches(results: Results) -> dict[str, float]:
-    """Each procedure's average yearly catch over the reference set."""
-    return dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "mean_catch")[0], strict=True))
+    """Each procedure's average yearly catch over the reference set, without any dead discards."""
+    return dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", results.benefit)[0], strict=True))
 
 
 def sentences(results: Results, objectives: list[Objective]) -> list[str]:

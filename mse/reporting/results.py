@@ -14,8 +14,9 @@ import xarray as xr
 
 from mse.common.documents import Document
 from mse.errors import InputError, suggest
-from mse.performance.metrics import REFERENCE_SET, TELLING_REPLICATES, Metric
-from mse.performance.risk_table import metrics_of, periods, scored
+from mse.performance.breakdown import Breakdown
+from mse.performance.metrics import REFERENCE_SET, TELLING_REPLICATES, Metric, by_part
+from mse.performance.risk_table import breakdown_in, metrics_of, periods, scored
 from mse.performance.yardsticks import Yardsticks
 from mse.store import opening
 
@@ -78,6 +79,16 @@ class Results:
     def catalogue(self) -> dict[str, Metric]:
         """Every metric by name, the user's own included."""
         return metrics_of(self.data)
+
+    @cached_property
+    def part_metrics(self) -> list[str]:
+        """The names of the metrics of single fleets and areas."""
+        return list(by_part(breakdown_in(self.data)))
+
+    @property
+    def benefit(self) -> str:
+        """The metric by which procedures are ranked for their catch. Dead discards are of no benefit."""
+        return "mean_landings" if Breakdown.of(self.data.attrs).landings else "mean_catch"
 
     @cached_property
     def limits(self) -> dict[str, float]:

@@ -27,8 +27,8 @@ _FORMATS = {"share": "0.0%", "mass": "#,##0.0##", "ratio": "0.00#", "years": "0.
 
 
 def headlines(results: Results) -> list[str]:
-    """The metrics that every table shows: the usual few, and the user's own."""
-    return [*HEADLINES, *(name for name in results.metrics if name not in METRICS)]
+    """The metrics that every table shows: the usual few, any of landings, and the user's own."""
+    return [*HEADLINES, *(name for name in results.metrics if name not in METRICS and name not in results.part_metrics)]
 
 
 def summary(results: Results, model: str, period: str) -> pd.DataFrame:

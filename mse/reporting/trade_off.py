@@ -25,7 +25,7 @@ def is_numbered(procedures: list[str]) -> bool:
 def draw(results: Results, metric: str, procedures: list[str], model: str, period: str) -> Figure:
     """A figure with a point for each procedure: its catch against the metric, in one operating model and period."""
     positions = [results.procedures.index(name) for name in procedures]
-    x, catch = (results.scores(model, period, name)[0][positions] for name in (metric, "mean_catch"))
+    x, catch = (results.scores(model, period, name)[0][positions] for name in (metric, results.benefit))
     usable = np.array([not results.is_benchmark(name) for name in procedures])
     best = efficient(catch, x if results.catalogue[metric].lower_is_better else -x, usable)
     figure = ShownFigure(figsize=(4.8, 4.3))
@@ -56,7 +56,8 @@ def draw(results: Results, metric: str, procedures: list[str], model: str, perio
     left = min(*x, *(each["threshold"] for each in objectives), 0)
     axes.set(xlim=(left - 0.08 * (right - left), right + 0.1 * (right - left)), ylim=(-0.08 * top, 1.12 * top))
     axes.set(
-        xlabel=f"{results.label(metric)}, {results.years(period)}", ylabel=f"Average yearly catch ({results.mass})"
+        xlabel=f"{results.label(metric)}, {results.years(period)}",
+        ylabel=f"Average yearly {results.name(results.benefit).lower()} ({results.mass})",
     )
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if results.catalogue[metric].kind == "share":

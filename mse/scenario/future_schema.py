@@ -125,6 +125,7 @@ class Conditions(Section):
         Annotated[Literal["none", "fitted"], PLAIN] | Annotated[dict[Name, SeriesError], MAPPING], BY_SHAPE
     ] = "fitted"
     implementation_error: ImplementationNoise = ImplementationNoise()
+    effort_creep: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0.0
     resample_years: ResampledYears = ResampledYears()
     fleet_shares: Annotated[Annotated[YearCount, PLAIN] | Annotated[dict[Name, NonNegative], MAPPING], BY_SHAPE] = 3
     max_fishing_mortality: Positive | None = None

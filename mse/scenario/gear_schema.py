@@ -216,6 +216,8 @@ class ImportedFleetSpec(Section):
     fishing_mortality: TableSpec
     catch: dict[int, Positive] = Field(default_factory=dict)
     mass: ScheduleSpec | None = None
+    mean_length: ScheduleSpec | None = None
+    landed: Proportion = 1.0
     ages: CompositionSpec | None = None
 
 

@@ -4,10 +4,17 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, model_validator
 
+from mse.scenario.biology_schema import (
+    Growth,
+    LengthGridSpec,
+    LengthMassSpec,
+    Maturity,
+    NaturalMortalitySpec,
+    Senescence,
+)
 from mse.scenario.draws_schema import DrawsSpec
 from mse.scenario.future_schema import Conditions
 from mse.scenario.gear_schema import (
-    AnyCurve,
     ByAge,
     Column,
     CompositionSpec,
@@ -20,7 +27,6 @@ from mse.scenario.gear_schema import (
     Tabled,
     TableSpec,
     plain_or_schedule,
-    shape_of,
 )
 from mse.scenario.parameter_schema import Estimated, Flag, Value
 from mse.scenario.sections import (
@@ -30,7 +36,6 @@ from mse.scenario.sections import (
     PLAIN,
     SPAN,
     Name,
-    NonNegative,
     Number,
     Positive,
     Section,
@@ -38,6 +43,7 @@ from mse.scenario.sections import (
     Whole,
     refuse,
 )
+from mse.scenario.structure_schema import StructureSpec
 
 
 class Fitting(Section):
@@ -88,54 +94,6 @@ class Ages(Section):
         if self.plus <= self.first:
             raise refuse("plus", f"a model needs at least two ages. Make 'plus' greater than {self.first}.")
         return self
-
-
-class GrowthCurve(Section):
-    l_inf: Value
-    k: Value
-    t0: Value = 0.0
-
-
-class YoungGrowth(GrowthCurve):
-    below: Positive
-
-
-class Growth(GrowthCurve):
-    young: YoungGrowth | None = None
-
-
-class LengthMassSpec(Section):
-    a: Value
-    b: Value
-    averaged: Flag = False
-
-
-class Conversion(Section):
-    slope: Positive = 1.0
-    intercept: Number = 0.0
-
-
-class LengthGridSpec(Section):
-    first: NonNegative
-    last: Positive
-    step: Positive = 1.0
-    position: Literal["lower", "middle", "upper"] = "middle"
-    conversion: Conversion = Conversion()
-    sd: Value | None = None
-    cv: Value | None = None
-
-    @model_validator(mode="after")
-    def _usable(self) -> "LengthGridSpec":
-        if not 1 <= (self.last - self.first) / self.step <= 500:
-            raise refuse("last", "the grid needs from 2 to 501 cells. Change 'first', 'last' or 'step'.")
-        if (self.sd is None) == (self.cv is None):
-            raise refuse("cv", "the spread of length at age is needed once. Give either 'sd' or 'cv'.")
-        return self
-
-
-class Senescence(Section):
-    after: NonNegative
-    slope: Value
 
 
 def check_form(spec: Section) -> None:
@@ -200,7 +158,8 @@ class AgedSpec(FittedSpec):
     catch_mass: ScheduleSpec | None = None
     fecundity: ScheduleSpec | None = None
     spawning_time: Annotated[Number, Field(ge=0, lt=1)] = 0.0
-    recent_years: Annotated[Whole, Field(ge=1, le=100)] = 1
+    recent_years: Annotated[Annotated[Whole, Field(ge=1, le=100), PLAIN] | Annotated[Span, SPAN], OR_SPAN] = 1
+    allocation: Literal["catch", "effort"] = "catch"
     spr: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=lambda: [0.4])
     indices: dict[Name, SurveySpec] = Field(default_factory=dict)
     draws: DrawsSpec | None = None
@@ -217,18 +176,14 @@ class AgedSpec(FittedSpec):
 class BiologySpec(AgedSpec):
     """A life history that is made of parameters."""
 
-    natural_mortality: Annotated[
-        Annotated[Number, PLAIN] | Annotated[Estimated, MAPPING] | ByAge | Tabled, Discriminator(shape_of)
-    ]
+    natural_mortality: NaturalMortalitySpec
     senescence: Senescence | None = None
     initial: Initial = Initial()
     growth: Growth | None = None
     length_mass: LengthMassSpec | None = None
     length_grid: LengthGridSpec | None = None
-    maturity: Annotated[
-        Annotated[AnyCurve, MAPPING] | ByAge | Tabled,
-        Discriminator(lambda value: MAPPING.tag if shape_of(value) == PLAIN.tag else shape_of(value)),
-    ]
+    structure: StructureSpec | None = None
+    maturity: Maturity
     spawning_mass: ScheduleSpec | None = None
 
 
@@ -286,6 +241,8 @@ class ImportedSpec(AgedSpec):
     baseline: Positive | None = None
     reported: FileSpec | None = None
     catch_ages: CompositionSpec | None = None
+    length_grid: LengthGridSpec | None = None
+    structure: StructureSpec | None = None
     fleets: Annotated[dict[Name, ImportedFleetSpec], Field(min_length=1)]
 
     @model_validator(mode="after")
@@ -294,6 +251,10 @@ class ImportedSpec(AgedSpec):
             raise refuse("numbers", "'numbers' is missing. Add it.")
         if isinstance(self.survivors, Estimated) and (not self.survivors.prior or self.survivors.prior.posterior_only):
             raise refuse("survivors", "no data bear on this. Give it a number, or a prior.")
+        if self.structure and self.draws and self.draws.numbers:
+            raise refuse("draws", "drawn 'numbers' have no groups or areas. Remove them, or the model's 'structure'.")
+        if self.length_grid and any(isinstance(each, Estimated) for each in (self.length_grid.sd, self.length_grid.cv)):
+            raise refuse("length_grid", "no data bear on the spread of lengths. Give it as a number.")
         if self.recruitment.form == "constant" and Estimated() != self.K:
             raise refuse("K", "under constant recruitment K follows from the mean of the past. Remove it.")
         return self

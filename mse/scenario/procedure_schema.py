@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import product
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -13,7 +13,18 @@ from mse.scenario.future_schema import Autocorrelation, Bias, Sigma, YearCount
 from mse.scenario.level_schema import Level
 from mse.scenario.nodes import Node
 from mse.scenario.parameter_schema import Flag
-from mse.scenario.sections import BY_SHAPE, MAPPING, PLAIN, Name, NonNegative, Positive, Proportion, Section, refuse
+from mse.scenario.sections import (
+    BY_SHAPE,
+    MAPPING,
+    PLAIN,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Proportion,
+    Section,
+    refuse,
+)
 
 MAX_PROCEDURES = 1000
 
@@ -82,6 +93,29 @@ class BankingSpec(Section):
         return self
 
 
+def or_by_fleet(number: Any) -> Any:  # noqa: ANN401 - types
+    """The type of a setting that is one such number, or one for each of some fleets."""
+    return Annotated[Annotated[number, PLAIN] | Annotated[dict[Name, number], Field(min_length=1), MAPPING], BY_SHAPE]
+
+
+Sizes, Mortalities = or_by_fleet(NonNegative), or_by_fleet(Proportion)
+Closed = Annotated[Annotated[Name, PLAIN] | Annotated[dict[Name, Proportion], Field(min_length=1), MAPPING], BY_SHAPE]
+
+
+class SizeLimitSpec(Section):
+    minimum: Sizes | None = None  # type: ignore[valid-type]
+    maximum: Sizes | None = None  # type: ignore[valid-type]
+    discard_mortality: Mortalities = 0.0  # type: ignore[valid-type]
+
+    @model_validator(mode="after")
+    def _a_slot(self) -> "SizeLimitSpec":
+        if self.minimum is None and self.maximum is None:
+            raise refuse("minimum", "no size is limited. Add 'minimum', 'maximum' or both.")
+        if isinstance(self.minimum, float) and isinstance(self.maximum, float) and self.minimum >= self.maximum:
+            raise refuse("maximum", "no fish could be kept. Make 'maximum' greater than 'minimum'.")
+        return self
+
+
 class ProcedureSpec(Section):
     """The keys that every procedure may have. Any further keys are the rule's own settings."""
 
@@ -106,6 +140,14 @@ class ProcedureSpec(Section):
     fallback: FallbackSpec | None = None
     exceptional: ExceptionalSpec | None = None
     bank_and_borrow: BankingSpec | None = None
+    as_effort: Flag = False
+    # Anything but a mapping is a setting of that name in a user's own rule.
+    size_limit: (
+        Annotated[Annotated[SizeLimitSpec, MAPPING] | Annotated[Flag | Number | Name, PLAIN], BY_SHAPE] | None
+    ) = None
+    closed_areas: Closed | None = None
+    closed_seasons: Closed | None = None
+    effort_moves: Flag = True
 
     @property
     def estimator_name(self) -> str | None:
@@ -119,6 +161,8 @@ class ProcedureSpec(Section):
             raise refuse("reopen_after", "there is no catch to reopen with. Add 'reopen_catch'.")
         if self.reopen_catch is not None and (self.min_catch or 0) > self.reopen_catch:
             raise refuse("reopen_catch", "this is below 'min_catch', so it could never apply. Raise it.")
+        if not (self.effort_moves or self.closed_areas or self.closed_seasons):
+            raise refuse("effort_moves", "nothing is closed. Add 'closed_areas' or 'closed_seasons', or remove this.")
         return self
 
 

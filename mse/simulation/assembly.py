@@ -19,8 +19,10 @@ from estimators.models.model import Model, StateSpace
 from estimators.models.parameters import Vector, fill
 from hcr.banking import USES, Banking
 from hcr.constraints import Constraints, Exceptional, Fallback, Lapse
+from hcr.controls import Controls
 from hcr.procedure import PlainProcedure, Procedure, Timeline
 from hcr.rules import OneOf
+from mse.building.build_controls import for_stock
 from mse.building.build_procedures import BuiltProcedure
 from mse.building.builder import array
 from mse.building.real_data import RealData
@@ -32,7 +34,7 @@ from mse.scenario.future_schema import Future
 from mse.scenario.level_schema import Level
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.simulation.conditioning import Hypothesis
-from mse.simulation.futures import fleet_shares
+from mse.simulation.futures import allocated, fleet_shares
 from operating_models.dynamics.stock import State
 from operating_models.interface.levels import DYNAMIC_K
 from operating_models.numerics.compilation import quick_jit
@@ -53,7 +55,7 @@ class Preparation:
             return cast(AbstractEstimator, built.estimator)
         fit, tracks = self.fits[model.name], DYNAMIC_K in built.needs.references
         if not model.template.refittable:
-            stock = fit.history.stock.with_shares(array(fleet_shares(model, future)))
+            stock = allocated(fit.history.stock, future, array(fleet_shares(model, future)))
             return AsFitted(stock, fit.history.survivors, _last_unfished(fit.template, fit.values) if tracks else None)
         if ProductionRefit.suits(fit):
             gaps = any(future.series_error(name).stops_if_closed for name in model.series)
@@ -65,6 +67,17 @@ class Preparation:
             return replace(StateSpaceRefit.of(fit, len(years), reading), tracks_unfished=tracks)
         return replace(
             ModelRefit.of(fit, self.inverse_hessians[model.name], len(years), reading), tracks_unfished=tracks
+        )
+
+    def controls(self, built: BuiltProcedure, source: RealData) -> Controls | None:
+        """A procedure's controls on the fleets of `source`, if it sets more than a total catch."""
+        if built.controls is None:
+            return None
+        model = built.model
+        return for_stock(
+            built.controls,
+            source,
+            float(self.fits[model.name].history.fishing_mortality @ model.recent) if model else 0,
         )
 
     def hypothesis(self, study: Study, name: str) -> Hypothesis:
@@ -108,7 +121,7 @@ def assemble(study: Study, preparation: Preparation, truth: str) -> dict[str, As
         rule = OneOf.among(built.rule, [each.rule for each in family])
         dates = timeline(future, study.years, study.advice_years(name), (built.model or source).catch)
         procedure = (Procedure if built.needs.compiles else PlainProcedure)(
-            estimator, rule, dates, *safeguards(built.spec)
+            estimator, rule, dates, *safeguards(built.spec), preparation.controls(built, source)
         )
         series = ("catch", *built.needs.series) if built.declared.assesses or built.code or built.needs.series else ()
         file = next((code.file for code in built.code), None)
@@ -126,6 +139,7 @@ def _family(built: BuiltProcedure) -> tuple:
         bool(built.code),
         DYNAMIC_K in needs.references,
         built.spec.lapse_below == "trigger",
+        jax.tree.structure((needs.advice, built.controls)),
     )
 
 

@@ -1,7 +1,7 @@
 """Cut a study into batches of replicates, and run each under its procedures."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import jax
@@ -11,13 +11,16 @@ from jaxtyping import Array
 from hcr.procedure import Procedure
 from mse.building.builder import array
 from mse.building.user_code import guarded
+from mse.performance.breakdown import Breakdown
 from mse.planning.study import Study
 from mse.simulation.assembly import Assembled, Preparation, assemble, last_catches
 from mse.simulation.conditioning import Conditioned, Hypothesis
+from mse.simulation.fishery import fishery_of
 from mse.simulation.loop import run, simulate
 from mse.simulation.observing import real_data, sources
 from mse.simulation.own_past import past_data
-from mse.simulation.variables import WATCHED_REPLICATES, shared, watched
+from mse.simulation.variables import APART, WATCHED_REPLICATES, shared, watched
+from operating_models.interface.advice import has_sizes
 from operating_models.interface.data import Data
 from operating_models.operating_model import OperatingModel
 
@@ -36,6 +39,7 @@ class Batch:
     procedures: dict[str, Assembled]
     watched: tuple[str, ...] = ()  # the series to simulate for the store, whether or not a procedure reads them
     levels: tuple[str, ...] = ()  # the further reference points to store
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
     def condition(self) -> Conditioned:
         """Each replicate's parameters, past and errors, which are the same under every procedure."""
@@ -55,6 +59,8 @@ class Batch:
         truth, history = self.hypothesis, conditioned.history
         read = {record for each in self.procedures.values() for record in each.series}
         past = past_data(truth.model, history, conditioned.values, block, truth.sample_sizes, read)
+        controls = [each.procedure.controls for each in self.procedures.values() if each.procedure.controls]
+        fishery = fishery_of(truth, conditioned, controls) if controls else None
         for name, each in self.procedures.items():
             estimator = each.procedure.estimator.with_draws(lambda source: array(block.normals(source)))
             own = {record: every[record] for record in series[name]}
@@ -62,7 +68,14 @@ class Batch:
             real, timeline = real_data(truth, block.years, own, each.lag, past), each.procedure.timeline
             if "catch" in truth.model.simulated_series:
                 timeline = replace(timeline, **last_catches(np.asarray(history.catch)))
-            found[name] = model, replace(each.procedure, estimator=estimator, timeline=timeline), real, wanted
+            procedure = replace(each.procedure, estimator=estimator, timeline=timeline)
+            if procedure.controls and fishery:
+                known = fishery if has_sizes(procedure.controls.opening) else replace(fishery, lengths=None)
+                model = replace(model, implementation=replace(model.implementation, fishery=known))
+            if procedure.controls and estimator.reads_truth:
+                recent_f = array(np.asarray(history.fishing_mortality) @ truth.model.recent)
+                procedure = replace(procedure, controls=replace(procedure.controls, recent_f=recent_f))
+            found[name] = model, procedure, real, wanted
         return found
 
     def simulate(self, conditioned: Conditioned) -> Iterator[tuple[str, Stored]]:
@@ -73,11 +86,22 @@ class Batch:
                 found, observed = simulate(*inputs, keep=self.procedures[name].own_file is None)
             else:
                 found, observed = guarded(partial(run, *inputs, compiled=False), str(self.procedures[name].own_file))
-            stored = {key: np.asarray(values)[: self.count] for key, values in found.items()}
+            stored = self._laid_out({key: np.asarray(values)[: self.count] for key, values in found.items()})
             kept = np.arange(self.first, self.first + self.count)[:, None] < WATCHED_REPLICATES
             for key, variable in map(watched, self.watched if kept.any() else ()):
                 stored[key] = np.where(kept, np.asarray(variable.take(jax.device_get(observed)))[: self.count], np.nan)
             yield name, stored
+
+    def _laid_out(self, found: Stored) -> Stored:
+        """With only what the study keeps apart, and with the study's fleets and areas in place of the model's own."""
+        found, model, kept = {"landings": found["catch"]} | found, self.hypothesis.model, self.breakdown.arrays
+        for key, axis in kept.items():
+            if axis and key in found:
+                names = self.breakdown.coordinates[axis]
+                whole = np.full((*found[key].shape[:2], len(names)), np.nan)
+                whole[..., [names.index(name) for name in getattr(model, f"{axis}s")]] = found[key]
+                found[key] = whole
+        return {key: values for key, values in found.items() if key in kept or key not in APART}
 
 
 def batches(study: Study, preparation: Preparation, size: int, watching: bool = False) -> list[Batch]:
@@ -97,6 +121,7 @@ def batches(study: Study, preparation: Preparation, size: int, watching: bool = 
                     procedures,
                     series * watch,
                     study.yardsticks.further,
+                    study.breakdown,
                 )
             )
     return found

@@ -18,7 +18,7 @@ from mse.errors import FitError
 from mse.scenario.future_schema import Future, ResampledYears, SeriesError
 from mse.simulation.alterations import Alterations
 from mse.simulation.blocks import take
-from mse.simulation.futures import Block, fleet_shares, process_errors, yearly
+from mse.simulation.futures import Block, allocated, fleet_shares, process_errors, yearly
 from mse.simulation.hessian_draws import TRIAL, HessianDraws
 from mse.simulation.own_past import drawn_inputs
 from mse.simulation.programs import Program
@@ -133,7 +133,7 @@ class Hypothesis:
         else:
             (history, values, redraws), drawn = self._draw(draws, _replay if observed else _replay_unobserved), rows
         shares = array(np.tile(fleet_shares(self.model, future), (len(values), 1)))
-        history, variation = replace(history, stock=history.stock.with_shares(shares)), None
+        history, variation = replace(history, stock=allocated(history.stock, future, shares)), None
         if self.model.draws or future.resample_years != ResampledYears():  # even replicates of one fit then differ
             (history, values, redraws), drawn = take((history, values, redraws), drawn), np.arange(rows.size)
             history = with_draws(history, self.model, self.fit, block, future.parameter_uncertainty != "none")
@@ -152,6 +152,7 @@ class Hypothesis:
             unreported=array(yearly(future.unreported_catch, block.years) - 1),
             cap=array(future.max_fishing_mortality or np.inf),
             in_fishing=error.of == "F",
+            retained=array(self.model.retained) if self.model.discards else None,
         )
         process = process_errors(self.model, self.fit, future, history, block)
         mortality = array(yearly(future.mortality_change, block.years)) if future.mortality_change else None

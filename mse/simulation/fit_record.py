@@ -152,7 +152,12 @@ def _assumptions(truth: Hypothesis) -> dict[str, str]:
     found |= {label: _event(change) for key, label in _EVENTS.items() if (change := getattr(future, key))}
     if len(model.fleets) > 1:
         shares = zip(model.fleets, fleet_shares(model, future), strict=True)
-        found["Fleets' shares"] = ", ".join(f"{name} {share:.1%}" for name, share in shares)
+        by_effort = getattr(model.template, "shares_effort", False) and not isinstance(future.fleet_shares, dict)
+        listed = ", ".join(f"{name} {share:.1%}" for name, share in shares)
+        found["Fleets' shares"] = "they keep their recent shares of the effort" if by_effort else listed
+    axes = {axis: getattr(model, axis) for axis in ("groups", "areas", "seasons")}
+    found |= {axis.capitalize(): ", ".join(names) for axis, names in axes.items() if len(names) > 1}
+    found |= {"Effort": f"catches {future.effort_creep:+.1%} more each year"} if future.effort_creep else {}
     error = truth.series_error("catch")
     at_age = {name: _sigmas(each) for name, each in truth.fit.history.at_age.items()}
     found["Reported catch"] = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
@@ -20,6 +20,7 @@ from mse.scenario.future_schema import Change, Failure, Future, NoiseSpec, Recru
 from mse.simulation.streams import Streams
 from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.dynamics.production import ProductionStock
+from operating_models.dynamics.stock import Stock
 from operating_models.numerics.noise import Errors, Noise
 
 
@@ -88,6 +89,12 @@ def fleet_shares(model: RealData, future: Future) -> Floats:
         return recent_shares(model.catches, future.fleet_shares)
     shares = np.array([future.fleet_shares[name] for name in model.fleets])
     return shares / shares.sum()
+
+
+def allocated(stock: Stock, future: Future, shares: Array) -> Stock:
+    """The stock with these shares of its catch. Shares that the future states take the place of sharing by effort."""
+    stated = isinstance(future.fleet_shares, dict) and isinstance(stock, AgeStructuredStock)
+    return (replace(cast(AgeStructuredStock, stock), effort=None) if stated else stock).with_shares(shares)
 
 
 def process_spec(model: NamedModel, fit: Fit, future: Future) -> tuple[NoiseSpec, float]:

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool
 
 from hcr.procedure import Info, Memory, Procedure
 from mse.simulation.programs import Program
-from mse.simulation.variables import BY_YEAR
+from mse.simulation.variables import APART, BY_YEAR
 from operating_models.implementation import Fished
-from operating_models.interface.advice import Advice
+from operating_models.interface.advice import Issued
 from operating_models.interface.data import Data
 from operating_models.operating_model import Draws, OperatingModel, TrueState
 
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     """All that happened in one year. `variables.BY_YEAR` picks from it what is kept."""
 
     fished: Fished
-    advice: Advice
+    advice: Issued
     info: Info
 
 
@@ -62,7 +62,7 @@ def run(
             carry, kept = step(carry, jax.tree.map(itemgetter(number), draws))
             years.append(kept)
         by_year = jax.tree.map(lambda *each: np.stack(each), *years)
-    return {name: each.T for name, each in by_year.items()}, {
+    return {name: each.swapaxes(0, 1) for name, each in by_year.items()}, {
         name: each.new for name, each in carry.data.records.items()
     }
 
@@ -72,4 +72,6 @@ simulate = Program(run)
 
 def _kept(model: OperatingModel, procedure: Procedure, carry: Carry, draws: Draws) -> tuple[Carry, Arrays]:
     carry, outcome = year(model, procedure, carry, draws)
-    return carry, {name: values for name, each in BY_YEAR.items() if (values := each.take(outcome)) is not None}
+    return carry, {
+        name: values for name, each in (BY_YEAR | APART).items() if (values := each.take(outcome)) is not None
+    }

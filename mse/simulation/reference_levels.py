@@ -12,7 +12,7 @@ from estimators.models.model import Model
 from estimators.models.parameters import Vector, fill
 from mse.simulation.programs import Program
 from operating_models.dynamics.stock import ReferencePoints, State, Stock
-from operating_models.interface.advice import Advice
+from operating_models.interface.advice import Issued
 from operating_models.interface.levels import DYNAMIC_K, reference_point
 from operating_models.operating_model import Draws, OperatingModel, TrueState
 
@@ -35,7 +35,7 @@ def _unfished_past(values: Float[Array, "replicate parameter"], template: Model)
 @Program
 def _unfished_future(model: OperatingModel) -> Float[Array, "year replicate"]:
     def year(state: TrueState, draws: Draws) -> tuple[TrueState, Array]:
-        state, fished = model.step(state, Advice(jnp.zeros_like(draws.process)), draws)
+        state, fished = model.step(state, Issued(jnp.zeros_like(draws.process)), draws)
         return state, fished.year.spawning_biomass
 
     return jax.lax.scan(year, *model.init())[1]

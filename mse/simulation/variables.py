@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar, cast
 from urllib.parse import quote
 
 from mse.common.status import Status
+from mse.performance.breakdown import BY_AREA, BY_FLEET
 
 if TYPE_CHECKING:  # reading a store must not wait for JAX
     from jaxtyping import Array
@@ -32,6 +33,23 @@ def _status(outcome: "Outcome") -> "Array":
     return sum((raised * Status[name.upper()].value for name, raised in outcome.info.flags.items()), start).astype("u1")
 
 
+def _advised(outcome: "Outcome") -> "Array":
+    catch, landings = outcome.advice.catch, outcome.fished.landings
+    if outcome.advice.controls is None or landings is None:
+        return catch
+    return (arrays := catch.__array_namespace__()).where(arrays.isnan(catch), landings, catch)
+
+
+def _effort(outcome: "Outcome") -> "Array | None":
+    if (controls := outcome.advice.controls) is None or (effort := controls.effort) is None:
+        return None
+    return cast("Array", sum(effort.values()) / len(effort) if isinstance(effort, dict) else effort)
+
+
+def _by_fleet(outcome: "Outcome") -> "Array | None":
+    return catch if (catch := outcome.fished.year.catch).shape[1] > 1 else None
+
+
 def _estimate(name: str, meaning: str, unit: str | None) -> "dict[str, Variable[Outcome]]":
     found: Variable[Outcome] = Variable(
         f"the assessment's estimate of {meaning}", unit, lambda o: o.info.working.get(name)
@@ -39,7 +57,7 @@ def _estimate(name: str, meaning: str, unit: str | None) -> "dict[str, Variable[
     return {f"estimated_{name}": found}
 
 
-_BIOMASS, _CATCH = "spawning biomass (total biomass in a production model)", "catch taken"
+_BIOMASS, _CATCH = "spawning biomass (total biomass in a production model)", "catch taken, with any dead discards"
 _FISHING = "fishing mortality at the most heavily fished age, or its mean over f_ages"
 ESTIMATES = {
     **_estimate("spawning_biomass", "this year's spawning biomass", "mass"),
@@ -51,10 +69,16 @@ ESTIMATES = {
 BY_YEAR: "dict[str, Variable[Outcome]]" = {
     "spawning_biomass": Variable(_BIOMASS, "mass", lambda outcome: outcome.fished.year.spawning_biomass),
     "catch": Variable(_CATCH, "mass", lambda outcome: outcome.fished.year.catch.sum(axis=1)),
-    "advice": Variable("catch advised or already agreed", "mass", lambda outcome: outcome.advice.catch),
+    "advice": Variable("catch advised or already agreed; under effort alone, the landings", "mass", _advised),
     "fishing_mortality": Variable(_FISHING, "1/year", lambda outcome: outcome.fished.year.fishing_mortality),
     "status": Variable("sum of the flags raised", None, _status, "u1"),
     **ESTIMATES,
+}
+APART: "dict[str, Variable[Outcome]]" = {  # a store has those that are in its `Breakdown`
+    "landings": Variable("catch that is kept, without dead discards", "mass", lambda outcome: outcome.fished.landings),
+    "advised_effort": Variable("effort advised, over the recent effort, as a mean over fleets", None, _effort),
+    BY_FLEET: Variable("catch taken by each fleet", "mass", _by_fleet),
+    BY_AREA: Variable("spawning biomass in each area", "mass", lambda outcome: outcome.fished.year.by_area),
 }
 BY_REPLICATE: "dict[str, Variable[Conditioned]]" = {
     "K": Variable("unfished spawning biomass", "mass", lambda block: block.model.reference.unfished_biomass),

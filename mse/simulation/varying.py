@@ -58,7 +58,7 @@ def _uncertain(
     """Lognormal factors with a mean of 1, apart for each age and fleet. None takes a proportion above 1."""
     ages, ones = (
         np.asarray(cast(AgeStructuredModel, model.template).biology.ages, int),
-        np.ones(stocks.mature_mass.shape),
+        np.ones((len(values), stocks.mature_mass.shape[-1])),
     )
 
     def drawn(name: str, source: str = "", proportion: Floats | None = None) -> Floats:
@@ -71,6 +71,7 @@ def _uncertain(
 
     maturity = drawn("maturity", "", _maturity.over_rows(values, model.template)) if "maturity" in cvs else ones
     mature_mass, selectivity = maturity * drawn("spawning_mass"), np.asarray(stocks.selectivity)
+    selectivity = selectivity.max(axis=tuple(range(2, selectivity.ndim - 1)))  # over any seasons, groups and areas
     shares = selectivity / np.maximum(selectivity.max(axis=2, keepdims=True), 1e-100)
     counts_eggs = cast(AgeStructuredModel, model.template).biology.fecundity is not None
     return {

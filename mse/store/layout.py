@@ -11,7 +11,7 @@ import numpy as np
 from mse.common.documents import Document
 from mse.common.status import Status
 from mse.performance.metrics import score_name
-from mse.simulation.variables import BY_YEAR, Variable, shared, watched
+from mse.simulation.variables import APART, BY_YEAR, Variable, shared, watched
 
 if TYPE_CHECKING:
     from mse.planning.study import Study
@@ -21,6 +21,8 @@ NAME = "results.zarr"
 
 _DIMENSIONS = {
     "by_year": ("operating_model", "procedure", "replicate", "year"),
+    "by_fleet": ("operating_model", "procedure", "replicate", "year", "fleet"),
+    "by_area": ("operating_model", "procedure", "replicate", "year", "area"),
     "by_replicate": ("operating_model", "replicate"),
     "history": ("operating_model", "replicate", "history_year"),
     "future": ("operating_model", "replicate", "year"),
@@ -35,14 +37,15 @@ _UNLISTED = {
     "by_replicate": ["K", "B_msy", "F_msy", "msy", "B_last", "redraws"],
     "history": ["history_spawning_biomass", "history_fishing_mortality", "history_catch"],
 }
-_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year", "period")
+_COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year", "period", "fleet", "area")
 _OTHERS = ("weight", "assessed", "advised", "progress", "zarr.json")
 
 
 def variables_of(attributes: Document) -> dict[str, list[str]]:
     """The names of the simulated arrays in the store with these attributes, by their kind.
 
-    The kinds are `by_year`, `by_replicate` and `history`, and in some stores `future` and `scores`.
+    The kinds are `by_year`, `by_replicate` and `history`, and in some stores `by_fleet`, `by_area`, `future` and
+    `scores`.
     """
     return attributes.get("variables", _UNLISTED)
 
@@ -69,6 +72,9 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
 
     by_year: dict[str, Variable] = {**BY_YEAR, **dict(map(watched, watched_series(study)))}
     held: dict[str, Mapping[str, Variable]] = {"by_year": by_year, **shared(study.yardsticks.further)}
+    for name, axis in study.breakdown.arrays.items():
+        kind = f"by_{axis or 'year'}"
+        held[kind] = {**held.get(kind, {}), name: APART[name]}
     if study.metrics:
         meanings = {score_name(name): each.definition["meaning"] for name, each in study.metrics.items()}
         held["scores"] = {name: Variable(meaning, None, lambda _: None) for name, meaning in meanings.items()}
@@ -81,6 +87,9 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
         "replicate": np.arange(study.spec.future.replicates),
         "year": np.array(study.years),
         "history_year": np.array(history_years(study)),
+    }
+    coordinates |= {
+        key: np.array(names, dtype=np.dtypes.StringDType()) for key, names in study.breakdown.coordinates.items()
     }
     if study.metrics:
         coordinates["period"] = np.array(list(study.periods), dtype=np.dtypes.StringDType())

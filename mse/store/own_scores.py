@@ -17,9 +17,12 @@ def write_scores(path: Path, study: Study) -> None:
     assert store is not None
     for cell in (cell for cell in store.cells() if cell.procedure is not None):
         shared = Cell(cell.model, None, cell.batch)
-        arrays = {name: store.read(cell, name) for name in own_metrics.BY_YEAR}
+        arrays = {name: store.read(cell, name) for name in (*own_metrics.BY_YEAR, *study.breakdown.arrays)}
         arrays |= {name: store.read(shared, name) for name in (*own_metrics.BY_REPLICATE, *study.yardsticks.further)}
-        run, first = own_metrics.as_run(arrays, study.yardsticks, study.years), cell.batch * store.batch_size
+        run, first = (
+            own_metrics.as_run(arrays, study.yardsticks, study.years, study.breakdown),
+            cell.batch * store.batch_size,
+        )
         for name, metric in study.metrics.items():
             found = np.array([metric.scores(run.sel(year=slice(*span))) for span in study.periods.values()]).T
             group[score_name(name)][cell.model, cell.procedure, first : first + len(found)] = found  # type: ignore[index]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.errors import RunError
+from mse.performance.breakdown import BY_AREA, BY_FLEET
 from mse.store.chunks import chunking, replace_file
 from mse.store.layout import read_attributes, variables_of
 
@@ -123,12 +124,13 @@ class Progress:
         return chunking(self.path / name, self.run).read(self._chunk(cell, name))[: self.wanted(cell)]
 
     def _chunks(self, cell: Cell) -> dict[str, Path]:
-        kinds = ("by_replicate", "history", "future") if cell.procedure is None else ("by_year",)
+        kinds = ("by_replicate", "history", "future") if cell.procedure is None else ("by_year", "by_fleet", "by_area")
         return {name: self._chunk(cell, name) for kind in kinds for name in self.variables.get(kind, ())}
 
     def _chunk(self, cell: Cell, name: str) -> Path:
         place = (cell.model, cell.batch) if cell.procedure is None else cell
-        return self.path / "/".join(map(str, [name, "c", *place, *[0] * (name not in self.variables["by_replicate"])]))
+        later = 0 if name in self.variables["by_replicate"] else 1 + (name in (BY_FLEET, BY_AREA))
+        return self.path / "/".join(map(str, [name, "c", *place, *[0] * later]))
 
     def _mark(self, cell: Cell) -> Path:
         column = len(self.procedures) if cell.procedure is None else cell.procedure

@@ -40,6 +40,7 @@ def attributes(study: Study, batch_size: int) -> Document:
         "unread": json.dumps(study.unread),
         "designs": json.dumps(study.designs),
         "metrics": json.dumps({name: each.definition for name, each in study.metrics.items()}),
+        "breakdown": json.dumps(vars(study.breakdown)),
         "first_controlled_year": study.years[len(study.spec.future.agreed_catch)],
         "library_versions": library_versions(),
         "inputs": json.loads(json.dumps(inputs | {"history_years": len(history_years(study))})),

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from mse.common.documents import Document
 from mse.errors import InputError, note
+from mse.performance.breakdown import Breakdown
 from mse.planning.study import Study
 from mse.store import layout
 from mse.store.layout import aside, read_attributes
@@ -130,7 +131,9 @@ class Staging:
         )
         fits = json.loads(attributes["fits"])
         self._fits |= {self.plan.models[i]: fits[self.plan.models[i]] for i in models}
-        columns: dict[int | None, int | None] = {**procedures}  # type: ignore[dict-item]
+        was, now = Breakdown.of(attributes), self.study.breakdown
+        alike = was.coordinates == now.coordinates and was.landings >= now.landings
+        columns: dict[int | None, int | None] = {**procedures} if alike else {}  # type: ignore[dict-item]
         if theirs["history_years"] == ours["history_years"] and {*ours.get("levels", ())} <= {
             *theirs.get("levels", ())
         }:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -20,8 +21,9 @@ from operating_models.dynamics.catch_equations import (
     highest_fishing,
     total_fishing,
 )
+from operating_models.dynamics.rate_search import rates_for
 from operating_models.dynamics.stock import Gear, ReferencePoints, Stock, Year
-from operating_models.numerics.elementary import TINY, greater
+from operating_models.numerics.elementary import TINY, along_ages, greater
 from operating_models.numerics.roots import falling_root
 
 _SHARE_PASSES = 30
@@ -36,8 +38,8 @@ class Population(eqx.Module):
 
 
 def numbers_per_recruit(survival: ByAge) -> ByAge:
-    """The equilibrium age structure. The last age is a plus group."""
-    _, alive = jax.lax.scan(lambda alive, share: (alive * share, alive), jnp.ones(()), survival)
+    """The equilibrium age structure, with age as the first axis. The last age is a plus group."""
+    _, alive = jax.lax.scan(lambda alive, share: (alive * share, alive), jnp.ones(survival.shape[1:]), survival)
     return alive.at[-1].divide(1 - survival[-1])
 
 
@@ -70,15 +72,17 @@ class AgeStructuredStock(Stock):
     mean_f: MeanF | None = None
     mean_recruits: Scalar | float = np.nan  # of the past
     keeps_recruits: bool = eqx.field(static=True, default=False)  # if the survivors that it is given have any already
+    effort: ByFleet | None = None  # if it is given, the fleets share a catch by keeping these relative rates
 
     def typical_multiplier(self) -> Scalar | float:
         return self.typical_recruitment
 
     def with_mortality_times(self, multiplier: Scalar) -> "AgeStructuredStock":
-        return replace(self, mortality=type(self.mortality)(self.mortality.natural_mortality * multiplier))
+        usual = self.mortality.natural_mortality
+        return replace(self, mortality=type(self.mortality)(usual * along_ages(multiplier, usual)))
 
     def disturbed(self, state: Population, factors: ByAge) -> Population:
-        return replace(state, numbers=state.numbers * factors)
+        return replace(state, numbers=state.numbers * along_ages(factors, state.numbers))
 
     def with_shares(self, shares: ByFleet) -> "AgeStructuredStock":
         return replace(self, shares=shares)
@@ -92,17 +96,19 @@ class AgeStructuredStock(Stock):
         return self._reported(self._top)
 
     def split(self, catch: Scalar) -> ByFleet:
-        return catch * self.shares
+        return catch * self.shares if self.effort is None else jnp.reshape(catch, 1)
 
     def renew(self, survivors: Population, multiplier: Scalar | float) -> Population:
         parents = survivors.unrecruited[0] if survivors.unrecruited.size else self.unfished_output(survivors.numbers)
-        recruits = self.recruitment(parents) * self.recruitment_level * multiplier
-        youngest = jnp.arange(survivors.numbers.size) == 0
+        recruits = self._placed(self.recruitment(parents) * self.recruitment_level * multiplier)
+        youngest = jnp.arange(survivors.numbers.shape[-1]) == 0
         if self.keeps_recruits:
             youngest &= survivors.numbers == 0
         return Population(jnp.where(youngest, recruits, survivors.numbers), survivors.unrecruited)
 
     def harvest(self, state: Population, catch: ByFleet) -> Year:
+        if self.effort is not None:
+            return self._sought(state, catch)
         selected_biomass = self.selected_mass * state.numbers
         rates = self.mortality.rates(catch, selected_biomass, self.selectivity, self.max_fishing_mortality)
         return self.fish(state, self._limited(rates))
@@ -125,8 +131,29 @@ class AgeStructuredStock(Stock):
         )
 
     def with_fishing_times(self, year: Year, multiplier: Scalar) -> Year:
-        rates = capped(year.rates * multiplier, self.selectivity, self.max_fishing_mortality)
-        return self.fish(year.start, self._limited(rates))
+        return self.fish(year.start, self.within_caps(year.rates * multiplier))
+
+    def within_caps(self, rates: ByFleet) -> ByFleet:
+        """The fleets' rates, scaled down as far as the caps on F require."""
+        return self._limited(capped(rates, self.selectivity, self.max_fishing_mortality))
+
+    def allowed(self, rates: ByFleet) -> ByFleet:
+        """Likewise, but a fleet that would pass the cap by itself is held first, so as not to crowd out the rest."""
+        peaks = self.selectivity.reshape(len(rates), -1).max(axis=1)
+        return self.within_caps(jnp.minimum(rates, self.max_fishing_mortality / (peaks + TINY)))
+
+    def catch_per_rate(self, numbers: ByAge, rates: ByFleet) -> ByFleet:
+        """Each fleet's catch for each unit of its rate, in a year that starts with these numbers."""
+        return self._catch_per_rate(numbers, total_fishing(rates, self.selectivity))
+
+    def f_by_fleet(self, rates: ByFleet, mean: bool = True) -> ByFleet:
+        """Each fleet's own F: the `mean` over any `mean_f`'s ages, or else at its most heavily fished age."""
+        by_age = rates[:, None] * self._overall
+        return by_age @ self.mean_f.weights if mean and self.mean_f is not None else by_age.max(axis=1)
+
+    def unfished_per_recruit(self) -> tuple[Scalar, Scalar]:
+        """The spawning biomass and the spawning output of each recruit, without fishing."""
+        return self._lifetime(jnp.zeros_like(self.shares))[1:]
 
     def spawning_biomass(self, state: Population) -> Scalar:
         return (self.spawners(state.numbers, jnp.zeros_like(state.numbers)) * self.mature_mass).sum()
@@ -146,18 +173,31 @@ class AgeStructuredStock(Stock):
             return (gear.weights * exposed).sum() / ((gear.per * exposed).sum() + TINY)
         return (gear.weights * year.start.numbers * self.mortality.present(fishing, gear.timing)).sum()
 
-    def catch_at(self, state: Population, fishing_mortality: Scalar) -> Scalar:
-        def per_rate(rates: ByFleet) -> ByFleet:
-            return self._catch_per_rate(state.numbers, total_fishing(rates, self.selectivity))
+    def exposed(self, year: Year, fleet: int | None, timing: float | None) -> ByAge:
+        """The numbers that samples are drawn from: those present at a `timing`, or else those that a `fleet` would
+        catch if it selected them all, or without one those that all the fleets caught."""
+        fishing = total_fishing(year.rates, self.selectivity)
+        if timing is not None:
+            return year.start.numbers * self.mortality.present(fishing, timing)
+        return year.start.numbers * (
+            self.mortality.exposure(fishing) * (fishing if fleet is None else year.rates[fleet])
+        )
 
+    def catch_at(self, state: Population, fishing_mortality: Scalar) -> Scalar:
+        per_rate = partial(self.catch_per_rate, state.numbers)
         rates = self._shared_rates(jnp.minimum(fishing_mortality, self.max_fishing_mortality), per_rate, True)
         return self.fish(state, rates).catch.sum()
 
     def equilibrium(self, fishing_mortality: Scalar) -> Year:
         """A year that repeats for ever. Its numbers and catch are negative at an F that the stock cannot sustain."""
         rates, _, _, output = self._per_recruit(fishing_mortality, True)
-        numbers = numbers_per_recruit(self.mortality.survival(total_fishing(rates, self.selectivity)))
-        return self.fish(Population(self.recruitment.equilibrium(output) * numbers, jnp.zeros(0)), rates)
+        return self.fish(
+            Population(self.recruitment.equilibrium(output) * self.per_recruit(rates), jnp.zeros(0)), rates
+        )
+
+    def per_recruit(self, rates: ByFleet) -> ByAge:
+        """The numbers that each recruit leaves in the equilibrium at these rates."""
+        return numbers_per_recruit(self.mortality.survival(total_fishing(rates, self.selectivity)))
 
     def reference_points(self) -> ReferencePoints:
         """K, and the equilibrium of highest yield: the F at which d(yield) / dF = 0, or else the cap."""
@@ -181,7 +221,7 @@ class AgeStructuredStock(Stock):
 
     def f_at_spr(self, ratio: Scalar) -> Scalar:
         """The F that leaves this share of unfished spawning output per recruit, or the cap if none does."""
-        target = ratio * self._lifetime(jnp.zeros_like(self.shares))[2]
+        target = ratio * self.unfished_per_recruit()[1]
         spawning = replace(self, spawns_unfished=False)
         return self._reported(falling_root(lambda f: spawning._per_recruit(f)[3] - target, jnp.zeros(()), self._top))
 
@@ -202,24 +242,36 @@ class AgeStructuredStock(Stock):
         return jnp.maximum(self.equilibrium(self.f_at_spr(ratio)).spawning_biomass, 0)
 
     def k_at_mean_recruitment(self) -> Scalar:
-        return self.mean_recruits * self._lifetime(jnp.zeros_like(self.shares))[1]
+        return self.mean_recruits * self.unfished_per_recruit()[0]
 
     def settled_biomass(self) -> Scalar:
-        _, biomass, output = self._lifetime(jnp.zeros_like(self.shares))
+        biomass, output = self.unfished_per_recruit()
         return self.recruitment.equilibrium(output) * biomass
 
     @property
     def fished_before_spawning(self) -> bool:
         return self.mortality.fishes_before(self.spawning_time)
 
+    @property
+    def _overall(self) -> ByFleetAndAge:
+        """Each fleet's fishing at age for a unit of its rate, over the whole stock and year."""
+        return self.selectivity
+
+    def _placed(self, recruits: Scalar) -> Array:
+        return recruits
+
+    def _sought(self, state: Population, catch: ByFleet) -> Year:
+        per_rate = partial(self.catch_per_rate, state.numbers)
+        return self.fish(state, rates_for(catch, self.effort, per_rate, self.allowed))
+
     def _f_of(self, rates: ByFleet) -> Scalar:
-        return (highest_fishing if self.mean_f is None else self.mean_f.of)(rates, self.selectivity)
+        return (highest_fishing if self.mean_f is None else self.mean_f.of)(rates, self._overall)
 
     def _limited(self, rates: ByFleet) -> ByFleet:
         """The rates, all scaled down alike if a mean F would pass its cap, or fishing at some age would pass its."""
         if self.mean_f is None:
             return rates
-        peak = highest_fishing(rates, self.selectivity) / self.max_fishing_mortality
+        peak = highest_fishing(rates, self._overall) / self.max_fishing_mortality
         return rates / greater(greater(peak, self._f_of(rates) / self.mean_f.cap), 1)
 
     # Searches run over F at the most heavily fished age, so that their answers do not depend on how F is reported.
@@ -228,7 +280,7 @@ class AgeStructuredStock(Stock):
         if self.mean_f is None:
             return self.max_fishing_mortality
         rates = self._per_recruit(self.max_fishing_mortality)[0]
-        return highest_fishing(self._limited(rates), self.selectivity)
+        return highest_fishing(self._limited(rates), self._overall)
 
     def _reported(self, peak: Scalar) -> Scalar:
         """The F of the equilibrium that has this fishing at its most heavily fished age."""
@@ -273,7 +325,7 @@ class AgeStructuredStock(Stock):
     def _shared_rates(
         self, fishing_mortality: Scalar, catch_per_rate: Callable[[ByFleet], ByFleet], reported: bool
     ) -> ByFleet:
-        """The fleets' rates that add up to this F and give each fleet its share of the catch.
+        """The fleets' rates that add up to this F and give each fleet its share of the catch, or of the `effort`.
 
         Unless it is as `reported`, the F is that at the most heavily fished age.
         """
@@ -281,11 +333,11 @@ class AgeStructuredStock(Stock):
         def scaled(pattern: ByFleet) -> ByFleet:
             if reported and self.mean_f is not None:
                 return self._limited(fishing_mortality * pattern / self._f_of(pattern))
-            return fishing_mortality * pattern / highest_fishing(pattern, self.selectivity)
+            return fishing_mortality * pattern / highest_fishing(pattern, self._overall)
 
         def improve(pattern: ByFleet, _: None) -> tuple[ByFleet, None]:
             return self.shares / (catch_per_rate(scaled(pattern)) + TINY), None
 
-        if self.shares.size == 1:
-            return scaled(self.shares)
+        if self.shares.size == 1 or self.effort is not None:
+            return scaled(self.shares if self.effort is None else self.effort)
         return scaled(jax.lax.scan(improve, self.shares, length=_SHARE_PASSES)[0])

@@ -21,8 +21,8 @@ ByFleetAndAge = Float[Array, "fleet age"]
 
 
 def total_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> ByAge:
-    """Fishing at each age: the sum over fleets of rate x selectivity."""
-    return (rates[:, None] * selectivity).sum(axis=0)
+    """Fishing at each age, and in each part of a structured stock: the sum over fleets of rate x selectivity."""
+    return (jnp.expand_dims(rates, range(1, selectivity.ndim)) * selectivity).sum(axis=0)
 
 
 def highest_fishing(rates: ByFleet, selectivity: ByFleetAndAge) -> Scalar:

@@ -28,6 +28,7 @@ class Year(eqx.Module):
     catch: Float[Array, "fleet"]
     fishing_mortality: Scalar
     spawning_biomass: Scalar
+    by_area: Float[Array, "area"] | None = None  # that spawning biomass, if there are several areas
 
 
 class ReferencePoints(eqx.Module):
@@ -61,7 +62,7 @@ class Stock(eqx.Module):
 
     @abstractmethod
     def split(self, catch: Scalar) -> Float[Array, "fleet"]:
-        """Each fleet's part of a total catch."""
+        """Each fleet's part of a total catch, or only that total if the fleets share it by their effort."""
 
     @abstractmethod
     def renew(self, survivors: State, multiplier: Scalar | float) -> State:
@@ -172,5 +173,6 @@ class Stock(eqx.Module):
 
 
 def falls_short(taken: Float[Array, "*year fleet"], wanted: Float[Array, "*year fleet"]) -> Bool[Array, "*year"]:
-    """Whether any fleet missed its catch by more than rounding."""
+    """Whether any fleet missed its catch by more than rounding. One `wanted` value is for all the fleets together."""
+    taken = taken if taken.shape == wanted.shape else taken.sum(axis=-1, keepdims=True)
     return (taken < wanted * (1 - 1e-9)).any(axis=-1)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Int
 
 from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.dynamics.stock import Stock
+from operating_models.numerics.elementary import along_ages
 
 # Multipliers for a block of replicates. "mortality", "mature_mass" and "spawning_output" are by replicate and age, and
 # "selectivity" and "catch_mass" by replicate, fleet and age. One that is left out is 1.
@@ -43,12 +44,16 @@ class Variation(eqx.Module):
 def varied(stocks: Stock, factors: Factors) -> AgeStructuredStock:
     """A block of age-structured stocks, multiplied by the factors."""
     stock, selectivity = cast(AgeStructuredStock, stocks), factors.get("selectivity", 1)
+
+    def times(values: Array, factor: Array | int) -> Array:
+        return values * along_ages(cast(Array, factor), values)
+
     return replace(
         stock.with_mortality_times(factors["mortality"]) if "mortality" in factors else stock,
-        mature_mass=stock.mature_mass * factors.get("mature_mass", 1),
-        spawning_output=stock.spawning_output * factors.get("spawning_output", 1),
-        selectivity=stock.selectivity * selectivity,
-        selected_mass=stock.selected_mass * selectivity * factors.get("catch_mass", 1),
+        mature_mass=times(stock.mature_mass, factors.get("mature_mass", 1)),
+        spawning_output=times(stock.spawning_output, factors.get("spawning_output", 1)),
+        selectivity=times(stock.selectivity, selectivity),
+        selected_mass=times(times(stock.selected_mass, selectivity), factors.get("catch_mass", 1)),
     )
 
 

@@ -99,3 +99,9 @@ def normal_cdf(z: ArrayLike) -> Array:
 
 
 normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+
+
+def along_ages(factor: Array, like: Array) -> Array:
+    """A factor that ends with the age axis, given whatever axes `like` has just before that, so that they multiply."""
+    missing = jnp.ndim(like) - jnp.ndim(factor)
+    return jnp.expand_dims(factor, range(-1 - missing, -1)) if missing and jnp.ndim(factor) else factor

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from hcr.controls import level_of, scaled
 from hcr.procedure import Info, PlainProcedure
 from hcr.rules import OneOf
 from mse.analyses.advice.applications import Application
@@ -13,6 +14,7 @@ from mse.building.user_code import guarded
 from mse.errors import InputError, note, once_each
 from mse.execution.model_fits import note_concerns
 from mse.simulation.assembly import Preparation, safeguards, timeline
+from operating_models.interface.advice import Advice
 from operating_models.interface.assessment import Assessment
 from operating_models.interface.data import Observation
 
@@ -29,6 +31,12 @@ class Applied:
     working: dict[str, float]  # of the first of those years, in the order in which it is worked out
     biomass: np.ndarray | None  # the estimator's spawning biomass in each of its own years, if it is a model
     cautions: list[str]  # every note that bears on it
+    controls: dict[str, float]  # any beyond a total catch, by names such as "effort.trawl"
+
+    @property
+    def has_quota(self) -> bool:
+        """Whether `advice` is a catch. If not, it is a multiple of the recent effort."""
+        return (controls := self.application.built.controls) is None or controls.has_quota
 
     @property
     def of_rule(self) -> list[str]:
@@ -40,7 +48,8 @@ class Applied:
         """Its rows of advice.csv: procedure, year, quantity and value."""
         name, first = self.application.name, self.application.advised.start
         working = [(name, first, quantity, value) for quantity, value in self.working.items()]
-        return working + [(name, year, "advice", catch) for year, catch in self.advice.items()]
+        by_year = {year: {"advice": level} | self.controls for year, level in self.advice.items()}
+        return working + [(name, year, *each) for year, found in by_year.items() for each in found.items()]
 
 
 def apply(application: Application, preparation: Preparation) -> Applied:
@@ -48,30 +57,44 @@ def apply(application: Application, preparation: Preparation) -> Applied:
     built, source, future, years = application.built, application.source, application.future, application.years
     estimator = preparation.estimator(built, source, future, years)
     dates = timeline(future, years, np.array(years) == application.advised.start, (built.model or source).catch)
-    procedure = PlainProcedure(estimator, OneOf.among(built.rule, []), dates, *safeguards(built.spec))
+    procedure = PlainProcedure(
+        estimator, OneOf.among(built.rule, []), dates, *safeguards(built.spec), preparation.controls(built, source)
+    )
     real = source.as_data(len(years), dict.fromkeys(["catch", *built.needs.series], (False, 1)))
 
-    def step_through() -> tuple[dict[int, float], dict[str, float]]:
+    def step_through() -> tuple[dict[int, float], dict[str, float], dict[str, float]]:
         data, catches = real.for_block(array([True], bool)), {}
         memory = procedure.init(data)
         for number, year in enumerate(years):
             before, in_hand = memory, data.in_hand(number)
             memory, advice, info = procedure.step(memory, in_hand)
-            data, catches[year] = (
-                data.with_year(Observation(array(number, int), {}, advice.allowed)),
-                advice.catch.item(),
-            )
+            data = data.with_year(Observation(array(number, int), {}, advice.allowed))
+            catches[year] = (
+                level_of(advice.controls) if advice.controls and np.isnan(advice.catch) else advice.catch
+            ).item()
             if year == application.advised.start:
                 assessment = jax.device_get(procedure.assess(before, in_hand)[1]).of_replicate(0)
                 working = _working(application, assessment, info, catches[year])
-        return {year: catches[year] for year in application.advised}, working
+                controls = _controls(memory.form, catches[year])
+        return {year: catches[year] for year in application.advised}, working, controls
 
     fits = {built.model.name: preparation.fits[built.model.name]} if built.model else {}
     with once_each() as cautions:
         note_concerns(fits)
-        advice, working = guarded(step_through, built.code[0].file) if built.code else step_through()
+        advice, working, controls = guarded(step_through, built.code[0].file) if built.code else step_through()
     biomass = next((np.asarray(fit.history.spawning_biomass) for fit in fits.values()), None)
-    return Applied(application, advice, working, biomass, [*application.cautions, *cautions])
+    return Applied(application, advice, working, biomass, [*application.cautions, *cautions], controls)
+
+
+def _controls(form: Advice | None, level: float) -> dict[str, float]:
+    """A block of one replicate's controls, by name, but for a total catch."""
+    found: dict[str, float] = {}
+    for key, given in vars(scaled(form, array(level))).items() if form else ():
+        if isinstance(given, dict):
+            found |= {f"{key}.{name}": each.item() for name, each in given.items()}
+        elif given is not None and key not in ("catch", "effort_moves"):
+            found[key] = given.item()
+    return found
 
 
 def _working(application: Application, assessment: Assessment, info: Info, advice: float) -> dict[str, float]:
@@ -88,7 +111,8 @@ def _working(application: Application, assessment: Assessment, info: Info, advic
             found |= {each: float(assessment.reference(each)) for each in named}
         for key, value in _of_rule(application, assessment).items():
             found[f"rule.{key}" if key in (*found, *stages, "advice", "fallback") else key] = value
-    if "spawning_biomass" in found and advice > (most := float(assessment.catch_at(np.inf))) * (1 + 1e-9):
+    has_quota = application.built.controls is None or application.built.controls.has_quota
+    if has_quota and "spawning_biomass" in found and advice > (most := float(assessment.catch_at(np.inf))) * (1 + 1e-9):
         note(f"'{name}' advises {advice:.4g}, but by its own estimate no more than {most:.4g} can be caught.")
     catch = found["before_limits"] = stages["before_limits"]
     found |= {"limits_lapsed": 1} if stages.get("limits_lapsed") else {}

@@ -70,6 +70,15 @@ _MEANINGS = {  # {mass} stands for the unit
     "after_exceptional": "After the cut or rise for exceptional circumstances ({mass})",
     "after_max_catch": "After the greatest catch ({mass})",
 }
+_CONTROLS = {
+    "catch": "Quota ({mass})",
+    "effort": "Effort (times recent)",
+    "minimum_size": "Least size kept",
+    "maximum_size": "Greatest size kept",
+    "discard_mortality": "Share of released fish taken to die",
+    "closed_areas": "Share of the area closed",
+    "closed_seasons": "Share of the season closed",
+}
 
 
 def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Circumstances], folder: Path) -> None:
@@ -80,7 +89,7 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
         for each in found:
             name, built = each.application.name, each.application.built
             labels = (
-                key if built.code and key in each.of_rule else _MEANINGS.get(key, key).replace("{mass}", mass)
+                key if built.code and key in each.of_rule else _meaning(key, each).replace("{mass}", mass)
                 for key in each.working
             )
             circumstances = compared.get(name)
@@ -90,6 +99,8 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
                     "headline": headline(each, mass),
                     "working": list(zip(labels, map(written, each.working.values()), strict=True)),
                     "advice": written(next(iter(each.advice.values()))),
+                    "total": f"Advice ({mass})" if each.has_quota else "Advice (times recent effort)",
+                    "controls": [(_control(key, mass), written(value)) for key, value in each.controls.items()],
                     "basis": basis(each, mass),
                     "cautions": each.cautions,
                     "settings": built.spec.model_dump(exclude={"description"}, exclude_unset=True, exclude_none=True),
@@ -101,6 +112,18 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
     write_text(
         template("advice.html").render(title=spec.name, mass=mass, pages=pages, written=written), folder / "advice.html"
     )
+
+
+def _meaning(key: str, applied: Applied) -> str:
+    meaning = _MEANINGS.get(key, key)
+    if applied.has_quota or not key.startswith(("previous_", "before_limits", "after_")):
+        return meaning
+    return meaning.replace("Catch", "Effort").replace("{mass}", "times recent effort")
+
+
+def _control(key: str, mass: str) -> str:
+    kind, _, name = key.partition(".")
+    return _CONTROLS[kind].replace("{mass}", mass) + f": {name}" * bool(name)
 
 
 def written(value: float) -> str:
@@ -120,7 +143,14 @@ def headline(applied: Applied, mass: str) -> str:
     change = (
         f", {abs(catch / previous - 1):.1%} {'more' if catch > previous else 'less'} than before" if previous else ""
     )
-    return f"A catch of {written(catch)} {mass} {when}{change * (catch != previous)}."
+    level = (
+        f"A catch of {written(catch)} {mass}"
+        if applied.has_quota
+        else f"An effort of {written(catch)} times the recent one"
+    )
+    others = [f"{_control(key, mass)}, {written(value)}." for key, value in applied.controls.items()]
+    alone = not applied.has_quota and "effort" in applied.controls
+    return " ".join([f"{level} {when}{change * (catch != previous)}.", *others[alone:]])
 
 
 def basis(applied: Applied, mass: str) -> list[str]:
@@ -138,7 +168,11 @@ def basis(applied: Applied, mass: str) -> list[str]:
     if future.agreed_catch:
         catches = ", ".join(f"{written(catch)} {mass} in {year}" for year, catch in sorted(future.agreed_catch.items()))
         found.append(f"The catches already agreed are {catches}.")
-    if future.previous_advice is None:
+    if not applied.has_quota:
+        found.append(
+            "Effort is a multiple of that in the recent years of the data, which counts as the previous advice."
+        )
+    elif future.previous_advice is None:
         last = "agreed" if future.agreed_catch else "recorded"
         found.append(f"No 'future.previous_advice' is given, so the last {last} catch stands in for it.")
     if moves := built.spec.bank_and_borrow:
@@ -176,7 +210,10 @@ def _figure(applied: Applied, circumstances: Circumstances | None, mass: str) ->
     axes = next(panels)
     axes.bar(real.years.all, np.nan_to_num(real.catch), color="#b5b5b5", label="Recorded")
     agreed = {year: catch for year, catch in application.future.agreed_catch.items() if year > real.years.last}
-    for catches, colour, label in ((agreed, COLOURS[5], "Agreed"), (applied.advice, COLOURS[1], "Advice")):
+    for catches, colour, label in (
+        (agreed, COLOURS[5], "Agreed"),
+        (applied.advice if applied.has_quota else {}, COLOURS[1], "Advice"),
+    ):
         if catches:
             axes.bar(list(catches), list(catches.values()), color=colour, label=label)
     _finish(axes, f"Catch ({mass})", "catch", circumstances)

@@ -151,13 +151,16 @@ def _tunable(built: BuiltProcedure) -> dict[str, _Tunable]:
     """Each numeric setting, by its dotted key."""
     spec = built.spec
     found = {key: _Tunable(getattr(spec, key)) for key in _LIMITS} | {"interval": _Tunable(spec.interval, True)}
-    for key in ("fallback", "exceptional", "bank_and_borrow", "lapse_below"):
+    for key in ("fallback", "exceptional", "bank_and_borrow", "lapse_below", "size_limit"):
         given = section if isinstance(section := getattr(spec, key), Section) else ()
         found |= {
-            f"{key}.{inner}": _Tunable(value, inner == "years")
+            f"{key}.{inner}": _Tunable(value, inner == "years", 1 if inner == "discard_mortality" else math.inf)
             for inner, value in given
             if isinstance(value, int | float)
         }
+    for key in ("closed_areas", "closed_seasons"):
+        shares = closed if isinstance(closed := getattr(spec, key), dict) else {}
+        found |= {f"{key}.{name}": _Tunable(share, most=1) for name, share in shares.items()}
     found |= _of_component(built.rule)
     if built.own_estimator and not isinstance(spec.estimator, str):
         found |= {f"estimator.{key}": each for key, each in _of_component(built.own_estimator).items()}

@@ -45,9 +45,11 @@ def _score(job: _Job) -> list[Tally]:
     if len(_conditioned) > _MOST_KEPT:
         _conditioned.popitem(last=False)
     fixed, found = batch.by_replicate(conditioned), []
-    metrics = catalogue({name: each.definition for name, each in job.own.items()})
+    metrics = catalogue({name: each.definition for name, each in job.own.items()}, batch.breakdown)
     for name, arrays in batch.simulate(conditioned):
-        run = job.own and as_run(fixed | arrays, job.yardsticks, conditioned.block.years).isel(year=job.span)
+        run = job.own and as_run(fixed | arrays, job.yardsticks, conditioned.block.years, batch.breakdown).isel(
+            year=job.span
+        )
         own = {key: each.scores(run) for key, each in job.own.items()}  # type: ignore[arg-type]
         found.append(
             Tally.of(Replicates(fixed | arrays, job.yardsticks, job.advised[name]).during(job.span, own), metrics)
