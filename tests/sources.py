@@ -105,7 +105,7 @@ def sexes(spawning_time=0.0):
     return females, stock(0, spawning_time, mortality=0.45, mass_scale=0.7, recruits=females.numbers[:, 0])
 
 
-def ss3_report(folder, spawning_time=0.0, areas=1, seasons=1):
+def ss3_report(folder, spawning_time=0.0, seasons=1):
     both, ages = sexes(spawning_time), "0 1 2 3 4 5"
     females, catch = both[0], both[0].catch + both[1].catch
 
@@ -116,7 +116,7 @@ def ss3_report(folder, spawning_time=0.0, areas=1, seasons=1):
             for y, year in enumerate(YEARS)
         ]
 
-    settings = {"N_seasons": seasons, "Spawn_month": 1 + 12 * spawning_time, "N_areas": areas, "Max_age": 5}
+    settings = {"N_seasons": seasons, "Spawn_month": 1 + 12 * spawning_time, "N_areas": 1, "Max_age": 5}
     settings |= {"Start_year": YEARS[0], "End_year": YEARS[-1]}
     surveyed = both[0].surveyed.sum(axis=1) + both[1].surveyed.sum(axis=1)
     sections = {
@@ -147,12 +147,12 @@ def ss3_report(folder, spawning_time=0.0, areas=1, seasons=1):
             *by_sex("Asel2 2 {year} {sex}", lambda s: np.ones_like(s.mass)),
         ],
         "NUMBERS_AT_AGE": [
-            f"Area Morph Yr Beg/Mid Era {ages}",
-            *(f"1 {sex} 1999 B VIRG {_rows(s.numbers[0] / 0.8)}" for sex, s in enumerate(both, 1)),
-            *by_sex("1 {sex} {year} B TIME", lambda s: s.numbers),
+            f"Area Sex Morph Yr Beg/Mid Era {ages}",
+            *(f"1 {sex} {sex} 1999 B VIRG {_rows(s.numbers[0] / 0.8)}" for sex, s in enumerate(both, 1)),
+            *by_sex("1 {sex} {sex} {year} B TIME", lambda s: s.numbers),
         ],
         "CATCH_AT_AGE": [f"Area Fleet Type Morph Yr {ages}", *by_sex("1 1 dead {sex} {year}", lambda s: s.caught)],
-        "Natural_Mortality": [f"Area Bio_Pattern Morph Yr {ages}", *by_sex("1 1 {sex} {year}", lambda s: s.mortality)],
+        "Natural_Mortality": [f"Area Bio_Pattern Sex Yr {ages}", *by_sex("1 1 {sex} {year}", lambda s: s.mortality)],
     }
     text = "".join("\n".join([f"{name} report:1", *lines, "", ""]) for name, lines in sections.items())
     (path := folder / "Report.sso").write_text(f"#V3.30.22\n\n{text}")

@@ -29,23 +29,27 @@ class Group(eqx.Module):
     biology: dict[str, PyTree]
     gears: dict[str, dict[str, PyTree]]
 
-    def view(self, model: AgeStructuredModel) -> AgeStructuredModel:
-        """The model as it would be if all its fish were of this group."""
+    def view(self, model: AgeStructuredModel, change: Altered | None) -> AgeStructuredModel:
+        """The model as it would be if all its fish were of this group, after any `change`."""
+        usual = model if change is None else model.altered(change)
         if not (self.biology or self.gears):
-            return model
+            return usual
+        samplers = {(each.name, True): each for each in usual.fleets}
+        samplers |= {(each.sampler.name, False): each.sampler for each in usual.surveys}
 
-        def gear(sampler: Sampler, name: str) -> Sampler:
+        def gear(sampler: Sampler, name: str, of_fleet: bool) -> Sampler:
             own, given = sampler.selectivity, self.gears.get(name, {})
             if "curves" not in given:  # fish that grow less are selected less, and must not be scaled up again
-                own = replace(own, included=own.included * _scale(own, model))
+                own = replace(own, included=own.included * _scale(samplers[sampler.name, of_fleet].selectivity, usual))
             return replace(sampler, selectivity=replace(own, scale="none", **given))
 
-        fleets = tuple(gear(each, each.name) for each in model.fleets)
+        fleets = tuple(gear(each, each.name, True) for each in model.fleets)
         owners = (each.sampler.name if each.fleet is None else fleets[each.fleet].name for each in model.surveys)
         surveys = (
-            replace(each, sampler=gear(each.sampler, name)) for each, name in zip(model.surveys, owners, strict=True)
+            replace(each, sampler=gear(each.sampler, name, False)) for each, name in zip(model.surveys, owners, strict=True)
         )
-        return replace(model, biology=replace(model.biology, **self.biology), fleets=fleets, surveys=tuple(surveys))
+        own = replace(model, biology=replace(model.biology, **self.biology), fleets=fleets, surveys=tuple(surveys))
+        return own if change is None else own.altered(change)
 
 
 def _scale(selectivity: Selectivity, model: AgeStructuredModel) -> Float[Array, "year 1"]:
@@ -139,8 +143,7 @@ class Structure(Overlay):
         return Lengths(by_group[0].bounds, numbers[:, None, :, None], mass[:, None, :, None])
 
     def _views(self, model: AgeStructuredModel) -> list[AgeStructuredModel]:
-        views = [each.view(replace(model, structure=None)) for each in self.groups]
-        return views if self.change is None else [each.altered(self.change) for each in views]
+        return [each.view(replace(model, structure=None), self.change) for each in self.groups]
 
     def _by_year(self, model: AgeStructuredModel) -> ByYear:
         by_group = [each.schedules([each.select(fleet) for fleet in each.fleets]) for each in self._views(model)]

@@ -58,8 +58,8 @@ def _determine(draft: Draft) -> None:
                 continue
         draft.sections["future"]["parameter_uncertainty"] = Remarked("none", "until every fit is determined")
         draft.warn(
-            f"In '{name}' the data do not determine {fit.at_fault}, so doubt about the parameters is left out, and risks "
-            "will be too low. Fix one of them, and remove 'parameter_uncertainty: none'."
+            f"In '{name}' the data do not determine {fit.at_fault}, so doubt about the parameters is left out, and "
+            "risks will be too low. Fix one of them, and remove 'parameter_uncertainty: none'."
         )
         return
 

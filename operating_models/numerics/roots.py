@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 _TOLERANCE = 1e-13  # relative to the first bracket
+_ROUNDING = 1e-14  # of the function's fall over that bracket
 _MAX_STEPS = 100
 
 
@@ -19,10 +20,12 @@ def falling_root(function: Callable[[Scalar], Scalar], lower: Scalar, upper: Sca
     at_lower, at_upper = jax.lax.map(function, jnp.stack([lower, upper]))
     bracketed = (at_lower > 0) & (at_upper < 0)
     tolerance = _TOLERANCE * (upper - lower)
+    # The compiler may work out one value twice, with other rounding. So no sign that this could change is used.
+    nothing = _ROUNDING * jnp.nan_to_num(at_lower - at_upper, posinf=0)
 
     def unfinished(search: tuple[Array, ...]) -> Array:
         a, f_a, b, _, _, steps = search
-        return bracketed & (jnp.abs(b - a) > 2 * tolerance) & (f_a != 0) & (steps < _MAX_STEPS)
+        return bracketed & (jnp.abs(b - a) > 2 * tolerance) & (jnp.abs(f_a) > nothing) & (steps < _MAX_STEPS)
 
     def narrow(search: tuple[Array, ...]) -> tuple[Array, ...]:
         a, f_a, b, f_b, fraction, steps = search
@@ -40,5 +43,5 @@ def falling_root(function: Callable[[Scalar], Scalar], lower: Scalar, upper: Sca
 
     start: tuple[Array, ...] = (lower, at_lower, upper, at_upper, jnp.array(0.5), jnp.array(0))
     a, f_a, b, f_b, _, _ = jax.lax.while_loop(unfinished, narrow, start)
-    root = jnp.where(jnp.abs(f_a) < jnp.abs(f_b), a, b)
+    root = jnp.where(jnp.abs(f_a) <= jnp.maximum(jnp.abs(f_b), nothing), a, b)
     return jnp.where(bracketed, root, jnp.where(at_lower > 0, upper, lower))

@@ -53,7 +53,7 @@ def _excess(trials: Trials, shares: Iterable[float]) -> tuple[Values, float]:
 
 def _catch(trials: Trials, values: Values) -> float:
     scores = trials.scores[values]
-    return scores["mean_catch"][0] if scores else 0.0
+    return scores.get("mean_landings", scores["mean_catch"])[0] if scores else 0.0
 
 
 def _crossing(trials: Trials) -> Values | None:
@@ -158,7 +158,7 @@ def _why_not(problem: Problem, tried: list[tuple[Values, Scores]]) -> str:
 
 
 def _table(problem: Problem, rows: list[tuple[str, int, Values, Scores]]) -> pd.DataFrame:
-    metrics = dict.fromkeys([problem.metric, "mean_catch"])
+    metrics = dict.fromkeys([problem.metric, "mean_catch", *["mean_landings"] * problem.study.breakdown.landings])
     columns = ["stage", "seed", *(setting.key for setting in problem.settings)]
     columns += [name + suffix for name in metrics for suffix in ("", "_se")]
     return pd.DataFrame(

@@ -60,10 +60,10 @@ def test_an_assessment_is_taken_as_it_stands(tmp_path, write, settings):
         assert expected == pytest.approx(median * np.exp(outside.sigma**2 / 2), rel=1e-3)
 
 
-def test_two_sexes_are_pooled_and_the_import_runs_to_a_risk_table(tmp_path):
+def test_two_sexes_are_kept_and_the_import_runs_to_a_risk_table(tmp_path):
     model, notes = imported(tmp_path, sources.ss3_report)
     (females, males), fit = sources.sexes(), fitted(model)
-    assert "2 sexes or morphs are pooled" in notes
+    assert model.groups == ("female", "male")
     assert fit.history.spawning_biomass == pytest.approx(females.biomass)
     assert fit.history.catch == pytest.approx(females.catch + males.catch)
     assert estimates(fit)["survivors"][0] == pytest.approx(1)
@@ -89,10 +89,9 @@ def test_late_spawning_starts_the_model_at_age_1(tmp_path):
     assert pytest.approx(sources.sexes(0.5)[0].unfished, rel=0.01) == load(tmp_path / "new").spec.models["base"].K
 
 
-@pytest.mark.parametrize(("settings", "named"), [({"areas": 3}, "3 areas"), ({"seasons": 4}, "4 seasons")])
-def test_what_cannot_be_represented_is_refused_by_name(tmp_path, settings, named):
-    with pytest.raises(mse.InputError, match=f"Report.sso: the model has {named}"):
-        imported(tmp_path, sources.ss3_report, **settings)
+def test_seasons_that_are_not_one_year_are_refused(tmp_path):
+    with pytest.raises(mse.InputError, match=r"Report\.sso: the model's 4 seasons do not make up one year"):
+        imported(tmp_path, sources.ss3_report, seasons=4)
     assert not (tmp_path / "new").exists()
 
 
