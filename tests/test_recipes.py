@@ -17,7 +17,9 @@ def blocks(page, language, holding=""):
 
 
 def saved(folder, block):
-    (folder / "my_rules.py").write_text("\n".join(blocks("own-code", "python", "^class")))
+    (folder / "my_rules.py").write_text(
+        "\n".join(each for page in ("own-code", "controls") for each in blocks(page, "python", "^class"))
+    )
     models = "" if "reference_set" in block else "reference_set: {RC: 1}\n"
     (folder / "study.yaml").write_text(f"extends: wreckfish\n{models}{block}")
     return folder / "study.yaml"
@@ -30,6 +32,15 @@ OTHERS = [*blocks("metrics", "yaml"), *blocks("own-code", "yaml", "^metrics:"), 
 def test_each_recipe_passes_the_check(tmp_path):
     for block in [*RULES, *OTHERS, *blocks("futures", "yaml", "^models:.*\n.*lighter")]:
         assert len(mse.check(saved(tmp_path, block))), block
+
+
+@pytest.mark.parametrize("use", [mse.check, pytest.param(mse.run, marks=pytest.mark.slow)])
+def test_the_recipes_for_structure_and_controls(tmp_path, use, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = {"replicates": 4, "workers": 0, "report": False, "overwrite": True} if use is mse.run else {}
+    own = "procedures:\n  mine: {rule: my_rules.py:Emergency}\n"
+    for block in [*blocks("structure", "yaml"), *blocks("controls", "yaml"), own]:
+        assert len(use(saved(tmp_path, block.removeprefix("extends: wreckfish\n")), **settings)), block
 
 
 def test_the_life_history_model_passes_the_check(tmp_path):

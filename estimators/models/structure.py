@@ -46,7 +46,8 @@ class Group(eqx.Module):
         fleets = tuple(gear(each, each.name, True) for each in model.fleets)
         owners = (each.sampler.name if each.fleet is None else fleets[each.fleet].name for each in model.surveys)
         surveys = (
-            replace(each, sampler=gear(each.sampler, name, False)) for each, name in zip(model.surveys, owners, strict=True)
+            replace(each, sampler=gear(each.sampler, name, False))
+            for each, name in zip(model.surveys, owners, strict=True)
         )
         own = replace(model, biology=replace(model.biology, **self.biology), fleets=fleets, surveys=tuple(surveys))
         return own if change is None else own.altered(change)

@@ -96,7 +96,7 @@ def _note_shift(draft: Draft, base: Base) -> None:
     settled, unfished = base.figures["settled_biomass"], base.figures["unfished_biomass"]
     if abs(settled / unfished - 1) > _MOST_SHIFT:
         draft.warn(
-            f"K is the source's, {figure(unfished, 6)}. But the future has the last years' biology and mix of sexes, "
+            f"K is the source's, {figure(unfished, 6)}. But the future has the last years' biology, "
             f"under which an unfished stock settles at {figure(settled, 6)}, or {settled / unfished:.2f} of K. "
             "Remove 'baseline' to measure status from that, or change 'recent_years'."
         )

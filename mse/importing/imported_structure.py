@@ -11,7 +11,7 @@ from mse.importing.draft import Draft, filled, rounded
 from mse.scenario.data_files import Floats
 
 Axes = dict[str, list[str]]
-_DIGITS = 6  # as many as the source has
+_DIGITS = 8  # a few more than a source has
 _MOST_CELLS = 100  # of length
 
 

@@ -105,8 +105,14 @@ class Parts:
         rows = self.report.records("Natural_Mortality", r"(Area )?Bio_Pattern")
         found = np.full((self.years.size, self.seasons.size, len(self.morphs), self.ages), np.nan)
         kinds = [_kind(row) for row in self.morphs.values()]
+        listed = {_label(row, "Morph") for row in rows} if rows and "Morph" in rows[0].header else set()
+        morphs = [row.word("Morph") for row in self.morphs.values()]
         for row in rows:
-            own = [place for place, kind in enumerate(kinds) if kind == _kind(row)]
+            own = [
+                place
+                for place, (morph, kind) in enumerate(zip(morphs, kinds, strict=True))
+                if (morph == row.word("Morph") if morph in listed else kind == _kind(row))
+            ]
             if "Yr" not in row.header:
                 found[:, self.season_of(row), own] = row.by_age(self.ages)
             elif row.number("Yr") in self.years:

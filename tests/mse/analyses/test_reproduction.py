@@ -39,6 +39,7 @@ def test_wreckfish_with_its_projections_and_posterior():
     assert_reproduced(table, "F.*@.*", but=[*tails, "S6a1", "RC_post_median"])
 
 
+@pytest.mark.slow
 def test_redfish(tmp_path):
     table = mse.reproduce("redfish", out=tmp_path, workers=0, progress=False)
     assert (tmp_path / "reproduction.csv").read_text().startswith("run,quantity,published,computed,tolerance,verdict\n")
@@ -53,6 +54,7 @@ def test_rock_lobster():
     assert_reproduced(table, "msy|nll_index|nll_sr|B2004_over_K|B2014_over_B2004@.*", but=["Model2", "Model5"])
 
 
+@pytest.mark.slow
 def test_menhaden_in_both_modes_with_the_factor_of_two_reported():
     table = compared("menhaden", lambda run: run in ("BCII", "Bridge_II", "BCIII"))
     assert_reproduced(table, "nll_caa|nll_cal|nll_index|B_sp_2013_over_av_1990_2005")

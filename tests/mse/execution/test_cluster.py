@@ -95,6 +95,7 @@ def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
     assert_same(out, expected)
 
 
+@pytest.mark.slow
 def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
     (folder, expected), out, elsewhere = study, study[0] / "out", tmp_path_factory.mktemp("elsewhere")
     quiet = {"cwd": elsewhere, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

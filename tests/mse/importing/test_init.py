@@ -61,7 +61,7 @@ def test_an_assessment_is_taken_as_it_stands(tmp_path, write, settings):
 
 
 def test_two_sexes_are_kept_and_the_import_runs_to_a_risk_table(tmp_path):
-    model, notes = imported(tmp_path, sources.ss3_report)
+    model, _ = imported(tmp_path, sources.ss3_report)
     (females, males), fit = sources.sexes(), fitted(model)
     assert model.groups == ("female", "male")
     assert fit.history.spawning_biomass == pytest.approx(females.biomass)

@@ -61,7 +61,8 @@ TABLES = {
 PACKED = [
     f"ss3/{name}"
     for name in """ai-pacific-cod alaska-skate big-skate-2019 flathead-sole-2018-rerun growth-timevary pacific-hake-2018
-    petrale-sole shortfin-mako simple-with-discard sr-env-block tagging-mirrored-sel""".split()  # noqa: SIM905
+    petrale-sole shortfin-mako simple-with-discard sr-env-block tagging-mirrored-sel albacore-indian-ocean
+    northern-hake platoons swordfish-indian-ocean three-area-nomove two-morph-seas-areas""".split()  # noqa: SIM905
 ]
 OTHERS = ["ices/plaice", "ices/western-baltic-herring", "ices/flr-cod", "ices/flr-herring"]
 OTHERS += ["asap/plaice/ASAP_PLAICE_.dat", "asap/gb-yellowtail/GBYT.dat", "asap/gb-yellowtail/GBYT_000.rdat"]
@@ -176,6 +177,9 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
         assert rows["last_biomass"]["ours"] == pytest.approx(stated["ssb_last"], rel=0.02)
         assert rows["last_catch"]["ours"] == pytest.approx(stated["catch_last"], rel=0.02)
         assert rows["status"]["ours"] == pytest.approx(stated["ssb_last"] / stated["ssb_unfished"], rel=0.03)
+        assert rows["unfished_biomass"]["ours"] == pytest.approx(stated["ssb_unfished"], rel=0.02)
+        if rows["msy"]["source"] and source not in ("ss3/flathead-sole-2018-rerun", "ss3/sr-env-block"):
+            assert rows["msy"]["ours"] == pytest.approx(stated["msy"], rel=0.05)
 
     results = mse.run(tmp_path, out=tmp_path / "out", replicates=8, workers=0, report=False)
     assert np.isfinite(pd.read_csv(tmp_path / "out/risk.csv")[["value", "se"]]).all(axis=None)
@@ -197,3 +201,13 @@ def test_the_last_recruits_have_the_sources_cv(source, of_biomass, of_recruits, 
     assert base(source, tmp_path).draws.number_cvs[1] == pytest.approx(
         np.sqrt(of_recruits**2 - of_biomass**2), abs=0.01
     )
+
+
+def test_a_report_with_morphs_areas_and_seasons_keeps_them(tmp_path):
+    model = base("ss3/two-morph-seas-areas", tmp_path)
+    history, reported = fitted(model).history, pd.read_csv(tmp_path / "reported.csv")
+    assert [len(model.groups), len(model.areas), len(model.seasons)] == [4, 2, 2]
+    assert history.spawning_biomass[-1] == pytest.approx(11218.6, rel=1e-4)
+    assert history.catch == pytest.approx(reported["catch"].values, rel=1e-4)
+    assert history.stock.settled_biomass() == pytest.approx(98940, rel=2e-3)
+    assert "it is out by at most 0.00%" in " ".join((tmp_path / "assumptions.txt").read_text().split())
