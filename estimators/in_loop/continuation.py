@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from estimators.likelihoods.composition_likelihood import Composition
-from estimators.models.age_structured_model import AgeStructuredModel, Sampler
+from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.fitted_data import Sampler
 from estimators.models.model import Model
 from estimators.models.production_model import ProductionModel
 from estimators.models.recruitment_model import Residuals

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.likelihoods.comparison import Comparison
-from estimators.models.age_structured_model import AgeStructuredModel, FittedCatch, Survey
+from estimators.models.age_structured_model import AgeStructuredModel
+from estimators.models.fitted_data import FittedCatch, Survey
 from estimators.models.model import History
 from estimators.models.recruitment_model import Residuals
 from operating_models.biology.selectivity import Selected

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.priors import Prior
-from estimators.models.age_structured_model import Sampler
+from estimators.models.fitted_data import Sampler
 from estimators.models.imported_model import TabulatedModel
 from estimators.models.model import History, StateSpace
 from estimators.models.recruitment_model import Residuals

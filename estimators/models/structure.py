@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree, Scalar
 
-from estimators.models.age_structured_model import AgeStructuredModel, Overlay, Sampler
+from estimators.models.age_structured_model import AgeStructuredModel, Overlay
+from estimators.models.fitted_data import Sampler
 from estimators.models.model import History
 from operating_models.biology.change import Altered
 from operating_models.biology.selectivity import Selectivity

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Scalar
 
 from estimators.likelihoods.index_likelihood import Index
-from estimators.models.age_structured_model import FittedCatch, Sampler, Survey
+from estimators.models.fitted_data import FittedCatch, Sampler, Survey
 from mse.building.build_compositions import build_composition
 from mse.building.build_curves import build_curve
 from mse.building.build_indices import build_index

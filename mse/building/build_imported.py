@@ -10,7 +10,8 @@ from estimators.fitting.bootstrap import best_curves
 from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
 from estimators.likelihoods.composition_likelihood import Composition
-from estimators.models.age_structured_model import FittedCatch, Start
+from estimators.models.age_structured_model import Start
+from estimators.models.fitted_data import FittedCatch
 from estimators.models.imported_model import ALL_FLEETS, ImportedModel, replay
 from estimators.models.recruitment_model import Recruitment
 from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals, parented_years

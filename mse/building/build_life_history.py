@@ -10,7 +10,7 @@ from jaxtyping import Array
 from estimators.fitting.fit import Search
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
-from estimators.models.age_structured_model import Sampler
+from estimators.models.fitted_data import Sampler
 from estimators.models.parameters import Parameter, Vector, fill
 from estimators.models.recruitment_model import Recruitment, Residuals
 from estimators.models.simulated_model import PastFishing, SimulatedModel

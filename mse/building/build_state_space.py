@@ -8,7 +8,8 @@ from jaxtyping import Array, ArrayLike, PyTree, Scalar
 from estimators.fitting.curve_fits import LEAST_YEARS
 from estimators.fitting.fit import Search
 from estimators.likelihoods.index_likelihood import Index
-from estimators.models.age_structured_model import Sampler, Start, Survey
+from estimators.models.age_structured_model import Start
+from estimators.models.fitted_data import Sampler, Survey
 from estimators.models.recruitment_model import Recruitment
 from estimators.models.state_space_model import Counts, StateSpaceModel
 from mse.building.build_age_structured import build_recruitment, fishing_scale, following_residuals, parented_years

@@ -153,7 +153,8 @@ METRICS = {
 
 def _discarded(run: Replicates) -> np.ndarray:
     total = run.catch.sum(axis=0)
-    return np.divide(np.maximum(total - run.landings.sum(axis=0), 0), total, out=np.zeros_like(total), where=total > 0)
+    lost = total - run.landings.sum(axis=0)
+    return np.divide(lost, total, out=np.zeros_like(total), where=lost > 1e-9 * total)  # any less is rounding
 
 
 LANDINGS = {

@@ -243,7 +243,7 @@ def _show_measures(results: "Results", model: str) -> None:
         "\nrisk": table["prob3"].map(percent),
         "worst\nrisk": table.get("worst_prob3", table["prob3"]).map(percent),
         "\ngreen": table["p_green"].map(percent),
-        f"catch\n({results.mass})": table["mean_catch"].map(figure),
+        f"{results.name(results.benefit).lower()}\n({results.mass})": table[results.benefit].map(figure),
         "\nAAV": table["aav"].map(percent),
         "final B/K\n(5% point)": table.apply("{0.final_depletion:.2f} ({0.final_depletion_p05:.2f})".format, axis=1),
         "failed\nfits": table["p_fit_failed"].map(percent),

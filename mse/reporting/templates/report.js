@@ -1,8 +1,7 @@
 "use strict";
 // cells[period][metric][model][procedure] is [as written, value, standard error as written, shade].
-const { cells, meanings } = JSON.parse(document.getElementById("data").textContent);
+const { cells, meanings, benefit } = JSON.parse(document.getElementById("data").textContent);
 const WORST = 1;
-const CATCH = 1;
 const byId = (id) => document.getElementById(id);
 
 function fill(cell, [written, value, error, shade]) {
@@ -66,7 +65,7 @@ for (const id of ["decision", "robustness"]) {
     ({ metric }) => (byId(`${id}-meaning`).textContent = meanings[metric]),
     (cell, procedure, { metric, period }) => {
       fill(cell, cells[period][metric][cell.dataset.model][procedure]);
-      cell.querySelector("small span").textContent = cells[period][CATCH][cell.dataset.model][procedure][0];
+      cell.querySelector("small span").textContent = cells[period][benefit][cell.dataset.model][procedure][0];
     },
   );
 }

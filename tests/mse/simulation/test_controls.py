@@ -180,8 +180,15 @@ def test_the_store_the_table_and_the_report_keep_fleets_and_discards_apart(tmp_p
     )
     page = (tmp_path / "report.html").read_text()
     assert all(words in page for words in ("Catch: line", "Dead discards", "Landings (t)"))
+    assert "Beneath each value is the average yearly landings" in page
     grown = mse.run(sized, out=tmp_path, replicates=20, report=False, **HERE)
     assert_array_equal(grown.catch_by_fleet[:, :, :16], results.catch_by_fleet)
+
+
+def test_without_a_size_limit_nothing_is_discarded(tmp_path):
+    sized = study(effort(1, size_limit={"minimum": 36, "discard_mortality": 0.5}))
+    sized["procedures"]["free"] = effort(1)
+    assert mse.summary(mse.run(sized, out=tmp_path, report=False, **HERE)).discard_share["free"] == 0
 
 
 @pytest.mark.slow
