@@ -5,6 +5,8 @@ import os
 import jax
 
 jax.config.update("jax_enable_x64", True)
+# By default the first process to use a GPU claims three quarters of its memory, which starves the other workers.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def _add_flag(name: str, value: str) -> None:

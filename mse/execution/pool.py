@@ -3,12 +3,13 @@
 import pickle
 import queue
 import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import distributed
 from rich.console import Console
@@ -40,7 +41,18 @@ class Workers:
         description: str,
         kind: Callable[[Item], Hashable] = type,
     ) -> list[Result]:
-        """The result of `function` for each item, in order.
+        """The result of `function` for each item, in order. The arguments are those of `completed`."""
+        results = dict(self.completed(function, items, description, kind))
+        return [results[i] for i in range(len(items))]
+
+    def completed(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        description: str,
+        kind: Callable[[Item], Hashable] = type,
+    ) -> Iterator[tuple[int, Result]]:
+        """Each item's position and result, as they arrive. None is kept here.
 
         Items of one `kind` share compiled programs, so the first of each kind go first: workers then compile different
         programs and find each other's in the cache.
@@ -49,18 +61,19 @@ class Workers:
         console = Console(stderr=True)
         hidden = not self.progress or (self.transient and not console.is_terminal)
         with Progress(*columns, console=console, disable=hidden, transient=self.transient, refresh_per_second=2) as bar:
-            advance = partial(bar.advance, bar.add_task(description, total=len(items)))
-            if self.client is not None:
-                return self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))), advance)
-            results = []
-            for item in items:
-                results.append(worker.call(function, item))
-                advance()
-            return results
+            line = bar.add_task(description, total=len(items))
+            if self.client is None:
+                found = ((i, worker.call(function, item)) for i, item in enumerate(items))
+            else:
+                found = self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))))
+            with closing(found):
+                for each in found:
+                    yield each
+                    bar.advance(line)
 
     def _on_cluster(
-        self, client: distributed.Client, function: Callable, items: Sequence, order: list[int], advance: Callable
-    ) -> list:
+        self, client: distributed.Client, function: Callable, items: Sequence, order: list[int]
+    ) -> Generator[tuple[int, Any], None, None]:
         def task(pickled: bytes, expected: dict[str, str]) -> tuple[bool, object]:
             """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
             try:
@@ -69,7 +82,7 @@ class Workers:
                 return True, f"A worker cannot import fisheries-mse ({error}). Install it wherever workers run."
             return False, call_pickled(pickled, expected)
 
-        waiting, results = deque(enumerate(order)), list[object]([None] * len(items))
+        waiting = deque(enumerate(order))
         running: dict[distributed.Future, int] = {}
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
@@ -80,7 +93,9 @@ class Workers:
                 while waiting and len(running) < _AHEAD * max(threads, 1):
                     rank, i = waiting.popleft()
                     pickled = pickle.dumps((function, items[i]))
-                    future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
+                    with warnings.catch_warnings():  # a task with a large model is large, and no user can help it
+                        warnings.filterwarnings("ignore", "Sending large graph")
+                        future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
                     running[future] = i
                     future.add_done_callback(finished.put)
                 with suppress(queue.Empty):
@@ -88,14 +103,12 @@ class Workers:
                     fetch = fetcher.submit(_result, future)
                     while not wait([fetch], timeout=1).done:  # its worker may be lost, with no other to repeat it
                         self._threads(client)
-                    results[running.pop(future)] = fetch.result()
-                    advance()
+                    yield running.pop(future), fetch.result()
         finally:
             fetcher.shutdown(wait=False)
             with suppress(Exception):
                 for future in running:
                     future.release()
-        return results
 
     def _threads(self, client: distributed.Client) -> int:
         """How many there are, once lost local workers are replaced. A lost cluster is an error."""

@@ -101,7 +101,7 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
     groups = [list(cells) for _, cells in groupby(missing, lambda cell: (cell.model, cell.batch))]
     chains = study.spec.posterior.chains * (study.spec.future.parameter_uncertainty == "posterior")
     count = worker_count(workers, scheduler, max(len(groups), chains * len(truths)))
-    with working(count, scheduler, progress, staging.path.parent) as pool:
+    with working(count, scheduler, progress) as pool:
         preparation = prepare(study, pool)
         store = staging.begin(fit_records(study, preparation, pool))
         whole = {
@@ -113,7 +113,11 @@ def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress:
             )
             for cells in groups
         ]
-        pool.map(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind)
+        for _, unwritten in pool.completed(
+            Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind
+        ):
+            for each in unwritten:
+                store.write(*each)
 
 
 def _command(scenario: ScenarioLike, study: Study) -> str:

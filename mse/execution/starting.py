@@ -1,12 +1,10 @@
 """Start local workers, or connect to the user's and check them."""
 
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import distributed
 from dask.system import CPU_COUNT
@@ -43,14 +41,14 @@ def worker_count(asked: int | None, scheduler: Scheduler, tasks: int) -> int:
 
 
 @contextmanager
-def working(count: int, scheduler: Scheduler, progress: bool, folder: Path | None = None) -> Iterator[Workers]:
-    """The user's cluster, once its workers are known to be fit and to reach `folder`, or else `count` local ones."""
+def working(count: int, scheduler: Scheduler, progress: bool) -> Iterator[Workers]:
+    """The user's cluster, once its workers are known to be fit, or else `count` local ones."""
     check_cache()
     make_room()
     with ExitStack() as stack:
         if scheduler is not None:
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
-            _check_workers(client, folder, progress)
+            _check_workers(client, progress)
             yield Workers(progress, client)
         else:
             yield Workers(progress, *stack.enter_context(local_cluster(count))) if count else Workers(progress)
@@ -70,23 +68,19 @@ def _connect(address: str) -> distributed.Client:
         ) from None
 
 
-def _check_workers(client: distributed.Client, folder: Path | None, progress: bool) -> None:
-    def unfit(expected: dict[str, str], probe: str | None) -> str | None:
+def _check_workers(client: distributed.Client, progress: bool) -> None:
+    def unfit(expected: dict[str, str]) -> str | None:
         try:
             from mse.execution.worker import unfit
         except ImportError as error:
             return f"cannot import this version of fisheries-mse ({error}). Install it wherever workers run."
-        return unfit(expected, probe)
+        return unfit(expected)
 
     if not thread_count(client) and progress:
         print("Waiting for a worker to join the scheduler.", file=sys.stderr)
     while not thread_count(client):
         time.sleep(0.5)
-    with ExitStack() as stack:
-        probe = folder and stack.enter_context(tempfile.TemporaryDirectory(prefix=".probe-", dir=folder))
-        if folder and probe:
-            Path(probe).chmod(folder.stat().st_mode)  # workers may run as another user
-        # A worker that is lost just now is no fault in the cluster.
-        for address, problem in client.run(unfit, identity(), probe, on_error="return").items():
-            if problem and not isinstance(problem, OSError):
-                raise RunError(f"The worker at {address} {problem}")
+    # A worker that is lost just now is no fault in the cluster.
+    for address, problem in client.run(unfit, identity(), on_error="return").items():
+        if problem and not isinstance(problem, OSError):
+            raise RunError(f"The worker at {address} {problem}")

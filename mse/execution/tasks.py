@@ -1,9 +1,15 @@
 """One task of a run: simulate the missing cells of a batch, and store them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from mse.errors import RunError
 from mse.simulation.batches import Batch
 from mse.store.progress import Cell, Progress
+
+Unwritten = tuple[Cell, int, dict[str, np.ndarray]]  # the arguments of `Progress.write`
 
 
 @dataclass(frozen=True)
@@ -26,11 +32,23 @@ class Task:
             )
         return Task(store, parts)
 
-    def run(self) -> None:
-        """Simulate the cells, and write each to the store as it is finished."""
+    def run(self) -> list[Unwritten]:
+        """Simulate the cells, and write each to the store as it is finished.
+
+        Returns those that could not be written from here, for the client to write.
+        """
+        unwritten = []
+        for each in self._simulated():
+            try:
+                self.store.write(*each)
+            except (RunError, OSError):
+                unwritten.append(each)
+        return unwritten
+
+    def _simulated(self) -> Iterator[Unwritten]:
         for batch, cells in self.parts:
             conditioned = batch.condition()
             if cells[0].procedure is None:
-                self.store.write(cells[0], batch.first, batch.by_replicate(conditioned))
+                yield cells[0], batch.first, batch.by_replicate(conditioned)
             for name, arrays in batch.simulate(conditioned):
-                self.store.write(cells[0]._replace(procedure=self.store.procedures.index(name)), batch.first, arrays)
+                yield cells[0]._replace(procedure=self.store.procedures.index(name)), batch.first, arrays

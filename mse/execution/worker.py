@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 import psutil
@@ -38,26 +37,18 @@ def call_pickled(pickled: bytes, expected: dict[str, str]) -> object:
 
     The check is repeated here because a worker may join after the run has begun.
     """
-    if problem := unfit(expected, None):
+    if problem := unfit(expected):
         raise RunError(f"A worker {problem}")
     return call(*pickle.loads(pickled))
 
 
-def unfit(expected: dict[str, str], probe: str | None) -> str | None:
-    """Why this worker cannot take part, if it cannot. `probe` is a folder that the client has just made."""
+def unfit(expected: dict[str, str]) -> str | None:
+    """Why this worker cannot take part, if it cannot."""
     for name, version in identity().items():
         if version != expected.get(name):
             return (
                 f"has version {version} of {name}, and this process has {expected.get(name)}. Install the same "
                 "versions on every machine, and restart the workers."
-            )
-    if probe is not None:
-        try:
-            Path(probe, f"{os.getpid()}-{threading.get_ident()}").write_bytes(b"reached")
-        except OSError as error:
-            return (
-                f"cannot write to {Path(probe).parent} ({error.strerror}). Use --out to choose a folder that every "
-                "worker sees under the same path."
             )
     return None
 

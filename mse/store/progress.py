@@ -104,10 +104,7 @@ class Progress:
     def write(self, cell: Cell, first: int, arrays: dict[str, np.ndarray]) -> None:
         """Store replicates from `first` to the end of the cell, and then mark it."""
         if (read_attributes(self.path) or {}).get("run") != self.run:
-            raise RunError(
-                f"{self.path}: a worker cannot find this run's store. Put the output folder on a disk that every "
-                "worker sees under the same path, and do not move it during the run."
-            )
+            raise RunError(f"{self.path}: cannot find this run's store. Do not move the output folder during a run.")
         rows, written = slice(first - cell.batch * self.batch_size, self.wanted(cell)), {}
         for name, values in arrays.items():
             layout, file = chunking(self.path / name, self.run), self._chunk(cell, name)

@@ -28,6 +28,7 @@ STUDY = {
     "procedures": {"fixed": constant(200), "refit": SCHAEFER, "own": {"rule": "rule.py:Half"}},
 }
 CELLS = 4 * 2400 // 16
+BLIND = "import mse.store.progress as p; p.read_attributes = lambda path: None"  # as on a machine with another disk
 
 
 def wait_for(condition, process=None):
@@ -145,14 +146,20 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
             patch.setattr("mse.common.versions.code_digest", lambda *_, **__: "another")
             with pytest.raises(mse.RunError, match="Install the same versions"):
                 mse.run(folder / "study.yaml", out=folder / "refused", **remote)
-        own.run(
-            exec,
-            "import mse.execution.worker as w, pathlib; w.Path = lambda *parts: pathlib.Path('absent', *parts[1:])",
-            {},
-        )
-        with pytest.raises(mse.RunError, match="every worker sees"):
-            mse.run(folder / "study.yaml", out=folder / "refused", **remote)
         assert not (folder / "refused/results.zarr").exists()
+
+        own.run(exec, BLIND, {})
+        out = folder / "unshared"
+        process = client(stack, folder, "unshared", "--scheduler", address)
+        wait_for(lambda: len(marks(out)) > 20, process)
+        process.kill()
+        process.wait()
+        finished = {cell: file.stat().st_mtime_ns for cell, file in marks(out).items()}
+        assert len(finished) < CELLS
+        process = client(stack, folder, "unshared", "--scheduler", address)
+        assert process.communicate(timeout=300) and process.returncode == 0
+        assert all(marks(out)[cell].stat().st_mtime_ns == stamp for cell, stamp in finished.items())
+        assert_same(out, expected)
 
         own.close()
         with working(0, address, progress=False) as pool:
@@ -161,9 +168,20 @@ def test_an_outside_cluster(study, tmp_path_factory, monkeypatch):
                 pool.map(time.sleep, [5], "")
 
 
+def test_a_worker_that_cannot_see_the_store_sends_its_batches_back(tmp_path):
+    small = STUDY | {"procedures": {"fixed": constant(200)}}
+    options = {"report": False, "batch_size": 16, "progress": False}
+    with working(1, None, progress=False) as pool:
+        pool.client.run(exec, BLIND, {})
+        for replicates in (20, 40):
+            mse.run(small, out=tmp_path / "sent", scheduler=pool.client, replicates=replicates, **options)
+    assert_same(tmp_path / "sent", mse.run(small, out=tmp_path / "here", workers=0, replicates=40, **options))
+
+
 def test_a_local_cluster_listens_on_loopback_only_and_leaves_no_process():
     with working(1, None, progress=False) as pool:
         assert pool.map(os.getenv, ["PJRT_NPROC", "OMP_NUM_THREADS"], "") == ["1", "1"]
+        assert pool.map(os.getenv, ["XLA_PYTHON_CLIENT_PREALLOCATE"], "") == ["false"]
         processes = [psutil.Process(), psutil.Process(pool.local.processes[0].pid)]
         links = [link for process in processes for link in process.net_connections() if link.status == "LISTEN"]
         assert {link.laddr.ip for link in links} == {"127.0.0.1"}
