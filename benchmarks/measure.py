@@ -1,13 +1,15 @@
 """What the benchmarks share: CPU time on one core, and the cost of a whole command."""
 
 import csv
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -24,6 +26,15 @@ def use_one_core() -> None:
     threadpool_limits(1)  # as in the workers: idle BLAS threads spin, and would count as CPU time
     with suppress(AttributeError):
         psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
+
+
+@contextmanager
+def checkout(commit: str) -> Iterator[str]:
+    """A temporary folder with the project as it was at this commit."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parent.parent)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield folder
 
 
 def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:

@@ -4,15 +4,12 @@ The two take turns. Each runs once from an empty cache, and then several times f
 counts: noise only ever adds time.
 """
 
-import io
-import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
 from benchmarks.compare import CASES
-from benchmarks.measure import command_cost
+from benchmarks.measure import checkout, command_cost
 from benchmarks.workloads import write_scenario
 
 PASSES = 3
@@ -31,9 +28,7 @@ def measure(name: str, earlier: str, folder: Path) -> None:
 
 
 def main() -> None:
-    archive = subprocess.check_output(["git", "archive", sys.argv[1]], cwd=Path(__file__).parent.parent)
-    with tempfile.TemporaryDirectory() as earlier, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(earlier, filter="data")
+    with checkout(sys.argv[1]) as earlier:
         for name in sys.argv[2:] or (*CASES, *STOCKS):
             with tempfile.TemporaryDirectory() as folder:
                 measure(name, earlier, Path(folder))

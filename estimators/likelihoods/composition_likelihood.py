@@ -5,7 +5,7 @@ from dataclasses import replace
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float, Int, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
@@ -28,23 +28,32 @@ class Composition(eqx.Module):
     grouping: Float[Array, "cell class"]  # the share of each age or length cell that is recorded in each class
     weight: Scalar
     likelihood: str = eqx.field(static=True)
+    rows: Int[Array, "sample"] | None = None  # each sample's year, in place of a `pooling` that only picks years out
+    years: int = eqx.field(static=True, default=0)  # that those are from
 
     def streamlined(self) -> "Composition":
-        """The same likelihood, quicker for refits: None stands for a matrix that changes nothing, and its product is
-        spared.
-        """
-        idle = [key for key in ("pooling", "grouping") if np.array_equal(m := getattr(self, key), np.eye(len(m)))]
-        return replace(self, **dict.fromkeys(idle))  # type: ignore[arg-type]
+        """The same likelihood, quicker for refits, without products by matrices that only pick or change nothing."""
+        found, pooling = self, np.asarray(self.pooling)
+        if np.array_equal(self.grouping, np.eye(len(self.grouping))):
+            found = replace(found, grouping=None)  # type: ignore[arg-type]
+        if np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
+            picked = None if np.array_equal(rows, np.arange(years)) else rows
+            found = replace(found, pooling=None, rows=picked, years=years)  # type: ignore[arg-type]
+        return found
 
-    def compare(self, numbers: Float[Array, "year cell"]) -> Comparison:
-        """The samples beside the model's numbers by year and cell.
+    def compare(self, numbers: Float[Array, "year cell"], key: Float[Array, "age cell"] | None = None) -> Comparison:
+        """The samples beside the model's numbers by year and cell, or by year and age if a `key` gives their cells.
 
         Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample.
         """
-        grouped = numbers if self.grouping is None else numbers @ self.grouping
-        if self.pooling is not None:
+        if self.rows is not None:
+            numbers = jnp.concatenate([numbers[self.rows], numbers[self.years :]])
+        elif self.pooling is not None:
             pooled_years = self.pooling.shape[1]
-            grouped = jnp.concatenate([self.pooling @ grouped[:pooled_years], grouped[pooled_years:]])
+            numbers = jnp.concatenate([self.pooling @ numbers[:pooled_years], numbers[pooled_years:]])
+        if self.grouping is not None:
+            key = self.grouping if key is None else key @ self.grouping
+        grouped = numbers if key is None else numbers @ key
         grouped += TINY
         return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
 

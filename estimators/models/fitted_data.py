@@ -28,8 +28,8 @@ class Sampler(eqx.Module):
             found[f"age.{self.name}"] = self.ages.compare(exposed * selected.at_age)
         if self.lengths is not None and selected.at_length is not None:
             key = selected.at_length
-            sampled = exposed @ key[0] if len(key) == 1 else (exposed[..., None] * key).sum(axis=1)
-            found[f"length.{self.name}"] = self.lengths.compare(sampled)
+            sampled = (exposed, key[0]) if len(key) == 1 else ((exposed[..., None] * key).sum(axis=1),)
+            found[f"length.{self.name}"] = self.lengths.compare(*sampled)
         return found
 
 

@@ -13,12 +13,13 @@ from mse.errors import InputError, Problems, raise_all, suggest
 from mse.scenario.grids import Row, from_frame
 from mse.scenario.nodes import Node
 from mse.scenario.table import Table
-from mse.scenario.table_reader import BY_DRAW, BY_YEAR_OR_AGE, read_table, table_of
+from mse.scenario.table_reader import BY_DRAW, BY_MOVE, BY_YEAR_OR_AGE, read_table, table_of
 
 Floats = NDArray[np.float64]
 
 MOST_YEARS = 1000
 LEAST_INDEX_YEARS = 3
+_KEYS = {("draws", "numbers"): BY_DRAW, ("draws", "curves"): BY_DRAW, ("structure", "movement"): BY_MOVE}
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class DataFiles:
         """The table that the node names, or those of its rows that the node's `where` chooses."""
         file, sheet = node.at("file"), node.value.get("sheet")
         sheet = None if sheet is None or sheet.value is None else str(sheet.value)
-        keys = BY_DRAW if ".".join(node.keys).endswith((".draws.numbers", ".draws.curves")) else BY_YEAR_OR_AGE
+        keys = _KEYS.get(tuple(node.keys[-2:]), BY_YEAR_OR_AGE)
         key = (file.path(), sheet, keys) if file.frame is None else (id(file.frame), keys)
         if key not in self._tables:
             if file.frame is not None:

@@ -24,8 +24,9 @@ def _places(table: Table, axes: Axes) -> tuple[list[np.ndarray], list[int]]:
         unknown = {
             cell: row for row, cell in zip(table.rows[::-1], cells[::-1], strict=True) if plain(cell) not in known
         }
+        kind = "area" if column in ("from", "to") else column
         errors += [
-            table.error(row, f"the model has no {column} '{cell}'. {suggest(cell, names)}", column)
+            table.error(row, f"the model has no {kind} '{cell}'. {suggest(cell, names)}", column)
             for cell, row in unknown.items()
         ]
         places.append(np.array([known.get(plain(cell), 0) for cell in cells]))
@@ -76,13 +77,18 @@ def read_parts(table: Table, axes: Axes, years: Years, ages: Floats) -> Floats:
 
 
 def read_movement(table: Table, axes: Axes, ages: Floats) -> Floats:
-    """The `share` that moves, by each of the axes "season", "group", "from" and "to", and by age. NaN has no row."""
+    """The `share` that moves, by each of the axes "season", "group", "from" and "to", and by age. NaN has no row.
+
+    An axis without a column has a length of 1.
+    """
     if "year" in (written := [plain(cell) for cell in table.header.cells]):
         raise table.error(table.header, "movement is the same in every year. Remove the column of years.")
     vars(table := replace(table))["columns"] = written  # in other tables a column of seasons stands for the years
     for column in ("from", "to"):
         table.cells(column)
     places, sizes = _places(table, axes)
+    if "age" not in table.columns:
+        return _filled(table, places, sizes, ["share"])
     listed = np.array(table.keys("age")) - int(ages[0])
     for row in np.flatnonzero((listed < 0) | (listed >= ages.size))[:1]:
         raise table.error(table.rows[row], f"the model has ages {ages[0]:g} to {ages[-1]:g}. Give only those.", "age")

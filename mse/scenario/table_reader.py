@@ -14,6 +14,8 @@ Keys = tuple[str, ...]  # a header is known by having one of these columns, with
 BY_YEAR_OR_AGE: Keys = ("year", "first_year", "age")
 DRAW_LABELS: Keys = ("draw", "replicate", "iter", "iteration", "sim")
 BY_DRAW: Keys = ("age", "a", *DRAW_LABELS)  # "a" is a stock-recruit curve's slope
+BY_MOVE: Keys = ("share",)
+_SHOWN = {BY_DRAW: ("'draw'", "draw,age,numbers"), BY_MOVE: ("'share'", "from,to,share")}  # with an example
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
 _MOST_TITLES = 200  # rows above a header
 
@@ -43,7 +45,7 @@ def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) ->
 
     Titles above it and notes below the data are passed over.
     """
-    key, example = ("'draw'", "draw,age,numbers") if keys == BY_DRAW else ("'year' or 'age'", "year,catch")
+    key, example = _SHOWN.get(keys, ("'year' or 'age'", "year,catch"))
     if (table := _found(grids, keys)) is None:
         raise InputError(
             f"{source}: no header row has a {key} column. Start the table with a row of names, such as: {example}"
@@ -54,9 +56,8 @@ def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) ->
     if rows and _is_units(table, rows[0], keys):
         del rows[0]
     if not rows:
-        raise table.error(
-            table.header, f"there are no data below the header. Add a row for each {example.partition(',')[0]}."
-        )
+        each = "move" if keys == BY_MOVE else example.partition(",")[0]
+        raise table.error(table.header, f"there are no data below the header. Add a row for each {each}.")
     width = max(i + 1 for i, name in enumerate(table.columns) if name)
     if not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
         rows = [

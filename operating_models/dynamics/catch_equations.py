@@ -177,6 +177,8 @@ def _solve_baranov(
 
     Yield is concave in that scale, so the steps approach it from below.
     """
+    if len(catch) == 1:
+        return _solve_one_fleet(equation.natural_mortality, catch[0], selected_biomass[0], selectivity[0], cap)[None]
 
     def catch_per_rate(rates: ByFleet) -> ByFleet:
         return (selected_biomass * equation.exposure(total_fishing(rates, selectivity))).sum(axis=1)
@@ -191,6 +193,26 @@ def _solve_baranov(
     return jax.lax.while_loop(
         lambda search: search[1], improve, (jnp.zeros_like(catch), jnp.array(True), jnp.array(0))
     )[0]
+
+
+def _solve_one_fleet(mortality: ByAge, catch: Scalar, biomass: ByAge, selectivity: ByAge, cap: Scalar) -> Scalar:
+    """Newton's method on rate - catch / (catch per rate), which is nearly straight where the catch itself bends."""
+    top = cap / (selectivity.max() + TINY)
+
+    def improve(search: tuple[Scalar, Array, Array]) -> tuple[Scalar, Array, Array]:
+        last, _, passes = search
+        total = mortality + last * selectivity
+        survival, inverse = jnp.exp(-total), 1 / total
+        exposure = (1 - survival) * inverse
+        per_rate = (biomass * exposure).sum() + TINY
+        crowding = (biomass * selectivity * (exposure - survival) * inverse).sum() / per_rate
+        needed = catch / per_rate
+        slope = 1 - needed * crowding
+        rate = jnp.where(slope > 0, jnp.clip(last + (needed - last) / slope, 0, top), top)
+        return rate, (jnp.abs(rate - last) > 1e-7 * rate) & (passes < _MAX_PASSES), passes + 1
+
+    start = jnp.minimum(catch / (biomass.sum() + TINY), top)
+    return jax.lax.while_loop(lambda search: search[1], improve, (start, catch > 0, jnp.array(0)))[0]
 
 
 class SmoothBaranov(Baranov):

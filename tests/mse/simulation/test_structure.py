@@ -172,6 +172,13 @@ def test_movement_conserves_fish(rich):
     assert not np.allclose(after.sum(axis=2), state.numbers.sum(axis=2))
 
 
+def test_a_table_of_movement_without_ages_is_for_every_age(tmp_path):
+    (file := tmp_path / "moves.csv").write_text("from,to,share\nnorth,north,0.6\nnorth,south,0.4\n")
+    model = small.model(structure={"areas": ["north", "south"], "movement": {"file": str(file)}})
+    shares = load({"models": {"small": model}}).models["small"].template.structure.movement[0, 0]
+    assert_allclose(shares, np.broadcast_to(np.array([[0.6, 0.4], [0, 1]])[..., None], (2, 2, MASS.size)))
+
+
 def moves(**changes):
     rows = {"season": "late", "from": "north", "to": ["north", "south"], "age": 3, "share": [0.6, 0.4]}
     return {"file": pd.DataFrame(rows | changes)}
