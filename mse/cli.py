@@ -4,6 +4,7 @@ import atexit
 import gc
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -296,12 +297,12 @@ def run(
     from mse.reporting import terminal
 
     out = _folder(out, scenario)
+    show = partial(terminal.show_risk, with_cautions=False)  # they have come as notes
     try:
-        results = run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report)
+        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report, show=show)
     except KeyboardInterrupt:
         print("Stopped. Finished batches are kept: repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.show_risk(results, with_cautions=False)  # they have come as notes
     terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}" + (f". Open {out / 'report.html'}" * report))
 
 

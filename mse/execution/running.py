@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import sys
+from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
 
@@ -38,8 +39,12 @@ def run_scenario(
     overwrite: bool,
     report: bool,
     progress: bool = True,
+    show: Callable[[Results], None] = lambda results: None,
 ) -> Results:
-    """Do all of `mse.run`, whose arguments these are, and return the finished store as the report reads it."""
+    """Do all of `mse.run`, whose arguments these are, and return the finished store as the report reads it.
+
+    `show` is given that as soon as the tables are written, so that nobody need wait for the report's figures.
+    """
     study = checked(scenario, replicates, seed)[1]
     assert study is not None
     worker_count(workers, scheduler, 1)
@@ -85,8 +90,11 @@ def run_scenario(
             note(caution)
         remove_report(path.parent)  # it is of earlier results
         write_tables(results, path.parent)
-        if report:
-            write_report(results, path.parent)
+        try:
+            show(results)
+        finally:  # whoever reads the output may have closed it
+            if report:
+                write_report(results, path.parent)
     return results
 
 

@@ -13,13 +13,17 @@ from mse.errors import InputError, Problems, raise_all, suggest
 from mse.scenario.grids import Row, from_frame
 from mse.scenario.nodes import Node
 from mse.scenario.table import Table
-from mse.scenario.table_reader import BY_DRAW, BY_MOVE, BY_YEAR_OR_AGE, read_table, table_of
+from mse.scenario.table_reader import BY_DRAW, BY_MOVE, BY_YEAR_OR_AGE, Keys, read_table, table_of
 
 Floats = NDArray[np.float64]
 
 MOST_YEARS = 1000
 LEAST_INDEX_YEARS = 3
-_KEYS = {("draws", "numbers"): BY_DRAW, ("draws", "curves"): BY_DRAW, ("structure", "movement"): BY_MOVE}
+_KEYS: dict[tuple, Keys] = {
+    ("draws", "numbers"): BY_DRAW,
+    ("draws", "curves"): BY_DRAW,
+    ("structure", "movement"): BY_MOVE,
+}
 
 
 @dataclass(frozen=True)

@@ -207,8 +207,9 @@ def _solve_one_fleet(mortality: ByAge, catch: Scalar, biomass: ByAge, selectivit
         per_rate = (biomass * exposure).sum() + TINY
         crowding = (biomass * selectivity * (exposure - survival) * inverse).sum() / per_rate
         needed = catch / per_rate
-        slope = 1 - needed * crowding
-        rate = jnp.where(slope > 0, jnp.clip(last + (needed - last) / slope, 0, top), top)
+        # Where that is nearly flat, the step is Newton's on the catch, which is concave and so cannot be overshot.
+        slope = 1 - jnp.where(needed * crowding < 0.5, needed, last) * crowding
+        rate = jnp.clip(last + (needed - last) / jnp.maximum(slope, TINY), 0, top)
         return rate, (jnp.abs(rate - last) > 1e-7 * rate) & (passes < _MAX_PASSES), passes + 1
 
     start = jnp.minimum(catch / (biomass.sum() + TINY), top)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import mse
+from mse.building.loading import load
 from tests import small_stock as small
 from tests.small_stock import MASS, MATURITY, PAST_F, RECRUITS, SELECTIVITY, looped
 

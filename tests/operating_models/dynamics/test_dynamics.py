@@ -169,3 +169,15 @@ def test_f_at_spr_has_its_closed_form_under_flat_biology():
 def test_a_productive_stock_far_above_k_falls_back_to_k_and_no_further():
     stock = ProductionStock(*map(jnp.array, (1.4, K, 1.0, 0.9)))
     assert stock.harvest(jnp.array(2 * K), jnp.zeros(1)).survivors == pytest.approx(K)
+
+
+def test_baranovs_rate_is_found_whatever_the_selectivity_and_the_catch():
+    generator, size = np.random.default_rng(1), (50_000, 6)
+    mortality, selectivity = 10 ** generator.uniform(-2, 0.3, size), 10 ** generator.uniform(-5, 0, size)
+    biomass = selectivity * 10 ** generator.uniform(-3, 3, size)
+    rate = 10 ** generator.uniform(-4, np.log10(5), size[0]) / selectivity.max(axis=1)
+    total = mortality + rate[:, None] * selectivity
+    catch = rate * (biomass * -np.expm1(-total) / total).sum(axis=1)
+    solve = jax.vmap(lambda m, c, b, s: Baranov(m).rates(c[None], b[None], s[None], 5.0)[0])
+    assert np.allclose(solve(mortality, catch, biomass, selectivity), rate, rtol=1e-9, atol=0)
+    assert np.allclose(solve(mortality, 1e9 * catch, biomass, selectivity) * selectivity.max(axis=1), 5, rtol=1e-12)
