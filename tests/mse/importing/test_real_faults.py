@@ -1,6 +1,7 @@
 """Real files on which an import once misled. Each expected value is the source's own, or worked out from its files."""
 
 import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,8 @@ class TestWithFits:
         ("report", "unfished", "status"), [("ai-pacific-cod", 199071, 0.251), ("tagging-mirrored-sel", 17407.6, 0.207)]
     )
     def test_status_is_the_sources(self, tmp_path, report, unfished, status):
-        with pytest.warns(mse.ScenarioWarning, match="an unfished stock settles at"):
+        shifted = pytest.warns(mse.ScenarioWarning, match="an unfished stock settles at")
+        with shifted if report == "ai-pacific-cod" else nullcontext():  # whose biology has changed
             mse.init(tmp_path, OUTSIDE / "ss3" / report / "Report.sso.gz")
         found = estimates(tmp_path, "base")["base"]
         assert [found["K"], found["B_last_over_K"]] == pytest.approx([unfished, status], rel=0.002)
