@@ -14,6 +14,7 @@ from mse.building.loading import load
 from mse.common.cache import keep_compiled_programs
 from mse.execution.pool import Workers
 from mse.execution.preparing import prepare
+from mse.execution.size import batch_size
 from mse.planning.study import plan
 from mse.simulation.batches import batches
 from mse.simulation.loop import simulate
@@ -32,9 +33,9 @@ def loop(shape: tuple[int, ...] | None) -> Callable[[], object]:
     future = {"years": YEARS, "replicates": REPLICATES, "parameter_uncertainty": "none", "recruitment": {"sigma": 0.4}}
     scenario = {"extends": "wreckfish", "models": {"timed": model}, "reference_set": {"timed": 1}, "future": future}
     study = plan(load(scenario | {"procedures": {"quota": {"rule": "constant_catch", "catch": 106.6}}}))
-    (batch,) = batches(study, prepare(study, Workers(progress=False)), REPLICATES)
-    inputs = jax.device_put(batch.inputs(batch.condition())["quota"])
-    return lambda: jax.block_until_ready(simulate(*inputs))
+    whole = batches(study, prepare(study, Workers(progress=False)), min(batch_size(study), REPLICATES))
+    inputs = [jax.device_put(batch.inputs(batch.condition())["quota"]) for batch in whole]
+    return lambda: [jax.block_until_ready(simulate(*each)) for each in inputs]
 
 
 if __name__ == "__main__":

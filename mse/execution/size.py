@@ -18,7 +18,8 @@ BATCH_SIZE = 512
 MAX_BATCH_SIZE = 16_384
 _LARGE_BATCH_SIZE = 8192  # without refits, a small batch takes less time to simulate than to send and store
 _PRODUCTION_BATCH_SIZE = 2048
-_STRUCTURED_BATCH_SIZE = 128
+_STRUCTURED_BATCH_SIZE = 128  # each replicate has its own copy of large schedules
+_CACHED_PARTS = 1024  # groups x areas x seasons x replicates. Beyond this a year's arrays outgrow a processor's cache
 _REFIT_BATCH_SIZE = 128  # such a batch takes from seconds to minutes, which is the most that a kill can lose
 _MATRIX_BYTES = 200_000_000  # for a batch's BFGS matrices
 _SCORE_BYTES = 220  # for each replicate: the scores of quantiles in four periods, and room to sort one of them
@@ -35,8 +36,8 @@ def batch_size(study: Study) -> int:
     altered |= any(span for future in study.futures.values() for _, span in future.resample_years)
     if altered or any(each.code for each in study.procedures.values()):
         size = BATCH_SIZE
-    if any(model.groups for model in study.models.values()):  # each replicate has its own copy of large schedules
-        size = _STRUCTURED_BATCH_SIZE
+    if parts := max(len(each.groups) * len(each.areas) * len(each.seasons) for each in study.models.values()):
+        size = min(_STRUCTURED_BATCH_SIZE, 1 << max((_CACHED_PARTS // parts).bit_length() - 1, 4))
     elif any(each.controls for each in study.procedures.values()):
         size = BATCH_SIZE
     for model in refits:
