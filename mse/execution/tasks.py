@@ -1,5 +1,6 @@
 """One task of a run: simulate the missing cells of a batch, and store them."""
 
+import errno
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -41,7 +42,9 @@ class Task:
         for each in self._simulated():
             try:
                 self.store.write(*each)
-            except (RunError, OSError):
+            except (RunError, OSError) as error:
+                if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):  # the client's disk is the same one
+                    raise
                 unwritten.append(each)
         return unwritten
 
