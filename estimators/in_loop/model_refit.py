@@ -16,11 +16,12 @@ from estimators.in_loop.refit import Account, Found, Reading, Refit
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
-from estimators.models.parameters import Vector, fill, mapped, with_point
+from estimators.models.parameters import Vector, fill, mapped, settled, with_point
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.repetition import without_repeats
 
 
 class Memory(eqx.Module):
@@ -82,7 +83,7 @@ class ModelRefit(Refit):
         first, box = Memory(*jax.device_get(start)), Box.of(low, high, space.kinks)
         rugged = np.flatnonzero([kinks.size > 2 for kinks in space.kinks])
         arrays = fit.values, space.index, space.logarithmic, box, rugged, np.array(last_rates, int)
-        model = mapped(model, Composition, Composition.streamlined)
+        model = mapped(settled(model, fit.values, space.index), Composition, Composition.streamlined)
         rest = jax.device_get((*arrays, np.array(last_catches, float)))
         return ModelRefit(model, reading, first, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
 
@@ -94,7 +95,8 @@ class ModelRefit(Refit):
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
-            found = minimise(objective, self._started(memory, data), memory.inverse, self.box, self.rugged)
+            lean = without_repeats(objective, point)
+            found = minimise(lean, self._started(memory, data), memory.inverse, self.box, self.rugged)
             point, converged, account = found.point, found.converged, found.outcome
             kept = Memory(point, found.inverse, data.years_in_hand), replace(memory, inverse=self.first.inverse)
             memory = jax.tree.map(lambda good, bad: jnp.where(converged, good, bad), *kept)

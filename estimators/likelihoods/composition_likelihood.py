@@ -1,5 +1,6 @@
 """Likelihoods of age and length compositions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import equinox as eqx
@@ -9,7 +10,7 @@ from jaxtyping import Array, Float, Int, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
-from operating_models.numerics.elementary import TINY, log
+from operating_models.numerics.elementary import TINY, log, reciprocal, small_product
 
 
 class Composition(eqx.Module):
@@ -30,10 +31,11 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
     rows: Int[Array, "sample"] | None = None  # each sample's year, in place of a `pooling` that only picks years out
     years: int = eqx.field(static=True, default=0)  # that those are from
+    times: Callable[[Array, Array], Array] = eqx.field(static=True, default=jnp.matmul)
 
     def streamlined(self) -> "Composition":
         """The same likelihood, quicker for refits, without products by matrices that only pick or change nothing."""
-        found, pooling = self, np.asarray(self.pooling)
+        found, pooling = replace(self, times=small_product), np.asarray(self.pooling)
         if np.array_equal(self.grouping, np.eye(len(self.grouping))):
             found = replace(found, grouping=None)  # type: ignore[arg-type]
         if np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
@@ -50,12 +52,11 @@ class Composition(eqx.Module):
             numbers = jnp.concatenate([numbers[self.rows], numbers[self.years :]])
         elif self.pooling is not None:
             pooled_years = self.pooling.shape[1]
-            numbers = jnp.concatenate([self.pooling @ numbers[:pooled_years], numbers[pooled_years:]])
+            numbers = jnp.concatenate([self.times(self.pooling, numbers[:pooled_years]), numbers[pooled_years:]])
         if self.grouping is not None:
-            key = self.grouping if key is None else key @ self.grouping
-        grouped = numbers if key is None else numbers @ key
-        grouped += TINY
-        return self.beside(grouped / grouped.sum(axis=1, keepdims=True))
+            key = self.grouping if key is None else self.times(key, self.grouping)
+        grouped = (numbers if key is None else self.times(numbers, key)) + TINY
+        return self.beside(grouped * reciprocal(grouped.sum(axis=1, keepdims=True)))
 
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
         """The samples beside predicted proportions, by sample and class."""
@@ -69,10 +70,10 @@ class Composition(eqx.Module):
             sigma = jnp.sqrt((residuals**2).mean(where=used))
             return Comparison(self.weight * nll, sigma, observed, predicted, residuals)
         if self.likelihood == "sqrt":
-            errors, constant = jnp.sqrt(observed) - jnp.sqrt(predicted), jnp.zeros(())
+            errors, constant = (jnp.sqrt(observed) - jnp.sqrt(predicted)) * used, jnp.zeros(())
         else:
             errors, used = jnp.sqrt(observed) * (log_observed - log(predicted)), present
             constant = -log_observed.sum() / 2
-        sigma = jnp.sqrt((errors**2).mean(where=used) + LEAST_VARIANCE)
+        sigma = jnp.sqrt((errors**2).sum() / used.sum() + LEAST_VARIANCE)
         nll = used.sum() * (jnp.log(sigma) + 0.5) + constant
         return Comparison(self.weight * nll, sigma, observed, predicted, jnp.where(used, errors / sigma, jnp.nan))

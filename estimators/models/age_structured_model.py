@@ -226,7 +226,7 @@ class AgeStructuredModel(Model):
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
         fitted = self.fitted_catch
 
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, Year]:
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, tuple]:
             changing, multiplier, fishing = this
             stock = eqx.combine(changing, constant)
             state = stock.renew(survivors, multiplier)
@@ -236,13 +236,15 @@ class AgeStructuredModel(Model):
                 year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
             else:
                 year = stock.fish(state, fishing)
-            return year.survivors, year
+            return year.survivors, (state, year.rates)
 
         fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
         # Copying what never changes into every year would cost more than the years do.
         changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
         constant = jax.tree.map(lambda leaf: leaf[0], constant)
-        return jax.lax.scan(advance, first, (changing, multipliers, fishing))
+        final, fished = jax.lax.scan(advance, first, (changing, multipliers, fishing))
+        # Whatever the next year does not wait for is quicker done for all years at once.
+        return final, jax.vmap(lambda changing, *year: eqx.combine(changing, constant).fish(*year))(changing, *fished)
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

@@ -62,6 +62,16 @@ def fill(template: Tree, values: Float[Array, "parameter"] | Vector | Sequence[o
     )
 
 
+def settled(template: Tree, values: Vector, free: NDArray[np.intp]) -> Tree:
+    """The template with its value in each slot that has no `free` place, so that no derivative is taken there."""
+
+    def kept(slot: Slot) -> Slot | Vector:
+        places = slot.first + np.arange(slot.size or 1)
+        return slot if np.isin(places, free).any() else np.array(fill(slot, values))
+
+    return mapped(template, Slot, kept)
+
+
 def with_point(values: Array, free: Int[Array, "free"], logarithmic: Bool[Array, "free"], point: Array) -> Array:
     """Every parameter's natural value, with those at the places `free` taken from a point."""
     natural = jnp.where(logarithmic, jnp.exp(jnp.where(logarithmic, point, 0)), point)

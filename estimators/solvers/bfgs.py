@@ -5,6 +5,8 @@ Optimistix's BFGS takes neither bounds nor a first matrix. The objective is call
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -59,6 +61,7 @@ class _Descent(eqx.Module):
     gradient: Point
     outcome: PyTree  # whatever the caller wants back from the point
     inverse: Matrix  # of the Hessian
+    product: Point  # of that and the gradient
     trial: Point
     length: Scalar  # the share of the first trial along this line that is being tried
     jumping: Bool[Array, ""]  # the trial is the start, or across a corner, so it is accepted as it is
@@ -130,15 +133,17 @@ def _descend(
         falls = rise <= 1e-4 * slope + 1e-13 * jnp.maximum(jnp.abs(value), 100)
         usable = jnp.isfinite(value + gradient.sum())
 
-        def shorten() -> _Descent:
-            share = jnp.where(usable, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
-            length = jnp.where(search.jumping, 0, share * search.length)
-            changed = (search.point + share * move, length, search.steps + 1)
-            return eqx.tree_at(lambda old: (old.trial, old.length, old.steps), search, changed)
+        share = jnp.where(usable, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
+        length = jnp.where(search.jumping, 0, share * search.length)
+        shortened = replace(search, trial=search.point + share * move, length=length, steps=search.steps + 1)
 
-        return jax.lax.cond(
-            usable & (falls | search.jumping), lambda: _accept(search, value, gradient, outcome, box), shorten
-        )
+        # The matrix is changed in place, by nothing if the trial fails. To choose between two would copy it each time.
+        good = usable & (falls | search.jumping)
+        gradient = jnp.where(good, gradient, search.gradient)
+        inverse, product = _updated(search, gradient, good & ~search.jumping)
+        accepted = _accept(replace(search, inverse=inverse, product=product), value, gradient, outcome, box)
+        either = (replace(each, inverse=None) for each in (accepted, shortened))  # type: ignore[arg-type]
+        return replace(jax.tree.map(partial(jnp.where, good), *either), inverse=inverse)
 
     return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse, warm))
 
@@ -150,6 +155,7 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree
         gradient=jnp.zeros_like(start),
         outcome=jax.tree.map(jnp.zeros_like, jax.eval_shape(objective, start)[1]) if warm is None else warm,
         inverse=inverse,
+        product=jnp.zeros_like(start),
         trial=start,
         length=jnp.ones(()),
         jumping=jnp.array(True),
@@ -161,16 +167,15 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree
 
 
 def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, box: Box) -> _Descent:
-    """Move to the trial point, test for convergence, and propose the next."""
+    """Move to the trial point, whose matrix `search` has already. Test for convergence, and propose the next."""
     point = search.trial
-    inverse = _updated(search.inverse, point - search.point, gradient - search.gradient, ~search.jumping)
     lower, upper = box.piece(point)
     at_lower, at_upper = box.edges(point)
 
     def blocked(direction: Point) -> Array:
         return (at_lower & (direction < 0)) | (at_upper & (direction > 0))
 
-    direction, decrement = _direction(inverse, gradient, blocked)
+    direction, decrement = _direction(search.inverse, gradient, search.product, blocked)
     settled = jnp.abs(decrement) < TOLERANCE
 
     # A parameter that presses on a corner crosses it. If it presses back it stays, until the rest have settled.
@@ -190,7 +195,8 @@ def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, b
         value=value,
         gradient=gradient,
         outcome=outcome,
-        inverse=inverse,
+        inverse=search.inverse,
+        product=search.product,
         trial=jnp.where(crossing.any(), across, onward),
         length=jnp.ones(()),
         jumping=crossing.any(),
@@ -201,7 +207,9 @@ def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, b
     )
 
 
-def _direction(inverse: Matrix, gradient: Point, blocked: Callable[[Point], Array]) -> tuple[Point, Scalar]:
+def _direction(
+    inverse: Matrix, gradient: Point, product: Point, blocked: Callable[[Point], Array]
+) -> tuple[Point, Scalar]:
     """The Newton step with blocked parameters held, and g' H^-1 g with only those held that the gradient blocks."""
     pressing = blocked(-gradient)
     free_gradient = jnp.where(pressing, 0, gradient)
@@ -219,17 +227,29 @@ def _direction(inverse: Matrix, gradient: Point, blocked: Callable[[Point], Arra
         decrement = jnp.where(pressing[i], -(direction @ free_gradient), decrement)
         return factors.at[count].set(row / jnp.sqrt(row[i]), mode="drop"), direction, held, decrement
 
-    direction, factors = -(inverse @ free_gradient), jnp.zeros((min(gradient.size, _MOST_ELIMINATED), gradient.size))
+    def without(state: tuple[Array, Point]) -> tuple[Array, Point]:
+        left, direction = state
+        i = jnp.argmax(left)
+        return left.at[i].set(False), direction + inverse[i] * gradient[i]
+
+    direction = jax.lax.while_loop(lambda state: state[0].any(), without, (pressing, -product))[1]
+    factors = jnp.zeros((min(gradient.size, _MOST_ELIMINATED), gradient.size))
     first: tuple[Array, ...] = (factors, direction, jnp.zeros_like(pressing), -(direction @ free_gradient))
     _, direction, _, decrement = jax.lax.while_loop(lambda state: to_hold(state).any(), hold, first)
     return direction, decrement
 
 
-def _updated(inverse: Matrix, move: Point, change: Point, wanted: Array) -> Matrix:
-    """The BFGS update. Where the slope did not rise, the next step along this line is made longer instead."""
-    along, expected = change @ move, inverse @ change
+def _updated(search: _Descent, gradient: Point, wanted: Array) -> tuple[Matrix, Point]:
+    """The BFGS update for this gradient at the trial point, and its product with that gradient.
+
+    Where the slope did not rise, the next step along this line is made longer instead.
+    """
+    inverse, change = search.inverse, gradient - search.gradient
+    move, product = jnp.where(wanted, search.trial - search.point, 0), inverse @ gradient
+    along, expected = change @ move, product - search.product
     rose = along > 0
     scale = jnp.where(wanted & rose, 1 / along, 0)
     stretch = jnp.where(wanted & ~rose, 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), 0)
     other = ((1 + scale * (change @ expected)) * scale + stretch) * move / 2 - scale * expected
-    return inverse + jnp.outer(move, other) + jnp.outer(other, move)
+    product += move * (other @ gradient) + other * (move @ gradient)
+    return inverse + jnp.outer(move, other) + jnp.outer(other, move), product

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Scalar
 
 from operating_models.numerics.elementary import log, normal_cdf
 
+_FAR = 1e30  # a length that no fish comes near
 _VECTOR = 8  # values that a processor takes at once. A row that does not fill its last vector takes twice as long
 
 
@@ -57,8 +58,8 @@ class LengthGrid(eqx.Module):
 
     def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
         """The share of each age in each cell."""
-        below = erfc(self._above(mean_lengths, self.edges) / jnp.sqrt(2.0)) / 2
-        return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
+        edges = jnp.pad(self.edges, 1, constant_values=(-_FAR, _FAR))
+        return jnp.diff(erfc(self._above(mean_lengths, edges) * 0.5**0.5) / 2, axis=-1)
 
     def mean(
         self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]

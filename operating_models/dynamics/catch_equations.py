@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.numerics.elementary import TINY, greater
+from operating_models.numerics.elementary import TINY, greater, lesser, reciprocal
 
 _MAX_PASSES = 500
+_LAST_STEP = 1e-4  # of a rate. Newton's method squares that error, and the step that gives derivatives does so again
 
 ByAge = Float[Array, "age"]
 ByFleet = Float[Array, "fleet"]
@@ -83,6 +84,8 @@ class CatchEquation(eqx.Module):
 
 def capped(rates: ByFleet, selectivity: ByFleetAndAge, cap: Scalar) -> ByFleet:
     """The fleets' rates, all scaled down alike if F would otherwise pass `cap`."""
+    if len(rates) == 1:
+        return lesser(rates, cap / (selectivity.max() + TINY))
     return rates * (cap / greater(highest_fishing(rates, selectivity), cap))
 
 
@@ -146,7 +149,7 @@ class Baranov(CatchEquation):
         return -jnp.log(1 - proportion + TINY)
 
     def exposure(self, fishing: ByAge) -> ByAge:
-        return (1 - self.survival(fishing)) / (self.natural_mortality + fishing)
+        return (1 - self.survival(fishing)) * reciprocal(self.natural_mortality + fishing)
 
     def present(self, fishing: ByAge, timing: float) -> ByAge:
         return jnp.exp(-(self.natural_mortality + fishing) * timing)
@@ -159,15 +162,24 @@ class Baranov(CatchEquation):
     ) -> ByFleet:
         solved = _solve_baranov(*jax.lax.stop_gradient((self, catch, selected_biomass, selectivity, cap)))
         # One more Newton step changes nothing, but its derivatives are those of the solution.
-        fishing = total_fishing(solved, selectivity)
-        exposure, slope = jax.jvp(self.exposure, (fishing,), (jnp.ones_like(fishing),))
-        per_rate = (selected_biomass * exposure).sum(axis=1)
+        total = self.natural_mortality + total_fishing(solved, selectivity)
+        exposure, slope = _exposure_and_slope(fixed := jax.lax.stop_gradient(total))
+        per_rate = (selected_biomass * (exposure + slope * (total - fixed))).sum(axis=1)
         crowding = ((selected_biomass * slope)[:, None] * selectivity).sum(axis=-1)
         jacobian = jax.lax.stop_gradient(jnp.diag(per_rate + TINY) + solved[:, None] * crowding)
         missing = catch - solved * per_rate
-        step = missing / jacobian[0] if len(catch) == 1 else jnp.linalg.solve(jacobian, missing)
-        at_cap = fishing.max() >= cap * (1 - 1e-12)
-        return capped(jnp.where(at_cap, catch / (per_rate + TINY), solved + step), selectivity, cap)
+        if len(catch) == 1:
+            return capped(solved + missing * reciprocal(greater(jacobian[0], TINY)), selectivity, cap)
+        at_cap = highest_fishing(solved, selectivity) >= cap * (1 - 1e-12)
+        rates = jnp.where(at_cap, catch / (per_rate + TINY), solved + jnp.linalg.solve(jacobian, missing))
+        return capped(rates, selectivity, cap)
+
+
+def _exposure_and_slope(total: ByAge) -> tuple[ByAge, ByAge]:
+    """(1 - exp(-Z)) / Z, and its derivative, at this `total` mortality Z."""
+    survival, inverse = jnp.exp(-total), 1 / total
+    exposure = (1 - survival) * inverse
+    return exposure, (survival - exposure) * inverse
 
 
 def _solve_baranov(
@@ -199,21 +211,23 @@ def _solve_one_fleet(mortality: ByAge, catch: Scalar, biomass: ByAge, selectivit
     """Newton's method on rate - catch / (catch per rate), which is nearly straight where the catch itself bends."""
     top = cap / (selectivity.max() + TINY)
 
-    def improve(search: tuple[Scalar, Array, Array]) -> tuple[Scalar, Array, Array]:
-        last, _, passes = search
-        total = mortality + last * selectivity
-        survival, inverse = jnp.exp(-total), 1 / total
-        exposure = (1 - survival) * inverse
+    def stepped(last: Scalar, total: ByAge) -> Scalar:
+        exposure, change = _exposure_and_slope(total)
         per_rate = (biomass * exposure).sum() + TINY
-        crowding = (biomass * selectivity * (exposure - survival) * inverse).sum() / per_rate
+        crowding = -(biomass * (selectivity * change)).sum() / per_rate
         needed = catch / per_rate
         # Where that is nearly flat, the step is Newton's on the catch, which is concave and so cannot be overshot.
         slope = 1 - jnp.where(needed * crowding < 0.5, needed, last) * crowding
-        rate = jnp.clip(last + (needed - last) / jnp.maximum(slope, TINY), 0, top)
-        return rate, (jnp.abs(rate - last) > 1e-7 * rate) & (passes < _MAX_PASSES), passes + 1
+        return jnp.clip(last + (needed - last) / jnp.maximum(slope, TINY), 0, top)
 
-    start = jnp.minimum(catch / (biomass.sum() + TINY), top)
-    return jax.lax.while_loop(lambda search: search[1], improve, (start, catch > 0, jnp.array(0)))[0]
+    def improve(search: tuple[Scalar, Array, Array]) -> tuple[Scalar, Array, Array]:
+        last, _, passes = search
+        rate = stepped(last, mortality + last * selectivity)
+        return rate, (jnp.abs(rate - last) > _LAST_STEP * rate) & (passes < _MAX_PASSES), passes + 1
+
+    # The first step is from no fishing, so its exponentials are the same in every year.
+    start = stepped(jnp.zeros(()), mortality), catch > 0, jnp.array(0)
+    return jax.lax.while_loop(lambda search: search[1], improve, start)[0]
 
 
 class SmoothBaranov(Baranov):

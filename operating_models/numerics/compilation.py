@@ -20,6 +20,7 @@ _FAST: Options = (
     ("xla_cpu_experimental_ynn_fusion_type", ""),
     ("xla_disable_hlo_passes", "tree_reduction_rewriter"),
     ("xla_cpu_prefer_vector_width", 512),
+    ("xla_cpu_multi_thread_eigen", False),
 )
 _QUICK: Options = (*_FAST, ("xla_backend_optimization_level", 1))
 _NOT_TRACING = get_opaque_trace_state()

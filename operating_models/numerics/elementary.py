@@ -4,7 +4,7 @@ Its own logarithm calls the C library for each value, and its erfc makes several
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,9 @@ _MANTISSA_BITS = 52
 _TERMS = 10
 _REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
 _DEGREE = 36
+_NARROW = 32
+
+Elementary = Callable[[Array], Array]
 
 
 @jax.custom_jvp
@@ -31,6 +34,17 @@ def reciprocal(x: ArrayLike) -> Array:
 
 
 reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
+
+
+def _with_slope(slope: Elementary) -> Callable[[Elementary], Elementary]:
+    """Give a function this derivative, and trace it once for each shape, so that its calls are seen to be alike."""
+
+    def decorated(function: Elementary) -> Elementary:
+        sloped = jax.custom_jvp(function)
+        sloped.defjvps(lambda tangent, _, x: tangent * slope(x))
+        return quick_jit(sloped)
+
+    return decorated
 
 
 def lesser(a: ArrayLike, b: ArrayLike) -> Array:
@@ -46,8 +60,7 @@ def greater(a: ArrayLike, b: ArrayLike) -> Array:
     return jnp.where(jnp.greater(b, a), b, a)
 
 
-@jax.custom_jvp
-@quick_jit
+@_with_slope(reciprocal)
 def log(x: ArrayLike) -> Array:
     """The natural logarithm, within a unit in the last place.
 
@@ -66,9 +79,6 @@ def log(x: ArrayLike) -> Array:
     return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
-log.defjvps(lambda tangent, _, x: tangent * reciprocal(x))
-
-
 def _power_series() -> list[float]:
     """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1, from Chebyshev's. Its terms are small, so their sum is stable."""
     count = 4 * _DEGREE
@@ -83,8 +93,7 @@ def _power_series() -> list[float]:
 _SERIES = _power_series()
 
 
-@jax.custom_jvp
-@quick_jit
+@_with_slope(lambda z: jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
 def normal_cdf(z: ArrayLike) -> Array:
     """The standard normal distribution function.
 
@@ -98,7 +107,21 @@ def normal_cdf(z: ArrayLike) -> Array:
     return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)
 
 
-normal_cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+@jax.custom_vjp
+def small_product(a: Array, b: Array) -> Array:
+    """The product of two matrices, for when they are tens of values wide. It has reverse derivatives only.
+
+    XLA writes its own quick loops for a narrow product with nothing transposed. For any other it calls a library, whose
+    setting up takes several times as long as the arithmetic.
+    """
+    strips = [b] if len(a) <= _NARROW else jnp.split(b, np.arange(_NARROW, b.shape[1], _NARROW), axis=1)
+    return jnp.concatenate([a @ strip for strip in strips], axis=1)
+
+
+small_product.defvjp(
+    lambda a, b: (small_product(a, b), (a, b)),
+    lambda given, slope: (small_product(slope, given[1].T), small_product(given[0].T, slope)),
+)
 
 
 def along_ages(factor: Array, like: Array) -> Array:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from operating_models.numerics.elementary import greater, lesser, log, normal_cdf, reciprocal
+from operating_models.numerics.elementary import greater, lesser, log, normal_cdf, reciprocal, small_product
 
 
 def test_the_logarithm_is_within_a_unit_in_the_last_place():
@@ -32,3 +32,13 @@ def test_the_reciprocal_has_derivatives_of_every_order():
 def test_the_lesser_and_the_greater_keep_a_missing_first_value():
     values = np.array([1, 3, np.nan])
     np.testing.assert_equal(np.array([lesser(values, 2), greater(values, 2)]), [[1, 2, np.nan], [2, 3, np.nan]])
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(5, 70), (40, 32), (40, 70)])
+def test_a_small_product_and_its_derivatives(rows, columns):
+    a, b, weights = (
+        np.random.default_rng(0).normal(size=size) for size in ((rows, 35), (35, columns), (rows, columns))
+    )
+    value, back = jax.vjp(small_product, a, b)
+    for found, expected in zip((value, *back(weights)), (a @ b, weights @ b.T, a.T @ weights), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
