@@ -1,6 +1,5 @@
 """Likelihoods of age and length compositions."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import equinox as eqx
@@ -31,11 +30,11 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
     rows: Int[Array, "sample"] | None = None  # each sample's year, in place of a `pooling` that only picks years out
     years: int = eqx.field(static=True, default=0)  # that those are from
-    times: Callable[[Array, Array], Array] = eqx.field(static=True, default=jnp.matmul)
+    refitted: bool = eqx.field(static=True, default=False)  # so it needs only first derivatives, in reverse
 
     def streamlined(self) -> "Composition":
         """The same likelihood, quicker for refits, without products by matrices that only pick or change nothing."""
-        found, pooling = replace(self, times=small_product), np.asarray(self.pooling)
+        found, pooling = replace(self, refitted=True), np.asarray(self.pooling)
         if np.array_equal(self.grouping, np.eye(len(self.grouping))):
             found = replace(found, grouping=None)  # type: ignore[arg-type]
         if np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
@@ -48,14 +47,15 @@ class Composition(eqx.Module):
 
         Years beyond `pooling`, which a refit adds, have a sample each. One of all zeros is no sample.
         """
+        times = small_product if self.refitted else jnp.matmul
         if self.rows is not None:
             numbers = jnp.concatenate([numbers[self.rows], numbers[self.years :]])
         elif self.pooling is not None:
             pooled_years = self.pooling.shape[1]
-            numbers = jnp.concatenate([self.times(self.pooling, numbers[:pooled_years]), numbers[pooled_years:]])
+            numbers = jnp.concatenate([times(self.pooling, numbers[:pooled_years]), numbers[pooled_years:]])
         if self.grouping is not None:
-            key = self.grouping if key is None else self.times(key, self.grouping)
-        grouped = (numbers if key is None else self.times(numbers, key)) + TINY
+            key = self.grouping if key is None else times(key, self.grouping)
+        grouped = (numbers if key is None else times(numbers, key)) + TINY
         return self.beside(grouped * reciprocal(grouped.sum(axis=1, keepdims=True)))
 
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
