@@ -1,6 +1,7 @@
 """The errors and warnings that users are meant to read."""
 
 import difflib
+import errno
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -115,3 +116,8 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     if found := nearest(name, choices):
         return f"Did you mean '{found}'?"
     return f"Use one of: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def is_full_disk(error: Exception) -> bool:
+    """Whether the error is for lack of room on a disk, or in the user's share of one."""
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)

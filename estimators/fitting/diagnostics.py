@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -24,7 +25,7 @@ _PROFILE_RISE = 4.0
 _PROFILE_STEPS = 16  # on each side
 
 
-@quick_jit
+@partial(quick_jit, once=True)
 def _comparisons(values: Array, template: Model) -> dict[str, Comparison]:
     return fill(template, values).run()[1]
 

@@ -26,7 +26,7 @@ _SAME_MODE = 0.05  # optima whose last biomass is within this on a log scale are
 _RIVAL_NLL = 10  # a mode further than this above the best is not worth reporting
 _MOST_NAMED = 8
 _AT_FAULT = 0.05  # of the largest share that any parameter has in the directions in which -lnL is flat
-_highest_f = quick_jit(lambda stock: stock.highest_f())
+_highest_f = quick_jit(lambda stock: stock.highest_f(), once=True)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The quantities reported from a model, for any number of parameter vectors, and their CVs by the delta method."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -131,7 +133,7 @@ def summary(fit: Fit, ratios: tuple[float, ...] = ()) -> tuple[Estimates, dict[s
     }
 
 
-@quick_jit
+@partial(quick_jit, once=True)
 def _lasting(stock: Stock) -> dict[str, Scalar]:
     reference = stock.reference_points()
     found = {"unfished_biomass": reference.unfished_biomass, "settled_biomass": stock.settled_biomass()}

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
-from operating_models.numerics.elementary import TINY, log, reciprocal, small_product
+from operating_models.numerics.elementary import TINY, in_whole_vectors, log, reciprocal, small_product
 
 
 class Composition(eqx.Module):
@@ -55,13 +55,17 @@ class Composition(eqx.Module):
             numbers = jnp.concatenate([times(self.pooling, numbers[:pooled_years]), numbers[pooled_years:]])
         if self.grouping is not None:
             key = self.grouping if key is None else times(key, self.grouping)
+        if self.refitted and key is not None:
+            key = in_whole_vectors(key)
         grouped = (numbers if key is None else times(numbers, key)) + TINY
         return self.beside(grouped * reciprocal(grouped.sum(axis=1, keepdims=True)))
 
     def beside(self, predicted: Float[Array, "sample class"]) -> Comparison:
         """The samples beside predicted proportions, by sample and class."""
-        observed, present = self.proportions, self.proportions > 0
-        used = jnp.broadcast_to(present.any(axis=1, keepdims=True), present.shape)
+        classes, columns = self.proportions.shape[1], predicted.shape[1]  # a refit's have some to spare
+        observed = jnp.pad(self.proportions, ((0, 0), (0, columns - classes)))
+        present = observed > 0
+        used = present.any(axis=1, keepdims=True) & (jnp.arange(columns) < classes)
         log_observed = log(jnp.where(present, observed, 1))
         if self.likelihood == "multinomial":
             sizes = self.sample_sizes[:, None]

@@ -1,6 +1,5 @@
 """Run a study: find what its store lacks, simulate that, and score the whole."""
 
-import errno
 import os
 import re
 import sys
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from mse.building.loading import ScenarioLike
 from mse.common.output import default_folder, make_folder
-from mse.errors import InputError, RunError, note
+from mse.errors import InputError, RunError, is_full_disk, note
 from mse.execution import size
 from mse.execution.preparing import fit_records, prepare
 from mse.execution.starting import Scheduler, worker_count, working
@@ -80,7 +79,7 @@ def run_scenario(
                 f"The workers could not be reached ({error}). Repeat the command: finished batches are kept."
             ) from error
         except OSError as error:
-            cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Put that right"
+            cure = "Free some space" if is_full_disk(error) else "Put that right"
             raise RunError(
                 f"{path}: cannot be written ({error.strerror or error}). {cure} and repeat the command: finished "
                 "batches are kept."

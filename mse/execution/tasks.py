@@ -1,12 +1,11 @@
 """One task of a run: simulate the missing cells of a batch, and store them."""
 
-import errno
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.errors import RunError
+from mse.errors import RunError, is_full_disk
 from mse.simulation.batches import Batch
 from mse.store.progress import Cell, Progress
 
@@ -43,7 +42,7 @@ class Task:
             try:
                 self.store.write(*each)
             except (RunError, OSError) as error:
-                if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):  # the client's disk is the same one
+                if is_full_disk(error):  # the client's disk is the same one
                     raise
                 unwritten.append(each)
         return unwritten

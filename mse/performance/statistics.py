@@ -3,6 +3,8 @@
 Each operating model is a stratum: its replicates share its weight equally, and are independent of the others'.
 """
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,8 +76,12 @@ def weighted_quantiles(ordered: list[Floats], weights: Floats, levels: list[floa
 
 def quantiles_by_column(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
     """Quantiles by level and column, with a weight for each row. NaN sorts last and is given no weight."""
-    columns, found = np.ascontiguousarray(values.T), []
-    for column, order in zip(columns, columns.argsort(axis=1), strict=True):
+
+    def quantiles(column: Floats) -> Floats:
+        order = column.argsort()
         cumulative = np.cumsum(weights[order[: column.size - np.isnan(column).sum() or None]])
-        found.append(column[order[np.searchsorted(cumulative, (np.array(levels) - _ROUNDING) * cumulative[-1])]])
-    return np.array(found).T
+        return column[order[np.searchsorted(cumulative, (np.array(levels) - _ROUNDING) * cumulative[-1])]]
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:  # NumPy's sorting lets the others run
+        found = list(threads.map(quantiles, np.ascontiguousarray(values.T)))
+    return np.reshape(found, (-1, len(levels))).T

@@ -78,9 +78,15 @@ def _sampled(results: Results, procedure: int, members: dict[int, float]) -> tup
         "catch": catch,
         "fishing": fishing,
     }
-    bands = {name: _band(years, each, weights) for name, each in (values | {"over_target": over_target}).items()}
+    bands, past = {}, shared.sum()
+    for name, each in (values | {"over_target": over_target}).items():
+        if ("past", name, *members) not in results.kept:  # which is the same under every procedure
+            results.kept["past", name, *members] = quantiles_by_column(each[:, :past], weights, LEVELS)
+        coming = quantiles_by_column(each[:, past:], weights, LEVELS)
+        quantiles = np.hstack([results.kept["past", name, *members], coming])
+        bands[name] = Band(years, quantiles, each[_picked(weights, _SINGLE_REPLICATES)])
     if "estimated_spawning_biomass" in data and data["assessed"].values[procedure].any():
-        ratios = read("estimated_spawning_biomass", procedure) / np.maximum(biomass[:, shared.sum() :], 1e-100)
+        ratios = read("estimated_spawning_biomass", procedure) / np.maximum(biomass[:, past:], 1e-100)
         if (due := np.isfinite(ratios).any(axis=0)).any():
             bands["estimates"] = _band(data["year"].values[due], ratios[:, due], weights)
     rows = _picked(weights, _CLOUD)

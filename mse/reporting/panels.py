@@ -19,6 +19,7 @@ from mse.reporting.results import Results
 KOBE = {"Healthy": "#009E73", "Overfishing": "#E69F00", "Overfished": "#F0E442", "Both": "#B2400A"}
 _SIZE = 3.3, 2.5  # inches
 _MARGINS = 0.72, 0.22, 0.48, 0.16  # left, right, bottom and top
+_LABELS = 0.29, 0.54  # from the axes to the labels below them and beside them
 _TITLE, _LEGEND = 0.42, 0.3
 _RULE: dict = {"color": "0.15", "linewidth": 0.9, "linestyle": "--"}
 
@@ -189,6 +190,9 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
         corner = np.array([column * _SIZE[0] + left, (rows - 1 - row) * height + bottom])
         size = np.array([_SIZE[0] - left - right, _SIZE[1] - bottom - top])
         panels.append(drawn.add_axes((*(corner / whole), *(size / whole))))
+        # A label with no place of its own has every tick measured twice more.
+        panels[-1].xaxis.set_label_coords(0.5, -_LABELS[0] / size[1])
+        panels[-1].yaxis.set_label_coords(-_LABELS[1] / size[0], 0.5)
         if title:
             panels[-1].set_title("\n".join(textwrap.wrap(title, 32, max_lines=2, placeholder="…")), fontsize=9)
     return drawn, panels

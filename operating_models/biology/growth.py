@@ -5,10 +5,9 @@ import jax.numpy as jnp
 from jax.scipy.special import erfc
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.numerics.elementary import log, normal_cdf
+from operating_models.numerics.elementary import in_whole_vectors, log, normal_cdf
 
 _FAR = 1e30  # a length that no fish comes near
-_VECTOR = 8  # values that a processor takes at once. A row that does not fill its last vector takes twice as long
 
 
 class VonBertalanffy(eqx.Module):
@@ -65,9 +64,8 @@ class LengthGrid(eqx.Module):
         self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
     ) -> Float[Array, "year age"]:
         """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
-        spare = -self.edges.size % _VECTOR
-        above = normal_cdf(self._above(mean_lengths, jnp.pad(self.edges, (0, spare))))
-        rises = jnp.diff(values, axis=-1, append=jnp.repeat(values[..., -1:], spare, axis=-1))
+        above = normal_cdf(self._above(mean_lengths, in_whole_vectors(self.edges)))
+        rises = in_whole_vectors(jnp.diff(values, axis=-1))
         return values[..., :1] + (above @ rises[..., None])[..., 0]
 
     def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:

@@ -23,6 +23,7 @@ _FAST: Options = (
     ("xla_cpu_multi_thread_eigen", False),
 )
 _QUICK: Options = (*_FAST, ("xla_backend_optimization_level", 1))
+_ONCE: Options = (*_FAST, ("xla_backend_optimization_level", 0))
 _NOT_TRACING = get_opaque_trace_state()
 
 
@@ -36,13 +37,14 @@ def _known(options: Options) -> dict[str, bool | int | str]:
     return dict(options)
 
 
-def quick_jit(function: Callable[..., PyTree], **settings: PyTree) -> Callable[..., PyTree]:
+def quick_jit(function: Callable[..., PyTree], once: bool = False, **settings: PyTree) -> Callable[..., PyTree]:
     """Like `jax.jit`, for a function whose compiling is most of its cost.
 
+    One that is run only `once` for each model is hardly optimised at all, which halves the wait for it.
     Within another compiled function it becomes part of that one, and is compiled with that one's options.
     """
     inner = jax.jit(function, **settings)
-    outer = cache(lambda: jax.jit(function, compiler_options=_known(_QUICK), **settings))
+    outer = cache(lambda: jax.jit(function, compiler_options=_known(_ONCE if once else _QUICK), **settings))
 
     @wraps(function)
     def call(*arguments: PyTree, **keywords: PyTree) -> PyTree:

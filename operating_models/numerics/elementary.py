@@ -22,7 +22,7 @@ _MANTISSA_BITS = 52
 _TERMS = 10
 _REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
 _DEGREE = 36
-_NARROW = 32
+_NARROW, _VECTOR = 32, 8
 
 Elementary = Callable[[Array], Array]
 
@@ -122,6 +122,14 @@ small_product.defvjp(
     lambda a, b: (small_product(a, b), (a, b)),
     lambda given, slope: (small_product(slope, given[1].T), small_product(given[0].T, slope)),
 )
+
+
+def in_whole_vectors(rows: Array) -> Array:
+    """The rows with zeros added, up to a multiple of the values that a processor takes at once.
+
+    A row that does not fill its last vector takes up to twice as long.
+    """
+    return jnp.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % _VECTOR)])
 
 
 def along_ages(factor: Array, like: Array) -> Array:
