@@ -28,6 +28,7 @@ __all__ = [
     "advise",
     "check",
     "diagnose",
+    "export",
     "fit",
     "fit_stock_recruit",
     "init",

@@ -48,6 +48,7 @@ def init(
     source: PathLike | pd.DataFrame | None = None,
     *,
     sheet: str | None = None,
+    stock: str | None = None,
     catch: str | None = None,
     indices: str | Sequence[str] | None = None,
     life_history: Mapping[str, float | tuple[float, float]] | None = None,
@@ -55,7 +56,8 @@ def init(
     """Write a scenario that is ready to run into `folder`, and overwrite nothing.
 
     `source` is a bundled name, a table or data frame of year, catch and indices, or another program's file or folder.
-    For a table, `sheet`, `catch` and `indices` say where to look. The result has a `kind` and `text` for each file
+    For a table, `sheet`, `catch` and `indices` say where to look, and `stock` picks one from a file of several.
+    The result has a `kind` and `text` for each file
     that it `wrote`, each thing that it `assumed` or `left_out`, each line in which it `compared` the base model with
     the source, and each `gap` between them. `attrs["source"]` holds that comparison as records of `quantity`,
     `source`, `ours` and `cause`. The base model is fitted for it, which may take a minute.
@@ -65,12 +67,11 @@ def init(
     is a number, or a lowest and a highest.
     """
     from mse.importing.folder import write_folder
-    from mse.importing.sources import draft_from, draft_from_life
+    from mse.importing.sources import Where, draft_from, draft_from_life
 
-    where = source, sheet, catch, [indices] if isinstance(indices, str) else indices or ()
-    return write_folder(
-        draft_from(*where) if life_history is None else draft_from_life(life_history, *where), Path(folder)
-    )
+    where = Where(sheet, stock, catch, (indices,) if isinstance(indices, str) else tuple(indices or ()))
+    draft = draft_from(source, where) if life_history is None else draft_from_life(life_history, source, where)
+    return write_folder(draft, Path(folder))
 
 
 def check(scenario: ScenarioLike, *, replicates: int | None = None, out: PathLike | None = None) -> pd.DataFrame:
@@ -247,7 +248,7 @@ def reference_points(
     if folder:
         from mse.analyses.equilibria.yield_figures import save_figures
 
-        save_figures(table, curves, loaded.spec.units.mass, folder)
+        save_figures(table, curves, loaded.spec.units, folder)
     table.attrs = {"curves": curves.to_dict("records"), "notes": notes}
     return table
 
@@ -277,7 +278,7 @@ def diagnose(
     if folder:
         from mse.analyses.diagnosis.diagnostic_figures import save_figures
 
-        save_figures(tables, [model.name for model in plan.models], loaded.spec.units.mass, folder)
+        save_figures(tables, [model.name for model in plan.models], loaded.spec.units, folder)
     return tables
 
 
@@ -448,6 +449,20 @@ def report(results: ResultsLike, *, out: PathLike | None = None) -> Path:
     if out is None and not isinstance(results, str | os.PathLike):
         raise InputError("The argument out: a dataset has no folder of its own. Say where to write the report.")
     return write_report(found, make_folder(locate(Path(results)).absolute().parent if out is None else Path(out)))
+
+
+def export(results: ResultsLike, to: PathLike) -> Path:
+    """Write results for another program to read, and return the path `to`.
+
+    A name that ends in .nc gets the whole store as NetCDF. One that ends in .csv or .csv.gz gets a row for each future
+    year of each replicate, with a column for each dimension and variable. Only an earlier export is replaced.
+    """
+    from mse.reporting.results import Results
+    from mse.store import exporting
+
+    found = Results.of(results)
+    exporting.export(found.data, found.read, Path(to))
+    return Path(to)
 
 
 def _load(scenario: ScenarioLike) -> Scenario:

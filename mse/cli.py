@@ -71,8 +71,8 @@ def init(
         typer.Option(
             "--from",
             metavar="SOURCE",
-            help="A bundled name; a CSV or xlsx table of year, catch and indices; an ASAP .dat or .rdat; a Stock "
-            "Synthesis Report.sso; or a folder of Lowestoft files, or of tables of numbers and F at age.",
+            help="A bundled name; a CSV or xlsx table of year, catch and indices; the files of ASAP, BAM, Stock "
+            "Synthesis, FLR, JABBA, SPiCT, CMSY or MSEtool; or a folder of Lowestoft files, or of tables at age.",
         ),
     ] = None,
     life: Annotated[
@@ -84,6 +84,7 @@ def init(
         ),
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    stock: Annotated[str | None, typer.Option(metavar="NAME", help="The stock, in a file of several.")] = None,
     catch: Annotated[str | None, typer.Option(metavar="COLUMN", help="The table's catch.")] = None,
     index: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="An index in the table. May be repeated.")
@@ -93,7 +94,8 @@ def init(
     from mse.reporting import terminal
 
     traits = dict(map(_trait, life)) if life else None
-    terminal.show_import(mse.init(folder, source, sheet=sheet, catch=catch, indices=index, life_history=traits), folder)
+    notes = mse.init(folder, source, sheet=sheet, stock=stock, catch=catch, indices=index, life_history=traits)
+    terminal.show_import(notes, folder)
 
 
 def _trait(life: str) -> tuple[str, tuple[float, float]]:
@@ -393,6 +395,17 @@ def report(folder: Folder, out: Beside = None) -> None:
     from mse.reporting import terminal
 
     terminal.say(f"Wrote {mse.report(folder, out=out)}")
+
+
+@app.command()
+def export(
+    folder: Folder,
+    to: Annotated[Path, typer.Option(metavar="FILE", help="The file to write: .nc, .csv or .csv.gz.")],
+) -> None:
+    """Write the whole results as NetCDF, or the trajectories as a long CSV, for R or another program."""
+    from mse.reporting import terminal
+
+    terminal.say(f"Wrote {mse.export(folder, to)}")
 
 
 def _show_note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:

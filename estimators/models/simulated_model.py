@@ -28,6 +28,17 @@ _MISSED = 1e-6  # a last depletion that is this far from the stated one, as a sh
 _SIZES = 1e-3, 1e4  # the range in which K is sought, over the sum of the catches
 
 
+def misses(depletion: Scalar, wanted: Scalar) -> Bool[Array, ""]:
+    """Whether a past has failed to end at the depletion that is wanted."""
+    return ~(jnp.abs(depletion / wanted - 1) < _MISSED)
+
+
+def size_for(surplus: Callable[[Scalar], Scalar], catch: Array) -> Scalar:
+    """The K at which `surplus`, which rises with it, is zero. It is sought in a wide range about the sum of `catch`."""
+    least, most = (-jnp.log(each * catch.sum()) for each in reversed(_SIZES))
+    return jnp.exp(-falling_root(lambda smallness: surplus(jnp.exp(-smallness)), least, most))
+
+
 class PastFishing(eqx.Module):
     """F in each past year: lines between `knots`, or between their logarithms, times any level of F that it is `of`."""
 
@@ -64,7 +75,7 @@ class SimulatedModel(AgeStructuredModel):
         history = AgeStructuredModel.run(model)[0]
         short = history.short if self.fishing is None else history.extinct_start
         if self.depletion is not None:
-            short |= ~(jnp.abs(history.spawning_biomass[-1] / model.unfished_biomass / self.depletion - 1) < _MISSED)
+            short |= misses(history.spawning_biomass[-1] / model.unfished_biomass, self.depletion)
         process = replace(history.process, autocorrelation=self.autocorrelation)
         quantities = history.quantities | {"sigma_recruitment": process.sigma}
         return replace(history, short=short, nll={}, quantities=quantities, process=process), {}
@@ -102,25 +113,20 @@ class SimulatedModel(AgeStructuredModel):
         if model.fishing is None:
             if model.depletion is None:
                 return model
-            least, most = (-jnp.log(each * model.catch.sum()) for each in reversed(_SIZES))
-            return model._depleted(lambda smallness: replace(model, unfished_biomass=jnp.exp(-smallness)), least, most)
+            size = size_for(lambda size: replace(model, unfished_biomass=size)._surplus(), model.catch)
+            return replace(model, unfished_biomass=size)
         selected = model.select(model.fleets[0])
         fishing = model.fishing.by_year(model._stocks([selected])[1])
         if model.depletion is None:
             return model._fished(fishing, selected)
         most = model.max_fishing_mortality / (fishing.max() + TINY)
-        return model._depleted(lambda scale: model._fished(scale * fishing, selected), jnp.zeros(()), most)
+        scale = falling_root(lambda scale: model._fished(scale * fishing, selected)._surplus(), jnp.zeros(()), most)
+        return model._fished(scale * fishing, selected)
 
-    def _depleted(self, made: Callable[[Scalar], Self], least: Scalar, most: Scalar) -> Self:
-        """The model that ends at its depletion, of those `made` from a number. A higher one must deplete it more."""
-
-        def surplus(number: Scalar) -> Scalar:
-            model = made(number)
-            return AgeStructuredModel.past(model)[1].spawning_biomass[-1] / model.unfished_biomass - cast(
-                Scalar, self.depletion
-            )
-
-        return made(falling_root(surplus, least, most))
+    def _surplus(self) -> Scalar:
+        """How far above its stated depletion it ends."""
+        last = AgeStructuredModel.past(self)[1].spawning_biomass[-1]
+        return last / self.unfished_biomass - cast(Scalar, self.depletion)
 
     def _fished(self, fishing: Float[Array, "year"], selected: Selected) -> Self:
         peak = per_rate = selected.at_age.max(axis=1)

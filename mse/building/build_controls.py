@@ -14,6 +14,7 @@ from mse.scenario.nodes import Node
 from mse.scenario.procedure_schema import ProcedureSpec, SizeLimitSpec
 from operating_models.interface.advice import Advice, has_closure, has_sizes
 from operating_models.interface.component import Configured
+from operating_models.numerics.elementary import TINY
 
 _OF_QUOTAS = ("min_catch", "max_catch", "reopen_catch", "bank_and_borrow")
 
@@ -61,7 +62,7 @@ def _measures(spec: ProcedureSpec, rule: Configured, node: Node) -> Advice:
 
 def for_stock(controls: Controls, source: RealData, recent_f: float) -> Controls:
     """The controls for a stock with these data. Until its rule gives advice, the fleets go on as they last did."""
-    opening, last = controls.opening, source.catches[np.flatnonzero(source.catch > 0)[-1:]].sum(axis=0) + 1e-100
+    opening, last = controls.opening, source.catches[np.flatnonzero(source.catch > 0)[-1:]].sum(axis=0) + TINY
     shares, covered = dict(zip(source.fleets, last / last.sum(), strict=True)), 1.0
     by_kind = {
         "catch": 1,

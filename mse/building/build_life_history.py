@@ -5,7 +5,7 @@ from typing import cast
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from estimators.fitting.fit import Search
 from estimators.likelihoods.composition_likelihood import Composition
@@ -26,7 +26,7 @@ from mse.common.cache import cached
 from mse.errors import Problems
 from mse.scenario.data_files import MOST_YEARS, DataFiles, Floats, Years
 from mse.scenario.gear_schema import CompositionSpec, FleetSpec, GearSpec, SurveySpec
-from mse.scenario.life_history_schema import LifeHistorySpec, SimulatedSamples
+from mse.scenario.life_history_schema import BiomassIndex, LifeHistorySpec, SimulatedIndex, SimulatedSamples
 from mse.scenario.model_schema import AgeStructuredSpec, RecruitmentSpec
 from mse.scenario.nodes import Node
 from operating_models.biology.selectivity import Selectivity
@@ -43,13 +43,10 @@ class _Gears(Gears):
     """Their series are simulated, so the builder is told only the years that each has, and its classes."""
 
     def _index(self, name: str, spec: SurveySpec, fleet: int | None) -> Index:
-        builder, keys, nothing = self.builder, ("indices", name), array(np.zeros(0))
-        builder.indices[name] = _marks(keys, spec.years, builder)  # type: ignore[attr-defined]
-        sigma, unused = builder.parameter((*keys, "sigma"), spec.sigma, from_zero(0.2, 3, at_most=3)), array(0)
         if spec.units == "length" and not (self.spec.growth or self.spec.fleets[str(spec.fleet)].mean_length):
-            raise builder.node.at(*keys, "units").error("this needs 'growth', or the fleet's 'mean_length'. Add one.")
-        timing = cast(float, spec.timing)
-        return Index(nothing, nothing, unused, unused, sigma, unused, None, unused, None, None, name, timing, False)
+            place = self.builder.node.at("indices", name, "units")
+            raise place.error("this needs 'growth', or the fleet's 'mean_length'. Add one.")
+        return simulated_index(name, cast(SimulatedIndex, spec), cast(float, spec.timing), self.builder)
 
     def _sampler(self, keys: Keys, spec: GearSpec, selectivity: Selectivity) -> Sampler:
         ages, grid, by_age, by_length = np.asarray(self.biology.ages), self.biology.grid, None, None
@@ -74,6 +71,34 @@ class _Gears(Gears):
 
     def _note_products(self, fleet: str, spec: CompositionSpec, mass: Floats, catch: Floats) -> None:
         pass
+
+
+def simulated_index(name: str, spec: SimulatedIndex | BiomassIndex, timing: float, builder: Builder) -> Index:
+    """An index that has an error but no values. The builder is told the years in which it will have them."""
+    keys, nothing, unused = ("indices", name), array(np.zeros(0)), array(0)
+    builder.indices[name] = _marks(keys, spec.years, builder)
+    sigma = builder.parameter((*keys, "sigma"), spec.sigma, from_zero(0.2, 3, at_most=3))
+    return Index(nothing, nothing, unused, unused, sigma, unused, None, unused, None, None, name, timing, False)
+
+
+def past_noise(builder: Builder) -> PyTree:
+    """The slots that each replicate fills with the random numbers of its own past."""
+    normals = [Parameter(f"{NORMALS}.{year}", 0.0, yearly=True) for year in builder.years.all]
+    return {"normals": builder.parameters.add_series(normals), "varies": builder.parameters.add(Parameter(VARIES, 0.0))}
+
+
+def with_middle_data(model: NamedModel) -> NamedModel:
+    """The model with the series that its middle inputs would give, in the years that each has."""
+    values = model.parameters.space().fixed
+    middle = cached(("expected", model.cache_key()), lambda: jax.device_get(_expected(model.template, values)))
+    return replace(
+        model,
+        catches=middle["catch"] if "catch" in model.simulated_series else model.catches,
+        indices={key: marks * middle[f"index.{key}"][:, 0] for key, marks in model.indices.items()},
+        compositions={
+            key: replace(each, proportions=each.proportions * middle[key]) for key, each in model.compositions.items()
+        },
+    )
 
 
 def _marks(keys: Keys, span: tuple[int, int] | None, builder: Builder) -> Floats:
@@ -120,25 +145,15 @@ def build_life_history(
         depletion=None
         if depletion is None
         else builder.parameter(("history", "depletion"), depletion, Default(at_most=1)),
-        normals=builder.parameters.add_series([Parameter(f"{NORMALS}.{year}", 0.0, yearly=True) for year in years.all]),
+        **past_noise(builder),
         autocorrelation=builder.parameter(
             ("recruitment", "autocorrelation"), spec.recruitment.autocorrelation, Default(above=-1, at_most=0.99)
         ),
-        varies=builder.parameters.add(Parameter(VARIES, 0.0)),
         mean_lengths=tuple(key for key, each in spec.indices.items() if each.units == "length"),
     )
     problems.raise_any()
     rest = {"spr": tuple(spec.spr), "fleets": tuple(spec.fleets), "draws": build_draws(spec, builder)}
-    model, values = builder.named(name, template, Search(starts=1), catch, **rest), builder.parameters.space().fixed
-    middle = cached(("expected", model.cache_key()), lambda: jax.device_get(_expected(template, values)))
-    return replace(
-        model,
-        catches=catch if spec.has_catches else middle["catch"],
-        indices={key: marks * middle[f"index.{key}"][:, 0] for key, marks in model.indices.items()},
-        compositions={
-            key: replace(each, proportions=each.proportions * middle[key]) for key, each in model.compositions.items()
-        },
-    )
+    return with_middle_data(builder.named(name, template, Search(starts=1), catch, **rest))
 
 
 @quick_jit

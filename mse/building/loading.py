@@ -7,6 +7,7 @@ from typing import cast
 
 from estimators.in_loop.dcac import Dcac
 from mse.building.build_age_structured import build_age_structured
+from mse.building.build_catch_only import build_catch_only
 from mse.building.build_data import build_data
 from mse.building.build_imported import build_imported
 from mse.building.build_life_history import build_life_history
@@ -34,6 +35,7 @@ _BUILDERS: dict[str, Callable[..., NamedModel]] = {
     "production": build_production,
     "age_structured": build_age_structured,
     "imported": build_imported,
+    "catch_only": build_catch_only,
     "life_history": build_life_history,
     "state_space": build_state_space,
 }

@@ -8,6 +8,7 @@ from mse.scenario.data_files import Floats
 from mse.scenario.model_schema import ImportedSpec
 from mse.scenario.parameter_schema import Estimated
 from operating_models.dynamics.age_structured import numbers_per_recruit
+from operating_models.numerics.elementary import TINY
 
 _MOST_PASSES, _MOST_F = 2000, 50
 
@@ -30,7 +31,7 @@ def to_catches(
             row[year - builder.years.first] = catch
     for _ in range(_MOST_PASSES):
         taken = (rates * biomass * -np.expm1(-(total := mortality + rates.sum(axis=0))) / total).sum(axis=2)
-        ratios = np.where(np.isnan(wanted), 1, wanted / np.maximum(taken, 1e-100))
+        ratios = np.where(np.isnan(wanted), 1, wanted / np.maximum(taken, TINY))
         if np.allclose(ratios, 1, rtol=1e-13, atol=0):
             return dict(zip(fishing, rates, strict=True))
         rates = np.minimum(rates * ratios[..., None], _MOST_F)

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -41,12 +42,14 @@ def make_folder(folder: Path) -> Path:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write the table, without its index.
+    """Write the table as `csv_text` gives it."""
+    write_text(csv_text(table), path)
 
-    A name that a spreadsheet would run as a formula gets an apostrophe in front.
-    """
+
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    """The table without its index. A name that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
-    write_text(safe.to_csv(index=False, lineterminator="\n"), path)
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def write_text(text: str, path: Path) -> None:
@@ -55,16 +58,25 @@ def write_text(text: str, path: Path) -> None:
 
 
 def write_bytes(content: bytes, path: Path) -> None:
-    """Replace the file all at once, so that a failure leaves the old one whole."""
+    """Replace the file with this content, all at once."""
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which then takes the place of `path`. A failure leaves the old one whole."""
     partial = path.with_name(path.name + ".partial")
     try:
-        partial.write_bytes(content)
+        yield partial
         partial.replace(path)
     except OSError as error:
-        partial.unlink(missing_ok=True)
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Close it in any other program, and check the folder."
         ) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def file_stems(names: Iterable[str]) -> dict[str, str]:

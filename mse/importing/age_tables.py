@@ -15,6 +15,7 @@ from mse.importing.imported import from_assessed
 from mse.scenario.data_files import MOST_YEARS, Floats, Years, read_index
 from mse.scenario.matrices import classes_of, is_long, read_schedule, widened
 from mse.scenario.table import Table
+from operating_models.numerics.elementary import TINY
 
 # The names that each table goes by, without case, spaces or punctuation. The first is the one that errors suggest.
 NAMES = {
@@ -37,8 +38,16 @@ def role_of(name: str) -> str | None:
     return next((role for role, names in NAMES.items() if re.sub(r"[\W_]", "", name.casefold()) in names), None)
 
 
-def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, title: str) -> Draft:
-    """A draft from tables of numbers and F at age. `readers` are by the name of a file or a sheet."""
+def from_age_tables(
+    readers: Mapping[str, Callable[[], Table]],
+    source: str,
+    title: str,
+    before_spawning: tuple[float, float] | None = None,
+) -> Draft:
+    """A draft from tables of numbers and F at age. `readers` are by the name of a file or a sheet.
+
+    `before_spawning` are the shares of F and of M that come before it, if the source states them.
+    """
     draft, problems, tables = Draft(title, f"the tables in {title}"), Problems(), {}
     named: dict[str, str] = {}
     for name, read in readers.items():
@@ -76,7 +85,7 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
     if table := tables.get("indices"):
         names = numeric_columns(table)
         series = read_indices(table, names, (), years, draft, problems, possible_indices(names))[0]
-        indices = {name: SourceIndex(each, 0.5, None) for name, (each, _) in series.items()}
+        indices = {name: SourceIndex(each.values, 0.5, None) for name, each in series.items()}
         draft.assumed.append(
             "Each index follows the biomass that the fishery selects, at mid-year. Any CVs are unused."
         )
@@ -92,7 +101,11 @@ def from_age_tables(readers: Mapping[str, Callable[[], Table]], source: str, tit
     draft.assumed.append(
         f"Numbers are at the start of the year, F and M act all year, and age {ages[-1]} is a plus group."
     )
-    stock = _timed(stock, draft)
+    if before_spawning is None:
+        stock = _timed(stock, draft)
+    else:  # the spawning mass takes up whatever natural mortality does not come at the same time as the fishing
+        stock.spawning_time, dead_first = before_spawning
+        stock.spawning_mass = stock.spawning_mass * np.exp(stock.mortality * (stock.spawning_time - dead_first))
     stock.reported_in = {key: tables[key.removeprefix("observed_")].source for key in reported}
     return from_assessed(stock, draft)
 
@@ -127,7 +140,7 @@ def _timed(stock: Assessed, draft: Draft) -> Assessed:
         draft.assumed.append("Spawning is on 1 January, before any mortality.")
         return stock
     survival = np.exp(-(stock.mortality + stock.fishing["fishery"]) * _TIMES[:, None, None])
-    biomass = np.maximum((stock.numbers * stock.mature_mass * survival).sum(axis=2), 1e-100)
+    biomass = np.maximum((stock.numbers * stock.mature_mass * survival).sum(axis=2), TINY)
     time = float(_TIMES[np.nanmean(np.log(biomass / wanted) ** 2, axis=1).argmin()])
     draft.assumed.append(f"Spawning is at {time:g} of the year, which best gives the source's spawning biomass.")
     return replace(stock, spawning_time=time)

@@ -6,44 +6,28 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.errors import InputError
 from mse.importing.asap import month_timing, report_f
-from mse.importing.assessed import Assessed, SourceAges, SourceCurve, SourceIndex
+from mse.importing.assessed import Assessed, SourceAges, SourceCurve, SourceIndex, raised_ages
 from mse.importing.draft import Draft, filled
 from mse.importing.imported import from_assessed
-from mse.importing.r_list import read_r_list
+from mse.importing.r_list import RList
 from mse.importing.starter import FREE_SIGMA, RECENT_YEARS
 from mse.scenario.data_files import Floats
 from mse.scenario.text import decoded, read_bytes, unpacked
+from operating_models.numerics.elementary import TINY
 
 _MOST_BYTES = 50_000_000
 _NUMBER = r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 
 
-def from_asap_results(path: Path) -> Draft:
+def from_asap_results(results: RList) -> Draft:
     """A draft whose base model has the numbers and F at age in an ASAP .rdat file."""
-    results, draft = read_r_list(path), Draft(unpacked(path).stem, f"the ASAP results {path.name}")
-
-    def get(name: str, *shape: int) -> Floats:
-        """`name` has a slash between a list and its member. A size of -1 is any."""
-        found: object = results
-        for key in name.split("/"):
-            found = found.get(key) if isinstance(found, dict) else None
-        if not isinstance(found, float | np.ndarray):
-            raise InputError(f"{path}: '{name}' is missing. Give the .rdat file of a finished ASAP 3 run.")
-        found = np.atleast_1d(found) if shape else np.asarray(found)
-        fits = found.ndim == len(shape) and all(size in (-1, own) for size, own in zip(shape, found.shape, strict=True))
-        if not (fits and (np.abs(found) < 1e100).all()):
-            raise InputError(
-                f"{path}: '{name}' has the wrong size, or holds something that is not a number. Run ASAP again, and "
-                "check that it converged."
-            )
-        return found
-
+    path, get = results.path, results.numbers
+    draft = Draft(unpacked(path).stem, f"the ASAP results {path.name}")
     numbers = get("N.age", -1, -1)
     shape, first = numbers.shape, int(get("parms/styr"))
     if min(shape) < 2 or not 0 <= first <= 9000 or not 0 <= get("options/frac.yr.spawn") <= 1:
-        raise InputError(f"{path}: the years, ages or spawning time cannot be right. Run ASAP again.")
+        raise results.error("the years, ages or spawning time cannot be right")
     years = first + np.arange(shape[0])
     observed, predicted = (
         get(f"catch.{kind}", -1, shape[0]) + get(f"discard.{kind}", *get("catch.obs", -1, -1).shape)
@@ -75,26 +59,25 @@ def from_asap_results(path: Path) -> Draft:
             selectivity = get(f"fleet.sel.mats/sel.m.fleet{int(link)}", *shape) * (
                 (ages >= youngest) & (ages <= oldest)
             )
-        own = f"index.WAA.ind{number + 1:02}"
-        mass = get(f"WAA.mats/{own if own in results['WAA.mats'] else 'WAA.jan1'}", *shape) if units == 1 else None
-        if units == 1 and own not in results["WAA.mats"]:
+        own = f"WAA.mats/index.WAA.ind{number + 1:02}"
+        weights = own if results.has(own) else "WAA.mats/WAA.jan1"
+        mass = get(weights, *shape) if units == 1 else None
+        if units == 1 and weights != own:
             draft.assumed.append(f"'index{number + 1}' has the masses of 1 January, since the file omits its own.")
         if month < 1:
             draft.assumed.append(f"'index{number + 1}' is taken at mid-year, not as an average over the year.")
         samples = None
-        if f"ind{number + 1:02}.ob" in results.get("index.comp.mats", {}):
+        if results.has(f"index.comp.mats/ind{number + 1:02}.ob"):
             sizes, counts = (
                 get("index.Neff.init", count, shape[0])[number],
                 get(f"index.comp.mats/ind{number + 1:02}.ob", *shape),
             )
             counts = np.maximum(counts, 0) * (selectivity > 0) * ((sizes > 0) & (values > 0))[:, None]
             if get("control.parms/index.units.proportions", count)[number] == 1:
-                counts = (
-                    counts / filled(get(f"WAA.mats/{own if own in results['WAA.mats'] else 'WAA.jan1'}", *shape))[0]
-                )
+                counts = counts / filled(get(weights, *shape))[0]
             samples = SourceAges(counts, sizes) if counts.any() else None
         sigmas = None
-        if "index.sigma" in results and (weight := get("control.parms/lambda.ind", count)[number]) > 0:
+        if results.has("index.sigma") and (weight := get("control.parms/lambda.ind", count)[number]) > 0:
             sigmas = np.full(shape[0], np.nan)
             sigmas[seen[inside].astype(int) - first] = (
                 get(f"index.sigma/ind{number + 1:02}", seen.size)[inside] / weight**0.5
@@ -125,48 +108,59 @@ def from_asap_results(path: Path) -> Draft:
     draft.assumed.append(
         f"Ages are labelled 1 to {shape[1]}, as in ASAP. Fleets and indices are numbered, since the file has no names."
     )
-    if "SR.S0" in results["SR.parms"] and (unfished := float(get("SR.parms/SR.S0"))) > 0:
+    if results.has("SR.parms/SR.S0") and (unfished := float(get("SR.parms/SR.S0"))) > 0:
         draft.stated["unfished_biomass"] = unfished
         draft.causes["unfished_biomass"] = "The source's stock-recruit curve could not be used, so ours is refitted."
-    if "Freport.agemin" in results["options"]:
+    if results.has("options/Freport.agemin"):
         report_f(draft, stock.ages, *(float(get(f"options/Freport.{key}")) for key in ("agemin", "agemax", "wtopt")))
     kept, killed = (
         get("catch.pred", -1, shape[0])[:, -RECENT_YEARS:].sum(axis=1),
         predicted[:, -RECENT_YEARS:].sum(axis=1),
     )
     stock.landed = {name: own / whole for name, own, whole in zip(fishing, kept, killed, strict=True) if whole > 0}
-    if "like" in results:
+    if results.has("like"):
         cv = float(np.median(get("control.parms/recruit.cv", -1)))
         stock.penalty_sigma = np.sqrt(np.log1p(cv**2)) if get("like/lk.Recruit.devs") else FREE_SIGMA
-    if "catch.comp.mats" in results:
-        stock.catch_ages = _catch_ages(stock, get)
+    ranges = _age_ranges(stock, results, draft)
+    if results.has("catch.comp.mats"):
+        stock.catch_ages = _catch_ages(stock, get, ranges)
     _add_errors(stock, path, draft)
     draft.left_out.append("ASAP's own reference points.")
-    cause = "A fleet may have catch outside its first and last ages. Import the .dat file in its place."
+    cause = "The run may not have converged. Import the .dat file in its place."
     return from_assessed(stock, draft, cause)
 
 
-def _catch_ages(stock: Assessed, get: Callable[..., Floats]) -> SourceAges | None:
-    """The sampled ages of every fleet's landings and discards, each raised to its catch.
-
-    In a year in which others were sampled, a part of the catch that was not has the ages that ASAP expects.
-    """
+def _catch_ages(stock: Assessed, get: Callable[..., Floats], ranges: dict[str, np.ndarray]) -> SourceAges | None:
+    """The sampled ages of every fleet's landings and discards, each raised to its catch."""
     shape, parts = stock.numbers.shape, []
     for number, (name, caught) in enumerate(stock.caught().items()):
         for label, kind in (("catch", "directed"), ("discard", "discarded")):
-            own = caught * get(f"fleet.FAA/FAA.{kind}.{name}", *shape) / np.maximum(stock.fishing[name], 1e-100)
-            seen = np.maximum(get(f"catch.comp.mats/{label}.{name}.ob", *shape), 0)
-            sizes = (
-                get(f"fleet.{label}.Neff.init", len(stock.fishing), shape[0])[number]
-                * seen.any(axis=1)
-                * own.any(axis=1)
-            )
-            raised = seen * (own.sum(axis=1) / np.maximum(seen.sum(axis=1), 1e-100))[:, None]
-            parts.append((np.where(sizes[:, None] > 0, raised, own), sizes))
-    counts, sizes = map(np.array, zip(*parts, strict=True))
-    if not (sampled := sizes.any(axis=0)).any():
-        return None
-    return SourceAges(counts.sum(axis=0) * np.asarray(sampled)[:, None], sizes.sum(axis=0))
+            own = caught * get(f"fleet.FAA/FAA.{kind}.{name}", *shape) / np.maximum(stock.fishing[name], TINY)
+            key = f"catch.comp.mats/{label}.{name}.ob"
+            if (seen := np.maximum(get(key, shape[0], -1), 0)).shape != shape:
+                # It has only the ages in the fleet's range. The others stand to those as they are expected to.
+                given = np.maximum(get(key, shape[0], (ages := ranges[name]).sum()), 0)
+                seen = own * (given.sum(axis=1) / np.maximum(own[:, ages].sum(axis=1), TINY))[:, None]
+                seen[:, ages] = given
+            parts.append((own, seen, get(f"fleet.{label}.Neff.init", len(stock.fishing), shape[0])[number]))
+    return raised_ages(parts)
+
+
+def _age_ranges(stock: Assessed, results: RList, draft: Draft) -> dict[str, np.ndarray]:
+    """Whether each age is in each fleet's range. ASAP leaves the others out of its catch, though its F kills them."""
+    found = dict.fromkeys(stock.fishing, np.ones(stock.ages.size, bool))
+    if results.has("fleet.sel.start.age"):
+        ends = (results.numbers(f"fleet.sel.{end}.age", len(found)) for end in ("start", "end"))
+        for (name, fishing), first, last in zip(stock.fishing.items(), *ends, strict=True):
+            found[name] = counted = (stock.ages >= first) & (stock.ages <= last)
+            if fishing[:, ~counted].any() and counted.any():
+                stock.counted[name] = counted
+                draft.warn(
+                    f"ASAP counts only ages {first:g}-{last:g} in the catch of '{name}', though its F kills the others "
+                    "too. So does this model, in which they weigh nothing in that catch. A catch therefore removes "
+                    "more than its own mass."
+                )
+    return found
 
 
 def _add_errors(stock: Assessed, path: Path, draft: Draft) -> None:

@@ -12,6 +12,7 @@ from mse.importing.draft import Draft
 from mse.scenario.data_files import Floats
 from operating_models.dynamics.age_structured import numbers_per_recruit
 from operating_models.dynamics.stock import Year
+from operating_models.numerics.elementary import TINY
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,21 @@ class SourceAges:
 
     counts: Floats | None = None  # by year and age, and all zero in a year without a sample
     size: Floats | float | None = None  # the effective size that the source gives each year's sample, or all
+
+
+def raised_ages(parts: list[tuple[Floats, Floats, Floats]]) -> SourceAges | None:
+    """The ages of a whole catch, from each part's expected numbers, its samples, and their sizes by year.
+
+    In a year in which others were sampled, a part that was not has the ages that the assessment expects.
+    """
+    counts, sizes = [], []
+    for own, seen, size in parts:
+        sizes.append(size * seen.any(axis=1) * own.any(axis=1))
+        raised = seen * (own.sum(axis=1) / np.maximum(seen.sum(axis=1), TINY))[:, None]
+        counts.append(np.where(sizes[-1][:, None] > 0, raised, own))
+    if not (sampled := np.any(sizes, axis=0)).any():
+        return None
+    return SourceAges(np.sum(counts, axis=0) * np.asarray(sampled)[:, None], np.sum(sizes, axis=0))
 
 
 @dataclass(frozen=True)
@@ -105,6 +121,9 @@ class Assessed:
     landed: dict[str, float] = field(default_factory=dict)  # the recent share of each fleet's catch, if it has discards
     lengths: dict[str, Floats] = field(default_factory=dict)  # by age alone: the mean in each fleet's catch
     length_cv: float | None = None
+    counted: dict[str, np.ndarray] = field(
+        default_factory=dict
+    )  # the ages in a fleet's catch, if others die unrecorded
 
     def history(self, carried: bool = False) -> dict[str, Floats]:
         """The yearly `spawning_biomass` and `catch` that the tables imply.
@@ -135,7 +154,7 @@ class Assessed:
         selectivity = index.selectivity
         if selectivity is None:
             fishing = next(iter(self.fishing.values()))
-            selectivity = fishing / np.maximum(fishing.max(axis=1, keepdims=True), 1e-100)
+            selectivity = fishing / np.maximum(fishing.max(axis=1, keepdims=True), TINY)
         return selectivity * self.numbers * np.exp(-(self.mortality + sum(self.fishing.values())) * index.timing)
 
     @property

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.common.documents import Document
 from mse.errors import Problems
 from mse.importing.columns import (
     RATE,
+    IndexSeries,
     Series,
     catch_columns,
     marked_indices,
@@ -17,8 +17,8 @@ from mse.importing.columns import (
     read_indices,
     words,
 )
-from mse.importing.draft import Draft, Remarked
-from mse.importing.starter import study
+from mse.importing.draft import Draft
+from mse.importing.production_study import production_study
 from mse.scenario.data_files import LEAST_INDEX_YEARS, MOST_YEARS, Floats, Years, read_catch, read_index
 from mse.scenario.table import Table, plain
 
@@ -26,7 +26,7 @@ from mse.scenario.table import Table, plain
 def from_catch_table(table: Table, title: str, origin: str, catch: str | None, chosen: Sequence[str]) -> Draft:
     """A draft of production models. `catch` and `chosen` name the columns, where their headings are not to decide."""
     draft, names, problems = Draft(title, origin), numeric_columns(table), Problems()
-    years = _catch_years(table, catch := _catch_column(table, catch), draft)
+    years = catch_years(table, catch := _catch_column(table, catch), draft)
     with problems.noted():
         catches = read_catch(table, catch, years)
     others = [name for name in names if plain(name) != plain(catch)]
@@ -37,15 +37,13 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         series, used = _unmarked(table, others, marked, years, draft, problems)
     problems.raise_any()
     if not series and len(effort) == 1 and not chosen:
-        series = {"cpue": (np.where(catches > 0, catches / read_index(table, effort[0], years), np.nan), None)}
+        series = {"cpue": IndexSeries(np.where(catches > 0, catches / read_index(table, effort[0], years), np.nan))}
         draft.assumed.append(f"The index is the catch divided by '{effort[0]}'.")
         used = effort
-    if not series:
+    if chosen and not series:
         raise table.error(
             table.header,
-            f"there is no index with {LEAST_INDEX_YEARS} or more values, and a production model needs one. Add a "
-            "column of survey or catch-rate values, or name one with --index. Without one, give the stock's life "
-            "history with --life.",
+            f"there is no index with {LEAST_INDEX_YEARS} or more values. Add some, or leave out --index to do without.",
         )
     known = {"year", plain(catch), *map(plain, used)}
     draft.left_out += [
@@ -54,29 +52,13 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         for i, cell in enumerate(table.header.cells)
         if table.columns[i] not in known and cell and not table.is_row_names(i)
     ]
-    draft.assumed += [
-        f"'{catch}' is all that was removed from the stock, and it was unfished before {years.first} (or at 70% of "
-        "that, in one sensitivity).",
-        "Each index is in proportion to biomass at the start of the year, and they count alike for their spread.",
-        "The stock's future production varies by about 40% from year to year, with no runs of good or bad years.",
-    ]
-    indices = write_indices(draft, series, years)
-    file = draft.table("catch", {"year": years.all, "catch": catches})
-    base = {"type": "production", "shape": 1, "catch": file | {"column": "catch"}, "indices": indices}
-    creep = {f"indices.{name}.q_trend": 0.01 for name in indices}
-    models = {
-        "Schaefer": base,
-        "Fox": {"from": "Schaefer", "shape": 0},
-        "fished_before": {"from": "Schaefer", "initial_depletion": 0.7},
-        "effort_creep": Remarked({"from": "Schaefer", **creep}, "catchability rises by 1% a year, unknown to managers"),
-    }
-    draft.broad_indices, draft.stated = list(indices), {"first_catch": catches[0], "last_catch": catches[-1]}
-    return study(draft, models, {"recruitment": {"sigma": 0.4}}, mass=mass_unit(catch))
+    draft.units = {"mass": mass_unit(catch)}
+    return production_study(draft, catch, years, catches, series)
 
 
 def catch_series(table: Table, catch: str | None, draft: Draft) -> tuple[str, Years, Floats]:
     """The name of a table's column of catches, the years that it spans, and its values."""
-    years = _catch_years(table, column := _catch_column(table, catch), draft)
+    years = catch_years(table, column := _catch_column(table, catch), draft)
     return column, years, read_catch(table, column, years)
 
 
@@ -104,7 +86,8 @@ def _unmarked(
     return series, used
 
 
-def _catch_years(table: Table, column: str, draft: Draft) -> Years:
+def catch_years(table: Table, column: str, draft: Draft) -> Years:
+    """The years from a column's first catch to its last. The draft is told of any rows outside them."""
     listed = table.distinct_keys()
     try:
         values = table.numbers(column)
@@ -119,16 +102,3 @@ def _catch_years(table: Table, column: str, draft: Draft) -> Years:
     if outside := sorted(year for year in listed if not min(known) <= year <= max(known)):
         draft.left_out.append(f"The rows for {', '.join(map(str, outside))}, which have no catch.")
     return Years(min(known), max(known), chosen=True)
-
-
-def write_indices(draft: Draft, series: Series, years: Years) -> dict[str, Document]:
-    """Add a table of the indices to the draft, and return the scenario's keys for each."""
-    columns: Document = {"year": years.all}
-    keys: dict[str, Document] = {}
-    for name, (values, cvs) in series.items():
-        columns[name], keys[name] = values, {"column": name}
-        if cvs is not None:
-            columns[f"{name}.cv"] = cvs
-            keys[name] |= {"cv": f"{name}.cv", "additional_variance": {}}
-    file = draft.table("indices", columns) if series else {}
-    return {name: file | each for name, each in keys.items()}

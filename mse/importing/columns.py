@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -75,7 +76,16 @@ def catch_columns(names: list[str]) -> list[str]:
     return [name for name in found if words(name) == ["catch"]] or found
 
 
-Series = dict[str, tuple[Floats, Floats | None]]  # values and CVs
+@dataclass(frozen=True)
+class IndexSeries:
+    """An index by year, with NaN where it was not observed. `timing` is a share of the year."""
+
+    values: Floats
+    cvs: Floats | None = None
+    timing: float = 0.0
+
+
+Series = dict[str, IndexSeries]
 
 
 def read_indices(
@@ -98,7 +108,7 @@ def read_indices(
             own = [each for each in names if sorted(words(each)) == sorted([*words(column), "cv"])]
             own = own or [each for each in names if words(each) == ["cv"] and len(columns) == 1]
             cvs = np.where(observed, read_errors(table, own[0], "CV", years, observed), np.nan) if own else None
-            series[name], used = (values, cvs), [*used, column, *own[:1]]
+            series[name], used = IndexSeries(values, cvs), [*used, column, *own[:1]]
             draft.assumed.append(
                 f"'{column}' is an index of abundance"
                 + (f", with CVs in '{own[0]}' and more error besides." if own else ".")

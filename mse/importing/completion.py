@@ -1,23 +1,41 @@
 """Turn a draft into a whole study, and set its base model beside its source."""
 
+from dataclasses import replace
+
 from mse.common.wording import figure
 from mse.importing.draft import SCENARIO, Draft, Remarked, rounded
 from mse.importing.management import management
 from mse.importing.refit_check import checked_refit
 from mse.importing.sizing import size_study
+from mse.importing.starter import BASE
 from mse.importing.trial_fit import Base, base_of
 from mse.reporting.source_comparison import Compared, compare
 
 _MOST_SHIFT = 0.05  # between K and where the unfished future settles
 _CREEP = 0.02
+_DESCRIPTIONS = {  # by which a report shows the starters' operating models
+    BASE: "Base case",
+    "Schaefer": "Base case (Schaefer curve)",
+    "Fox": "Most productive at a lower biomass (Fox curve)",
+    "fished_before": "Already fished before the first year",
+    "effort_creep": "The index overstates the stock more each year",
+    "creep": "The indices drift upwards in the future",
+    "low_M": "Lower natural mortality",
+    "high_M": "Higher natural mortality",
+    "low_steepness": "Fewer recruits at a low stock",
+    "fixed_steepness": "Another stock-recruit curve",
+    "recent_recruitment": "Recent recruitment goes on",
+    "long_term_biology": "Long-term growth and mortality",
+    "poor_recruitment": "Five years of poor recruitment",
+}
 
 
 def complete(draft: Draft) -> list[Compared]:
     """Add the scenario file to the draft's files, and return the comparison with the source."""
-    if not draft.sections:  # a bundled stock or a life history, which is whole already
+    if not draft.sections:  # a bundled stock
         return []
     sections, rows = draft.sections, []
-    if base := base_of(draft, next(iter(sections["models"]))):
+    if "procedures" not in sections and (base := base_of(draft, next(iter(sections["models"])))):
         if base.fit is None:
             draft.warn(f"'{base.model.name}' has no usable fit as it stands. 'mse fit' says why.")
         elif base.aged and not base.imported:
@@ -39,6 +57,10 @@ def complete(draft: Draft) -> list[Compared]:
         }
         if assessed and assessed.aged:
             size_study(draft, assessed.model)
+    for name, written in sections["models"].items():
+        if name in _DESCRIPTIONS:
+            model = {"description": _DESCRIPTIONS[name]} | getattr(written, "value", written)
+            sections["models"][name] = replace(written, value=model) if isinstance(written, Remarked) else model
     draft.files[SCENARIO] = draft.scenario(sections)
     return rows
 
@@ -96,7 +118,7 @@ def _note_shift(draft: Draft, base: Base) -> None:
     settled, unfished = base.figures["settled_biomass"], base.figures["unfished_biomass"]
     if abs(settled / unfished - 1) > _MOST_SHIFT:
         draft.warn(
-            f"K is the source's, {figure(unfished, 6)}. But the future has the last years' biology, "
-            f"under which an unfished stock settles at {figure(settled, 6)}, or {settled / unfished:.2f} of K. "
-            "Remove 'baseline' to measure status from that, or change 'recent_years'."
+            f"K is the source's, {figure(unfished, 6)}. But the future has the last years' biology and mean "
+            f"recruitment, under which an unfished stock settles at {figure(settled, 6)}, or {settled / unfished:.2f} "
+            "of K. Remove 'baseline' to measure status from that, or change 'recent_years'."
         )

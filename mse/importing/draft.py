@@ -17,6 +17,7 @@ from mse.scenario.data_files import Floats
 SCENARIO, SCHEMA, NOTES = "scenario.yaml", "scenario.schema.json", "assumptions.txt"
 SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA}"
 _WIDTH = 116
+_NOTICE = "A first draft, and not advice: nobody has yet checked its assumptions."
 _RESERVED = {"year", "yr", "years", "season", "catch", "age", "file", "column"}
 
 
@@ -43,6 +44,8 @@ class Draft:
     broad_indices: list[str] = field(default_factory=list)  # those that follow the whole stock, and not one age
     estimator: str | None = None  # the model that procedures refit, if the first one cannot be
     f_ages: tuple[int, int] | None = None  # over which the source averages F
+    units: dict[str, str] = field(default_factory=lambda: {"mass": "t"})  # as a scenario has them
+    limit: tuple[float, str] | None = None  # a spawning biomass that the source states, and a sentence to say so
 
     def averages_f(self, first: float, last: float, ages: np.ndarray, weighted: str = "") -> None:
         """Take F as the mean over the ages that the source reports it for. `weighted` is what the source weights by."""
@@ -87,7 +90,7 @@ class Draft:
     def scenario(self, sections: Document) -> bytes:
         """The content of a scenario file with these sections."""
         lines = [SCHEMA_LINE, f"# Made from {_one_line(self.origin)}. Read {NOTES} before you trust the results."]
-        lines += _block({"format": 1, "name": self.title}, 0)
+        lines += _block({"format": 1, "name": self.title, "notice": Remarked(_NOTICE, "remove this once you have")}, 0)
         for key, value in sections.items():
             lines += ["", *_block({key: value}, 0)]
         return "\n".join([*lines, ""]).encode(errors="replace")

@@ -1,5 +1,6 @@
 """A model from a folder of ICES Lowestoft files: one to fit, or one to import if the folder holds its results."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,10 @@ from mse.importing.lowestoft import Matrix, Survey, read_matrix, read_surveys
 from mse.importing.lowestoft_roles import NEEDED, ROLES, find_files
 from mse.importing.starter import UNKNOWN_STEEPNESS, constant_or_table, fitted_study
 from mse.scenario.data_files import Floats
+from operating_models.numerics.elementary import TINY
 
 _BLOCK_YEARS = 15
+_OF_FISHING = re.compile(r"effort|(?<![a-z])f[ _.-]?(idx|ind|bar)", re.IGNORECASE)
 _STEEPNESS, _SIGMA, _CATCH_SIGMA = UNKNOWN_STEEPNESS["start"], 1.0, 0.1
 
 
@@ -38,7 +41,7 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
         for role, path in files.items()
         if role != "surveys" and "F at the" not in role and "F in" not in role
     }
-    surveys = read_surveys(files["surveys"]) if "surveys" in files else []
+    surveys = _of_abundance(read_surveys(files["surveys"]) if "surveys" in files else [], draft)
     others += [path for role, path in files.items() if role not in (*matrices, "surveys")]
     draft.left_out += [f"The files {', '.join(path.name for path in others)}."] if others else []
     stock = stock_of(matrices, draft)
@@ -49,6 +52,23 @@ def from_lowestoft(folder: Path, index: Path | None = None) -> Draft:
         _without_results(stock, results, surveys, matrices.get("total catch"), draft)
     add_state_space(stock, matrices, surveys, draft)
     return draft
+
+
+def _of_abundance(surveys: list[Survey], draft: Draft) -> list[Survey]:
+    """A series without ages may be of biomass, catch or F. Only SAM's configuration says which, so its name must."""
+    kept = []
+    for survey in surveys:
+        if survey.ages[0] < 0 and _OF_FISHING.search(survey.name):
+            draft.warn(
+                f"'{survey.name}' has no ages, and by its name it is an index of F or effort, so it is left out."
+            )
+            continue
+        if survey.ages[0] < 0:
+            draft.warn(
+                f"'{survey.name}' has no ages, so it is taken for an index of spawning biomass. Check that it is."
+            )
+        kept.append(survey)
+    return kept
 
 
 def _without_results(
@@ -80,7 +100,6 @@ def _fitted(stock: IcesStock, catch: Floats, surveys: list[Survey], draft: Draft
         found |= {"column": "index", "timing": survey.timing}
         if survey.ages[0] < 0:
             found |= {"mature": True, "mass": draft.schedule("stock_mass", years, ages, stock.stock_mass)}
-            draft.assumed.append(f"'{survey.name}' is an index of mature biomass, with the stock weights.")
         else:
             found |= {"units": "numbers", "age_range": [own[0], own[-1]]}
         if own.size > 1:
@@ -138,7 +157,7 @@ def _imported(
             continue
         columns = survey.ages - stock.ages[0]
         present = (numbers * np.exp(-(fishing + stock.mortality) * survey.timing))[:, columns]
-        ratios = np.nanmean(survey.values / np.maximum(present, 1e-100), axis=0)
+        ratios = np.nanmean(survey.values / np.maximum(present, TINY), axis=0)
         selectivity[:, columns] = ratios / ratios.max()
         counts = np.zeros_like(numbers)
         counts[:, columns] = np.where(values[:, None] > 0, survey.values, 0)

@@ -29,6 +29,7 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     for name in [name for name, fishing in stock.fishing.items() if not fishing.any()]:
         del stock.fishing[name], stock.catch_mass[name]
         draft.left_out.append(f"The fleet '{name}', which caught nothing.")
+    stock.catch_mass |= {name: stock.catch_mass[name] * ages for name, ages in stock.counted.items()}
     history = stock.history()
     if not (history["spawning_biomass"] > 0).all():
         raise InputError(f"{stock.source}: no fish spawn in some years. Check the maturity and the masses.")
@@ -37,7 +38,9 @@ def from_assessed(stock: Assessed, draft: Draft, must_replay: str | None = None)
     fleets = {
         name: {
             "fishing_mortality": draft.by_age(f"f_{name}", years, ages, fishing),
-            "mass": draft.schedule(f"mass_{name}", years, ages, filled(stock.catch_mass[name])[0]),
+            "mass": draft.schedule(
+                f"mass_{name}", years, ages, filled(stock.catch_mass[name])[0] * stock.counted.get(name, 1)
+            ),
             **({"landed": rounded(stock.landed[name], 3)} if stock.landed.get(name, 1) < 0.9995 else {}),
         }
         for name, fishing in stock.fishing.items()

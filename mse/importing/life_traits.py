@@ -9,11 +9,12 @@ from mse.common.documents import Document
 from mse.errors import InputError, Problems, suggest
 from mse.importing.catch_index import catch_series
 from mse.importing.columns import mass_unit
-from mse.importing.draft import SCENARIO, Draft, Remarked, rounded
+from mse.importing.draft import Draft, Remarked, rounded
+from mse.importing.production_study import Range
 from mse.importing.starter import BASE
+from mse.importing.unassessed import LEAST_YEARS, survey_of, unassessed_study
+from mse.scenario.data_files import Floats, Years
 from mse.scenario.table import Table, plain
-
-Range = tuple[float, float]  # its ends are equal if the value is known
 
 
 @dataclass(frozen=True)
@@ -36,46 +37,51 @@ TRAITS = {
 }
 _M_OVER_K = 1.2, 1.8
 _USUAL: dict[str, Range] = {"t0": (0, 0), "steepness": (0.6, 0.9), "sigma": (0.4, 0.8), "depletion": (0.15, 0.6)}
-_PAST_YEARS, _INDEX_YEARS, _LENGTH_YEARS, _CELLS = 50, 15, 5, 40
-_LEAST_YEARS = 6  # of an index, for a rule to read a trend from
+_PAST_YEARS, _LENGTH_YEARS, _CELLS = 50, 5, 40
 _FAST_GROWTH = 0.32  # from here on, ICES does not use rfb
 
 
 def from_life_history(given: Mapping[str, object], table: Table | None, title: str, catch: str | None) -> Draft:
     """The whole draft. `given` has a number, or a lowest and a highest, for some of the `TRAITS`."""
-    draft = Draft(title, "life-history numbers" + (f" and the catches in {table.source}" if table else ""))
-    traits, last = _completed(_ranges(given), draft), datetime.date.today().year - 1
-    first, mass, fleet = last - _PAST_YEARS + 1, "units", dict[str, object]()
-    if table is not None:
-        column, years, catches = catch_series(table, catch, draft)
-        if len(years) < _LEAST_YEARS:
-            raise table.error(table.header, f"there are under {_LEAST_YEARS} years of catch. Add the earlier ones.")
-        first, last, mass = years.first, years.last, mass_unit(column)
-        fleet["catch"] = draft.table("catch", {"year": years.all, "catch": catches}) | {"column": "catch"}
-        others = (
-            cell for i, cell in enumerate(table.header.cells) if table.columns[i] not in ("year", plain(column), "")
-        )
-        draft.left_out += [f"The column '{cell}'. A life-history model is fitted to nothing." for cell in others]
+    draft, traits = (
+        Draft(title, "life-history numbers" + (f" and the catches in {table.source}" if table else "")),
+        _ranges(given),
+    )
+    if table is None:
+        draft.units = {"mass": "units"}
+        return life_history_study(draft, traits, None)
+    column, *_ = catches = catch_series(table, catch, draft)
+    draft.units = {"mass": mass_unit(column)}
+    others = (cell for i, cell in enumerate(table.header.cells) if table.columns[i] not in ("year", plain(column), ""))
+    draft.left_out += [f"The column '{cell}'. A life-history model is fitted to nothing." for cell in others]
+    return life_history_study(draft, traits, catches)
+
+
+def life_history_study(draft: Draft, given: dict[str, Range], catches: tuple[str, Years, Floats] | None) -> Draft:
+    """The draft with all its sections. `catches` has what the source calls them, their years and their values."""
+    traits, last, fleet = _completed(given, draft), datetime.date.today().year - 1, dict[str, object]()
+    if catches is None:
+        years = Years(last - _PAST_YEARS + 1, last, chosen=True)
         draft.assumed.append(
-            f"'{column}' is all that was removed, in '{mass}', and the stock was unfished before {first}. In each "
-            "replicate its size is the one at which those catches leave it at its depletion."
-        )
-    else:
-        draft.assumed.append(
-            f"F rose in a straight line from nothing in {first}, as steeply as each replicate's depletion needs. "
+            f"F rose in a straight line from nothing in {years.first}, as steeply as each replicate's depletion needs. "
             "Without catches the stock's size is not known, so its unfished spawning biomass is set to 1,000 units."
         )
-    model = _model(traits, fleet, range(first, last + 1), table is None)
+    else:
+        column, years, values = catches
+        if len(years) < LEAST_YEARS:
+            raise InputError(f"In {draft.origin} there are under {LEAST_YEARS} years of catch. Add the earlier ones.")
+        fleet["catch"] = draft.table("catch", {"year": years.all, "catch": values}) | {"column": "catch"}
+        draft.assumed.append(
+            f"'{column}' is all that was removed, and the stock was unfished before {years.first}. In each replicate "
+            "its size is the one at which those catches leave it at its depletion."
+        )
     draft.assumed += [
-        f"There is a survey with an error of 20%, from {model['indices']['survey']['years'][0]}, and a yearly sample "
-        "of 100 lengths from the catch. Both are simulated. Change them to what is really collected.",
+        "A yearly sample of 100 lengths is simulated from the catch. Change it to what is really collected.",
         "Each range is drawn evenly, and apart from the others. Mass goes as the cube of length, and length at age "
         "has a CV of 10%.",
-        "The procedures, the limit of 20% of K and the objective are a starting point, chosen without knowing the "
-        "stock.",
     ]
-    draft.files[SCENARIO] = draft.scenario(_sections(model, traits, mass, last))
-    return draft
+    slow = sum(traits["k"]) / 2 < _FAST_GROWTH - 1e-3
+    return unassessed_study(draft, {BASE: _model(traits, fleet, years, catches is None)}, years, by_length=slow)
 
 
 def _ranges(given: Mapping[str, object]) -> dict[str, Range]:
@@ -110,7 +116,7 @@ def _completed(traits: dict[str, Range], draft: Draft) -> dict[str, Range]:
     found, l_inf = dict(traits), sum(traits["l_inf"]) / 2
     for name in ("maturity_50", "selection_50"):
         if name in traits and not 0.05 * l_inf < traits[name][0] <= traits[name][1] < l_inf:
-            raise InputError(f"The life history: '{name}' must be a length below l_inf, in the same unit. Check it.")
+            raise InputError(f"In {draft.origin}, '{name}' must be a length below l_inf, in the same unit. Check it.")
     found.setdefault("M", (_M_OVER_K[0] * traits["k"][0], _M_OVER_K[1] * traits["k"][1]))
     best = 3 * l_inf / (3 + sum(found["M"]) / sum(traits["k"]))  # the length at which a cohort weighs most
     found.setdefault("maturity_50", (0.8 * best, best))
@@ -129,12 +135,12 @@ def _completed(traits: dict[str, Range], draft: Draft) -> dict[str, Range]:
     return found
 
 
-def _model(traits: dict[str, Range], fleet: Document, years: range, states_years: bool) -> Document:
+def _model(traits: dict[str, Range], fleet: Document, years: Years, states_years: bool) -> Document:
     value = {
         name: rounded(low) if low == high else {"bounds": [rounded(low), rounded(high)]}
         for name, (low, high) in traits.items()
     }
-    l_inf, last = traits["l_inf"][1], years[-1]
+    l_inf, last = traits["l_inf"][1], years.last
     step, width = rounded(1.3 * l_inf / _CELLS, 1), rounded(0.03 * l_inf, 2)
     # The plus group starts where fish are nearly full-grown, or nearly all dead.
     plus = math.ceil(min(max(3 / traits["k"][0] + traits["t0"][1], 3 / traits["M"][0]), 5.3 / traits["M"][0], 100))
@@ -145,7 +151,7 @@ def _model(traits: dict[str, Range], fleet: Document, years: range, states_years
     samples = {"sample_size": 100, "years": [last - _LENGTH_YEARS + 1, last]}
     return {
         "type": "life_history",
-        **({"years": [years[0], last]} if states_years else {}),
+        **({"years": [years.first, last]} if states_years else {}),
         "ages": {"first": 1, "plus": max(plus, 3)},
         "natural_mortality": value["M"],
         "growth": {name: value[name] for name in ("l_inf", "k", "t0")},
@@ -159,32 +165,6 @@ def _model(traits: dict[str, Range], fleet: Document, years: range, states_years
         "maturity": curve("maturity_50"),
         "recruitment": {name: value[name] for name in ("steepness", "sigma")},
         "fleets": {"fishery": fleet | {"selectivity": curve("selection_50"), "lengths": samples}},
-        "indices": {"survey": {"sigma": 0.2, "years": [max(last - _INDEX_YEARS + 1, years[0]), last]}},
+        "indices": {"survey": survey_of(years)},
         "history": Remarked({"depletion": value["depletion"]}, "in the last year"),
-    }
-
-
-def _sections(model: Document, traits: dict[str, Range], mass: str, last: int) -> Document:
-    reading, first = {"index": "survey", "lag": 2}, model["indices"]["survey"]["years"][0]
-    procedures: Document = {
-        "no_fishing": {"rule": "constant_catch", "catch": 0},
-        "current_catch": Remarked({"rule": "index_slope", "gain": 0, **reading}, "each replicate's own last catch"),
-        "follow_index": {"rule": "index_slope", "gain": 1.5, "max_change": 0.2, **reading},
-        "rb": {"rule": "rb", "interval": 2, **reading},
-        "chr": {"rule": "chr", "base": {"first": first, "last": last}, **reading},
-        "perfect_fmsy": Remarked({"rule": "f_msy", "estimator": "perfect"}, "a benchmark: it knows the truth"),
-    }
-    if sum(traits["k"]) / 2 < _FAST_GROWTH - 1e-3:
-        procedures = {**procedures, "rfb": {"rule": "rfb", "lengths": "fishery", "interval": 2, **reading}}
-    creep = {"from": BASE, "future.observation_error.survey.q_trend": 0.02}
-    return {
-        "units": {"mass": mass},
-        "models": {
-            BASE: model,
-            "effort_creep": Remarked(creep, "catchability rises by 2% a year, unknown to managers"),
-        },
-        "robustness_set": Remarked(["effort_creep"], "reported one by one"),
-        "future": {"years": 30, "replicates": 1000, "implementation_error": {"sigma": 0.1}},
-        "procedures": procedures,
-        "objectives": [{"metric": "prob3", "threshold": 0.05, "period": "long"}],
     }

@@ -10,8 +10,10 @@ import numpy as np
 from mse.errors import InputError
 from mse.scenario.data_files import MOST_YEARS, Floats
 from mse.scenario.text import read_text
+from mse.scenario.typed_numbers import is_number
 
 _BY_YEAR_AND_AGE, _BY_AGE, _ONE_VALUE, _BY_YEAR = 1, 2, 3, 5
+_MOST_SURVEYS = 100
 
 
 class Lines:
@@ -117,12 +119,16 @@ def read_matrix(path: Path) -> Matrix:
 
 
 def read_surveys(path: Path) -> list[Survey]:
-    """Every series in a survey file, divided by its effort."""
-    lines, surveys = Lines(path), []
-    if (count := lines.numbers("the number of surveys", 1)[0] - 100) not in range(100):
-        raise lines.error("this is not 100 plus the number of surveys. Correct it.")
-    for number in range(1, int(count) + 1):
-        name = lines.text(f"survey {number}")
+    """Every series in a survey file, divided by its effort.
+
+    Line 2 is 100 plus their number, or else a placeholder, which SAM does not read. Fewer than it states is an error.
+    """
+    lines, surveys = Lines(path), list[Survey]()
+    stated = lines.numbers("the number of surveys", 1)[0] - 100
+    while lines.rest or len(surveys) < stated < _MOST_SURVEYS:
+        name = lines.text(f"survey {len(surveys) + 1}")
+        if surveys and len(words := name.split()) > 1 and all(map(is_number, words)):
+            raise lines.error(f"'{surveys[-1].name}' has more rows than years. Correct its years.")
         years = lines.span(f"the years of '{name}'", 0, 9999, MOST_YEARS)
         start, end = lines.numbers(f"the timing of '{name}'", 4)[2:]
         if not 0 <= start <= end <= 1:
@@ -132,12 +138,6 @@ def read_surveys(path: Path) -> list[Survey]:
         rows = np.array([lines.numbers(f"'{name}' in {year}", 1 + ages.size) for year in years])
         values = np.where(rows[:, 1:] < 0, np.nan, rows[:, 1:]) / np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
         surveys.append(Survey(name, years, ages, round((start + end) / 2, 6), values))
-    if lines.rest:
-        lines.text("")
-        raise lines.error(
-            "there is more after the last survey. Correct the count on line 2, or the years of "
-            f"'{name if surveys else ''}'."
-        )
     return surveys
 
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from mse.common.documents import Document
 from mse.importing.draft import Draft, Remarked, rounded
-from mse.importing.starter import ASSESSMENT_INTERVAL, RECENT_YEARS
+from mse.importing.starter import ASSESSMENT_INTERVAL, LAG, NO_FISHING, PERFECT, RECENT_YEARS
 from mse.importing.trial_fit import Base
 
-_LAG = 2  # data to one year are assessed in the next, for a quota in the year after
 _USUAL_LIMIT = 0.2  # of K
 _FISHED_DOWN = 0.4  # of K. A stock that was never below this shows nothing of where its limit lies
 _LEAST_TRIGGER = 1.4  # times the limit
@@ -34,23 +33,27 @@ def management(draft: Draft, base: Base, assessed: Base | None) -> Document:
 
     `assessed` is the model that procedures refit, if there is one.
     """
-    limit, current = _limit(base), rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
+    limit = _Limit(draft.limit[0], False, draft.limit[1]) if draft.limit else _limit(base)
+    current = rounded(base.model.catch[-RECENT_YEARS:].mean(), 3)
     trigger = max(_LEAST_TRIGGER, (_FISHED_DOWN if base.aged else 0.5) / limit.size if limit.of_k else 0)
     line = {"trigger": limit.times(min(trigger, 1 / limit.size) if limit.of_k else trigger), "limit": limit.times(0.5)}
     procedures = {
-        "no_fishing": {"rule": "constant_catch", "catch": 0},
+        "no_fishing": NO_FISHING,
         "current_catch": Remarked(
-            {"rule": "constant_catch", "catch": current}, f"mean of the last {RECENT_YEARS} years"
+            {"description": "Keep the recent catch", "rule": "constant_catch", "catch": current},
+            f"mean of the last {RECENT_YEARS} years",
         ),
         **(_aged(draft, base, assessed, limit, line) if base.aged else _refitted(base, line, current)),
     }
     if index := base.leading_index(draft.broad_indices):
-        procedures["follow_index"] = dict(rule="index_slope", index=index, gain=1.5, max_change=0.2, lag=_LAG)
+        procedures["follow_index"] = dict(
+            description="Follow the index", rule="index_slope", index=index, gain=1.5, max_change=0.2, lag=LAG
+        )
     draft.assumed += [
         f"{limit.reason} If managers have adopted a limit, put it under 'risk', and move the rules' triggers with it.",
         "The hockey sticks start to cut F well above the limit, and close the fishery at half of it.",
         "The objective is a risk of at most 5% in each of the last ten years, since a stock may start below the limit.",
-        f"Advice rests on data {_LAG} years old. It starts in the year after the last catch, with that as the quota, "
+        f"Advice rests on data {LAG} years old. It starts in the year after the last catch, with that as the quota, "
         "and is caught exactly. If not, add 'agreed_catch', 'previous_advice' or 'implementation_error' to 'future'.",
     ]
     return {
@@ -99,7 +102,7 @@ def _aged(draft: Draft, base: Base, assessed: Base | None, limit: _Limit, line: 
         **line,
         "estimator": assessed.model.name if assessed else "shortcut",
         "interval": ASSESSMENT_INTERVAL,
-        "lag": _LAG,
+        "lag": LAG,
     }
     draft.assumed += [
         (
@@ -111,28 +114,40 @@ def _aged(draft: Draft, base: Base, assessed: Base | None, limit: _Limit, line: 
         "blind to any fault in the data.",
         "The hockey sticks may change the catch by any amount. Add 'max_change' if managers limit it.",
     ]
-    f40 = {"rule": "hockey_stick", "f": "F_spr40", **shared}
+    f40 = {"description": "F40%, cut at low stock", "rule": "hockey_stick", "f": "F_spr40", **shared}
     found: Document = {"f40": Remarked(f40, "F at 40% of unfished spawners per recruit")}
     if assessed:
-        described = {"estimator": "shortcut", "description": "As f40, with a shortcut in place of an assessment"}
+        described = {"estimator": "shortcut", "description": "F40%, with no assessment"}
         found["f40_shortcut"] = f40 | described
     if base.fit is not None:
         mass = limit.size * (base.figures["unfished_biomass"] if limit.of_k else 1)
         if base.capped or (assessed and assessed.capped) or base.figures["b_msy"] < mass:
             draft.assumed.append("F_MSY would hold this stock below its limit, or has no top, so no rule uses it.")
-            return found | {"hockey_stick": f40 | {"multiplier": 0.75}}
+            return found | {"hockey_stick": f40 | {"description": "75% of F40%, cut at low stock", "multiplier": 0.75}}
     return found | {
-        "hockey_stick": f40 | {"f": "F_msy", "multiplier": 0.75},
-        "perfect_fmsy": Remarked({"rule": "f_msy", "estimator": "perfect"}, "a benchmark: it knows the truth"),
+        "hockey_stick": f40 | {"description": "75% of F_MSY, cut at low stock", "f": "F_msy", "multiplier": 0.75},
+        "perfect_fmsy": PERFECT,
     }
 
 
 def _refitted(base: Base, line: Document, current: float) -> Document:
-    shared = {"estimator": base.model.name, "interval": 3, "lag": _LAG, "max_increase": 0.25}
+    shared = {"estimator": base.model.name, "interval": 3, "lag": LAG, "max_increase": 0.25}
     if current:  # a quota that has been cut to almost nothing could otherwise never recover, at 25% a time
         shared["reopen_catch"] = current
     return {
-        "hockey_stick": Remarked({"rule": "hockey_stick", "multiplier": 0.9, **line, **shared}, "refits the model"),
-        "fmsy": Remarked({"rule": "f_msy", "multiplier": 0.75, **shared}, "to show what a trigger is worth"),
-        "replacement": {"rule": "replacement_yield", **shared},
+        "hockey_stick": Remarked(
+            {
+                "description": "90% of F_MSY, cut at low stock",
+                "rule": "hockey_stick",
+                "multiplier": 0.9,
+                **line,
+                **shared,
+            },
+            "refits the model",
+        ),
+        "fmsy": Remarked(
+            {"description": "75% of F_MSY", "rule": "f_msy", "multiplier": 0.75, **shared},
+            "to show what a trigger is worth",
+        ),
+        "replacement": {"description": "Hold the stock where it is", "rule": "replacement_yield", **shared},
     }

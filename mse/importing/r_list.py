@@ -7,11 +7,57 @@ import numpy as np
 
 from mse.common.documents import Document
 from mse.errors import InputError
+from mse.scenario.data_files import Floats
 from mse.scenario.text import read_text
 
 _TOKEN = re.compile(r'\s+|#[^\n]*|("[^"\n]*"|[(),=]|[^\s(),="#][^\s(),="]*|")')
 _MOST_DEPTH = 40
 _MOST_BYTES = 100_000_000
+
+
+class RList:
+    """The results in an .rdat file. A name has a slash between a list and its member, as in "parms/styr"."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._content = path, read_r_list(path)
+
+    def error(self, problem: str) -> InputError:
+        """An error for something that the file of a finished run would not have."""
+        return InputError(f"{self.path}: {problem}. Give the .rdat file of an ASAP 3 or BAM run that has converged.")
+
+    def _at(self, name: str) -> object:
+        found: object = self._content
+        for key in name.split("/"):
+            found = found.get(key) if isinstance(found, dict) else None
+        return None if isinstance(found, str) and found == "NA" else found
+
+    def has(self, name: str) -> bool:
+        """Whether there is anything of this name."""
+        return self._at(name) is not None
+
+    def text(self, name: str) -> str:
+        """The words of this name, or none."""
+        return found.strip() if isinstance(found := self._at(name), str) else ""
+
+    def members(self, name: str, pattern: str) -> list[str]:
+        """The first group of the pattern, for each member of a list whose name it matches."""
+        keys = found if isinstance(found := self._at(name), dict) else ()
+        return [match[1] for key in keys if (match := re.fullmatch(pattern, str(key)))]
+
+    def numbers(self, name: str, *shape: int, rows: int | None = None, gaps: bool = False) -> Floats:
+        """An array of this shape, in which a size of -1 is any; or only its first `rows`.
+
+        All must be numbers, unless it may have `gaps`, which are NaN.
+        """
+        if not isinstance(found := self._at(name), float | np.ndarray):
+            raise self.error(f"'{name}' is missing")
+        found = np.atleast_1d(found)[:rows] if shape else np.asarray(found)
+        fits = found.ndim == len(shape) and all(size in (-1, own) for size, own in zip(shape, found.shape, strict=True))
+        if not (
+            fits and (rows is None or len(found) == rows) and ((np.abs(found) < 1e100) | gaps & np.isnan(found)).all()
+        ):
+            raise self.error(f"'{name}' has the wrong size, or holds something that is not a number")
+        return found
 
 
 def read_r_list(path: Path) -> Document:
@@ -26,7 +72,7 @@ def read_r_list(path: Path) -> Document:
     def error(problem: str) -> InputError:
         line = text.count("\n", 0, tokens[place][1]) + 1
         problem = problem if tokens[place][0] else "the file ends too soon"
-        return InputError(f"{path}, line {line}: {problem}. Give the whole .rdat file, as ASAP wrote it.")
+        return InputError(f"{path}, line {line}: {problem}. Give the whole .rdat file, as it was written.")
 
     def value(depth: int) -> object:
         nonlocal place
@@ -60,7 +106,7 @@ def read_r_list(path: Path) -> Document:
         return inner
 
     if not isinstance(found := value(0), dict):
-        raise InputError(f"{path}: this is not an R list. Give the .rdat file that ASAP wrote.")
+        raise InputError(f"{path}: this is not an R list. Give the .rdat file that ASAP or BAM wrote.")
     return found
 
 

@@ -10,6 +10,7 @@ from mse.importing.assessed import Assessed, SourceAges
 from mse.importing.draft import Draft, Remarked, filled, rounded
 from mse.importing.starter import UNKNOWN_STEEPNESS
 from mse.scenario.data_files import Floats
+from operating_models.numerics.elementary import TINY
 
 REFITTED = "refitted"
 _SHARED = ("ages", "natural_mortality", "maturity", "spawning_mass", "spawning_time", "recent_years")
@@ -48,13 +49,14 @@ def refitted_model(stock: Assessed, base: Document, draft: Draft) -> tuple[Docum
             stock.seen_by(stock.indices[name]) * (stock.indices[name].values > 0)[:, None],
         )
         indices[name] = own | _weights(name, stock, draft)
+    means = killed / np.maximum(caught, TINY)
     gear = {
         "catch": draft.table("catch", {"year": years, "catch": killed.sum(axis=1)})
         | {"column": "catch", "sigma": _CATCH_SIGMA},
         "selectivity": {"form": "table"} | draft.schedule(f"selectivity_{fleet}", years, ages, _selectivity(stock)),
         "mass": base["fleets"][fleet]["mass"]
         if len(by_fleet) == 1
-        else draft.schedule(f"mass_{fleet}", years, ages, filled(killed / np.maximum(caught, 1e-100))[0]),
+        else draft.schedule(f"mass_{fleet}", years, ages, np.where(caught > 0, means, filled(means)[0])),
     }
     model = {
         "type": "age_structured",
@@ -95,7 +97,7 @@ def _weights(name: str, stock: Assessed, draft: Draft) -> Document:
 
 def _classes(counts: Floats) -> tuple[int, int]:
     """The places of the minus and plus groups that leave enough fish in each."""
-    shares = (counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-100)).sum(axis=0)
+    shares = (counts / np.maximum(counts.sum(axis=1, keepdims=True), TINY)).sum(axis=0)
     enough = _LEAST_SHARE * shares.sum()
     return int((shares.cumsum() >= enough).argmax()), int(np.flatnonzero(shares[::-1].cumsum()[::-1] >= enough)[-1])
 

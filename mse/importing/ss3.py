@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 
 from mse.errors import InputError
 from mse.importing import ss3_benchmarks as stated
+from mse.importing import ss3_definitions as defined
 from mse.importing.assessed import Assessed, SourceAges, SourceIndex, SourceStructure
 from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
@@ -46,6 +47,7 @@ def _fishing(dead: dict[str, Floats], numbers: Floats, mortality: Floats) -> dic
 def from_ss3(path: Path) -> Draft:
     """A draft whose base model has the numbers and F at age in a Report.sso."""
     report, draft = Report(path), Draft(path.resolve().parent.name, f"the Stock Synthesis report {path.name}")
+    draft.units["biomass"] = "spawning output"
     parts = Parts(report, years := stated.fitted_years(report, draft))
     series = report.records("TIME_SERIES", "Area Yr")
     with np.errstate(all="ignore"):
@@ -79,11 +81,11 @@ def _assessed(parts: Parts, series: list[Record], draft: Draft) -> tuple[Assesse
     """The stock with its structure, and the numbers that live to spawn, by year, morph, area and age."""
     report, numbers, selex = parts.report, parts.numbers, cast(Rows, {})
     for row in report.records("AGE_SELEX", "Factor Fleet"):
-        selex.setdefault((row.word("Factor"), row.word("Fleet")), []).append(row)
-    listed = report.records("DEFINITIONS", "Fleet fleet_type")
+        selex.setdefault((row.word("Factor"), row.fleet), []).append(row)
+    listed = defined.fleets(report)
     names = distinct(safe_name(each.word("Fleet_name"), f"fleet{i}") for i, each in enumerate(listed, 1))
-    fleets, rates, given = dict(zip(names, listed, strict=True)), parts.mortality(), stated.sample_sizes(report)
-    sizes = {name: size for name, each in fleets.items() if given and (size := given.get(each.word("Fleet")))}
+    fleets, rates, given = dict(zip(names, listed, strict=True)), parts.mortality, stated.sample_sizes(report)
+    sizes = {name: size for name, each in fleets.items() if given and (size := given.get(each.fleet))}
     reported = {"spawning_biomass": parts.by_year(series, "SpawnBio")}
     if not np.isfinite(reported["spawning_biomass"]).all():
         raise InputError(f"{report.path}: the section TIME_SERIES lacks some years. Run Stock Synthesis again.")
@@ -91,7 +93,7 @@ def _assessed(parts: Parts, series: list[Record], draft: Draft) -> tuple[Assesse
     own_mortality = (rates * parts.seasons[:, None, None])[:, :, :, None]
     fishing = _fishing(dead, numbers, own_mortality)
 
-    time = rounded((report.setting("Spawn_month", 1, 12.99) - 1) / 12, 6)
+    time = rounded(defined.spawning_time(report), 6)
     season, share = season_at(parts.seasons.tolist(), time)
     spawners = numbers[:, season] * np.exp(-share * (own_mortality + sum(fishing.values()))[:, season])
     fecundity = parts.gathered("fecundities", selex.get(("Fecund", "NA"), []), complete=False).max(axis=1)[:, :, None]
@@ -106,7 +108,7 @@ def _assessed(parts: Parts, series: list[Record], draft: Draft) -> tuple[Assesse
     survivors = whole * np.exp(-(mortality + sum(pooled.values())) * time)
     output = np.where(survivors > 0, (spawners * fecundity).sum(axis=(1, 2)) / survivors, _mean(fecundity, opening))
     indices, surveyed = _indices(parts, fleets, selex, sizes, draft)
-    lengths, cv = parts.lengths({name: fleets[name].word("Fleet") for name in dead}) or ({}, None)
+    lengths, cv = parts.lengths({name: fleets[name].fleet for name in dead}) or ({}, None)
     caught = {name: dead[name].sum(axis=(0, 3)) for name in lengths}
     by_morph = {name: _mean(each.swapaxes(0, 1), caught[name].swapaxes(0, 1)) for name, each in lengths.items()}
     structure = SourceStructure(
@@ -165,7 +167,7 @@ def _virgin_recruits(parts: Parts, rows: list[Record], age: int) -> float:
         found[0, parts.season_of(row), list(parts.morphs).index(row.number("Morph"))] += row.by_age(parts.ages)[age]
     if age:
         return float(found[0, 0].sum())
-    return float(_at_new_year(_arrivals(found), parts.mortality()[:1, ..., :1] * parts.seasons[:, None, None]).sum())
+    return float(_at_new_year(_arrivals(found), parts.mortality[:1, ..., :1] * parts.seasons[:, None, None]).sum())
 
 
 def _female_share(shares: Floats, draft: Draft) -> float:
@@ -179,20 +181,21 @@ def _female_share(shares: Floats, draft: Draft) -> float:
 def _catches(parts: Parts, fleets: dict[str, Record], selex: Rows, draft: Draft) -> tuple[dict, ...]:
     """Each fleet's dead fish, by year, season, morph, area and age; their masses, without the areas; the source's
     totals; and the share of each fleet's recent catch that is landed."""
-    at_age = [row for row in parts.report.records("CATCH_AT_AGE", "Area Fleet") if row.word("Type") == "dead"]
-    totals, caught, masses, reported, landed = parts.report.records("CATCH", "Fleet Fleet_Name"), {}, {}, {}, {}
+    at_age = parts.report.records("CATCH_AT_AGE", "Area Fleet")
+    at_age = [row for row in at_age if "Type" not in row.header or row.word("Type") == "dead"]
+    caught, masses, reported, landed = {}, {}, {}, {}
     for name, fleet in fleets.items():
         if fleet.number("fleet_type") in _FISHING_FLEETS:
-            number = fleet.word("Fleet")
-            dead = parts.gathered("catches", (row for row in at_age if row.word("Fleet") == number), complete=False)
+            number = fleet.fleet
+            dead = parts.gathered("catches", (row for row in at_age if row.fleet == number), complete=False)
             caught[name] = dead[:, :, :, None] * (np.arange(parts.areas) == parts.area_of(fleet))[:, None]
             masses[name] = parts.gathered("masses", selex.get(("bodywt", number), []))
-            own = [row for row in totals if row.word("Fleet") == number]
-            killed = reported[f"catch_{name}"] = np.nan_to_num(parts.by_year(own, "dead_bio", "kill_bio"))
-            if not np.allclose(killed, np.nan_to_num(parts.by_year(own, "sel_bio")), rtol=1e-4):
+            selected, killed, kept = _totals(parts, number)
+            reported[f"catch_{name}"] = killed
+            if not np.allclose(killed, selected, rtol=1e-4):
                 scale = np.where(killed > 0, killed / (dead * masses[name]).sum(axis=(1, 2, 3)), 1)
                 masses[name] *= scale[:, None, None, None]
-            if not np.allclose(killed, kept := np.nan_to_num(parts.by_year(own, "ret_bio")), rtol=1e-4):
+            if not np.allclose(killed, kept, rtol=1e-4):
                 recent = np.flatnonzero(killed > 0)[-RECENT_YEARS:]
                 landed[name] = float(np.clip(np.nan_to_num(kept[recent].sum() / killed[recent].sum()), 0, 1))
                 draft.assumed.append(
@@ -202,6 +205,17 @@ def _catches(parts: Parts, fleets: dict[str, Record], selex: Rows, draft: Draft)
     if not caught:
         raise InputError(f"{parts.report.path}: no fleet fishes. Give the report of a model with catches.")
     return caught, masses, {"catch": np.sum(list(reported.values()), axis=0)} | reported, landed
+
+
+def _totals(parts: Parts, fleet: str) -> list[Floats]:
+    """The mass that a fleet selected in each year, that which it killed, and that which it kept."""
+    if parts.report.has("CATCH"):
+        rows = [row for row in parts.report.records("CATCH", "Fleet Fleet_name") if row.fleet == fleet]
+        columns = ["sel_bio", "dead_bio", "ret_bio"]
+    else:
+        rows = parts.report.records("TIME_SERIES", "Area Yr")
+        columns = [f"{kind}(B):_{fleet}" for kind in ("sel", "dead", "retain")]
+    return [np.nan_to_num(parts.by_year(rows, column)) for column in columns]
 
 
 def _catch_ages(sizes: dict[str, float], dead: dict[str, Floats]) -> SourceAges | None:
@@ -216,10 +230,10 @@ def _indices(
     parts: Parts, fleets: dict[str, Record], selex: Rows, sizes: dict[str, float], draft: Draft
 ) -> tuple[dict[str, SourceIndex], dict[str, tuple[Floats, Floats | None]]]:
     """Each index of the whole stock, and as its structure has it."""
-    rows, found, by_part = parts.report.records("INDEX_2", "Fleet Fleet_name", needed=False), {}, {}
+    rows, found, by_part = parts.report.records("INDEX_2", "Fleet (Fleet_name|Yr)", needed=False), {}, {}
     for name, fleet in fleets.items():
-        number, units = fleet.word("Fleet"), fleet.number("survey_units")
-        if not (own := _yearly(name, [row for row in rows if row.word("Fleet") == number], parts, draft)):
+        number, units = fleet.fleet, fleet.number("survey_units")
+        if not (own := _yearly(name, [row for row in rows if row.fleet == number], parts, draft)):
             continue
         if units not in (0, 1) or ("Asel2", number) not in selex:
             draft.left_out.append(f"The index '{name}', which is of a special kind ({units:g}).")
@@ -227,7 +241,8 @@ def _indices(
         season, covered = parts.season_of(own[0]), (np.arange(parts.areas) == parts.area_of(fleet))[:, None]
         selected = parts.gathered("selectivities", selex["Asel2", number])[:, season, :, None] * covered
         mass = parts.gathered("masses", selex.get(("bodywt", number), []))[:, season] if units else None
-        numbers, timings = parts.numbers[:, season], np.array([row.number("Time") % 1 for row in own])
+        numbers, middle = parts.numbers[:, season], parts.seasons[: season + 1].sum() - parts.seasons[season] / 2
+        timings = np.array([row.number("Time") % 1 if "Time" in row.header else middle for row in own])
         if np.ptp(timings) > 0.01:
             draft.assumed.append(f"The index '{name}' is always taken at its median time of year.")
         sampled = name in sizes and fleet.number("fleet_type") not in _FISHING_FLEETS

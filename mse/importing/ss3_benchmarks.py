@@ -6,29 +6,31 @@ import numpy as np
 
 from mse.importing.assessed import SourceCurve
 from mse.importing.draft import Draft
+from mse.importing.ss3_definitions import span
 from mse.importing.ss3_report import Record, Report
 from mse.importing.starter import RECENT_YEARS
 
 _RICKER, _BEVERTON_HOLT = 2, 3
 _LEAST_SAMPLE = 20.0
+_FORMERLY = {"Dead_Catch_MSY": "TotYield_MSY", "Dead_Catch_SPR": "TotYield_SPRtgt"}
 
 
 def fitted_years(report: Report, draft: Draft) -> np.ndarray:
     """The years from the first to the last whose data the source fitted."""
-    first = report.setting("Start_year", 0, 9000)
-    last = report.setting("End_year", first + 1, first + 999)
+    first, last = span(report)
     if (retro := report.stated(r"Retro_year: +(\d{1,4})\b")) and first < int(retro) < last:
         draft.warn(
             f"This is a retrospective run, which ignored its data after {retro}. So the history ends there, and not in "
             f"{last:g}. For today's stock, import the full run."
         )
         last = int(retro)
-    return np.arange(int(first), int(last) + 1)
+    return np.arange(first, last + 1)
 
 
 def _derived(report: Report, label: str) -> Record | None:
     rows = report.records("DERIVED_QUANTITIES", "(?i)Label Value", needed=False)
-    return next((row for row in rows if row.cells[0].casefold() == label.casefold()), None)
+    labels = {label.casefold(), _FORMERLY.get(label, re.sub(r"^SSB(?=_\d)", "SPB", label)).casefold()}
+    return next((row for row in rows if row.cells[0].casefold() in labels), None)
 
 
 def _positive(report: Report, label: str) -> float | None:
@@ -71,10 +73,10 @@ def state_msy(report: Report, years: np.ndarray, own_curve: bool, draft: Draft) 
         draft.left_out.append(f"The source's MSY of {msy:g}, which is the yield at a proxy F and not a maximum.")
         return None
     draft.stated["msy"] = msy
-    span = tuple(
+    chosen = tuple(
         map(int, (report.stated(r"COMBINED_ALK.*With_MeanSel_From: (\d{1,4} - \d{1,4})") or "0 - 0").split(" - "))
     )
-    known = years[0] <= span[0] <= span[1] <= years[-1]
+    known = years[0] <= chosen[0] <= chosen[1] <= years[-1]
     causes = [
         "ours has the biology and the fleets' relative F of the source's years for selectivity, and the source may "
         "have taken those from other years"
@@ -87,7 +89,7 @@ def state_msy(report: Report, years: np.ndarray, own_curve: bool, draft: Draft) 
     if any(re.match(r"SR_(LN|BH|Ricker).*(_BLK|_ENV|_Trend|_dev)", label) for label in labels):
         causes.append("the source's stock-recruit parameters change over time, and ours are its first ones")
     draft.causes["msy"] = f"The two differ in that {'; '.join(causes)}."
-    return (span[0], span[1]) if known else None
+    return (chosen[0], chosen[1]) if known else None
 
 
 def report_f(report: Report, ages: np.ndarray, draft: Draft) -> None:
@@ -103,8 +105,8 @@ def report_f(report: Report, ages: np.ndarray, draft: Draft) -> None:
 
 def deviation_years(report: Report) -> list[int] | None:
     """The years of the main recruitment deviations, or None if the report does not list them."""
-    rows = report.records("SPAWN_RECRUIT", "(Yr|year) (SpawnBio|spawn_bio)", needed=False)
-    return [int(row.number("Yr", "year")) for row in rows if "Main" in row.cells] if rows else None
+    rows = report.records("SPAWN_RECRUIT", "Yr SpawnBio", needed=False)
+    return [int(row.number("Yr")) for row in rows if "Main" in row.cells] if rows else None
 
 
 def source_curve(report: Report, series: list[Record], recruits: float, draft: Draft) -> SourceCurve | None:
@@ -132,11 +134,16 @@ def sample_sizes(report: Report) -> dict[str, float] | None:
 
     Lengths alone, and ages given length, count as a small sample of ages. It is None if the report does not say.
     """
-    if not (report.has("Age_Comp_Fit_Summary") or report.has("Length_Comp_Fit_Summary")):
+    if not any(map(report.has, ("Age_Comp_Fit_Summary", "Length_Comp_Fit_Summary", "FIT_AGE_COMPS", "FIT_LEN_COMPS"))):
         return None
     found = {}
     for kind in ("Length", "Size", "Age"):
         for row in report.records(f"{kind}_Comp_Fit_Summary", "(Factor|Data_type) Fleet", needed=False):
             size = row.number("mean_Nsamp_adj") if kind == "Age" and "mean_Nsamp_adj" in row.header else 0
-            found[row.word("Fleet")] = max(size, _LEAST_SAMPLE)
+            found[row.fleet] = max(size, _LEAST_SAMPLE)
+    for kind in () if found else ("LEN", "AGE"):  # older reports list only the samples themselves
+        sizes: dict[str, list[float]] = {}
+        for row in report.records(f"FIT_{kind}_COMPS", "Fleet Yr", needed=False):
+            sizes.setdefault(row.fleet, []).append(row.number("Nsamp") * (kind == "AGE"))
+        found |= {fleet: max(float(np.mean(each)), _LEAST_SAMPLE) for fleet, each in sizes.items()}
     return found

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.errors import InputError
+from mse.importing import ss3_definitions as defined
 from mse.importing.ss3_report import Record, Report
 from mse.scenario.data_files import Floats
 
@@ -23,16 +24,16 @@ class Parts:
 
     def __post_init__(self) -> None:
         report = self.report
-        self.ages, self.areas = int(report.setting("Max_age", 2, 200)) + 1, int(report.setting("N_areas", 1, 50))
         self.starts = [row for row in report.records("NUMBERS_AT_AGE", "Area ") if row.word("Beg/Mid") == "B"]
         self.morphs = dict(sorted({row.number("Morph"): row for row in self.starts}.items()))  # with a row of each
-        self.seasons = np.array(report.season_lengths())
+        self.areas, self.seasons = defined.area_count(report), np.array(defined.season_lengths(report))
         if not (
             0 < len(self.morphs) <= _MOST_MORPHS and len(self.morphs) * self.areas * self.seasons.size <= _MOST_PARTS
         ):
             raise InputError(
                 f"{report.path}: the section NUMBERS_AT_AGE is empty or damaged. Run Stock Synthesis again."
             )
+        self.ages = defined.age_count(report, self.starts[0])
 
     @property
     def several(self) -> bool:
@@ -42,11 +43,7 @@ class Parts:
     @cached_property
     def names(self) -> list[str]:
         """Each morph's name, from whatever tells the morphs apart."""
-        words = {
-            "Sex": [
-                {"1": "female", "2": "male"}.get(_label(row, "Sex", "Gender"), "sex") for row in self.morphs.values()
-            ]
-        }
+        words = {"Sex": [{"1": "female", "2": "male"}.get(_label(row, "Sex"), "sex") for row in self.morphs.values()]}
         words |= {key: [f"{word}{_label(row, key)}" for row in self.morphs.values()] for key, word in _KINDS.items()}
         found = ["_".join(each) for each in zip(*(each for each in words.values() if len(set(each)) > 1), strict=True)]
         return (
@@ -100,9 +97,10 @@ class Parts:
                 found[year] = np.nan_to_num(found[year]) + row.number(*columns)
         return found
 
+    @cached_property
     def mortality(self) -> Floats:
         """M as a yearly rate, by year, season, morph and age. Only the middle platoon of each kind has rows."""
-        rows = self.report.records("Natural_Mortality", r"(Area )?Bio_Pattern")
+        rows = self.report.records("Natural_Mortality", r"(Area |Yr )?Bio_Pattern")
         found = np.full((self.years.size, self.seasons.size, len(self.morphs), self.ages), np.nan)
         kinds = [_kind(row) for row in self.morphs.values()]
         listed = {_label(row, "Morph") for row in rows} if rows and "Morph" in rows[0].header else set()
@@ -116,7 +114,11 @@ class Parts:
             if "Yr" not in row.header:
                 found[:, self.season_of(row), own] = row.by_age(self.ages)
             elif row.number("Yr") in self.years:
-                found[int(row.number("Yr") - self.years[0]), self.season_of(row), own] = row.by_age(self.ages)
+                # It lasts until another row replaces it, since the oldest reports list only the years of a change.
+                year = int(row.number("Yr") - self.years[0])
+                found[year : None if row.header[0] == "Yr" else year + 1, self.season_of(row), own] = row.by_age(
+                    self.ages
+                )
         if rows and "Yr" not in rows[0].header and self.seasons.size == 1:
             # Older reports give one year's M. Every year's is in another section, which misstates the last two ages.
             for row in self.report.records("Z_AT_AGE_Annual_1", "Bio_Pattern", needed=False):
@@ -177,4 +179,4 @@ def _label(row: Record, *names: str) -> str:
 
 
 def _kind(row: Record) -> tuple[str, ...]:
-    return _label(row, "Bio_Pattern"), _label(row, "Sex", "Gender"), _label(row, "Settlement")
+    return _label(row, "Bio_Pattern"), _label(row, "Sex"), _label(row, "Settlement", "BirthSeas")

@@ -1,6 +1,7 @@
-"""Read the sections of a Stock Synthesis 3.30 Report.sso. Columns are found by their headings, which vary."""
+"""Read the sections of a Stock Synthesis Report.sso. Columns are found by their headings, which vary by version."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,24 @@ from mse.scenario.data_files import Floats
 from mse.scenario.text import read_text
 
 _MOST_BYTES = 500_000_000
-_FIRST_RELEASE = 13  # earlier reports lay out their fleets and catches in another way
+_VERSIONS = ("3.23", "3.24", "3.30")
+_FORMERLY = {  # today's headings, and those of older versions
+    "Sex": ("Gender", "gender"),
+    "Yr": ("Year", "year"),
+    "Seas": ("seas",),
+    "Morph": ("morph",),
+    "Platoon": ("SubMorph",),
+    "GP": ("Gpattern",),
+    "Factor": ("factor",),
+    "Fleet": ("fleet",),
+    "Fleet_name": ("Fleet_Name", "fleet_name", "Name"),
+    "Time": ("Yr.S", "Yr.frac"),
+    "int_Age": ("Age",),
+    "dead_bio": ("kill_bio",),
+    "SpawnBio": ("spawn_bio",),
+    "mean_Nsamp_adj": ("mean_adj_inputN",),
+}
+_TODAY = {old: new for new, olds in _FORMERLY.items() for old in olds}
 _AGAIN = "Run Stock Synthesis again with the detailed report switched on in starter.ss, and give the whole file."
 
 
@@ -35,6 +53,11 @@ class Record:
         if position >= len(self.cells):
             raise self.error(f"there is no '{names[0]}' in this row")
         return self.cells[position]
+
+    @property
+    def fleet(self) -> str:
+        """The number of the row's fleet, to which the oldest reports join its name."""
+        return self.word("Fleet").partition("_")[0]
 
     def number(self, *names: str) -> float:
         """The number in the first of these columns that there is."""
@@ -61,12 +84,17 @@ class Report:
 
     def __init__(self, path: Path) -> None:
         self.path, self.lines = path, read_text(path, _MOST_BYTES).split("\n")
-        version = re.search(r"V(3\.\d+)(?:\.(\d\d))?", " ".join(self.lines[:10]))
-        if not version or version[1] != "3.30" or int(version[2] or 99) < _FIRST_RELEASE:
-            found = f"is from version {version[0][1:]}" if version else "does not start with its version"
+        version = re.search(r"V(\d\.\d\d)", " ".join(self.lines[:10]))
+        if not version or version[1] not in _VERSIONS:
+            found = f"is from version {version[1]}" if version else "does not start with its version"
             raise InputError(
-                f"{path}, line 1: this {found}. Give the Report.sso of Stock Synthesis 3.30.{_FIRST_RELEASE} or later."
+                f"{path}, line 1: this {found}. Give the Report.sso of Stock Synthesis {_VERSIONS[0]} or later, or "
+                "tables of its numbers and F at age."
             )
+
+    def damaged(self, problem: str) -> InputError:
+        """An error for something that a whole report would have."""
+        return InputError(f"{self.path}: {problem}. {_AGAIN}")
 
     @cached_property
     def _starts(self) -> dict[str, list[int]]:
@@ -80,12 +108,13 @@ class Report:
         """The rows under the header that starts with `heading`, as far as a blank line or a comment."""
         for start in reversed(self._starts.get(section, [])):  # the first may be in the list of contents
             for number in range(start + 1, min(start + 150, len(self.lines))):
-                if (header := self.lines[number].split()) and re.match(heading, " ".join(header[:4])):
+                header = [_TODAY.get(word, word) for word in self.lines[number].split()]
+                if header and re.match(heading, " ".join(header[:4])):
                     return self._rows(number, header)
                 if not header and section not in ("DEFINITIONS", "DERIVED_QUANTITIES", "PARAMETERS", "SPAWN_RECRUIT"):
                     break
         if needed:
-            raise InputError(f"{self.path}: the section {section} is missing. {_AGAIN}")
+            raise self.damaged(f"the section {section} is missing")
         return []
 
     def _rows(self, start: int, header: list[str]) -> list[Record]:
@@ -96,31 +125,24 @@ class Report:
             rows.append(Record(self.path, number + 1, header, cells))
         raise InputError(f"{self.path}, line {len(self.lines)}: the file ends within a row. {_AGAIN}")
 
-    def setting(self, name: str, least: float, most: float) -> float:
-        """A number in the section DEFINITIONS, which must lie from `least` to `most`."""
+    def setting(self, name: str, least: float, most: float, otherwise: Callable[[], float] | None = None) -> float:
+        """A number in the section DEFINITIONS, which must lie from `least` to `most`.
+
+        `otherwise` works it out for a report that does not state it.
+        """
         for number, line in enumerate(self.lines[:1000]):
-            if (cells := line.split())[:1] == [f"{name}:"]:
+            if (cells := line.split())[:1] in ([f"{name}:"], [name]):
                 record = Record(self.path, number + 1, [name, "value"], cells)
                 if not least <= (value := record.number("value")) <= most:
                     raise record.error(f"{name} cannot be {value:g}")
                 return value
-        raise InputError(f"{self.path}: '{name}' is missing from the section DEFINITIONS. {_AGAIN}")
+        if otherwise is None or not least <= (value := otherwise()) <= most:
+            raise self.damaged(f"'{name}' is missing from the section DEFINITIONS")
+        return value
 
     def has(self, section: str) -> bool:
         """Whether the report has a section of this name."""
         return section in self._starts
-
-    def season_lengths(self) -> list[float]:
-        """The length of each season, in years."""
-        if (count := self.setting("N_seasons", 1, 24)) == 1:
-            return [1.0]
-        found = [float(each) for each in re.findall(r"\d+\.?\d*", self.stated(r"Season_Durations:([\d. ]+)") or "")]
-        if len(found) != count or min(found) <= 0 or abs(sum(found) - 1) > 0.01:
-            raise InputError(
-                f"{self.path}: the model's {count:g} seasons do not make up one year. Give the report of a model whose "
-                "years are calendar years."
-            )
-        return found
 
     def stated(self, pattern: str) -> str | None:
         """The first group of `pattern`, from the first line that starts with it."""

@@ -11,6 +11,9 @@ RECENT_YEARS = 3
 REGIME_YEARS = 15
 YEARS, REPLICATES = 30, 1000  # of the future
 ASSESSMENT_INTERVAL = 2  # years, for an age-structured stock
+LAG = 2  # data to one year are assessed in the next, for a quota in the year after
+NO_FISHING = {"description": "No fishing", "rule": "constant_catch", "catch": 0}
+PERFECT = {"description": "F_MSY known exactly", "rule": "f_msy", "estimator": "perfect"}
 LEVELLED = (
     "A curve that is fitted here levels off beyond the highest past spawning biomass, where no data bear on it. "
     "Remove 'extrapolate: false' to let it go on rising."
@@ -19,11 +22,11 @@ UNKNOWN_STEEPNESS: Document = {"start": 0.9, "prior": {"form": "beta", "a": 4.6,
 FREE_SIGMA = 2.0  # so wide that it hardly holds recruitment to its curve
 
 
-def study(draft: Draft, models: Document, future: Document, robustness: tuple[str, ...] = (), mass: str = "t") -> Draft:
+def study(draft: Draft, models: Document, future: Document, robustness: tuple[str, ...] = ()) -> Draft:
     """The draft with its operating models and their future. The first of the `models` is the base."""
     weights = {name: 1 if i else 2 for i, name in enumerate(models) if name not in robustness}
     draft.assumed += [
-        f"Catches are labelled '{mass}'. Nothing is converted, so change 'units' if that is wrong.",
+        f"Catches are labelled '{draft.units['mass']}'. Nothing is converted, so change 'units' if that is wrong.",
         "The sensitivities, their weights and the procedures are a starting point, chosen without knowing the stock.",
     ]
     if draft.f_ages is None and "ages" in next(iter(models.values())):
@@ -32,7 +35,7 @@ def study(draft: Draft, models: Document, future: Document, robustness: tuple[st
             "'f_ages'."
         )
     draft.sections = {
-        "units": {"mass": mass},
+        "units": draft.units,
         **({"f_ages": Remarked(list(draft.f_ages), "every F is the mean over these ages")} if draft.f_ages else {}),
         "models": models,
         "reference_set": Remarked(weights, "operating models and their weights"),

@@ -12,7 +12,15 @@ from mse.scenario.schema import ScenarioSpec
 
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 _RENAMED = _BOUNDS | {"oneOf": "anyOf", "prefixItems": "items"}
-_MODELS = ("AgeStructuredSpec", "ImportedSpec", "LifeHistorySpec", "ProductionSpec", "StateSpaceSpec", "DcacSpec")
+_MODELS = (
+    "AgeStructuredSpec",
+    "CatchOnlySpec",
+    "ImportedSpec",
+    "LifeHistorySpec",
+    "ProductionSpec",
+    "StateSpaceSpec",
+    "DcacSpec",
+)
 
 
 @cache

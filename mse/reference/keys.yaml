@@ -8,6 +8,7 @@ ScenarioSpec:
     extends: "| A scenario to start from. `models` are added to its models; any other section replaces its section whole,
       with a note of what that drops. A dotted key, such as `future.replicates`, sets one value and keeps the rest"
     name: "| A title"
+    notice: "| A sentence to stand at the top of the report and the tables, such as that this is a draft. `null` removes an inherited one"
     units: "| See below"
     f_ages: "ages | `[first, last]`. Every F, given or reported, is then the [mean over these](levels.md#f-as-a-mean-over-ages) | the most
       heavily fished age"
@@ -26,7 +27,9 @@ ScenarioSpec:
     posterior: "| Settings of the sampler"
 Units:
   under: units.
-  keys: {mass: "| The label of every mass. Nothing is converted"}
+  keys:
+    mass: "| The label of every mass. Nothing is converted"
+    biomass: "| The label of spawning biomass, if that is in another unit, such as eggs | that of `mass`"
 Risk:
   under: risk.
   keys:
@@ -337,6 +340,27 @@ SimulatedIndex:
     mature: "| Only mature fish count"
     age_range: "ages | `[first, last]` of those that count | all"
 
+CatchOnlySpec:
+  title: Catch-only models
+  text: "See [From catches alone](life-history.md#from-catches-alone)."
+  keys:
+    type: "|"
+    catch: "mass | A table's column of catches"
+    r: "per year | The resilience: the intrinsic rate of growth"
+    shape: "| 1 is Schaefer's curve, and 0 is Fox's"
+    initial_depletion: "proportion | B / K in the first year"
+    history: "| See below"
+    process_sigma: "log | The spread of each year's biomass, in the past and the future"
+    max_fishing_mortality: "proportion | The most of the biomass that a year's catch can take"
+    indices: "| Named indices of the biomass, which are simulated"
+LastDepletion:
+  under: history.
+  keys: {depletion: "proportion | B / K in the last year. K is scaled to reach it"}
+BiomassIndex:
+  under: indices.NAME.
+  keys:
+    sigma: "log | Its error"
+    years: "years | `[first, last]` of the past in which it is collected | all"
 ImportedSpec:
   title: Imported models
   text: "See [Operating models from another assessment](importing.md#operating-models-from-another-assessment)."

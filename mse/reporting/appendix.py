@@ -48,14 +48,14 @@ def assessment_rows(results: Results, procedure: str) -> list[tuple[str, list[st
 def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]:
     """Each one's name, median and 90% range over the replicates."""
     data = results.sample.sel(operating_model=model)
-    mass, last = results.mass, int(data["history_year"][-1])
+    mass, last = results.biomass_unit, int(data["history_year"][-1])
     values = {
         f"Unfished biomass ({mass})": data["K"],
         f"Biomass in {last} ({mass})": data["B_last"],
         f"Limit ({mass})": results.level("limit").sel(operating_model=model),
         f"B_MSY ({mass})": data["B_msy"],
         "F_MSY (per year)": data["F_msy"],
-        f"MSY ({mass})": data["msy"],
+        f"MSY ({results.mass})": data["msy"],
     }
     if not results.yardsticks.are_msy:
         values[f"Target ({mass})"] = results.level("target").sel(operating_model=model)

@@ -16,6 +16,16 @@ _MOST_SHIFT = 1.1
 _MOST_LIMITS = 12
 _FAR_BEYOND = 3
 _MOST_REJECTED = 0.25
+_DRAWN = {  # the keys that are most often drawn, in words
+    "r": "resilience",
+    "initial_depletion": "first biomass",
+    "history.depletion": "depletion",
+    "natural_mortality": "natural mortality",
+    "recruitment.steepness": "steepness",
+    "recruitment.sigma": "variability of recruitment",
+    "maturity.at_50": "size at maturity",
+    "fleets.fishery.selectivity.at_50": "size at capture",
+}
 
 
 def basis(results: Results) -> list[str]:
@@ -54,11 +64,15 @@ def _objectives(results: Results) -> list[str]:
     if not (objectives := judged(results)):
         return ["No objectives were set."]
     return [
-        f"Objective{f' ({each.name})' if each.name else ''}: {results.label(each.metric).lower()} ({each.metric}) "
-        f"{replace(each, every_model=False).bound(results)}, the period '{each.period}', "
+        f"Objective{f' ({each.name})' if each.name else ''}: {_in_a_sentence(results.label(each.metric))} "
+        f"{replace(each, every_model=False).bound(results)}, "
         f"{'in every model of' if each.every_model else 'over'} the reference set."
         for each in objectives
     ]
+
+
+def _in_a_sentence(label: str) -> str:
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
 def _limit(results: Results) -> list[str]:
@@ -71,15 +85,15 @@ def _limit(results: Results) -> list[str]:
     if "mass" in results.scenario["risk"]["limit"]:
         said += " in every operating model"
     elif len(models) == 1:
-        said += f"{joint} {next(iter(models))} {results.mass}"
+        said += f"{joint} {next(iter(models))} {results.biomass_unit}"
     elif len(models) <= _MOST_LIMITS:
         said += (f"{joint} " if dynamic else ": ") + "; ".join(
-            f"{mass} {results.mass} in {_models(results, names)}" for mass, names in models.items()
+            f"{mass} {results.biomass_unit} in {_models(results, names)}" for mass, names in models.items()
         )
     else:
         said += (
             f"{joint if dynamic else ':'} from {figure(min(limits.values()))} to {figure(max(limits.values()))} "
-            f"{results.mass}, by model"
+            f"{results.biomass_unit}, by model"
         )
     last = data["B_last"].median("replicate").to_series()
     if below := [name for name in results.reference_set if last[name] < limits[name]]:
@@ -97,7 +111,7 @@ def _models(results: Results, names: list[str]) -> str:
 def _yardsticks(results: Results) -> list[str]:
     """The target, the threshold of overfishing and the scale of F, where they are not the usual ones."""
     levels, scales = results.yardsticks, dict[tuple, list[str]]()
-    target, overfishing = (levels.words(key, results.mass) for key in ("target", "overfishing"))
+    target, overfishing = (levels.words(key, results.biomass_unit) for key in ("target", "overfishing"))
     found = [] if levels.are_msy else [f"The target is {target}, and overfishing is fishing above {overfishing}."]
     for name in results.weights:
         scales.setdefault(tuple(results.scenario["models"][name].get("f_ages", ())), []).append(name)
@@ -141,19 +155,19 @@ def _other_basis(results: Results) -> list[str]:
             _MOST_SHIFT
         ):
             found.append(
-                f"K is the source's. With the biology of its last years, {results.model_said(name)} settles at "
-                f"{share:.2f} of that even without fishing."
+                "K is the source's. With mean recruitment and the biology of its last years, "
+                f"{results.model_said(name)} settles at {share:.2f} of that even without fishing."
             )
     return found
 
 
 def _left_out(results: Results) -> list[str]:
     found, drawn, types = [], results.scenario["future"]["parameter_uncertainty"], results.scenario["models"]
-    simulated = [name for name in results.weights if types[name]["type"] == "life_history"]
+    simulated = [name for name in results.weights if results.is_simulated(name)]
     own = {name: results.fits.get(name, {}).get("drawn", []) for name in results.weights}
     if rest := [name for name in results.weights if name not in simulated]:
         how = "the posterior" if drawn == "posterior" else "the Hessian, which approximates the posterior"
-        found.append(f"Parameter uncertainty is drawn from {how}.")
+        found.append(f"Each future draws the stock's parameters from the range that the data allow ({how}).")
         if drawn == "none":
             found[-1] = (
                 "Parameter uncertainty is left out"
@@ -178,11 +192,14 @@ def _left_out(results: Results) -> list[str]:
     if simulated:
         found.append(
             f"The past of {_models(results, simulated)} is simulated, and fitted to no data. The risks hold only if "
-            "the life history and the past fishing that were assumed are right."
+            "the productivity and the past fishing that were assumed are right."
         )
     for things in dict.fromkeys(map(tuple, filter(None, own.values()))):
         names = [name for name, each in own.items() if tuple(each) == things]
-        found.append(f"In {_models(results, names)}, each replicate draws its own {listed(list(things))}.")
+        found.append(
+            f"In {_models(results, names)}, each replicate draws its own "
+            f"{listed([_DRAWN.get(each, each) for each in things])}."
+        )
     if steady := [name for name in results.reference_set if name in results.fits and not results.fits[name]["varies"]]:
         found.append(
             f"The futures of {_models(results, steady)} have no natural variability, so the risks are too low."
@@ -192,8 +209,8 @@ def _left_out(results: Results) -> list[str]:
 
 def _given_the_truth(results: Results) -> list[str]:
     meanings = {
-        "perfect": "the true stock, with no error ('perfect'). No manager could do as well",
-        "shortcut": "the true stock with a random error, and true reference points ('shortcut'). No assessment is "
+        "perfect": "the true stock, with no error. No manager could do as well",
+        "shortcut": "the true stock with a random error, and true reference points: a shortcut. No assessment is "
         "fitted, so no fault in the data or in a model can raise the risk",
     }
     given = {kind: [name for name in results.procedures if results.estimator(name) == kind] for kind in meanings}
@@ -222,12 +239,12 @@ def _untested(results: Results) -> list[str]:
 
 def _rejected_pasts(results: Results) -> list[str]:
     found = []
-    for name in (each for each in results.weights if results.scenario["models"][each]["type"] == "life_history"):
+    for name in filter(results.is_simulated, results.weights):
         if (share := float((results.data["redraws"].sel(operating_model=name) > 0).mean())) > _MOST_REJECTED:
             found.append(
                 f"{name}: in {share:.0%} of replicates the first draw could not give the stated past, so the inputs "
-                "that were kept are not spread as stated. Check that its catches, F and depletion suit its life "
-                "history."
+                "that were kept are not spread as stated. Check that its catches, F and depletion suit its "
+                "productivity."
             )
     return found
 
@@ -241,7 +258,7 @@ def _poor_draws(results: Results) -> list[str]:
         if (
             drawn
             and not fit.get("sampled")
-            and results.scenario["models"][name]["type"] != "life_history"
+            and not results.is_simulated(name)
             and abs(np.log(drawn / fit["B_last"])) > np.log(MOST_DRIFT)
         ):
             found.append(

@@ -10,7 +10,7 @@ from mse.performance.metrics import METRICS, REFERENCE_SET
 from mse.reporting.results import Results
 from mse.scenario.future_schema import MAX_REPLICATES
 
-MET, CLOSE, MISSED = "met", "too close to call", "missed"
+MET, CLOSE, MISSED, BENCHMARK = "met", "too close to call", "missed", "benchmark"
 _MOST_NAMED = 5
 _FEW_EVENTS = 10
 
@@ -109,6 +109,11 @@ def overall(objectives: list[Objective], procedure: str) -> str:
     return MISSED if MISSED in verdicts else CLOSE if CLOSE in verdicts else MET
 
 
+def standing(results: Results, objectives: list[Objective], procedure: str) -> str:
+    """What tables say of a procedure: its `overall` verdict, or that it is a benchmark, which has none."""
+    return BENCHMARK if results.is_benchmark(procedure) else overall(objectives, procedure)
+
+
 def catches(results: Results) -> dict[str, float]:
     """Each procedure's average yearly catch over the reference set, without any dead discards."""
     return dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", results.benefit)[0], strict=True))
@@ -116,22 +121,39 @@ def catches(results: Results) -> dict[str, float]:
 
 def sentences(results: Results, objectives: list[Objective]) -> list[str]:
     """The report's opening: which procedures meet the objectives, and what each costs in catch."""
-    catch, mass = catches(results), results.mass
-    real = [name for name in results.procedures if not results.is_benchmark(name)] or results.procedures
-    richest = max(real, key=catch.__getitem__)
-    found = _against(results, objectives, real, richest) if objectives else _without(results, real, richest)
+    real = [name for name in results.procedures if not results.is_benchmark(name)]
+    found = ["Only benchmarks were run, so no procedure passes or fails."]
+    if real:
+        richest = max(real, key=catches(results).__getitem__)
+        found = _against(results, objectives, real, richest) if objectives else _without(results, real, richest)
     risks = results.scores(REFERENCE_SET, "all", "prob3")[0]
     if len(risks) > 1 and risks.min() == risks.max() > 0:
         found.append(
             f"Every procedure has the same risk, {METRICS['prob3'].written(risks[0])}, so risk does not tell them "
             "apart. That happens when the stock may be below the limit before they can act."
         )
-    if benchmarks := [name for name in results.procedures if results.is_benchmark(name)]:
-        one = len(benchmarks) == 1
+    return found + _benchmarks(results, objectives)
+
+
+def _benchmarks(results: Results, objectives: list[Objective]) -> list[str]:
+    found, risks = [], dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "prob3")[0], strict=True))
+    unfished = list(filter(results.is_unfished, results.procedures))
+    for name in unfished[:1]:
+        missed = [
+            each.title(results)
+            for each in objectives
+            if each.verdicts[name].verdict == MISSED and results.catalogue[each.metric].kind != "mass"
+        ]
         found.append(
-            f"{listed(list(map(results.said, benchmarks)))} {'assumes' if one else 'assume'} that the stock is known "
+            f"{results.said(name)} is a benchmark, to show what the stock does if left alone. The risk is then "
+            f"{METRICS['prob3'].written(risks[name])}." + (f" Even that misses '{missed[0]}'." if missed else "")
+        )
+    if knowing := [name for name in results.procedures if results.is_benchmark(name) and name not in unfished]:
+        one = len(knowing) == 1
+        found.append(
+            f"{listed(list(map(results.said, knowing)))} {'assumes' if one else 'assume'} that the stock is known "
             f"exactly, so {'it is a benchmark' if one else 'they are benchmarks'} that no manager could use"
-            + (f", with a catch of {figure(catch[benchmarks[0]])} {mass} a year." if one else ".")
+            + (f", with a catch of {figure(catches(results)[knowing[0]])} {results.mass} a year." if one else ".")
         )
     return found
 
@@ -156,23 +178,28 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
     by_catch = sorted(real, key=lambda name: -catch[name])
     passing, close = ([name for name in by_catch if overall(objectives, name) == kind] for kind in (MET, CLOSE))
     aim = {1: "the objective", 2: "both objectives"}.get(len(objectives), f"all {len(objectives)} objectives")
-    kind = "usable procedure" if len(real) < len(results.procedures) else "procedure"
     if not passing:
-        found = [f"No {kind} {'clearly ' if close else ''}meets {aim}."]
+        found = [f"No procedure {'clearly ' if close else ''}meets {aim}."]
     elif len(real) == 1:
         found = [f"{results.said(passing[0])} meets {aim}."]
     else:
         verb = "meets" if len(passing) == 1 else "meet"
-        found = [f"{len(passing)} of the {len(real)} {kind}s {verb} {aim}: {listed(list(map(results.said, passing)))}."]
+        found = [
+            f"{len(passing)} of the {len(real)} procedures {verb} {aim}: {listed(list(map(results.said, passing)))}."
+        ]
     for name in passing[:_MOST_NAMED]:
-        lost = catch[richest] - catch[name]
-        share = f"{lost / (catch[richest] or 1):.0%}"
-        cost = (
-            f"which is {figure(lost)} {mass} ({share if share != '0%' else '<1%'}) less than {results.said(richest)}"
-            if lost > 0
-            else f"and no {kind} gives more"
+        lost, said = (
+            catch[passing[0]] - catch[name],
+            f"{results.said(name)} gives {figure(catch[name])} {mass} a year on average",
         )
-        found.append(f"{results.said(name)} gives {figure(catch[name])} {mass} a year on average, {cost}.")
+        if name == passing[0] or not lost:
+            found.append(f"{said}{', the most of any that passes' * (len(passing) > 1)}.")
+        else:
+            share = f"{lost / catch[passing[0]]:.0%}"
+            found.append(
+                f"{said}, which is {figure(lost)} {mass} ({share if share != '0%' else '<1%'}) less than "
+                f"{results.said(passing[0])}."
+            )
     for name in close[:_MOST_NAMED]:
         needed = [each.verdicts[name].replicates for each in objectives if each.verdicts[name].verdict == CLOSE]
         settle = "This run cannot tell how many more replicates would settle it."
@@ -186,7 +213,8 @@ def _against(results: Results, objectives: list[Objective], real: list[str], ric
         value = results.written(first.metric, first.verdicts[richest].value, first.period)
         found.append(
             f"{results.said(richest)} gives {'the most, ' if len(real) > 1 else ''}{figure(catch[richest])} {mass} a "
-            f"year, but misses '{first.title(results)}', with {value}."
+            f"year, but misses an objective: {first.name or results.name(first.metric)} is {value}, and should be "
+            f"{first.bound(results)}."
         )
     return found
 

@@ -83,7 +83,7 @@ def _over(panel: Panel, key: str) -> str:
 def _biomass(panel: Panel) -> None:
     limit = panel.results.scenario["risk"]["limit"]
     if "mass" in limit:
-        label, level, least = f"Biomass ({panel.results.mass})", limit["mass"], 0.0
+        label, level, least = f"Biomass ({panel.results.biomass_unit})", limit["mass"], 0.0
     else:
         label = f"Biomass / {symbol(limit['of'])}"
         level, least = limit["fraction"], 1.05

@@ -100,7 +100,7 @@ def _page(results: Results) -> str:
         cells=cells,
         meanings=[f"{results.label(metric)} is {results.meaning(metric)}." for metric in metrics],
         objectives=judged,
-        overall=objectives.overall,
+        standing=objectives.standing,
         sentences=objectives.sentences(results, judged),
         catches=objectives.catches(results),
         looks={name: look(position) for position, name in enumerate(results.procedures)},

@@ -163,9 +163,14 @@ class Results:
         return self.scenario["units"]["mass"]
 
     @property
+    def biomass_unit(self) -> str:
+        """The unit of spawning biomass, which is the mass unit unless the scenario names another."""
+        return self.scenario["units"].get("biomass", self.mass)
+
+    @property
     def limit(self) -> str:
         """The biomass limit in words."""
-        return self.yardsticks.words("limit", self.mass)
+        return self.yardsticks.words("limit", self.biomass_unit)
 
     def name(self, metric: str) -> str:
         """A metric's name for a reader."""
@@ -173,13 +178,14 @@ class Results:
 
     def label(self, metric: str) -> str:
         """A metric's heading, with the unit if it is a mass."""
-        return self.name(metric) + (f" ({self.mass})" if self.catalogue[metric].kind == "mass" else "")
+        unit = self.biomass_unit if metric.startswith("mean_biomass.") else self.mass
+        return self.name(metric) + (f" ({unit})" if self.catalogue[metric].kind == "mass" else "")
 
     def meaning(self, metric: str) -> str:
         """A metric's definition in words, with this run's levels."""
         meaning = self.catalogue[metric].meaning
         for key in ("limit", "target", "overfishing"):
-            meaning = meaning.replace(f"{{{key}}}", self.yardsticks.words(key, self.mass))
+            meaning = meaning.replace(f"{{{key}}}", self.yardsticks.words(key, self.biomass_unit))
         return meaning
 
     def written(self, metric: str, value: float, period: str = "all") -> str:
@@ -210,9 +216,22 @@ class Results:
         first, last = self.periods[period]
         return str(first) if first == last else f"{first}-{last}"
 
+    def is_simulated(self, model: str) -> bool:
+        """Whether an operating model is fitted to nothing, so that its past is simulated."""
+        return self.scenario["models"][model]["type"] in ("life_history", "catch_only")
+
     def is_benchmark(self, procedure: str) -> bool:
-        """Whether it is given the true stock, which no real procedure can be."""
-        return self.estimator(procedure) == "perfect"
+        """Whether it is there only for comparison: it does not fish, or it is given the true stock."""
+        return self.is_unfished(procedure) or self.estimator(procedure) == "perfect"
+
+    def is_unfished(self, procedure: str) -> bool:
+        """Whether its rule is a constant catch, F or effort of zero, with no minimum catch."""
+        settings = self.scenario["procedures"][procedure]
+        amount = settings.get(
+            {"constant_f": "fishing_mortality"}.get(rule := settings["rule"], rule.removeprefix("constant_"))
+        )
+        amounts = amount.values() if isinstance(amount, dict) else [amount]
+        return rule.startswith("constant_") and all(each == 0 for each in amounts) and not settings.get("min_catch")
 
     def estimator(self, procedure: str) -> str | None:
         """The name of a procedure's estimator, if it has one."""

@@ -18,7 +18,7 @@ from mse.performance.metrics import METRICS, REFERENCE_SET
 from mse.reporting import factors
 from mse.reporting.assessment_error import assessment_errors
 from mse.reporting.basis import basis, cautions, source_gaps
-from mse.reporting.objectives import judged, overall, sentences
+from mse.reporting.objectives import judged, overall, sentences, standing
 from mse.reporting.results import WORST, Results
 
 HEADLINES = ("prob3", "mean_catch", "p_green", "aav", "final_depletion", "final_depletion_p05")
@@ -41,6 +41,14 @@ def summary(results: Results, model: str, period: str) -> pd.DataFrame:
         table.insert(table.columns.get_loc("prob3") + 1, "worst_prob3", results.scores(WORST, period, "prob3")[0])
         if objectives := judged(results):
             table.insert(0, "objectives", [overall(objectives, name) for name in results.procedures])
+    return table
+
+
+def shown_summary(results: Results, model: str, period: str) -> pd.DataFrame:
+    """The `summary` as it is shown to a reader, in which a benchmark has no verdict."""
+    table, objectives = summary(results, model, period), judged(results)
+    if "objectives" in table:
+        table["objectives"] = [standing(results, objectives, name) for name in results.procedures]
     return table
 
 
@@ -102,10 +110,11 @@ def _plain(text: str) -> str:
 
 def _markdown(results: Results) -> str:
     lines = [f"# {_plain(results.scenario.get('name', 'Results'))}, {results.years('all')}", ""]
+    lines += [f"**{_plain(notice)}**", ""] if (notice := results.scenario.get("notice")) else []
     if results.reference_set:
         lines += [*(f"- {_plain(each)}" for each in sentences(results, judged(results))), ""]
     for model, title in _groups(results).items():
-        table = summary(results, model, "all")
+        table = shown_summary(results, model, "all")
         columns = [name for name in ("objectives", HEADLINES[0], "worst_prob3", *HEADLINES[1:]) if name in table]
         judging = in_other_periods(results, model)
         rows = [["Procedure", *(_heading(results, name) for name in columns), *judging]]
@@ -153,7 +162,7 @@ def _workbook(results: Results) -> bytes:
             sheet.append([cell(value, column) for column, value in enumerate(row)])
 
     tables = {
-        (title, results.years(period)): summary(results, model, period)
+        (title, results.years(period)): shown_summary(results, model, period)
         for model, title in _groups(results).items()
         for period in results.periods
     }
@@ -169,6 +178,8 @@ def _workbook(results: Results) -> bytes:
     rows = results.risk.itertuples(index=False)
     for number in range(-(-len(results.risk) // _MOST_ROWS)):
         add("All results" + f" {number + 1}" * bool(number), list(results.risk), islice(rows, _MOST_ROWS))
+    if notice := results.scenario.get("notice"):
+        add("Notice", ["Notice"], [[notice]])
     named = {"procedure": results.titles, "operating model": results.model_titles}
     if key := [(name, title, kind) for kind, each in named.items() for name, title in each.items() if title != name]:
         add("Names", ["Name", "Description", "Kind"], key)

@@ -209,6 +209,8 @@ def show_risk(results: "Results", with_cautions: bool = True) -> None:
 
     replicates = results.data.sizes["replicate"]
     say(f"\n{results.scenario.get('name', 'Results')}, {results.years('all')}")
+    if notice := results.scenario.get("notice"):
+        say(notice)
     say(f"Reference set: {len(results.reference_set)} operating model(s) x {replicates} replicate(s)", "bold")
     _show_measures(results, "reference_set")
     for name in results.robustness_set:
@@ -236,9 +238,9 @@ def show_risk(results: "Results", with_cautions: bool = True) -> None:
 
 
 def _show_measures(results: "Results", model: str) -> None:
-    from mse.reporting.risk_files import in_other_periods, summary
+    from mse.reporting.risk_files import in_other_periods, shown_summary
 
-    table = summary(results, model, "all")
+    table = shown_summary(results, model, "all")
     columns = {
         "\nrisk": table["prob3"].map(percent),
         "worst\nrisk": table.get("worst_prob3", table["prob3"]).map(percent),

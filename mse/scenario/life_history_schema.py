@@ -1,4 +1,4 @@
-"""The keys of a model that is known from its life history alone."""
+"""The keys of models that are fitted to nothing: those known from a life history, or from catches alone."""
 
 from typing import Annotated, Literal
 
@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from mse.scenario.gear_schema import AnyCurve, Column, ScheduleSpec
 from mse.scenario.level_schema import NamedF
-from mse.scenario.model_schema import BiologySpec, Initial, check_form
+from mse.scenario.model_schema import BiologySpec, FittedSpec, Initial, check_form
 from mse.scenario.parameter_schema import Flag, Value
 from mse.scenario.sections import Name, Number, Proportion, Section, Span, refuse
 
@@ -114,4 +114,31 @@ class LifeHistorySpec(BiologySpec):
             raise refuse("history", "nothing says how the stock was fished. Give 'f' or 'depletion' under 'history'.")
         if self.initial != Initial():
             raise refuse("initial", "the stock starts in equilibrium with the first F of its 'history'. Remove this.")
+        return self
+
+
+class LastDepletion(Section):
+    depletion: Value
+
+
+class BiomassIndex(Section):
+    sigma: Value = 0.2
+    years: Span | None = None
+
+
+class CatchOnlySpec(FittedSpec):
+    type: Literal["catch_only"]
+    catch: Column
+    r: Value
+    shape: Value = 1.0
+    initial_depletion: Value = 1.0
+    history: LastDepletion
+    process_sigma: Value
+    max_fishing_mortality: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    indices: dict[Name, BiomassIndex] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _unfitted(self) -> "CatchOnlySpec":
+        if unused := sorted(self.model_fields_set & {"K", "fitting"}):
+            raise refuse(unused[0], "nothing is estimated, and K follows from 'history.depletion'. Remove this.")
         return self

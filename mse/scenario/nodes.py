@@ -1,6 +1,7 @@
 """YAML as a tree that remembers where each value was written."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -65,6 +66,18 @@ class Node:
                 return replace(self, value=[new if each is inner else each for each in self.value])
         return replace(self, value=change(self.value)) if isinstance(self.value, dict) else self
 
+    def with_value(self, inner: "Node", value: object) -> "Node":
+        """A copy in which one of the nodes within it has another value."""
+        if self is inner:
+            return replace(self, value=value)
+        if isinstance(self.value, dict):
+            return replace(self, value={key: node.with_value(inner, value) for key, node in self.value.items()})
+        return (
+            replace(self, value=[node.with_value(inner, value) for node in self.value])
+            if isinstance(self.value, list)
+            else self
+        )
+
     def without(self, *keys: str | int) -> "Node":
         """A copy that lacks the entry which the keys lead to."""
         return self.changed(keys[:-1], lambda old: {key: node for key, node in old.items() if key != str(keys[-1])})
@@ -88,7 +101,7 @@ class Node:
 def read_yaml(path: Path) -> Node:
     """The file as a tree of nodes. One that is not valid YAML is refused with its line."""
     try:
-        return to_node(YAML().load(read_text(path, names_matter=True)), path)
+        return to_node(_loaded(read_text(path, names_matter=True)), path)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = " ".join(str(getattr(error, "problem", None) or error).split())
@@ -105,6 +118,15 @@ def read_yaml(path: Path) -> Node:
         raise
     except (ValueError, TypeError, AssertionError, LookupError, AttributeError) as error:  # such as a false date
         raise InputError(f"{path}: not valid YAML: {error}. Put quotes round values that are meant as text.") from None
+
+
+def _loaded(text: str) -> object:
+    """Text that is pasted from a page may bring no-break spaces with it, and the fence of its block of code."""
+    text = re.sub(r"(?m)^([ \xa0]*(?:-[ \xa0])?[\w.-]+:)\xa0", lambda key: key[0].replace("\xa0", " "), text)
+    try:
+        return YAML().load(text)
+    except YAMLError:
+        return YAML().load(re.sub(r"(?m)^```.*", "", text).replace("\xa0", " "))
 
 
 def to_node(value: object, file: Path | None) -> Node:

@@ -8,19 +8,25 @@ from mse.scenario.analysis_schema import LongRuns, Projection
 from mse.scenario.data_schema import DataSpec
 from mse.scenario.future_schema import MAX_SEED, Future
 from mse.scenario.level_schema import FishingLevel, Level
-from mse.scenario.life_history_schema import LifeHistorySpec
+from mse.scenario.life_history_schema import CatchOnlySpec, LifeHistorySpec
 from mse.scenario.model_schema import AgeStructuredSpec, DcacSpec, ImportedSpec, ProductionSpec
 from mse.scenario.parameter_schema import Flag
 from mse.scenario.procedure_schema import ProcedureSpec
 from mse.scenario.sections import Name, NonNegative, Number, Positive, Section, Span, Whole, refuse
 from mse.scenario.state_space_schema import StateSpaceSpec
 
-Fitted = AgeStructuredSpec | ImportedSpec | LifeHistorySpec | ProductionSpec | StateSpaceSpec
+Fitted = AgeStructuredSpec | CatchOnlySpec | ImportedSpec | LifeHistorySpec | ProductionSpec | StateSpaceSpec
 ModelSpec = Annotated[Fitted | DcacSpec, Field(discriminator="type")]
 
 
 class Units(Section):
     mass: Name = "t"
+    biomass: Name | None = None
+
+    @property
+    def of_biomass(self) -> str:
+        """The label of spawning biomass."""
+        return self.biomass or self.mass
 
 
 class Risk(Section):
@@ -87,6 +93,7 @@ class ScenarioSpec(Section):
     format: Literal[1] = 1
     extends: None = None  # resolved before validation; listed so that it is suggested for a misspelling
     name: Name | None = None
+    notice: Name | None = None
     units: Units = Units()
     f_ages: Span | None = None
     models: Annotated[dict[Name, ModelSpec], Field(min_length=1)] = Field(default_factory=dict)

@@ -3,20 +3,20 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TypeVar
 
 from mse.errors import InputError, raise_all, suggest
 from mse.scenario.grids import Row
+from mse.scenario.typed_numbers import is_ambiguous, is_number, marks_shown, readings
 
 Value = TypeVar("Value")
 
-YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season")
+YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season", "time")
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "."}
 _MISSING_CODES = (-999, -9999)
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either convention
+_TIMES_APART = 10
 _SEASON = re.compile(r"(\d{4}) ?[/\N{EN DASH}-] ?(\d{2}|\d{4})", re.ASCII)
 _AMBIGUOUS = "is ambiguous. Use a decimal point, commas between columns and no thousands separator."
 
@@ -39,6 +39,8 @@ class Table:
     header: Row
     rows: list[Row]
     delimiter: str
+    across: bool = False  # the file has its years across, so that each row here is one of its columns
+    marks: set[str] | None = None  # the decimal marks that its whole file shows, if it is only a part of that
     _parsed: dict[str, list[float]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -53,12 +55,16 @@ class Table:
 
     def error(self, row: Row, message: str, column: str | None = None) -> InputError:
         """An error at this row, and at any column."""
-        place = [self.source, row.line and self.place(row), column and f"column {column!r}"]
+        place = [
+            self.source,
+            row.line and self.place(row),
+            column and f"{'row' if self.across else 'column'} {column!r}",
+        ]
         return InputError(f"{', '.join(part for part in place if part)}: {message}")
 
     def place(self, row: Row) -> str:
         """A row's place for a message: a line of a file, or a row of a sheet."""
-        return f"{'line' if self.delimiter else 'row'} {row.line}"
+        return f"{'column' if self.across else 'line' if self.delimiter else 'row'} {row.line}"
 
     def cells(self, column: str) -> list[str]:
         """A column's text. It is an error unless exactly one column has this name."""
@@ -77,7 +83,7 @@ class Table:
 
         def matches(cell: str) -> bool:
             if is_number(cell) and is_number(value):
-                return float(cell.replace(",", ".")) == float(value.replace(",", "."))
+                return not set(readings(cell).values()).isdisjoint([min(readings(value).values(), key=abs)])
             return plain(cell) == plain(value)
 
         if not (kept := [row for row, cell in zip(self.rows, cells, strict=True) if matches(cell)]):
@@ -85,25 +91,14 @@ class Table:
         header, *rows = (
             Row(row.line, row.cells[:position] + row.cells[position + 1 :]) for row in (self.header, *kept)
         )
-        vars(chosen := Table(self.source, header, rows, self.delimiter))["_decimal_mark"] = self._decimal_mark
-        return chosen
+        return replace(self, header=header, rows=rows, marks=self._marks)
 
     def numbers(self, column: str) -> list[float]:
         """A column's values, NaN where missing."""
         if column not in self._parsed:  # sensitivities read the same columns many times
-            self._refuse_grouping_marks(column)
-            self._parsed[column] = self._each(column, self._number)
+            mark = self._decimal_mark(self.cells(column))
+            self._parsed[column] = self._each(column, partial(self._number, mark=mark))
         return self._parsed[column]
-
-    def _refuse_grouping_marks(self, column: str) -> None:
-        """1.050 or 1,050 among 850 and 920 is a thousand and fifty, or a slip."""
-        cells = self.cells(column)
-        dotted = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if _is_marked(cell)]
-        whole = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell, re.ASCII)]
-        if self.delimiter not in ("", ",") and dotted and all(_GROUPED.fullmatch(cell) for _, cell in dotted):
-            row, cell = max(dotted, key=lambda each: float(each[1].replace(",", ".")))
-            if max(whole, default=0) > max(100, 10 * float(cell.replace(",", "."))):
-                raise self.error(row, f"'{cell}' {_AMBIGUOUS}", column)
 
     def holds_numbers(self, position: int) -> bool:
         """Whether any cell in the column at this position is a number."""
@@ -122,8 +117,10 @@ class Table:
     def labels(self, column: str) -> list[float]:
         """A column of ages or sizes, of which the last may be written as 9+."""
 
+        mark = self._decimal_mark(self.cells(column))
+
         def label(row: Row, cell: str, column: str) -> float:
-            if not (value := self._number(row, cell.removesuffix("+"), column)) >= 0:
+            if not (value := self._number(row, cell.removesuffix("+"), column, mark)) >= 0:
                 raise self.error(row, f"the {column} is missing or negative. Enter it.", column)
             return value
 
@@ -152,37 +149,52 @@ class Table:
         return values
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """None if the file does not show which mark it uses."""
-        if self.delimiter in ("", ","):
+    def _marks(self) -> set[str]:
+        return marks_shown([cell for row in self.rows for cell in row.cells]) if self.marks is None else self.marks
+
+    def _decimal_mark(self, cells: list[str]) -> str | None:
+        """The mark with which to read a column's cells such as 1,234 or 1.234, or None if nothing settles it.
+
+        The column's other numbers may show it, or else the file's. And 1.05 among 850 and 920 is surely not meant.
+        """
+        if not (unclear := [cell for cell in cells if is_ambiguous(cell)]):
             return "."
-        cells = [cell for row in self.rows for cell in row.cells if is_number(cell)]
-        certain = {mark for cell in cells for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
-        if len(certain) == 1:
-            return certain.pop()
-        return "." if certain or (self.delimiter != ";" and not any("," in cell for cell in cells)) else None
+        points = all(abs(readings(cell)["."]) < abs(readings(cell)[","]) for cell in unclear)
+        if points and self.delimiter in ("", ",") and not (self.delimiter and marks_shown(cells) == {","}):
+            return "."  # as a program writes it
+        shown = marks_shown(cells) or self._marks
+        if points and (len(shown) > 1 or (not shown and self.delimiter != ";")):
+            shown = {"."}
+        if len(shown) != 1:
+            return None
+        (mark,) = shown
+        sizes = [abs(readings(cell)[mark]) for cell in unclear]
+        others = [abs(max(readings(cell).values())) for cell in cells if is_number(cell) and not is_ambiguous(cell)]
+        if max(sizes) < 1000:
+            too_small = not marks_shown(cells) and max(others, default=0) > max(100, _TIMES_APART * max(sizes))
+            return None if too_small else mark
+        return None if any(others) and min(sizes) > _TIMES_APART**2 * max(others) else mark
 
     def _key(self, row: Row, cell: str, column: str) -> int:
         if season := _SEASON.fullmatch(cell):
             if not str(int(season[1]) + 1).endswith(season[2]):
                 raise self.error(row, f"'{cell}' is not one season. Write it as 2000/01, or as a year.", column)
             return int(season[1])
-        key = self._number(row, cell.removesuffix("+") if column == "age" else cell, column)
+        key = self._number(
+            row, cell.removesuffix("+") if column == "age" else cell, column, "," if re.search(",0+$", cell) else "."
+        )
         if not (key.is_integer() and 0 <= key <= 9999):
             raise self.error(row, f"the {column} is missing or cannot be right. Write a whole number.", column)
         return int(key)
 
-    def _number(self, row: Row, cell: str, column: str) -> float:
+    def _number(self, row: Row, cell: str, column: str, mark: str | None = ".") -> float:
         if cell.casefold() in MISSING:
             return math.nan
-        marks = set(cell) & set(".,")
-        text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        is_number = _NUMBER.fullmatch(text) and math.isfinite(float(text))
-        if is_number and float(text) in _MISSING_CODES:
-            return math.nan
-        if is_number and not marks - {self._decimal_mark}:
-            return float(text)
-        if is_number:
+        found = readings(cell)
+        if found and (mark or not is_ambiguous(cell)):
+            value = found.get(mark or ".", max(found.values()))
+            return math.nan if value in _MISSING_CODES else value
+        if found:
             problem = _AMBIGUOUS
         elif cell.startswith("=") and not self.delimiter:
             problem = "is a formula with no saved value. Open the workbook in a spreadsheet program, and save it."
@@ -191,12 +203,3 @@ class Table:
         else:
             problem = "is not a number. Write a plain number such as 1234.5, or NA if it is missing."
         raise self.error(row, f"'{cell[:40]}' {problem}", column)
-
-
-def _is_marked(cell: str) -> bool:
-    return is_number(cell) and bool(set(cell) & set(".,"))
-
-
-def is_number(cell: str) -> bool:
-    """Whether the cell is a number, with either decimal mark."""
-    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from mse.errors import InputError, raise_all, suggest
 from mse.scenario.grids import Grid, Row, from_text, from_workbook
-from mse.scenario.table import MISSING, YEAR_NAMES, Table, bare, is_number, plain
+from mse.scenario.table import MISSING, YEAR_NAMES, Table, bare, plain
 from mse.scenario.text import ZIP, decoded, read_bytes
+from mse.scenario.typed_numbers import is_number
 
 Keys = tuple[str, ...]  # a header is known by having one of these columns, with numbers under it
 BY_YEAR_OR_AGE: Keys = ("year", "first_year", "age")
@@ -17,16 +19,22 @@ BY_DRAW: Keys = ("age", "a", *DRAW_LABELS)  # "a" is a stock-recruit curve's slo
 BY_MOVE: Keys = ("share",)
 _SHOWN = {BY_DRAW: ("'draw'", "draw,age,numbers"), BY_MOVE: ("'share'", "from,to,share")}  # with an example
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0+| ?[/\N{EN DASH}-] ?\d+)?", re.ASCII)
+_SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average|all years)\b", re.IGNORECASE)
 _MOST_TITLES = 200  # rows above a header
 
 
-def read_table(path: Path, sheet: str | None = None, names_matter: bool = False, keys: Keys = BY_YEAR_OR_AGE) -> Table:
-    """A delimited file, or a sheet of a workbook. A workbook with one table needs no `sheet`."""
+def read_table(
+    path: Path, sheet: str | None = None, names_matter: bool = False, keys: Keys = BY_YEAR_OR_AGE, ragged: bool = False
+) -> Table:
+    """A delimited file, or a sheet of a workbook. A workbook with one table needs no `sheet`.
+
+    If it may be `ragged`, a short row ends in missing values.
+    """
     raw = read_bytes(path)
     if not raw.startswith(ZIP):
         if sheet is not None:
             raise InputError(f"{path}: this is not a workbook, so it has no sheet '{sheet}'. Remove the sheet's name.")
-        return table_of(from_text(decoded(raw, path, names_matter), path), str(path), keys)
+        return table_of(from_text(decoded(raw, path, names_matter), path), str(path), keys, ragged)
     sheets = from_workbook(raw, path)
     if sheet is not None:
         chosen = [name for name in sheets if plain(name) == plain(sheet)]
@@ -37,13 +45,15 @@ def read_table(path: Path, sheet: str | None = None, names_matter: bool = False,
             f"{path}: several sheets hold tables. Name one with 'sheet', or --sheet for 'mse init': "
             f"{', '.join(chosen)}."
         )
-    return table_of([sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path), keys)
+    return table_of(
+        [sheets[name] for name in chosen[:1]], sheets[chosen[0]].source if chosen else str(path), keys, ragged
+    )
 
 
-def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) -> Table:
+def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE, ragged: bool = False) -> Table:
     """The table in the first of the `grids` that has a header.
 
-    Titles above it and notes below the data are passed over.
+    Titles above it, and notes and totals below the data, are passed over. Its years may run down or across.
     """
     key, example = _SHOWN.get(keys, ("'year' or 'age'", "year,catch"))
     if (table := _found(grids, keys)) is None:
@@ -51,7 +61,7 @@ def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) ->
             f"{source}: no header row has a {key} column. Start the table with a row of names, such as: {example}"
         )
     rows = list(table.rows)
-    while rows and _is_note(rows[-1]):
+    while rows and (_is_note(rows[-1]) or (len(rows) > 1 and _SUMMARY.match(_key_cell(table, rows[-1], keys)))):
         rows.pop()
     if rows and _is_units(table, rows[0], keys):
         del rows[0]
@@ -59,7 +69,7 @@ def table_of(grids: Iterable[Grid], source: str, keys: Keys = BY_YEAR_OR_AGE) ->
         each = "move" if keys == BY_MOVE else example.partition(",")[0]
         raise table.error(table.header, f"there are no data below the header. Add a row for each {each}.")
     width = max(i + 1 for i, name in enumerate(table.columns) if name)
-    if not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
+    if ragged or not table.delimiter:  # a sheet's row ends at its last value, and may have a remark beside it
         rows = [
             Row(row.line, [*(row.cells + [""] * width)[:width], *filter(is_number, row.cells[width:])]) for row in rows
         ]
@@ -87,6 +97,8 @@ def _found(grids: Iterable[Grid], keys: Keys) -> Table | None:
     fallback = None
     for grid in grids:
         for position, header in enumerate(grid.rows[:_MOST_TITLES]):
+            if "year" in keys and _has_years_across(header, grid.rows[position + 1 : position + 3]):
+                return turned(replace(grid, rows=grid.rows[position:]))
             table = _with_row_names(Table(grid.source, header, grid.rows[position + 1 :], grid.delimiter))
             if len(table.columns) > 1 and set(keys) & set(table.columns):
                 below = next((row for row in table.rows[:2] if not _is_units(table, row, keys)), None)
@@ -94,6 +106,30 @@ def _found(grids: Iterable[Grid], keys: Keys) -> Table | None:
                     return table
                 fallback = fallback or table
     return fallback
+
+
+def _has_years_across(header: Row, below: list[Row]) -> bool:
+    """Years one after another along a row, over rows that start with a name and not a number."""
+    years = [cell for cell in header.cells[1:] if cell]
+    if len(years) < 3 or not all(map(_YEAR.fullmatch, years)) or bare(header.cells[0]) == "age":
+        return False
+    in_order = all(int(later[:4]) - int(earlier[:4]) == 1 for earlier, later in pairwise(years))
+    return in_order and bool(below) and all(re.match(r"[^\W\d]", row.cells[0]) for row in below)
+
+
+def turned(grid: Grid) -> Table:
+    """The table of a grid whose first row has the years, and whose other rows each start with a name."""
+    first, *others = grid.rows
+    others = [row for row in others if any(row.cells[1:])]
+    width = max(
+        place + 1
+        for row in (first, *others)
+        for place, cell in enumerate(row.cells)
+        if cell.casefold() not in MISSING or not place
+    )
+    columns = zip(*((row.cells + [""] * width)[1:width] for row in (first, *others)), strict=True)
+    rows = [Row(number, list(cells)) for number, cells in enumerate(columns, 2)]
+    return Table(grid.source, Row(1, ["year", *(row.cells[0] for row in others)]), rows, grid.delimiter, across=True)
 
 
 def _has_key(row: Row) -> bool:

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from mse.errors import InputError, Problems, nearest, suggest
 from mse.scenario.nodes import Node, to_node
+from mse.scenario.typed_numbers import readings
 
 S = TypeVar("S", bound=BaseModel)
 Location = tuple[str | int, ...]
@@ -30,6 +31,7 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
     """The node's contents if they can be used, the node with its unknown keys mended, and where it is still wrong.
 
     An unknown key is taken for the one that it is nearest to, or else left out, so that it hides no other problem.
+    A number in quotes is taken for the number.
     """
     told: set[Hashable] = set()
 
@@ -43,6 +45,9 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
             return schema.model_validate(node.plain()), node, []
         except ValidationError as failure:
             errors = failure.errors()
+        if quoted := next(filter(None, (_quoted_number(node.at(*each["loc"]), each) for each in errors)), None):
+            node = node.with_value(*quoted)
+            continue
         mended = node
         for error in errors:
             context, location = error.get("ctx", {}), error["loc"]
@@ -74,6 +79,14 @@ def examined(schema: type[S], node: Node, problems: Problems) -> tuple[S | None,
         if mended == node:
             return None, node, [error["loc"] for error in errors]
         node = mended
+
+
+def _quoted_number(place: Node, error: ErrorDetails) -> tuple[Node, float] | None:
+    """Text where it cannot be used, with its value if it is plainly a number."""
+    text = place.value.strip() if isinstance(place.value, str) and place.value == error["input"] else ""
+    if "," in text or (value := readings(text).get(".")) is None:
+        return None
+    return place, int(value) if text.lstrip("+-").isdigit() else value
 
 
 def _unknown(key: str, place: Node, known: list[str]) -> str:

@@ -20,7 +20,7 @@ Origin = TypeVar("Origin")
 
 @dataclass(frozen=True)
 class Variable(Generic[Origin]):
-    """One array in a store. The unit "mass" stands for the scenario's, and `kind` is a NumPy type code."""
+    """One array in a store. The units "mass" and "biomass" are the scenario's, and `kind` is a NumPy type code."""
 
     description: str
     unit: str | None
@@ -60,14 +60,14 @@ def _estimate(name: str, meaning: str, unit: str | None) -> "dict[str, Variable[
 _BIOMASS, _CATCH = "spawning biomass (total biomass in a production model)", "catch taken, with any dead discards"
 _FISHING = "fishing mortality at the most heavily fished age, or its mean over f_ages"
 ESTIMATES = {
-    **_estimate("spawning_biomass", "this year's spawning biomass", "mass"),
-    **_estimate("B_msy", "B_msy", "mass"),
+    **_estimate("spawning_biomass", "this year's spawning biomass", "biomass"),
+    **_estimate("B_msy", "B_msy", "biomass"),
     **_estimate("F_msy", "F_msy", "1/year"),
-    **_estimate("last_biomass", "spawning biomass in its last year of data, if it is a refitted model", "mass"),
+    **_estimate("last_biomass", "spawning biomass in its last year of data, if it is a refitted model", "biomass"),
     **_estimate("mohns_rho", "Mohn's rho for that biomass, over up to five earlier assessments", None),
 }
 BY_YEAR: "dict[str, Variable[Outcome]]" = {
-    "spawning_biomass": Variable(_BIOMASS, "mass", lambda outcome: outcome.fished.year.spawning_biomass),
+    "spawning_biomass": Variable(_BIOMASS, "biomass", lambda outcome: outcome.fished.year.spawning_biomass),
     "catch": Variable(_CATCH, "mass", lambda outcome: outcome.fished.year.catch.sum(axis=1)),
     "advice": Variable("catch advised or already agreed; under effort alone, the landings", "mass", _advised),
     "fishing_mortality": Variable(_FISHING, "1/year", lambda outcome: outcome.fished.year.fishing_mortality),
@@ -78,18 +78,20 @@ APART: "dict[str, Variable[Outcome]]" = {  # a store has those that are in its `
     "landings": Variable("catch that is kept, without dead discards", "mass", lambda outcome: outcome.fished.landings),
     "advised_effort": Variable("effort advised, over the recent effort, as a mean over fleets", None, _effort),
     BY_FLEET: Variable("catch taken by each fleet", "mass", _by_fleet),
-    BY_AREA: Variable("spawning biomass in each area", "mass", lambda outcome: outcome.fished.year.by_area),
+    BY_AREA: Variable("spawning biomass in each area", "biomass", lambda outcome: outcome.fished.year.by_area),
 }
 BY_REPLICATE: "dict[str, Variable[Conditioned]]" = {
-    "K": Variable("unfished spawning biomass", "mass", lambda block: block.model.reference.unfished_biomass),
-    "B_msy": Variable("spawning biomass at MSY", "mass", lambda block: block.model.reference.b_msy),
+    "K": Variable("unfished spawning biomass", "biomass", lambda block: block.model.reference.unfished_biomass),
+    "B_msy": Variable("spawning biomass at MSY", "biomass", lambda block: block.model.reference.b_msy),
     "F_msy": Variable("fishing mortality at MSY", "1/year", lambda block: block.model.reference.f_msy),
     "msy": Variable("maximum sustainable yield", "mass", lambda block: block.model.reference.msy),
-    "B_last": Variable("spawning biomass in the last catch year", "mass", lambda b: b.history.spawning_biomass[:, -1]),
+    "B_last": Variable(
+        "spawning biomass in the last catch year", "biomass", lambda b: b.history.spawning_biomass[:, -1]
+    ),
     "redraws": Variable("parameter draws rejected before this replicate's", None, lambda block: block.redraws, "i4"),
 }
 HISTORY: "dict[str, Variable[Conditioned]]" = {
-    "history_spawning_biomass": Variable(_BIOMASS, "mass", lambda block: block.history.spawning_biomass),
+    "history_spawning_biomass": Variable(_BIOMASS, "biomass", lambda block: block.history.spawning_biomass),
     "history_fishing_mortality": Variable(_FISHING, "1/year", lambda block: block.history.fishing_mortality),
     "history_catch": Variable(_CATCH, "mass", lambda block: block.history.catch),
 }
@@ -99,7 +101,7 @@ def _of_levels(names: Iterable[str]) -> "dict[str, dict[str, Variable[Conditione
     """The variables for these further reference points, by their kind of array and then their name."""
 
     def level(name: str, meaning: str) -> "dict[str, Variable[Conditioned]]":
-        return {name: Variable(meaning, "1/year" if name[0] == "F" else "mass", lambda block: block.levels[name])}
+        return {name: Variable(meaning, "1/year" if name[0] == "F" else "biomass", lambda block: block.levels[name])}
 
     found: dict = {"by_replicate": {}, "history": {}, "future": {}}
     for name in names:

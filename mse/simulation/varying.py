@@ -18,6 +18,7 @@ from mse.simulation.programs import Program
 from operating_models.dynamics.age_structured import AgeStructuredStock
 from operating_models.dynamics.stock import Stock
 from operating_models.dynamics.variation import Factors, Pool, Variation
+from operating_models.numerics.elementary import TINY
 
 Rows = Float[Array, "replicate parameter"]
 
@@ -72,7 +73,7 @@ def _uncertain(
     maturity = drawn("maturity", "", _maturity.over_rows(values, model.template)) if "maturity" in cvs else ones
     mature_mass, selectivity = maturity * drawn("spawning_mass"), np.asarray(stocks.selectivity)
     selectivity = selectivity.max(axis=tuple(range(2, selectivity.ndim - 1)))  # over any seasons, groups and areas
-    shares = selectivity / np.maximum(selectivity.max(axis=2, keepdims=True), 1e-100)
+    shares = selectivity / np.maximum(selectivity.max(axis=2, keepdims=True), TINY)
     counts_eggs = cast(AgeStructuredModel, model.template).biology.fecundity is not None
     return {
         "mortality": drawn("natural_mortality"),

@@ -38,6 +38,7 @@ _UNLISTED = {
     "history": ["history_spawning_biomass", "history_fishing_mortality", "history_catch"],
 }
 _COORDINATES = ("operating_model", "procedure", "replicate", "year", "history_year", "period", "fleet", "area")
+_MARKS = ("marked_model", "marked_procedure", "batch", "mark")  # without names, xarray cannot open the store as a tree
 _OTHERS = ("weight", "assessed", "advised", "progress", "zarr.json")
 
 
@@ -102,7 +103,7 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
 
     marks = len(study.weights), len(study.procedures) + 1, -(-study.spec.future.replicates // batch_size), 2
     group.create_group("progress").create_array(
-        "marks", shape=marks, chunks=(1, 1, 1, 2), dtype="<u4", compressors=None
+        "marks", shape=marks, chunks=(1, 1, 1, 2), dtype="<u4", compressors=None, dimension_names=_MARKS
     )
 
     sizes = {name: len(values) for name, values in coordinates.items()}
@@ -111,7 +112,9 @@ def create(path: Path, study: "Study", attributes: Document) -> None:
         for name, variable in held.get(shape, {}).items():
             described: Document = {"long_name": variable.description}
             if unit := variable.unit:  # not `units`, which xarray would decode if a user's unit looked like a time
-                described["unit"] = study.spec.units.mass if unit == "mass" else unit
+                described["unit"] = {"mass": study.spec.units.mass, "biomass": study.spec.units.of_biomass}.get(
+                    unit, unit
+                )
             if name == "status":
                 described |= {
                     "flag_masks": [flag.value for flag in Status],

@@ -1,6 +1,7 @@
 # An invented reef fish that has no assessment. Lengths are in cm. See README.md.
 format: 1
 name: An invented data-poor stock
+notice: This is an illustration, and not management advice. The stock is invented.
 models:
   fished_down:
     description: Fished down steadily

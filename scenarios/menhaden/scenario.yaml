@@ -1,6 +1,7 @@
 # Atlantic menhaden, after Butterworth and Rademeyer (2014). README.md beside this file gives the sources.
 format: 1
 name: Atlantic menhaden
+notice: This is an illustration, and not management advice. The procedures, weights and objectives are not the managers'.
 units: {mass: kt}
 
 models:

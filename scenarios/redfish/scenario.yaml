@@ -1,6 +1,7 @@
 # Acadian redfish in Unit 3, after Rademeyer and Butterworth (2014). README.md beside this file gives the sources.
 format: 1
 name: Acadian redfish, Unit 3
+notice: This is an illustration, and not management advice. The procedures, weights and objectives are not the managers'.
 units: {mass: kt}
 
 models:

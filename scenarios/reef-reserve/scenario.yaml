@@ -1,6 +1,7 @@
 # An invented reef fish with two sexes and two areas. Lengths are in cm. See README.md.
 format: 1
 name: An invented reef fishery, with a reserve
+notice: This is an illustration, and not management advice. The stock is invented.
 models:
   resident:
     description: Adults seldom move

@@ -1,6 +1,7 @@
 # South Coast rock lobster, after Johnston and Butterworth (2005). README.md beside this file gives the sources.
 format: 1
 name: South Coast rock lobster
+notice: This is an illustration, and not management advice. The procedures, weights and objectives are not the managers'.
 units: {mass: t}
 
 models:

@@ -1,6 +1,7 @@
 # US South Atlantic wreckfish, after Rademeyer and Butterworth (2014). README.md beside this file gives the sources.
 format: 1
 name: US South Atlantic wreckfish
+notice: This is an illustration, and not management advice. The procedures, weights and objectives are not the managers'.
 units: {mass: t}
 
 models:

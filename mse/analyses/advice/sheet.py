@@ -14,36 +14,36 @@ from mse.common.output import write_text
 from mse.common.wording import figure
 from mse.reporting.drawing import COLOURS, STYLE, by_year
 from mse.reporting.report_page import SVG_STYLE, embedded, template
-from mse.scenario.schema import ScenarioSpec
+from mse.scenario.schema import ScenarioSpec, Units
 
 _MOST_INDICES = 4  # that are drawn
 _MOST_ROWS = 8  # of comparisons; exceptional.csv has them all
-_MEANINGS = {  # {mass} stands for the unit
+_MEANINGS = {  # {mass} and {biomass} stand for the units
     "previous_advice": "Previous advice ({mass})",
     "spawning_biomass": "Spawning biomass, as advised ({mass})",
     "fishing_mortality": "F, as advised",
-    "K": "Unfished biomass, K ({mass})",
-    "B_msy": "Biomass at highest yield, B_MSY ({mass})",
+    "K": "Unfished biomass, K ({biomass})",
+    "B_msy": "Biomass at highest yield, B_MSY ({biomass})",
     "F_msy": "F at highest yield, F_MSY",
     "msy": "Highest sustainable yield ({mass})",
-    "trigger": "The rule's trigger ({mass})",
-    "limit": "The rule's limit ({mass})",
+    "trigger": "The rule's trigger ({biomass})",
+    "limit": "The rule's limit ({biomass})",
     "full_F": "F above the trigger",
     "rule_F": "F that the rule sets",
     "F_spr": "F at the stated share of spawners per recruit",
     "slope": "Yearly trend in the log index",
     "mean_index": "Recent mean of the index",
     "mean_length": "Recent mean length",
-    "K_mean": "Unfished biomass at mean recruitment ({mass})",
-    "dynamic_K": "Biomass had there been no fishing ({mass})",
-    "cutoff": "The rule's cutoff ({mass})",
+    "K_mean": "Unfished biomass at mean recruitment ({biomass})",
+    "dynamic_K": "Biomass had there been no fishing ({biomass})",
+    "cutoff": "The rule's cutoff ({biomass})",
     "rule_biomass": "Spawning biomass that the rule reads ({mass})",
     "full_catch": "Catch at that F ({mass})",
     "share_of_catch": "Share of it that the rule allows",
     "before_buffer": "Catch before the buffer ({mass})",
     "buffer": "Buffer from P* and sigma",
-    "escapement": "Biomass to be left ({mass})",
-    "biomass_without_catch": "Biomass left with no catch ({mass})",
+    "escapement": "Biomass to be left ({biomass})",
+    "biomass_without_catch": "Biomass left with no catch ({biomass})",
     "surplus": "Catch that leaves enough ({mass})",
     "max_F": "Highest F allowed",
     "catch_at_max_F": "Catch at that F ({mass})",
@@ -89,7 +89,9 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
         for each in found:
             name, built = each.application.name, each.application.built
             labels = (
-                key if built.code and key in each.of_rule else _meaning(key, each).replace("{mass}", mass)
+                key
+                if built.code and key in each.of_rule
+                else _meaning(key, each).replace("{mass}", mass).replace("{biomass}", spec.units.of_biomass)
                 for key in each.working
             )
             circumstances = compared.get(name)
@@ -106,7 +108,7 @@ def write_sheet(spec: ScenarioSpec, found: list[Applied], compared: dict[str, Ci
                     "settings": built.spec.model_dump(exclude={"description"}, exclude_unset=True, exclude_none=True),
                     "circumstances": circumstances,
                     "rows": [] if circumstances is None else _shown(circumstances),
-                    "figure": embedded(_figure(each, circumstances, mass)),
+                    "figure": embedded(_figure(each, circumstances, spec.units)),
                 }
             )
     write_text(
@@ -195,7 +197,7 @@ def _shown(circumstances: Circumstances) -> list[dict]:
     return table.loc[sorted(order.index[:_MOST_ROWS])].to_dict("records")
 
 
-def _figure(applied: Applied, circumstances: Circumstances | None, mass: str) -> Figure:
+def _figure(applied: Applied, circumstances: Circumstances | None, units: Units) -> Figure:
     """The catch, any estimate of biomass, and the series that the rule reads or that were compared."""
     application = applied.application
     built, real = application.built, circumstances.real if circumstances else application.source
@@ -216,7 +218,7 @@ def _figure(applied: Applied, circumstances: Circumstances | None, mass: str) ->
     ):
         if catches:
             axes.bar(list(catches), list(catches.values()), color=colour, label=label)
-    _finish(axes, f"Catch ({mass})", "catch", circumstances)
+    _finish(axes, f"Catch ({units.mass})", "catch", circumstances)
     if applied.biomass is not None and built.model:
         axes = next(panels)
         axes.plot(built.model.years.all, applied.biomass)
@@ -226,7 +228,7 @@ def _figure(applied: Applied, circumstances: Circumstances | None, mass: str) ->
         for (key, label), style in zip(levels, ("--", ":"), strict=False):
             if applied.working.get(key):
                 axes.axhline(applied.working[key], color="#555", linestyle=style, linewidth=1, label=label)
-        _finish(axes, f"Spawning biomass ({mass})", "", None)
+        _finish(axes, f"Spawning biomass ({units.of_biomass})", "", None)
     for name, axes in zip(series, panels, strict=True):
         kind, _, label = name.partition(".")
         axes.plot(real.years.all, real.real(name), ".-")

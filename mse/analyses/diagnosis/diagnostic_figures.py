@@ -13,23 +13,25 @@ from matplotlib.ticker import MaxNLocator
 
 from mse.common.output import file_stems
 from mse.reporting.drawing import COLOURS, STYLE, by_year
+from mse.scenario.schema import Units
 
 
-def save_figures(tables: dict[str, pd.DataFrame], models: list[str], mass: str, folder: Path) -> None:
+def save_figures(tables: dict[str, pd.DataFrame], models: list[str], units: Units, folder: Path) -> None:
     """Write a PNG file for each kind of diagnostic table and each of the models, and one that compares AICs."""
     with matplotlib.rc_context(STYLE):
         if len(tables["aic"]) > 1:
             _aic(tables["aic"]).savefig(folder / "aic.png", dpi=120)
         for model, stem in file_stems(models).items():
             own = {name: table[table["model"] == model] for name, table in tables.items()}
-            for name, figure in _figures({name: table for name, table in own.items() if len(table)}, mass):
+            for name, figure in _figures({name: table for name, table in own.items() if len(table)}, units):
                 figure.suptitle(f"{model}: {name.replace('_', ' ')}")
                 figure.savefig(folder / f"{name}-{stem}.png", dpi=120)
 
 
-def _figures(tables: dict[str, pd.DataFrame], mass: str) -> Iterator[tuple[str, Figure]]:
+def _figures(tables: dict[str, pd.DataFrame], units: Units) -> Iterator[tuple[str, Figure]]:
+    mass = units.of_biomass
     if "residuals" in tables:
-        yield "residuals", _residuals(tables["residuals"], mass)
+        yield "residuals", _residuals(tables["residuals"], units.mass)
     if "profiles" in tables:
         yield "profiles", _profiles(tables["profiles"], tables["profile_intervals"], mass)
     if "mohns_rho" in tables:

@@ -81,7 +81,7 @@ class Equilibria:
 
     def _basis(self, years: list[int]) -> list[str]:
         spec, yardsticks, trigger = self.studies[0].spec, self.studies[0].yardsticks, self.settings.trigger
-        futures, mass = [each for study in self.studies for each in study.futures.values()], spec.units.mass
+        futures, mass = [each for study in self.studies for each in study.futures.values()], spec.units.of_biomass
         found = [
             f"Each F is fished for {' to '.join(map(str, dict.fromkeys([years[0], years[-1]])))} years in "
             f"{spec.future.replicates:,} replicates, and the last {self.settings.kept} are pooled. Yield is their "

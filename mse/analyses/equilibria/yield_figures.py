@@ -10,25 +10,29 @@ from matplotlib.ticker import PercentFormatter
 
 from mse.common.output import file_stems
 from mse.reporting.drawing import COLOURS, STYLE
+from mse.scenario.schema import Units
 
 
-def save_figures(points: pd.DataFrame, curves: pd.DataFrame, mass: str, folder: Path) -> None:
+def save_figures(points: pd.DataFrame, curves: pd.DataFrame, units: Units, folder: Path) -> None:
     """Write reference_points-MODEL.png for each model."""
     for model, stem in file_stems(points["model"].unique()).items():
         own = points[points["model"] == model].set_index("quantity")["value"]
         with matplotlib.rc_context(STYLE):
-            figure = _figure(own, curves[curves["model"] == model], mass)
+            figure = _figure(own, curves[curves["model"] == model], units)
             figure.suptitle(f"{model}: the long run at each F")
             figure.savefig(folder / f"reference_points-{stem}.png", dpi=120)
 
 
-def _figure(points: pd.Series, curves: pd.DataFrame, mass: str) -> Figure:
+def _figure(points: pd.Series, curves: pd.DataFrame, units: Units) -> Figure:
     figure, f = Figure((11, 4), layout="constrained"), curves["F"]
     catch, biomass, risk = panels = figure.subplots(1, 3, sharex=True)
     for axes, name in ((catch, "catch"), (biomass, "spawning_biomass")):
         axes.fill_between(f, curves[f"{name}_p05"], curves[f"{name}_p95"], color="0.87", label="90% of years")
         axes.plot(f, curves[f"{name}_median"], color="black", label="Median")
-        axes.set(ylabel=f"{name.replace('_', ' ').capitalize()} ({mass})", ylim=(0, None))
+        axes.set(
+            ylabel=f"{name.replace('_', ' ').capitalize()} ({units.mass if axes is catch else units.of_biomass})",
+            ylim=(0, None),
+        )
     risk.plot(f, curves["risk"], color="black")
     risk.axhline(0.05, color="0.5", linewidth=0.8)
     risk.set(ylabel="Share of years below the limit", ylim=(0, 1.02))

@@ -49,7 +49,7 @@ class Projections:
         spec = self.scenario.spec
         if self.studies:
             futures = [
-                Futures(truth, plan, self.studies[0].yardsticks, spec.units.mass)
+                Futures(truth, plan, self.studies[0].yardsticks, spec.units.of_biomass)
                 for truth, plan in zip(hypotheses(self.studies, workers), self.plans, strict=True)
             ]
             return pd.concat(workers.map(Futures.rows, futures, "Projecting"), ignore_index=True)

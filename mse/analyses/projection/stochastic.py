@@ -18,6 +18,7 @@ from mse.performance.yardsticks import Yardsticks
 from mse.scenario.analysis_schema import Rebuilding, Step
 from mse.simulation.conditioning import Conditioned, Hypothesis
 from mse.simulation.open_loop import BLOCK, Results, conditioned_block, follow, references
+from operating_models.numerics.elementary import TINY
 
 _PRECISION = 1e-7  # of a solution, as a share of it
 
@@ -106,7 +107,7 @@ class Futures:
         target, words = self._level("target")[:, column], self.yardsticks.words("target", self.mass)
 
         def ratios(f: float) -> np.ndarray:
-            return self._with(schedule, start, Step(f=f))["spawning_biomass"][:, column] / np.maximum(target, 1e-100)
+            return self._with(schedule, start, Step(f=f))["spawning_biomass"][:, column] / np.maximum(target, TINY)
 
         if np.quantile(unfished := ratios(0), 1 - aim.chance) < 1:
             raise TuningError(
@@ -125,10 +126,10 @@ class Futures:
 
 def _falling_root(function: Callable[[float], float], guess: float) -> float | None:
     """Where a function that is not below zero at 0 falls to zero, or None if it has not at 1,000 times the guess."""
-    low, high = 0.0, max(guess, 1e-100)
+    low, high = 0.0, max(guess, TINY)
     while function(high) >= 0:
         low, high = high, 2 * high
-        if high > 1000 * max(guess, 1e-100):
+        if high > 1000 * max(guess, TINY):
             return None
     return float(brentq(function, low, high, xtol=_PRECISION * high) * (1 - _PRECISION))
 

@@ -1,0 +1,135 @@
+"""A first study of production models: fitted to indices where there are any, and otherwise drawn from priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.common.documents import Document
+from mse.errors import InputError
+from mse.importing.columns import Series
+from mse.importing.draft import Draft, Remarked, rounded
+from mse.importing.starter import BASE, study
+from mse.importing.unassessed import LEAST_YEARS, survey_of, unassessed_study
+from mse.scenario.data_files import Floats, Years
+
+Range = tuple[float, float]  # its ends are equal if the value is known
+
+# The range of r in each of FishBase's classes of resilience, as Froese and others (2017) give them for CMSY.
+RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
+_USUAL_R = RESILIENCE["low"][0], RESILIENCE["medium"][1]
+_SIGMA = 0.4  # of a year's production
+_PRIOR_REACH = 2  # a stated range is this many standard deviations either side
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The ranges that a source states for r, and for biomass over K in the `first` year and the `last`."""
+
+    r: Range | None = None
+    first: Range | None = None
+    last: Range | None = None
+    origin: str = ""  # the file that states them
+
+
+def production_study(
+    draft: Draft, column: str, years: Years, catches: Floats, series: Series, priors: Priors | None = None
+) -> Draft:
+    """The draft with its models and their future. `column` is what the source calls its catches."""
+    priors, catch = (
+        priors or Priors(),
+        draft.table("catch", {"year": years.all, "catch": catches}) | {"column": "catch"},
+    )
+    draft.assumed.append(f"'{column}' is all that was removed from the stock.")
+    if not series:
+        return _from_priors(draft, catch, years, catches, priors)
+    indices = _write_indices(draft, series, years)
+    base: Document = {"type": "production", "shape": 1, "catch": catch, "indices": indices}
+    fox: Document = {"from": "Schaefer", "shape": 0}
+    models: Document = {"Schaefer": base, "Fox": fox}
+    if priors.r:
+        base["r"], fox["r"] = _prior(priors.r), _prior((priors.r[0] / 2, priors.r[1] / 2))  # for the same F_MSY
+        draft.assumed.append(f"r has a prior, with 95% of it within the {_words(priors.r)} of {priors.origin}.")
+    if priors.first:
+        base["initial_depletion"] = _prior(priors.first)
+        draft.assumed.append(f"So has biomass over K in {years.first}, with the range {_words(priors.first)}.")
+    else:
+        models["fished_before"] = {"from": "Schaefer", "initial_depletion": 0.7}
+        draft.assumed.append(f"The stock was unfished before {years.first}, or at 70% of that in one sensitivity.")
+    if priors.last:
+        draft.left_out.append(
+            f"The range for biomass over K in the last year, {_words(priors.last)}. The fit sets that."
+        )
+    creep = {f"indices.{name}.q_trend": 0.01 for name in indices}
+    models["effort_creep"] = Remarked({"from": "Schaefer", **creep}, "catchability rose by 1% a year, unseen")
+    timed = any(each.timing for each in series.values())
+    draft.assumed += [
+        f"Each index is in proportion to biomass at {'its own time' if timed else 'the start'} of the year, and they "
+        "count alike for their spread.",
+        f"The stock's future production varies by about {_SIGMA:.0%} from year to year, with no runs of good or bad "
+        "years.",
+    ]
+    draft.broad_indices, draft.stated = list(indices), {"first_catch": catches[0], "last_catch": catches[-1]}
+    return study(draft, models, {"recruitment": {"sigma": _SIGMA}})
+
+
+def _words(ends: Range) -> str:
+    return f"{ends[0]:.3g} to {ends[1]:.3g}"
+
+
+def _prior(ends: Range) -> Document:
+    low, high = np.log(ends)
+    prior = {"form": "lognormal", "mean": rounded((low + high) / 2), "sd": rounded((high - low) / 2 / _PRIOR_REACH)}
+    return {"start": rounded(np.exp(prior["mean"]), 2), "prior": prior}
+
+
+def _write_indices(draft: Draft, series: Series, years: Years) -> dict[str, Document]:
+    """Add a table of the indices to the draft, and return the scenario's keys for each."""
+    columns: Document = {"year": years.all}
+    keys: dict[str, Document] = {}
+    for name, index in series.items():
+        columns[name], keys[name] = index.values, {"column": name} | ({"timing": index.timing} if index.timing else {})
+        if index.cvs is not None:
+            columns[f"{name}.cv"] = index.cvs
+            keys[name] |= {"cv": f"{name}.cv", "additional_variance": {}}
+    file = draft.table("indices", columns)
+    return {name: file | each for name, each in keys.items()}
+
+
+def _from_priors(draft: Draft, catch: Document, years: Years, catches: Floats, priors: Priors) -> Draft:
+    if len(years) < LEAST_YEARS:
+        raise InputError(
+            f"In {draft.origin} there is no index, and under {LEAST_YEARS} years of catch. Add an index, or the "
+            "earlier catches."
+        )
+    # Where nothing is stated, a fishery that began small was on an unfished stock, and a catch that has fallen far
+    # from its peak is taken for a sign of a depleted one. Catch-only methods all rest on such guesses.
+    small = catches[:3].mean() < 0.2 * catches.max()
+    fallen = catches[-3:].mean() < 0.5 * catches.max()
+    wanted = {
+        "The stock's resilience, r": (priors.r, _USUAL_R),
+        f"Biomass over K in {years.first}": (priors.first, (0.8, 1.0) if small else (0.4, 0.9)),
+        f"Biomass over K in {years.last}": (priors.last, (0.05, 0.4) if fallen else (0.2, 0.7)),
+    }
+    for what, (stated, usual) in wanted.items():
+        source = f"as {priors.origin} gives it" if stated else "which is a guess: change it to what is known"
+        draft.assumed.append(f"{what}, is drawn evenly from {_words(stated or usual)}, {source}.")
+    r, first, last = ({"bounds": list(map(rounded, stated or usual))} for stated, usual in wanted.values())
+    draft.warn(
+        "There is no index of abundance, so nothing is fitted. Each replicate draws its resilience and its depletion "
+        "from the ranges in the scenario, and the risks follow from those. If you know the stock's growth, give it "
+        "with --life instead."
+    )
+    model = {
+        "type": "catch_only",
+        "catch": catch,
+        "r": r,
+        "initial_depletion": first,
+        "history": Remarked({"depletion": last}, "in the last year"),
+        "process_sigma": rounded(_SIGMA * sum(r["bounds"]) / 4, 2),
+        "indices": {"survey": survey_of(years)},
+    }
+    draft.assumed.append(
+        f"Production follows Schaefer's curve. Biomass varies by {model['process_sigma']:.0%} a year, in the past and "
+        "the future. In each replicate, K is the size at which the catches leave the stock at its depletion."
+    )
+    return unassessed_study(draft, {BASE: model}, years)
