@@ -20,10 +20,10 @@ ROOT = Path(__file__).parents[1]
 PETRALE = ROOT.parent / "shared/outside/ss3/petrale-sole"
 # the operating model, the estimator, and the replicates of the larger run
 STOCKS = {
-    "rock-lobster": ("RC", "RC", 64),
-    "wreckfish": ("RC", "RC", 64),
-    "redfish": ("run12a", "run12a", 64),
-    "menhaden": ("BCII", "BCII", 20),
+    "rock-lobster": ("RC", "RC", 128),
+    "wreckfish": ("RC", "RC", 128),
+    "redfish": ("run12a", "run12a", 128),
+    "menhaden": ("BCII", "BCII", 32),
     "petrale": ("base", "refitted", 12),
 }
 YEARS, INTERVAL, FEW, PASSES = 30, 3, 4, 3
@@ -42,14 +42,31 @@ def serve() -> None:
             print(json.dumps([seconds, results["advice"].values.ravel().tolist(), failed]), flush=True)
 
 
+def available(stock: str) -> bool:
+    """Whether the stock's files are on this machine."""
+    return stock != "petrale" or PETRALE.exists()
+
+
+def scenario_of(stock: str, folder: Path, replicates: int) -> dict:
+    """The workload, whose procedure is `refit`. A stock that must be imported first is written into the `folder`."""
+    truth, estimator, _ = STOCKS[stock]
+    if stock == "petrale" and not (folder / "scenario.yaml").exists():
+        subprocess.run([sys.executable, "-m", "mse", "init", folder, f"--from={PETRALE}"], capture_output=True)
+    future: dict = {"years": YEARS, "replicates": replicates, "parameter_uncertainty": "none"}
+    return {
+        "extends": str(folder) if stock == "petrale" else stock,
+        "reference_set": {truth: 1},
+        "robustness_set": [],
+        "objectives": [],
+        "future": future | ({"recruitment": {"sigma": 0.4}} if stock == "wreckfish" else {}),
+        "procedures": {"refit": {"rule": "f_spr", "spr": 0.4, "estimator": estimator, "interval": INTERVAL}},
+    }
+
+
 def measure(stock: str, checkouts: dict[str, Path], folder: Path) -> None:
     """Print each checkout's rate, and how its advice agrees with the first's."""
-    truth, estimator, many = STOCKS[stock]
-    if stock == "petrale":  # which the first release cannot refit
-        subprocess.run([sys.executable, "-m", "mse", "init", folder, f"--from={PETRALE}"], capture_output=True)
-        stock, checkouts = str(folder), {"now": ROOT}
-    scenario = {"extends": stock, "reference_set": {truth: 1}, "robustness_set": [], "objectives": []}
-    scenario["procedures"] = {"refit": {"rule": "f_spr", "spr": 0.4, "estimator": estimator, "interval": INTERVAL}}
+    many = STOCKS[stock][2]
+    checkouts = {"now": ROOT} if stock == "petrale" else checkouts  # which the first release cannot refit
     with ExitStack() as stack:
         sides = {}
         for name, code in checkouts.items():
@@ -59,9 +76,7 @@ def measure(stock: str, checkouts: dict[str, Path], folder: Path) -> None:
 
         def run(side: subprocess.Popen, replicates: int) -> list:
             assert side.stdin and side.stdout
-            future = {"years": YEARS, "replicates": replicates, "parameter_uncertainty": "none"}
-            future |= {"recruitment": {"sigma": 0.4}} if stock == "wreckfish" else {}
-            side.stdin.write(json.dumps(scenario | {"future": future}).encode() + b"\n")
+            side.stdin.write(json.dumps(scenario_of(stock, folder, replicates)).encode() + b"\n")
             side.stdin.flush()
             return json.loads(side.stdout.readline())
 
@@ -83,7 +98,7 @@ def main() -> None:
 
     use_one_core()
     with checkout(sys.argv[1]) as earlier:
-        for stock in sys.argv[2:] or [each for each in STOCKS if each != "petrale" or PETRALE.exists()]:
+        for stock in sys.argv[2:] or filter(available, STOCKS):
             print(stock)
             with tempfile.TemporaryDirectory() as folder:
                 measure(stock, {sys.argv[1]: Path(earlier), "now": ROOT}, Path(folder))

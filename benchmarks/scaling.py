@@ -23,14 +23,14 @@ def run(folder: Path, workload: str, replicates: int, workers: int) -> Cost:
 def speed_up(cost: Callable[[int, int], Cost], replicates: int) -> Cost:
     cost(replicates // 20, 1)  # enough for batches of the same size, and so for the same programs
     one, two = cost(replicates, 1), cost(replicates, 2)
-    print(f"Two workers are {one.wall / two.wall:.2f} times as fast as one (target 1.7)")
+    print(f"Two workers are {one.wall / two.wall:.2f} times as fast as one (target 1.8)")
     return two
 
 
 def measure(folder: Path, workload: str) -> None:
     cost = partial(run, folder, workload)
     if workload == "catch-at-age":
-        speed_up(cost, 2560)
+        speed_up(cost, 7680)
     elif workload == "production":
         large, small = speed_up(cost, 250_000), cost(25_000, 2)
         print(
