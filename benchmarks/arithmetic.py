@@ -34,7 +34,7 @@ def operations(program: Jaxpr) -> int:
     """How many arithmetic operations one run of the program takes."""
     total = 0
     for step in program.eqns:
-        name, shapes = step.primitive.name, [each.aval.shape for each in (*step.invars, *step.outvars)]
+        name, shapes = step.primitive.name, [getattr(each.aval, "shape", ()) for each in (*step.invars, *step.outvars)]
         if inner := list(jaxprs_in_params(step.params)):
             total += step.params.get("length", _PASSES if name == "while" else 1) * sum(map(operations, inner))
         elif name == "dot_general":

@@ -1,5 +1,6 @@
 """A small stock worked out in plain NumPy, and written in each format that `mse init` reads."""
 
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -195,4 +196,109 @@ def catch_table(folder):
 
 def workbook(folder):
     catch_frame().to_excel(path := folder / "small.xlsx", index=False)
+    return path
+
+
+def older_ss3_report(folder):
+    """The same model as version 3.24 lays it out, with little in DEFINITIONS and other headings."""
+    text = (path := ss3_report(folder)).read_text()
+    fleets = (
+        "fleet_names: Trawl Survey\nfleet_area: 1 1\nCatch_units(1=bio;2=num): 1\nSurvey_units(0=num;1=bio;2=F): 1 0"
+    )
+    text = re.sub(r"(?s)N_seasons.*?\n\n", f"N_seasons 1\n{fleets}\n\n", text, count=1)
+    text = re.sub(r"(?m)^(1 \d{4} (VIRG|TIME))", r"\1 1", text).replace("Era SpawnBio", "Era Seas SpawnBio")
+    changes = {"3.30.22": "3.24U", " report:1": "", " Sex ": " Gender ", "Fleet_Name": "Name", "Fleet_name": "Name"}
+    changes |= {"Factor Fleet Yr Morph": "factor fleet year morph", "Yr Time": "Yr Yr.S", "SSB_": "SPB_"}
+    for new, old in (changes | {"dead_bio": "kill_bio", "Type ": "", " dead ": " "}).items():
+        text = text.replace(new, old)
+    path.write_text(text)
+    return path
+
+
+def bam_results(folder):
+    """Numbers are single fish and masses are thousands of pounds. Half of the catch at age 1 is dead discards."""
+    s, thrown = stock(), 0.5 * (AGES == 1)
+    parts = {"L": s.caught * (1 - thrown), "D": s.caught * thrown}
+    series, matrices = {"year": np.append(YEARS, YEARS[-1] + 1), "SSB": s.biomass}, {}
+    for kind, fish in parts.items():
+        series |= {f"total.{kind}.knum": fish.sum(axis=1) / 1000, f"total.{kind}.klb": (fish * s.mass).sum(axis=1)}
+        for fleet in ("cHL", "total"):
+            matrices |= {f"{kind}n.{fleet}": fish, f"{kind}w.{fleet}": 1000 * fish * s.mass}
+    index = (s.surveyed * s.mass[0]).sum(axis=1)
+    series |= {"U.sCT.ob": np.append(-99999, index[1:]), "U.sCT.pr": index, "cv.U.sCT": 0.2 + 0 * index}
+    series["acomp.cHL.neff"] = np.where(YEARS > 2004, 50, -99999)
+    curve = {
+        "SSB0": s.unfished,
+        "BH.R0": UNFISHED_RECRUITS,
+        "BH.steep": STEEPNESS,
+        "BH.biascorr": 1,
+        "R.sigma.par": 0.3,
+    }
+    results = {
+        "parms": {"styr": YEARS[0], "endyr": YEARS[-1], "spawn.time": s.spawning_time, "msst": 300, **curve},
+        "N.age": np.vstack([s.numbers, s.numbers[-1]]),
+        "F.age": s.fishing,
+        "t.series": series,
+        "a.series": {"age": AGES, "M": s.mortality[0], "weight": s.mass[0], "reprod.endyr": (s.maturity * s.mass)[-1]},
+        "sel.age": {"sel.m.sCT": np.ones_like(s.mass)},
+        "comp.mats": {"acomp.cHL.ob": np.add.reduceat(parts["L"][4:], [0, 1, 2, 3], axis=1)},
+        "CLD.est.mats": matrices,
+    }
+    (path := folder / "bam.rdat").write_text(_r(results))
+    return path
+
+
+def flr_frame(folder):
+    s, rows = stock(), []
+    slots = {"stock.n": s.numbers, "harvest": s.fishing, "m": s.mortality, "mat": s.maturity, "stock.wt": s.mass}
+    for slot, values in (slots | {"harvest.spwn": 0 * s.mass + 0.25, "m.spwn": 0 * s.mass + 0.5}).items():
+        rows += [(slot, age, year, values[y, a]) for y, year in enumerate(YEARS) for a, age in enumerate(AGES)]
+    rows += [("catch", "all", year, each) for year, each in zip(YEARS, s.catch, strict=True)]
+    table = pd.DataFrame(rows, columns=["slot", "age", "year", "data"]).assign(unit="unique", season="all", iter=1)
+    table.to_csv(path := folder / "stock.csv")
+    return path
+
+
+def spict_table(folder):
+    """Catches by half-year, and a shorter index that is taken in the third quarter."""
+    _, catch, index = catch_frame().to_numpy().T
+    halves = pd.DataFrame({"timeC": np.arange(YEARS[0], YEARS[-1] + 1, 0.5), "obsC": np.repeat(catch / 2, 2)})
+    table = halves.join(pd.DataFrame({"timeI": YEARS[2:] + 0.75, "obsI": index[2:]}))
+    table.to_csv(path := folder / "small.csv", index=False, na_rep="NA")
+    return path
+
+
+def jabba_files(folder):
+    _, catch, index = catch_frame().to_numpy().T
+    tables = {
+        "catch": {"trawl": 0.75 * catch, "line": 0.25 * catch},
+        "cpue": {"JPN": index},
+        "se": {"JPN": 0.1 + 0 * index},
+    }
+    for name, columns in tables.items():
+        pd.DataFrame({"Yr": YEARS, **columns}).to_csv(folder / f"{name}Small.csv", index=False)
+    return folder
+
+
+def cmsy_files(folder):
+    _, catch, index = catch_frame().to_numpy().T
+    stocks = [
+        pd.DataFrame({"Stock": name, "yr": YEARS, "ct": catch, "bt": bt}) for name, bt in (("A", index), ("B", np.nan))
+    ]
+    pd.concat(stocks).to_csv(folder / "Catch.csv", index=False, na_rep="NA")
+    (folder / "ID.csv").write_text(
+        "Stock,StartYear,EndYear,Resilience,r.low,r.hi,stb.low,stb.hi,endb.low,endb.hi,btype\n"
+        "A,2003,2014,Medium,0.3,1.2,0.5,0.9,NA,NA,CPUE\nB,2001,2014,Low,NA,NA,0.5,0.9,0.2,0.6,None\n"
+    )
+    return folder
+
+
+def data_sheet(folder, indexed=False, growth=True):
+    _, catch, index = catch_frame().to_numpy().T
+    rows = {"Name": ["Small"], "Year": YEARS, "Catch": catch, "Abundance index": index if indexed else ["NA"]}
+    rows |= {"M": [0.3], "CV M": [0.1], "FMSY/M": [0.8], "Units": ["1000 lbs"], "CAA 2010": [1, 2], "CAA 2011": [2, 1]}
+    rows |= {"Von Bertalanffy Linf parameter": [80], "Von Bertalanffy K parameter": [0.2]} if growth else {}
+    (path := folder / "small.csv").write_text(
+        "".join(f"{key},{','.join(map(str, row))}\n" for key, row in rows.items())
+    )
     return path

@@ -14,7 +14,10 @@ def checked_refit(draft: Draft, base: Base) -> Base | None:
     """The model that procedures refit in the imported one's place. One that cannot be fitted leaves the draft."""
     if (name := draft.estimator) is None:
         return None
-    found, recruitment = base_of(draft, name), draft.sections["models"][name].value["recruitment"]
+    found, recruitment = base_of(draft, name), (keys := draft.sections["models"][name].value)["recruitment"]
+    if np.isinf(_gaps(found, base)[-1]) and keys.get("initial", {}).pop("estimated_ages", None):
+        found = base_of(draft, name)  # samples that start decades later say nothing of the first year's ages
+        draft.assumed.append(f"'{name}' starts in equilibrium, since the data do not show its first numbers at age.")
     if abs((gaps := _gaps(found, base))[-1]) > _NEAR and (sigma := recruitment["sigma"]) < FREE_SIGMA:
         # The last year classes rest on few data, so how hard the source held them to its curve shows most there.
         recruitment["sigma"] = FREE_SIGMA

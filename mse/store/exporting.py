@@ -54,6 +54,7 @@ def _is_export(path: Path) -> bool:
 def _write_netcdf(results: xr.Dataset, path: Path) -> None:
     """NetCDF's attributes are text or numbers, so any other is written as JSON."""
     data = results.drop_encoding().chunk({"operating_model": 1, "procedure": 1, "replicate": _BLOCK})
+    data = data.assign({name: each.astype(each.dtype.name) for name, each in data.data_vars.items()})  # in native order
     data.attrs = {
         key: each if type(each) in (str, int, float) else json.dumps(each) for key, each in results.attrs.items()
     }

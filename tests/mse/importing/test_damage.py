@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import mse
-from mse.importing.sources import draft_from
+from mse.importing.sources import Where, draft_from
 from tests import sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
@@ -57,26 +57,47 @@ def refusals(files, read, folder):
         sources.age_tables,
         sources.catch_table,
         sources.workbook,
+        sources.older_ss3_report,
+        sources.bam_results,
+        sources.flr_frame,
+        sources.spict_table,
+        sources.jabba_files,
+        sources.cmsy_files,
+        sources.data_sheet,
     ],
 )
 def test_a_damaged_source_is_refused_or_read(tmp_path, write):
     (folder := tmp_path / "source").mkdir()
-    source = write(folder)
+    source = write(folder, True) if write is sources.data_sheet else write(folder)
 
     def read():
         shutil.rmtree(tmp_path / "new", ignore_errors=True)
-        mse.init(tmp_path / "new", source)
+        try:
+            mse.init(tmp_path / "new", source, stock="A" if write is sources.cmsy_files else None)
+        except mse.InputError as error:
+            assert "The scenario is written" in str(error) or not (tmp_path / "new").exists()
+            raise
 
     assert refusals(sorted(folder.iterdir()), read, tmp_path) > TRIALS / 4
 
 
-@pytest.mark.parametrize("write", [sources.asap_input, sources.asap_results, sources.ss3_report, sources.workbook])
+@pytest.mark.parametrize(
+    "write",
+    [
+        sources.asap_input,
+        sources.asap_results,
+        sources.ss3_report,
+        sources.older_ss3_report,
+        sources.bam_results,
+        sources.workbook,
+    ],
+)
 def test_a_file_that_is_cut_short_is_always_refused(tmp_path, write):
     raw = (path := write(tmp_path)).read_bytes()
     for size in range(0, len(raw) - 60, len(raw) // 40):
         path.write_bytes(raw[:size])
         with pytest.raises(mse.InputError, match=path.name):
-            draft_from(path, None, None, ())
+            draft_from(path, Where())
 
 
 @pytest.mark.parametrize("pattern", ["scenario.yaml", "*.csv"])

@@ -62,10 +62,27 @@ PACKED = [
     f"ss3/{name}"
     for name in """ai-pacific-cod alaska-skate big-skate-2019 flathead-sole-2018-rerun growth-timevary pacific-hake-2018
     petrale-sole shortfin-mako simple-with-discard sr-env-block tagging-mirrored-sel albacore-indian-ocean
-    northern-hake platoons swordfish-indian-ocean three-area-nomove two-morph-seas-areas""".split()  # noqa: SIM905
+    northern-hake platoons swordfish-indian-ocean three-area-nomove two-morph-seas-areas
+    alaska-skate-v323 china-rockfish-north flathead-sole-2018 simple-v324 simple-v33001""".split()  # noqa: SIM905
 ]
 OTHERS = ["ices/plaice", "ices/western-baltic-herring", "ices/flr-cod", "ices/flr-herring"]
 OTHERS += ["asap/plaice/ASAP_PLAICE_.dat", "asap/gb-yellowtail/GBYT.dat", "asap/gb-yellowtail/GBYT_000.rdat"]
+OTHERS += [
+    "asap/plaice/ASAP_PLAICE_.RDAT",
+    "ices/north-sea-cod-f-index",
+    "bam/red-porgy.rdat.gz",
+    "bam/tilefish.rdat.gz",
+]
+HAKE = "tables/cmsy-mediterranean/O_Stocks_Catch_15_Med_cut.csv"
+# any stock to choose, the years, the first and last catches, and how many values each index has
+OF_CATCHES = [
+    ("tables/pol_albacore.txt", None, 1967, 1989, 15.9, 25.3, [23]),
+    ("tables/spict-albacore.csv", None, 1967, 1989, 15.9, 25.3, [23]),
+    ("tables/Cobia.csv", None, 1950, 2011, 104.7041, 508.2434, [31]),
+    (HAKE, "Merl_mer_AD", 1970, 2013, 4223, 9542, [18]),
+    ("tables/cmsy-mediterranean", "Athe_boy_AD", 1970, 2014, 3535, 348, [15]),  # of a simulated survey
+]
+OTHERS += ["tables/jabba-swordfish", "tables/Cobia.csv", "tables/spict-albacore.csv"]
 
 
 def base(source, folder):
@@ -107,6 +124,35 @@ def test_production_tables(source, tmp_path):
     model, table = base(source, tmp_path), pd.read_csv(OUTSIDE / source)
     assert (model.years.first, model.years.last) == TABLES[source]
     assert [model.catch.tolist(), model.indices["index"].tolist()] == [table["catch"].tolist(), table["index"].tolist()]
+
+
+@pytest.mark.parametrize(("source", "stock", "first", "last", "first_catch", "last_catch", "counts"), OF_CATCHES)
+def test_other_programs_tables(source, stock, first, last, first_catch, last_catch, counts, tmp_path):
+    mse.init(tmp_path, OUTSIDE / source, stock=stock)
+    model = next(iter(load(tmp_path).models.values()))
+    assert (model.years.first, model.years.last, *model.catch[[0, -1]]) == (first, last, first_catch, last_catch)
+    assert [np.isfinite(each).sum() for each in model.indices.values()] == counts
+
+
+def test_jabbas_errors_are_not_taken_for_indices(tmp_path):
+    model = base("tables/jabba-swordfish", tmp_path)
+    counts = [np.isfinite(each).sum() for each in model.indices.values()]
+    assert (len(counts), min(counts), max(counts), *model.catch[[0, -1]]) == (8, 8, 27, 100, 10256.96)
+
+
+def test_a_placeholder_for_the_count_of_surveys_and_an_index_of_f(tmp_path):
+    assert list(base("ices/north-sea-cod-f-index", tmp_path).indices) == ["IBTS_Q1_gam", "IBTS_Q3_gam"]
+    assert "'FIDX' has no ages" in (tmp_path / "assumptions.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("source", "biomass", "year", "catch"),
+    [("bam/tilefish.rdat.gz", 18.44953, 2018, 336.7516), ("asap/plaice/ASAP_PLAICE_.RDAT", 15827.05, 2015, 1333.4)],
+)
+def test_results_give_their_sources_catch_and_biomass(source, biomass, year, catch, tmp_path):
+    model = base(source, tmp_path)
+    assert model.catch[year - model.years.first] == pytest.approx(catch, rel=1e-3)
+    assert pd.read_csv(tmp_path / "reported.csv")["spawning_biomass"].iloc[-1] == pytest.approx(biomass, rel=1e-6)
 
 
 @pytest.mark.parametrize("source", RESULTS)

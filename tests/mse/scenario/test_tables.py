@@ -42,6 +42,12 @@ def read(tmp_path, content):
         '"year" "catch"\n"1990" 1990 12.5\n"1991" 1991 NA\n"1992" 1992 1680.54',
         ",Age,\nYear (Jul-Jun),Catch\n,1000 t\n1990,12.5\n1991,NA\n1992,1680.54\n1992: provisional",
         "Year,Catch\n,(t)\n1990,12.5\n\n1991,-\n1992,1680.54\n* Estimated",
+        CLEAN.replace("1680.540", '"1,680.54"') + "Total,1693.04",
+        "year;catch\n1990;12,5\n1991;NA\n1992;1.680,54",
+        "year;catch\n1990;12,5\n1991;NA\n1992;1\xa0680,54",
+        CLEAN.replace("1680.540", "1'680.54").replace("12", "\uff11\uff12"),
+        CLEAN.replace("year", "time"),
+        "Landings\nFleet,1990,1991,1992\nCatch,12.5,,1680.54\nSource: NOAA",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, content):
@@ -57,7 +63,12 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("year,catch\n1990,1,234", "line 2: the row has 3 cell"),
         ("year,catch\n1990,1\n1991", "line 3: the row has 1 cell"),
         ("year,catch\n1990,1\n1990,2", "line 3: 1990 is also on line 2"),
-        ("year,catch\n1990,1\nTotal,1", "line 3, column 'year'"),
+        ("year,catch\n1990,1\nTotal,1\n1991,2", "line 3, column 'year'"),
+        ("year;catch;cpue\n1990;850;1,92\n1991;1,234;1,75", "line 3, column 'catch'.*ambiguous"),
+        ('year,catch,cpue\n1990,1,1.92\n1991,"1,234",1.75', "line 3, column 'catch'.*ambiguous"),
+        ('year,catch\n1990,"12,34.5"', "not a number"),
+        ("year,catch\n1990,850²", "not a number"),
+        ("year,1990,1991,1992\ncatch,1,x,3", "column 3, row 'catch': 'x' is not a number"),
         ("year,catch\n1990.5,1", "line 2, column 'year'"),
         ("year,catch\n1990/92,1", "line 2.*not one season"),
         ("year,catch\n1990,1\n1991 no data", "line 3"),
@@ -148,3 +159,27 @@ def test_a_scenario_as_people_save_it(tmp_path, encoding, end):
     (tmp_path / "a.yaml").write_bytes(f"# Côte{end}name: Mérou{end}future:{end}  years: 3{end}".encode(encoding))
     node = read_yaml(tmp_path / "a.yaml")
     assert (node.plain(), node.at("future", "years").line) == ({"name": "Mérou", "future": {"years": 3}}, 4)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ['year,catch,cpue\n1990,850,1.92\n1991,"1,234",1.75', "year;catch;cpue\n1990;850;1,92\n1991;1.234;1,75"],
+)
+def test_the_files_other_numbers_settle_a_mark_between_thousands(tmp_path, content):
+    assert read(tmp_path, content)[1] == [850, 1234]
+
+
+def test_decimal_commas_in_a_sheets_text(tmp_path):
+    rows = [["year", "catch", "cpue"], [1990, 850.5, "1,35"], [1991, "1,234", "1,250"]]
+    table = read_table(workbook(tmp_path / "a.xlsx", Catch=rows))
+    assert (table.numbers("catch"), table.numbers("cpue")) == ([850.5, 1234], [1.35, 1.25])
+
+
+def test_a_scenario_that_is_pasted_from_a_page(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(
+        '```yaml\nextends:\xa0 wreckfish\nname: "2020"\nfuture.replicates: "50"\n'
+        'procedures:\n\xa0\xa0p: {rule: f_msy, estimator: perfect, multiplier: "0.5", max_change: "0.15"}\n```\n'
+    )
+    spec = load(path).spec
+    assert (spec.name, spec.future.replicates, spec.procedures["p"].max_change) == ("2020", 50, 0.15)
+    assert len(mse.check(path))
