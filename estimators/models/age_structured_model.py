@@ -32,7 +32,7 @@ from operating_models.regulation import Lengths
 
 SHARE_YEARS = 3  # unless a study says otherwise, fleets keep their shares of this many last years' catch
 _EXTINCT = 1e-9  # of unfished recruitment
-_SCHEDULES = ("mature_mass", "spawning_output", "selectivity", "selected_mass")
+SCHEDULES = ("mature_mass", "spawning_output", "selectivity", "selected_mass")
 
 
 def recent_shares(catch: Numbers, years: int) -> Numbers:
@@ -333,7 +333,7 @@ class AgeStructuredModel(Model):
             return self.structure.future_schedules(self)
         future = self._stocks([self.select(fleet) for fleet in self.fleets])[1]
         gears = {each.index.name: self._gear(each) for each in self.surveys}
-        return {name: getattr(future, name) for name in _SCHEDULES}, gears
+        return {name: getattr(future, name) for name in SCHEDULES}, gears
 
     def past_factors(self) -> Factors:
         """Each past year's biology and selectivity over the future's. Every array leads with the year axis."""
@@ -343,7 +343,7 @@ class AgeStructuredModel(Model):
             ratios = jnp.where(usual > 0, values / jnp.where(usual > 0, usual, 1), 1)
             return jnp.broadcast_to(ratios, (len(self.catch), *ratios.shape[1:]))
 
-        found = {name: over(getattr(past, name), getattr(future, name)) for name in _SCHEDULES}
+        found = {name: over(getattr(past, name), getattr(future, name)) for name in SCHEDULES}
         found["catch_mass"] = over(found.pop("selected_mass"), found["selectivity"])
         return found | {"mortality": over(past.mortality.natural_mortality, future.mortality.natural_mortality)}
 
@@ -428,7 +428,7 @@ class AgeStructuredModel(Model):
             jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], opening),
             recruitment=by_level(levels[:-1]),
             mortality=self.catch_equation(schedules[0]),
-            **dict(zip(_SCHEDULES, schedules[1:], strict=True)),
+            **dict(zip(SCHEDULES, schedules[1:], strict=True)),
         )
         future, multipliers = stock(levels[-1], *map(self.recent_mean, schedules)), jnp.ones(years)
         if residuals is not None:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree, Scalar
 
-from estimators.models.age_structured_model import AgeStructuredModel, Overlay
+from estimators.models.age_structured_model import SCHEDULES, AgeStructuredModel, Overlay
 from estimators.models.fitted_data import Sampler
 from estimators.models.model import History
 from operating_models.biology.change import Altered
@@ -21,7 +21,6 @@ from operating_models.observation import CompositionProcess, proportions
 from operating_models.regulation import Lengths
 
 ByYear = dict[str, PyTree]  # fields of a stock, each led by a year axis that may have a length of 1
-_SCHEDULES = ("mature_mass", "spawning_output", "selectivity", "selected_mass")
 
 
 class Group(eqx.Module):
@@ -126,7 +125,7 @@ class Structure(Overlay):
         plain = replace(model, structure=None).history().stock
         usual = replace(self, change=None)
         future, was = usual.past(model, cast(AgeStructuredStock, plain))[2], usual._by_year(model)["spawning_output"]
-        found = {name: model.recent_mean(each) for name, each in self._by_year(model).items() if name in _SCHEDULES}
+        found = {name: model.recent_mean(each) for name, each in self._by_year(model).items() if name in SCHEDULES}
         found["spawning_output"] *= future.spawning_output.sum() / model.recent_mean(was).sum()
         return found, {each.index.name: gear for each, (_, gear) in zip(model.surveys, self._gears(model), strict=True)}
 

@@ -44,6 +44,11 @@ class BuiltProcedure:
         return ModelRefit if self.estimator is None else type(self.estimator)
 
     @property
+    def has_quota(self) -> bool:
+        """Whether its advice is a catch, and not only an effort."""
+        return self.controls is None or self.controls.has_quota
+
+    @property
     def code(self) -> list[UserCode]:
         """Whichever of the rule and the estimator the user wrote."""
         return [part.kind for part in (self.rule, self.own_estimator) if part and isinstance(part.kind, UserCode)]

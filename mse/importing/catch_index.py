@@ -53,7 +53,7 @@ def from_catch_table(table: Table, title: str, origin: str, catch: str | None, c
         if table.columns[i] not in known and cell and not table.is_row_names(i)
     ]
     draft.units = {"mass": mass_unit(catch)}
-    return production_study(draft, catch, years, catches, series)
+    return production_study(draft, table.source, (catch, years, catches), series)
 
 
 def catch_series(table: Table, catch: str | None, draft: Draft) -> tuple[str, Years, Floats]:

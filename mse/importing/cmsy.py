@@ -55,7 +55,7 @@ def from_cmsy(table: Table, stock: str, of_priors: list[Path], their_years: bool
             indexed = False
     series = read_indices(table, [], (), years, draft, problems, ["bt"] * indexed)[0]
     problems.raise_any()
-    return production_study(draft, "ct", years, read_catch(table, "ct", years), series, priors)
+    return production_study(draft, table.source, ("ct", years, read_catch(table, "ct", years)), series, priors)
 
 
 def _word(own: Table, column: str) -> str:

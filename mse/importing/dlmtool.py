@@ -87,9 +87,10 @@ class _Sheet:
 
 
 def from_data_sheet(grid: Grid, name: str) -> Draft:
-    """A draft of production models if the sheet has an index, or else of a life-history model if it has growth.
+    """A draft of production models if the sheet has an index that they can fit.
 
-    With neither, the stock is drawn from priors. `name` is the file's.
+    Or else it is of a life-history model, if the sheet has growth. With neither, the stock is drawn from priors.
+    `name` is the file's.
     """
     sheet, problems = _Sheet(grid), Problems()
     title = sheet.text("name")
@@ -104,14 +105,16 @@ def from_data_sheet(grid: Grid, name: str) -> Draft:
         for (key, index), label in zip(series.items(), used, strict=True)
     }
     sheet.read |= set(map(plain, used))
-    if not series and {_TRAITS["l_inf"][0], _TRAITS["k"][0]} <= sheet.rows.keys():
+    priors, catch = _priors(sheet, name), ("Catch", years, catches)
+
+    def unfitted(draft: Draft) -> Draft:
         draft.assumed.append("M, steepness and depletion range over one CV on either side of the sheet's values.")
-        traits = _traits(sheet)
-        _list_the_rest(sheet, draft)
-        return life_history_study(draft, traits, ("Catch", years, catches))
-    priors = Priors() if series else _priors(sheet, name)
+        return life_history_study(draft, _traits(sheet), catch)
+
+    grows = {_TRAITS["l_inf"][0], _TRAITS["k"][0]} <= sheet.rows.keys()
+    draft = production_study(draft, grid.source, catch, series, priors, unfitted if grows else None)
     _list_the_rest(sheet, draft)
-    return production_study(draft, "Catch", years, catches, series, priors)
+    return draft
 
 
 def _with_cvs(index: IndexSeries, table: Table, label: str, years: Years, sheet: _Sheet) -> IndexSeries:

@@ -24,7 +24,7 @@ def structure_keys(stock: Assessed, indices: list[str], draft: Draft) -> Documen
     shares = _over(shares, stock.numbers)
     shares[:, 0, ..., 1:] += (stock.numbers[:, None, None, 1:] == 0) / (len(parts.groups) * len(parts.areas))
 
-    def table(key: str, values: dict[str | None, Floats], axes: Axes, gear: str = "fleet") -> Document:
+    def table(key: str, values: dict, axes: Axes, gear: str = "fleet") -> Document:
         return {key: _table(f"structure_{key}", values, gear, axes, stock, draft)} if values else {}
 
     fished = {name: each.max(axis=1) > 0 for name, each in stock.fishing.items()}
@@ -42,8 +42,8 @@ def structure_keys(stock: Assessed, indices: list[str], draft: Draft) -> Documen
         table("numbers", {None: shares}, seasons | groups | areas)
         | table("natural_mortality", {None: _over(parts.mortality, stock.mortality)}, seasons | groups)
         | table("spawning_mass", {None: _beyond(parts.spawning_mass, stock.spawning_mass)}, spawning_axes)
-        | table("fishing_mortality", dict(by_fleet["fishing_mortality"].items()), seasons | groups | areas)
-        | table("catch_mass", dict(by_fleet["catch_mass"].items()), seasons | groups)
+        | table("fishing_mortality", by_fleet["fishing_mortality"], seasons | groups | areas)
+        | table("catch_mass", by_fleet["catch_mass"], seasons | groups)
         | table(
             "mean_length",
             {name: (each / stock.lengths[name])[None] for name, each in parts.lengths.items() if name in fished},

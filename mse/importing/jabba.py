@@ -48,7 +48,7 @@ def from_jabba(stock: str, files: dict[str, Path]) -> Draft:
         "give 'r', 'K' and 'initial_depletion' the same priors, and add 'process_sigma: {}'."
     )
     draft.units = {"mass": mass_unit(column)}
-    return production_study(draft, column, years, catches, series)
+    return production_study(draft, str(files["catch"]), (column, years, catches), series)
 
 
 def _catches(table: Table, draft: Draft) -> tuple[str, Years, Floats]:

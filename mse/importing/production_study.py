@@ -1,6 +1,9 @@
 """A first study of production models: fitted to indices where there are any, and otherwise drawn from priors."""
 
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from mse.errors import InputError
 from mse.importing.columns import Series
 from mse.importing.draft import Draft, Remarked, rounded
 from mse.importing.starter import BASE, study
+from mse.importing.trial_fit import Base, base_of
 from mse.importing.unassessed import LEAST_YEARS, survey_of, unassessed_study
 from mse.scenario.data_files import Floats, Years
 
@@ -18,6 +22,10 @@ Range = tuple[float, float]  # its ends are equal if the value is known
 RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 _USUAL_R = RESILIENCE["low"][0], RESILIENCE["medium"][1]
 _SIGMA = 0.4  # of a year's production
+_FAR = 1.5  # times beyond a stated range of depletion, at which a fit contradicts it
+_UNFITTED = (
+    "Each replicate draws its biology and depletion from the scenario's ranges, and the risks follow from those."
+)
 _PRIOR_REACH = 2  # a stated range is this many standard deviations either side
 
 
@@ -32,23 +40,63 @@ class Priors:
 
 
 def production_study(
-    draft: Draft, column: str, years: Years, catches: Floats, series: Series, priors: Priors | None = None
+    draft: Draft,
+    file: str,
+    catch: tuple[str, Years, Floats],
+    series: Series,
+    priors: Priors | None = None,
+    unfitted: Callable[[Draft], Draft] | None = None,
 ) -> Draft:
-    """The draft with its models and their future. `column` is what the source calls its catches."""
-    priors, catch = (
-        priors or Priors(),
-        draft.table("catch", {"year": years.all, "catch": catches}) | {"column": "catch"},
-    )
+    """The draft with its models and their future. `catch` has the column of that `file`, its years and its values.
+
+    Without an index the stock is drawn from the `priors`, unless `unfitted` makes a better study. So it is too if the
+    source states priors, and the fit to the indices cannot be believed.
+    """
+    column, years, catches = catch
+    if not series and len(years) < LEAST_YEARS:
+        raise InputError(
+            f"{file}: there is no index, and under {LEAST_YEARS} years of catch. Add an index, or the earlier catches."
+        )
+    priors = priors or Priors()
+    table = draft.table("catch", {"year": years.all, "catch": catches}) | {"column": "catch"}
     draft.assumed.append(f"'{column}' is all that was removed from the stock.")
+    unfitted = unfitted or partial(_from_priors, catch=table, years=years, catches=catches, priors=priors)
     if not series:
-        return _from_priors(draft, catch, years, catches, priors)
+        draft.warn(f"There is no index of abundance. {_UNFITTED}")
+        return unfitted(draft)
+    fitted = _fitted(deepcopy(draft), table, years, catches, series, priors)
+    base = base_of(fitted, "Schaefer") if priors.r and len(years) >= LEAST_YEARS else None
+    if base is None or not (doubt := _doubt(base, priors)):
+        return fitted
+    draft.warn(f"A production model was fitted to the index, but {doubt}. So the index is not used. {_UNFITTED}")
+    draft.files |= fitted.files
+    sections = unfitted(draft).sections
+    if base.fit:
+        sections["models"]["fitted"] = Remarked(fitted.sections["models"]["Schaefer"], "for 'mse fit' alone")
+        draft.sections = {key: sections[key] for key in ("units", "models")} | {"reference_set": {BASE: 1}} | sections
+    return draft
+
+
+def _doubt(base: Base, priors: Priors) -> str | None:
+    """Why a fit should not be the truth against which risk is measured, if it should not."""
+    if base.fit is None:
+        return "it did not converge"
+    if base.fit.ran_off:
+        return "the data do not show how large the stock is"
+    status = base.figures["last_biomass"] / base.figures["unfished_biomass"]
+    if priors.last and not priors.last[0] / _FAR <= status <= priors.last[1] * _FAR:
+        return f"it leaves the stock at {status:.2f} of K, and {priors.origin} says {_words(priors.last)}"
+    return None
+
+
+def _fitted(draft: Draft, catch: Document, years: Years, catches: Floats, series: Series, priors: Priors) -> Draft:
     indices = _write_indices(draft, series, years)
     base: Document = {"type": "production", "shape": 1, "catch": catch, "indices": indices}
     fox: Document = {"from": "Schaefer", "shape": 0}
     models: Document = {"Schaefer": base, "Fox": fox}
     if priors.r:
         base["r"], fox["r"] = _prior(priors.r), _prior((priors.r[0] / 2, priors.r[1] / 2))  # for the same F_MSY
-        draft.assumed.append(f"r has a prior, with 95% of it within the {_words(priors.r)} of {priors.origin}.")
+        draft.assumed.append(f"r has a prior, with 95% of it within the {_words(priors.r)} from {priors.origin}.")
     if priors.first:
         base["initial_depletion"] = _prior(priors.first)
         draft.assumed.append(f"So has biomass over K in {years.first}, with the range {_words(priors.first)}.")
@@ -96,11 +144,6 @@ def _write_indices(draft: Draft, series: Series, years: Years) -> dict[str, Docu
 
 
 def _from_priors(draft: Draft, catch: Document, years: Years, catches: Floats, priors: Priors) -> Draft:
-    if len(years) < LEAST_YEARS:
-        raise InputError(
-            f"In {draft.origin} there is no index, and under {LEAST_YEARS} years of catch. Add an index, or the "
-            "earlier catches."
-        )
     # Where nothing is stated, a fishery that began small was on an unfished stock, and a catch that has fallen far
     # from its peak is taken for a sign of a depleted one. Catch-only methods all rest on such guesses.
     small = catches[:3].mean() < 0.2 * catches.max()
@@ -114,11 +157,7 @@ def _from_priors(draft: Draft, catch: Document, years: Years, catches: Floats, p
         source = f"as {priors.origin} gives it" if stated else "which is a guess: change it to what is known"
         draft.assumed.append(f"{what}, is drawn evenly from {_words(stated or usual)}, {source}.")
     r, first, last = ({"bounds": list(map(rounded, stated or usual))} for stated, usual in wanted.values())
-    draft.warn(
-        "There is no index of abundance, so nothing is fitted. Each replicate draws its resilience and its depletion "
-        "from the ranges in the scenario, and the risks follow from those. If you know the stock's growth, give it "
-        "with --life instead."
-    )
+    draft.assumed.append("Nothing is known of growth. If it is, give it with --life for a model with ages.")
     model = {
         "type": "catch_only",
         "catch": catch,

@@ -44,7 +44,7 @@ def from_spict(table: Table, path: Path) -> Draft:
         "Time goes in whole years, with no process error in the fit and none of SPiCT's priors, so the estimates will "
         "differ from SPiCT's. Add 'process_sigma: {}' to a model to estimate that error."
     )
-    return production_study(draft, "obsC", years, catches, series)
+    return production_study(draft, table.source, ("obsC", years, catches), series)
 
 
 def _pairs(table: Table, values: str, times: str, least: float) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from mse.importing.draft import Draft, distinct, filled, rounded, safe_name
 from mse.importing.imported import from_assessed
 from mse.importing.ss3_parts import Parts
 from mse.importing.ss3_report import Record, Report
+from mse.importing.ss3_selectivity import from_factors, masses_follow_growth
 from mse.importing.starter import RECENT_YEARS
 from mse.scenario.data_files import Floats
 from operating_models.dynamics.structured import season_at
@@ -235,12 +236,19 @@ def _indices(
         number, units = fleet.fleet, fleet.number("survey_units")
         if not (own := _yearly(name, [row for row in rows if row.fleet == number], parts, draft)):
             continue
-        if units not in (0, 1) or ("Asel2", number) not in selex:
+        if units not in (0, 1) or not selex.keys() & {("Asel2", number), ("Asel", number)}:
             draft.left_out.append(f"The index '{name}', which is of a special kind ({units:g}).")
             continue
         season, covered = parts.season_of(own[0]), (np.arange(parts.areas) == parts.area_of(fleet))[:, None]
-        selected = parts.gathered("selectivities", selex["Asel2", number])[:, season, :, None] * covered
-        mass = parts.gathered("masses", selex.get(("bodywt", number), []))[:, season] if units else None
+        if ("Asel2", number) in selex:
+            selected = parts.gathered("selectivities", selex["Asel2", number])
+            masses = parts.gathered("masses", selex.get(("bodywt", number), [])) if units else selected
+        elif masses_follow_growth(parts, selex):
+            selected, masses = from_factors(parts, number, selex["Asel", number])
+        else:
+            draft.left_out.append(f"The index '{name}', since this version does not report the masses that it selects.")
+            continue
+        selected, mass = selected[:, season, :, None] * covered, masses[:, season] if units else None
         numbers, middle = parts.numbers[:, season], parts.seasons[: season + 1].sum() - parts.seasons[season] / 2
         timings = np.array([row.number("Time") % 1 if "Time" in row.header else middle for row in own])
         if np.ptp(timings) > 0.01:

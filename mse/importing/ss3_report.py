@@ -100,7 +100,7 @@ class Report:
     def _starts(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for number, line in enumerate(self.lines):
-            if word := re.match(r" ?([A-Z][A-Za-z_\d]{4,})(\s|$)", line):
+            if word := re.match(r" ?([A-Z][A-Za-z_\d]{4,})(\s|=|$)", line):
                 found.setdefault(word[1], []).append(number)
         return found
 

@@ -1,5 +1,6 @@
 # What each scenario key means, by the class that declares it: "unit | meaning", and then "| default" where the code's
 # own default would say too little. A class with a title starts a table. page.py makes docs/keys.md from this.
+# A class that stands in many places is `called` one word in its keys' paths. `rules` are those that take its keys.
 # A class that is `like` another takes the meanings that it lacks from that one, and the page does not repeat them.
 ScenarioSpec:
   title: The scenario
@@ -26,12 +27,10 @@ ScenarioSpec:
     reference_points: "| For [`mse reference-points`](reference-points.md)"
     posterior: "| Settings of the sampler"
 Units:
-  under: units.
   keys:
     mass: "| The label of every mass. Nothing is converted"
     biomass: "| The label of spawning biomass, if that is in another unit, such as eggs | that of `mass`"
 Risk:
-  under: risk.
   keys:
     limit: "| The biomass limit, as a level"
     target: "| The biomass below which the stock is overfished, as a whole level | `{fraction: 1, of: B_msy}`"
@@ -39,16 +38,14 @@ Risk:
     periods: "years | Periods to report apart, as `{NAME: [first, last]}` | thirds of the years that procedures control:
       `short`, `medium` and `long`"
 Level:
-  under: LEVEL.
+  called: LEVEL
   keys:
     mass: "mass | A spawning biomass, the same in every model"
     fraction: "proportion | Or this share of the reference point below"
     of: "| Each model's own [reference point](levels.md): `K`, `dynamic_K`, `K_mean`, `B_msy` or one such as `B_spr40`"
 MetricSpec:
-  under: metrics.NAME.
   keys: {metric: "| `FILE.py:CLASS`, beside its own settings"}
 Source:
-  under: source.
   keys:
     model: "| The model that stands for the source"
     first_catch: "mass | In its first year"
@@ -58,7 +55,6 @@ Source:
     msy: "mass | Only if it is a true maximum"
     causes: "| Why ours differs, by those keys or `status`"
 Objective:
-  under: objectives[].
   keys:
     metric: "| One of the [metrics](metrics.md), or one of your own"
     threshold: "the metric's | The value to meet"
@@ -67,7 +63,6 @@ Objective:
     every_model: "| Each operating model of the reference set must meet it, and not only their weighted value"
     name: "| Its label in the report"
 Projection:
-  under: projection.
   keys:
     year: "year | The last year | ten years on, or the last that an option names"
     catch: "mass | A list of constant catches"
@@ -78,7 +73,6 @@ Projection:
     schedules: "| Named [schedules](projections.md#schedules), each as `{year: STEP}`. A step holds until the next"
     replicates: "count | Project over this many random futures | no noise; or for a chance, the future's"
 Step:
-  under: STEP.
   keys:
     catch: "mass | In each year"
     f: "per year | Or a [level of F](levels.md#f)"
@@ -86,10 +80,8 @@ Step:
     p_star: "proportion | Or each year's catch has this chance of overfishing"
     rebuild: "| Or the F that reaches `risk.target`"
 Rebuilding:
-  under: rebuild.
   keys: {year: "year | In which biomass is to be at or above the target", chance: "proportion | That it is"}
 LongRuns:
-  under: reference_points.
   keys:
     trigger: "| A [level](levels.md) below which F is cut in proportion to biomass"
     highest_f: "per year | The Fs tried go in even steps from 0 to this | steps in equal ratio, over the range that matters"
@@ -97,7 +89,6 @@ LongRuns:
     years: "count | That each is fished for | `kept` and 150 more, or for a slow stock 8 / F_MSY more"
     kept: "count | The last years, which are pooled"
 PosteriorSpec:
-  under: posterior.
   keys:
     chains: "count | Chains"
     warmup: "count | Steps discarded from each"
@@ -105,48 +96,48 @@ PosteriorSpec:
     seed: "| Of the sampler"
 
 Estimated:
+  called: PARAMETER
   title: Parameters
-  text: "A number fixes a key marked **P**, and a mapping of these keys estimates it. In a
+  text: "`PARAMETER` is any key marked **P**. A number fixes it, and a mapping of these keys estimates it. In a
     [life-history model](life-history.md#ranges-and-distributions), `bounds` and `prior` say what it is drawn from."
   keys:
     start: "the parameter's | Where the search starts | the parameter's own"
     bounds: "the parameter's | `[lower, upper]` | the parameter's own"
     prior: "| See below. It is added to -lnL"
 PriorSpec:
-  under: prior.
   keys: {posterior_only: "| Leave it out of the point estimate"}
 NormalPrior:
-  under: prior.
   keys:
     form: "| Takes `mean`, `sd` and `power`"
     mean: "the parameter's | Of the logarithm, for `lognormal`"
     sd: "the parameter's | Likewise"
     power: "| Above 2 it flattens the top"
 BetaPrior:
-  under: prior.
   keys: {form: "| Takes `a` and `b`", a: "| The first shape", b: "| The second shape"}
 TrapezoidPrior:
-  under: prior.
   keys: {form: "| Takes `corners`", corners: "the parameter's | `[zero, full, full, zero]`"}
 
 FileSpec:
+  called: TABLE
   title: Tables
-  text: "Any mapping that names a [table](scenario.md#tables) takes the first three. A key marked **S** is a schedule: a
+  text: "`TABLE` is any mapping that names a [table](scenario.md#tables). All take the first three keys. A key marked **S** is a schedule: a
     list with a value for each age, or a table."
   keys:
     file: "| A path, relative to the scenario file. From Python it may be a data frame"
     sheet: "| Of a workbook | the only one with a table"
     where: "| `{COLUMN: VALUE}`. Only the rows with that value are read | every row"
 Column:
+  called: TABLE
   keys: {column: "| For a catch, an index or CVs: where the values are"}
 TableSpec:
+  called: TABLE
   keys:
     column: "| For a schedule by age alone, or a long one: where the values are | a column for each age"
     scale: "ratio | Multiplies a schedule"
 
 Described:
   title: Every model
-  text: "These are under `models.NAME`. `from` copies [another model](models.md#sensitivities). A DCAC model takes only
+  text: "`from` copies [another model](models.md#sensitivities). A DCAC model takes only
     the first two, and [its own keys](#dcac-models)."
   keys:
     description: "| What tables and figures call it. `from` does not copy this | its name"
@@ -160,7 +151,6 @@ FittedSpec:
     future: "| This model's own [conditions](#future-conditions), as an operating model | the scenario's"
     constants: "| Named numbers for [a rule](own-code.md) to read, beside those of its growth curve"
 Fitting:
-  under: fitting.
   keys:
     starts: "count | How many starts the optimiser makes"
     mode: "| Which stock to take if the starts find rival modes"
@@ -204,7 +194,6 @@ AgedSpec:
     indices: "| Named [indices](#indices)"
     draws: "| [What each replicate is given](#draws) of its own"
 Ages:
-  under: ages.
   keys: {first: "age | That of recruits, and their lag behind spawning", plus: "age | The plus group"}
 
 BiologySpec:
@@ -220,28 +209,22 @@ BiologySpec:
     spawning_mass: "mass a fish | Mean mass of spawners | from `growth` and `length_mass`"
     structure: "| Its [groups, areas and seasons](#groups-areas-and-seasons)"
 Senescence:
-  under: senescence.
   keys: {after: "age | Where it begins", slope: "per year | Added for each year of age beyond that"}
 Initial:
-  under: initial.
   keys:
     fishing: "proportion | Fished each year before the first (phi). Alone, it gives a fished equilibrium"
     depletion: "proportion | B / K in the first year (theta). If fishing comes before spawning, it is B as it would be under `fishing`"
     estimated_ages: "count | Estimate the first year's numbers at this many ages. Older ones follow from `fishing`"
 GrowthCurve:
-  under: growth.
+  called: GROWTH
   keys: {l_inf: "length | The asymptote", k: "per year | The rate", t0: "age | At length 0"}
 Growth:
-  under: growth.
   keys: {young: "| Another curve, with the same three keys, for young fish"}
 YoungGrowth:
-  under: growth.young.
   keys: {below: "age | Where it ends"}
 LengthMassSpec:
-  under: length_mass.
   keys: {a: "mass a fish | At length 1", b: "| The power", averaged: "| Take the mean over the lengths at each age"}
 LengthGridSpec:
-  under: length_grid.
   keys:
     first: "length | The first cell, in the units that lengths were measured in"
     last: "length | The last cell"
@@ -251,7 +234,6 @@ LengthGridSpec:
     sd: "length | The spread of length at age. Give this or `cv`"
     cv: "proportion | The same, over the mean"
 Conversion:
-  under: length_grid.conversion.
   keys: {slope: "ratio | Of that line", intercept: "length | Of that line"}
 
 AgeStructuredSpec:
@@ -263,7 +245,6 @@ AgeStructuredSpec:
     ageing_error: "| A table, which applies to every age composition"
     fleets: "| Named [fleets](#fleets-and-surveys)"
 RecruitmentSpec:
-  under: recruitment.
   keys:
     form: "| The curve"
     steepness: "proportion | Needed by every form but `segmented` and `trend`"
@@ -284,7 +265,6 @@ RecruitmentSpec:
       future. `K` is then only a parameter of the curve, and a fit reports where the unfished stock settles | `true`"
     mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
 AgeingError:
-  under: ageing_error.
   keys: {unnormalised: "| Allow rows that do not sum to 1"}
 
 LifeHistorySpec:
@@ -298,7 +278,6 @@ LifeHistorySpec:
     fleets: "| Named fleets. Without catches there is one"
     indices: "| Named indices, which are simulated"
 SimulatedRecruitment:
-  under: recruitment.
   keys:
     form: "| The curve"
     steepness: "proportion | Not for `segmented`"
@@ -307,14 +286,12 @@ SimulatedRecruitment:
     autocorrelation: "| From one year to the next"
     curve: "| Which recruitment the curve gives"
 HistorySpec:
-  under: history.
   keys:
     f: "per year | `{year: F}`, with lines between them. It is level before the first and after the last | a straight rise from 0"
     of: "| A [named level of F](levels.md#f) that those are multiples of"
     interpolation: "| The scale on which the lines are straight"
     depletion: "proportion | B / K in the last year. All past F is scaled to reach it, or with catches K is"
 SimulatedGear:
-  under: GEAR.
   keys:
     selectivity: "proportion | Of a fleet or an index: a [curve](#curves). A fleet needs one"
     mean_length: "length | This gear's own lengths at age | mid-year values"
@@ -322,15 +299,13 @@ SimulatedGear:
     ages: "| Samples of ages"
     lengths: "| Samples of lengths, in the cells of `length_grid`"
 SimulatedSamples:
-  under: SAMPLES.
+  called: SAMPLES
   keys:
     sample_size: "fish | The effective size of each year's, in the past and by default in the future"
     years: "years | `[first, last]` of the past that have them | all"
 SimulatedFleet:
-  under: fleets.NAME.
   keys: {catch: "mass | `{file, column}` of real catches"}
 SimulatedIndex:
-  under: indices.NAME.
   keys:
     sigma: "log | Of its error, in the past and by default in the future"
     years: "years | `[first, last]` of the past that have it | all"
@@ -354,10 +329,8 @@ CatchOnlySpec:
     max_fishing_mortality: "proportion | The most of the biomass that a year's catch can take"
     indices: "| Named indices of the biomass, which are simulated"
 LastDepletion:
-  under: history.
   keys: {depletion: "proportion | B / K in the last year. K is scaled to reach it"}
 BiomassIndex:
-  under: indices.NAME.
   keys:
     sigma: "log | Its error"
     years: "years | `[first, last]` of the past in which it is collected | all"
@@ -381,7 +354,6 @@ ImportedSpec:
     reported: "mass | A table of the source's `spawning_biomass` or `catch`. A history over 2% from it gets a warning"
     fleets: "| Named fleets"
 ImportedRecruitment:
-  under: recruitment.
   keys:
     form: "| The curve. `constant` is the mean of past recruitment, whatever the spawning, with their own `sigma` by default"
     steepness: "proportion | With the first year's biology"
@@ -396,7 +368,6 @@ ImportedRecruitment:
     mean_years: "years | `[first, last]` of the recruits whose mean gives `constant` and [`K_mean`](levels.md) | all"
     past: "numbers | `{file, column}` of recruits by year, for that mean | those in `numbers`"
 ImportedFleetSpec:
-  under: fleets.NAME.
   keys:
     fishing_mortality: "per year | A table by year and age"
     catch: "mass | `{year: catch}`. In those years its F at age is scaled so as to take this"
@@ -407,7 +378,7 @@ ImportedFleetSpec:
 
 StructureSpec:
   title: Groups, areas and seasons
-  text: "These are under a model's `structure`. See [Sexes, areas and seasons](structure.md)."
+  text: "See [Sexes, areas and seasons](structure.md)."
   keys:
     groups: "| Named sexes or growth groups, each with the keys below; or a list of names, for equal groups that are alike | one"
     areas: "proportion | Each area's share of the recruits; or a list of names, for equal shares | one"
@@ -419,7 +390,6 @@ StructureSpec:
     indices: "| By index, the areas that it covers | its fleet's, or all"
     tables: "| For an imported model, [how each part differs from the whole](structure.md#imported-structure)"
 GroupSpec:
-  under: groups.NAME.
   keys:
     share: "proportion | Its share of the recruits"
     spawns: "| Whether it counts in spawning biomass"
@@ -431,15 +401,12 @@ GroupSpec:
     catch_mass: "mass a fish | In every fleet and index | the model's"
     selectivity: "| A [curve](#curves) by the name of a fleet or index. It is not rescaled | the model's"
 IndexPlace:
-  under: fleets.NAME.
   keys:
     areas: "| The F in each area, where 1 is the model's own. For an index, each area's weight. Those left out have 0 | 1 in each"
 FleetPlace:
-  under: fleets.NAME.
   keys:
     seasons: "proportion | The share of its F that falls in each season | their lengths"
 StructureTables:
-  under: tables.
   keys:
     numbers: "| Shares of the model's numbers, by season, group and area"
     natural_mortality: "| Multipliers, by season and group | 1"
@@ -465,12 +432,11 @@ StateSpaceSpec:
     fleets: "| One named fleet"
     indices: "| Named surveys"
 Spread:
-  under: "survival, catch_at_age, fishing or an index: "
+  called: SPREAD
   keys:
     sigma: "log | The standard deviation of its errors"
     same_sigma: "labels | The ages that share one | all"
 StateSpaceRecruitment:
-  under: recruitment.
   keys:
     form: "| The curve"
     steepness: "proportion | With the first year's biology"
@@ -481,17 +447,14 @@ StateSpaceRecruitment:
     extrapolate: "| Whether the curve goes on rising beyond the highest past spawning biomass"
     mean_years: "years | `[first, last]` of the recruits whose mean gives [`K_mean`](levels.md) | all"
 StateSpaceFleet:
-  under: fleets.NAME.
   keys:
     catch_at_age: "fish | A table by year and age. Times `catch_mass`, it gives the scenario's mass"
     fishing: "| The random walk of log F"
 FishingWalk:
-  under: fleets.NAME.fishing.
   keys:
     correlation: "| Of the steps at neighbouring ages"
     same_f: "labels | The ages that share an F | the last two"
 StateSpaceIndex:
-  under: indices.NAME.
   keys:
     column: "| Of an index of `biomass`, or of the numbers in a long table"
     timing: "proportion | Of the way through the year"
@@ -501,20 +464,17 @@ StateSpaceIndex:
 
 DrawsSpec:
   title: Draws
-  text: "These are under a model's `draws`. See [Uncertainty from elsewhere](draws.md)."
+  text: "See [Uncertainty from elsewhere](draws.md)."
   keys:
     numbers: "fish | For an imported model: a table of its starting numbers, by draw and age"
     curves: "| A table of stock-recruit curves, with the columns `form`, `a`, `b`, `sigma` and `autocorrelation`"
     bootstrap: "| Or a list of forms. Each replicate fits them to its own resample of the past, and keeps the best"
     cv: "| CVs of the biology at each age"
 NumberDraws:
-  under: numbers.
   keys: {year: "year | At whose start they stand. It is the one after the model's last"}
 CurveDraws:
-  under: curves.
   keys: {curve: "| Which recruitment they give"}
 BiologyCvs:
-  under: cv.
   keys:
     numbers: "proportion | Of the numbers that the future starts from. Or one number for every age"
     natural_mortality: "proportion | Likewise"
@@ -525,7 +485,7 @@ BiologyCvs:
 
 GearSpec:
   title: Fleets and surveys
-  text: "These are under `fleets.NAME` of an age-structured model, and under `indices.NAME` of that or an imported one."
+  text: "These are for the fleets of an age-structured model, and for the indices of that or an imported one."
   keys:
     selectivity: "proportion | A [curve](#curves). A fleet needs one"
     selectivity_blocks: "| `{year: same}` estimates the curve afresh from that year. A curve in place of `same` replaces it"
@@ -537,7 +497,6 @@ GearSpec:
     ages: "| A [composition](#compositions)"
     lengths: "| A [composition](#compositions)"
 Shifts:
-  under: selectivity_shifts.
   keys: {years: "years | `[first, last]`", omit: "years | Those without a shift", sigma: "age or length | Of the penalty"}
 FleetSpec:
   keys:
@@ -547,7 +506,6 @@ FleetSpec:
     discards_of: "| Makes a fleet the dead discards of one above it. It has that one's selectivity and, if catches are
       fitted, its yearly rates. Give each its own `retention`"
 CatchSpec:
-  under: catch.
   keys:
     sigma: "log | Given in every fleet, catches are fitted with this error and each year's rate is estimated | exact catches"
     cv: "proportion | In place of `sigma`: a column of yearly CVs"
@@ -555,7 +513,7 @@ CatchSpec:
 
 IndexSpec:
   title: Indices
-  text: "These are under `indices.NAME`, beside `file` and `column`. The last four need ages."
+  text: "These go beside `file` and `column`. The last four need ages."
   keys:
     timing: "share of year | When it is taken | 0 in a production model, otherwise 0.5"
     weight: "ratio | Multiplies its -lnL"
@@ -568,7 +526,6 @@ IndexSpec:
     additional_variance: "log squared | Added to the given variance | 0"
     saturation: "| Effort, which is catch over this index, lowers q"
 SaturationSpec:
-  under: saturation.
   keys: {threshold: "effort | Where q starts to fall", half: "effort | Where it is halved", power: "| Of the excess effort"}
 SurveySpec:
   keys:
@@ -578,11 +535,11 @@ SurveySpec:
     age_range: "ages | `[first, last]`. `[0, 0]` makes a recruit index | all"
 
 CurveSpec:
+  called: CURVE
   title: Curves
   text: "Each `form` takes the keys that follow it. A size is an age or a length."
   keys: {by: "| The axis", dome: "| An exponential fall"}
 Dome:
-  under: dome.
   keys: {after: "size | Where it begins", slope: "per size | Its rate"}
 RampSpec:
   keys: {form: "| A straight rise", at_0: "size | Where it leaves 0", at_100: "size | Where it reaches 1"}
@@ -612,8 +569,9 @@ TabulatedSpec:
   keys: {form: "| A fixed selectivity, with the keys of a schedule's [table](#tables)", by: "|"}
 
 CompositionSpec:
+  called: SAMPLES
   title: Compositions
-  text: "These are under `ages` or `lengths`, beside `file`."
+  text: "These go beside `file`."
   keys:
     column: "| In a long table: where the counts or proportions are | the only other column of numbers"
     minus: "size | Smaller classes are pooled into this one | the first class"
@@ -630,7 +588,7 @@ LengthsSpec:
 
 DataSpec:
   title: Data for advice
-  text: "These are under `data`. Only [`mse advise`](advice.md) reads them. Each series names a [table](#tables)."
+  text: "Only [`mse advise`](advice.md) reads them. Each series names a [table](#tables)."
   keys:
     years: "years | `[first, last]`. Data outside are left out | all that have any"
     catch: "mass | The total catch. Years may be missing"
@@ -638,14 +596,13 @@ DataSpec:
     lengths: "| Named length samples, with a row for each year and a column for each class, or in long form"
     constants: "| Named numbers that a rule reads: `l_inf` and `k` for `rfb`, or any for [your own](own-code.md)"
 LengthSamples:
-  under: lengths.NAME.
   keys:
     column: "| For a long table: where the counts are"
     label: "| Which length of a class labels it"
 
 Future:
   title: The future
-  text: "These are under `future`, beside the [conditions](#future-conditions)."
+  text: "These go beside the [conditions](#future-conditions)."
   keys:
     years: "count | Years after the last catch, those with agreed catches included"
     replicates: "count | For each operating model"
@@ -657,7 +614,7 @@ Future:
 
 Conditions:
   title: Future conditions
-  text: "These are under `future`, or a model's own `future`. See [Futures](futures.md)."
+  text: "Each may also be set for one model, under `models.NAME.future`. See [Futures](futures.md)."
   keys:
     recruitment: "| An error in log recruitment | each model's own `sigma`; without one, none, with a warning"
     biomass: "| An error in log biomass, in production models | follows `recruitment`"
@@ -678,33 +635,27 @@ Conditions:
     unreported_catch: "| An event that multiplies the catch taken, agreed catches included. The excess is never reported,
       but counts in the store's `catch` and in `mean_catch`"
 NoiseSpec:
-  under: ERROR.
+  called: ERROR
   keys:
     sigma: "log | The standard deviation | as above; for an index, that of its real residuals"
     autocorrelation: "| From one year to the next"
 BiasedNoise:
-  under: ERROR.
   keys: {bias: "proportion | Of implementation or of reported catch: 0.1 is 10% too much"}
 ImplementationNoise:
-  under: implementation_error.
   keys: {of: "| What it multiplies", centre: "| Which of these is the advice, times 1 + `bias`"}
 ResampledYears:
-  under: resample_years.
   keys:
     biology: "years | `[first, last]` of those to draw M, maturity and masses from"
     selectivity: "years | Likewise for selectivity, which is drawn apart"
 RecruitmentNoise:
-  under: recruitment.
   keys:
     resample: "years | `true` or `[first, last]`: draw each year from the replicate's fitted departures from the curve.
       Their mean is kept as it was. A `sigma` then sets their spread, and an `autocorrelation` puts them into runs"
     interpolate: "| Also draw the values between those, on straight lines. The highest and lowest then count half"
     large_classes: "| A mixture with rare large year classes. Mean recruitment is unchanged"
 LargeClasses:
-  under: recruitment.large_classes.
   keys: {probability: "proportion | Their share of year classes", size: "ratio | Their size over the rest's"}
 SeriesError:
-  under: observation_error.SERIES.
   keys:
     hyperstability: "| An index follows abundance to this power. Below 1 it hides a decline"
     q_trend: "per year | Proportional growth in an index's q, on top of any in the model"
@@ -715,10 +666,9 @@ SeriesError:
     stops_if_closed: "| The index is a catch rate, and has no value in a year when its fleet catches nothing"
     lag: "count | Year y's value is in hand for the advice of year y + `lag`. The procedure's `lag` applies if it is longer"
 Failure:
-  under: recruitment_failure.
   keys: {multiplier: "ratio | Of recruitment", years: "years | `[first, last]`"}
 Change:
-  under: EVENT.
+  called: EVENT
   keys:
     multiplier: "ratio | See above"
     year: "year | It holds from here on | throughout"
@@ -727,7 +677,7 @@ Change:
 
 ProcedureSpec:
   title: Procedures
-  text: "These are under `procedures.NAME`, beside the [rule's settings](#rules). A list in place of a value makes a
+  text: "These go beside the [rule's settings](#rules). A list in place of a value makes a
     [grid](procedures.md#grids)."
   keys:
     rule: "| One of the [rules](procedures.md), or [`FILE.py:CLASS`](own-code.md)"
@@ -755,32 +705,26 @@ ProcedureSpec:
     closed_seasons: "| A season that is closed, likewise. With both keys, those areas are closed in those seasons"
     effort_moves: "| Effort goes from what is closed to what is open, and is not lost"
 SizeLimitSpec:
-  under: size_limit.
   keys:
     minimum: "length | [Smaller fish are released](controls.md#size-limits). Each of these three may be `{FLEET: number}`"
     maximum: "length | Larger fish are released"
     discard_mortality: "proportion | The share of released fish that die"
 BankingSpec:
-  under: bank_and_borrow.
   keys:
     bank: "proportion | Of a year's advice, that may be left for the next year"
     borrow: "proportion | Of a year's advice, that may be taken from the next year's"
     use: "| How the fleets use that freedom"
 EstimatorSpec:
-  under: estimator.
   keys: {name: "| The estimator, beside its own settings"}
 ShortcutSpec:
-  under: estimator.
   keys:
     name: "| `shortcut`, which takes these three"
     sigma: "log | Of its error"
     autocorrelation: "| Of its error"
     bias: "proportion | Of its error"
 FallbackSpec:
-  under: fallback.
   keys: {multiplier: "ratio | Of the previous advice", catch: "mass | Or this advice"}
 ExceptionalSpec:
-  under: exceptional.
   keys:
     index: "| The index to watch"
     below: "the index's | The bottom of its usual range"
@@ -792,24 +736,24 @@ ExceptionalSpec:
 ConstantCatch:
   title: Rules
   text: "[Procedures](procedures.md) says what each rule advises."
-  under: "constant_catch: "
+  rules: [constant_catch]
   keys: {catch: "mass | A total, or `{FLEET: quota}`"}
 ConstantEffort:
-  under: "constant_effort: "
+  rules: [constant_effort]
   keys:
     effort: "| A multiple of each fleet's F in the model's `recent_years`: one for all, or `{FLEET: multiple}`"
     catch: "mass | A quota as well: a total, or `{FLEET: quota}`"
 ConstantF:
-  under: "constant_f: "
+  rules: [constant_f]
   keys: {fishing_mortality: "per year | A [level of F](levels.md)"}
 FMsy:
-  under: "f_msy: "
+  rules: [f_msy]
   keys: {multiplier: "ratio | Of F_MSY"}
 FSpr:
-  under: "f_spr: "
+  rules: [f_spr]
   keys: {spr: "proportion | Of unfished spawners per recruit", multiplier: "ratio | Of the F that leaves that"}
 HockeyStick:
-  under: "hockey_stick: "
+  rules: [hockey_stick]
   keys:
     multiplier: "ratio | Of `f`"
     f: "per year | The F above the trigger: a [level of F](levels.md)"
@@ -821,24 +765,24 @@ HockeyStick:
     p_star: "proportion | The accepted chance of overfishing, which with `sigma` sets a buffer | no buffer"
     sigma: "log | The standard deviation of the catch at the full F"
 Escapement:
-  under: "escapement: "
+  rules: [escapement]
   keys:
     escapement: "ratio | The spawning biomass to leave: a multiple of B_MSY, or a [level](levels.md)"
     max_f: "per year | A [level of F](levels.md) that caps the catch"
     horizon: "count | 1 leaves it for next year's spawning, and 0 for that of the advice year"
     multiplier: "ratio | Of the catch"
 ReplacementYield:
-  under: "replacement_yield: "
+  rules: [replacement_yield]
   keys: {horizon: "count | Years over which biomass is to be unchanged", multiplier: "ratio | Of that catch"}
 IndexSlope:
-  under: "index_slope: "
+  rules: [index_slope]
   keys:
     index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     years: "count | Its last values to use"
     gain: "| The response to its slope"
     target: "per year | The slope at which the advice stays as it is"
 IndexTarget:
-  under: "index_target: "
+  rules: [index_target]
   keys:
     index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     target: "the index's | Where the advice is `catch`"
@@ -846,7 +790,7 @@ IndexTarget:
     limit: "proportion | Of the target, where the advice is zero"
     years: "count | Its last values to average"
 IndexSteps:
-  under: "index_steps: "
+  rules: [index_steps]
   keys:
     index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     base: "the index's | What the recent index is divided by: a value, or the mean over `{first, last}` years"
@@ -854,17 +798,17 @@ IndexSteps:
     steps: "ratio | `{ratio: multiplier}`. Each holds from its ratio up to the next, and the first ratio is 0"
     years: "count | Its last values to average"
 Period:
-  under: "index_steps, chr: base."
+  rules: [index_steps, chr]
   keys: {first: "year | Of the real data", last: "year | Likewise"}
 MeanLength:
-  under: "mean_length: "
+  rules: [mean_length]
   keys:
     lengths: "| The fleet or index sampled"
     target: "length | The mean at which the advice stays as it is"
     gain: "| The response to the mean"
     years: "count | Its last values to average"
 Rb:
-  under: "rb, rfb, chr: "
+  rules: [rb, rfb, chr]
   keys:
     index: "| Its name, or `{NAME: weight}` for [several](procedures.md#several-indices)"
     trigger: "the index's | Below this the advice is cut | 1.4 x the lowest real value"
@@ -873,7 +817,7 @@ Rb:
     earlier_years: "count | The years before those, whose mean is its denominator"
     multiplier: "ratio | Of the advice. For `rfb` the default is 0.95 if the growth rate k is below 0.2, and 0.9 below 0.32"
 Rfb:
-  under: "rfb, chr: "
+  rules: [rfb, chr]
   like: Rb
   keys:
     lengths: "| The fleet or index sampled. `chr` may do without"
@@ -881,7 +825,7 @@ Rfb:
     reference_length: "length | The mean length at a sustainable F | 0.75 `first_capture` + 0.25 `l_inf`"
     l_inf: "length | The asymptotic length | the model's, or that in `data.constants`"
 Chr:
-  under: "chr: "
+  rules: [chr]
   like: Rfb
   keys:
     harvest_rate: "mass over the index's | The target, as a number"

@@ -227,11 +227,10 @@ class Results:
     def is_unfished(self, procedure: str) -> bool:
         """Whether its rule is a constant catch, F or effort of zero, with no minimum catch."""
         settings = self.scenario["procedures"][procedure]
-        amount = settings.get(
-            {"constant_f": "fishing_mortality"}.get(rule := settings["rule"], rule.removeprefix("constant_"))
-        )
+        keys = {"constant_catch": "catch", "constant_f": "fishing_mortality", "constant_effort": "effort"}
+        amount = settings.get(keys.get(settings.get("rule"), ""))
         amounts = amount.values() if isinstance(amount, dict) else [amount]
-        return rule.startswith("constant_") and all(each == 0 for each in amounts) and not settings.get("min_catch")
+        return all(each == 0 for each in amounts) and not settings.get("min_catch")
 
     def estimator(self, procedure: str) -> str | None:
         """The name of a procedure's estimator, if it has one."""

@@ -97,8 +97,7 @@ def _application(name: str, spec: ProcedureSpec, scenario: Scenario) -> Applicat
     if future.previous_advice is None and not agreed and max(future.agreed_catch, default=0) > recorded:
         # An index has run ahead of the catches, into a year whose catch is agreed but not yet known.
         future = future.model_copy(update={"previous_advice": future.agreed_catch[max(future.agreed_catch)]})
-    has_quota = built.controls is None or built.controls.has_quota
-    if has_quota and not recorded and future.previous_advice is None and not agreed:
+    if built.has_quota and not recorded and future.previous_advice is None and not agreed:
         raise scenario.node.at("data").error(
             "limits and fallbacks start from the advice that stands. Give 'future.previous_advice', or add 'catch'."
         )

@@ -36,7 +36,7 @@ class Applied:
     @property
     def has_quota(self) -> bool:
         """Whether `advice` is a catch. If not, it is a multiple of the recent effort."""
-        return (controls := self.application.built.controls) is None or controls.has_quota
+        return self.application.built.has_quota
 
     @property
     def of_rule(self) -> list[str]:
@@ -111,7 +111,7 @@ def _working(application: Application, assessment: Assessment, info: Info, advic
             found |= {each: float(assessment.reference(each)) for each in named}
         for key, value in _of_rule(application, assessment).items():
             found[f"rule.{key}" if key in (*found, *stages, "advice", "fallback") else key] = value
-    has_quota = application.built.controls is None or application.built.controls.has_quota
+    has_quota = application.built.has_quota
     if has_quota and "spawning_biomass" in found and advice > (most := float(assessment.catch_at(np.inf))) * (1 + 1e-9):
         note(f"'{name}' advises {advice:.4g}, but by its own estimate no more than {most:.4g} can be caught.")
     catch = found["before_limits"] = stages["before_limits"]

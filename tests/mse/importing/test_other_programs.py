@@ -77,7 +77,7 @@ def test_any_of_jabbas_files_leads_to_all_three(tmp_path, imported, given):
     )
 
 
-def test_cmsy(tmp_path, imported):
+def test_cmsy(tmp_path, imported, trial_fit):
     folder = sources.cmsy_files(tmp_path)
     with pytest.raises(mse.InputError, match=r"holds 2 stocks. Choose one with --stock: A, B"):
         imported(folder / "Catch.csv")
@@ -103,7 +103,27 @@ def test_a_stock_is_chosen_from_any_long_table(tmp_path, imported):
     assert_allclose(imported(both, stock="ling")[0].catch, 2 * CATCH)
 
 
-def test_a_data_sheet_gives_the_best_model_that_it_can(tmp_path, imported):
+@pytest.mark.parametrize(
+    ("last", "index", "why"),
+    [
+        ("0.01,0.05", INDEX, "says 0.01 to 0.05"),
+        ("NA,NA", np.ones(INDEX.size) + np.arange(INDEX.size) % 2, "how large"),
+    ],
+)
+def test_a_fit_that_cannot_be_believed_gives_way_to_the_sources_priors(tmp_path, imported, trial_fit, last, index, why):
+    table = pd.DataFrame({"Stock": "A", "yr": sources.YEARS, "ct": CATCH, "bt": index})
+    table.to_csv(tmp_path / "Catch.csv", index=False)
+    (tmp_path / "ID.csv").write_text(f"Stock,StartYear,Resilience,endb.low,endb.hi,btype\nA,2001,Medium,{last},CPUE\n")
+    _, spec, notes = imported(tmp_path / "ID.csv")
+    assert why in notes
+    assert [(name, each.type) for name, each in spec.models.items() if name != "effort_creep"] == [
+        ("base", "catch_only"),
+        ("fitted", "production"),
+    ]
+    assert spec.reference_set == {"base": 1}
+
+
+def test_a_data_sheet_gives_the_best_model_that_it_can(tmp_path, imported, trial_fit):
     model, spec, notes = imported(sources.data_sheet(tmp_path, indexed=True))
     assert_allclose([model.catch, model.indices["Abundance_index"]], [CATCH, INDEX])
     assert (spec.name, spec.units.mass, notes.count("CAA")) == ("Small", "1000 lbs", 1)

@@ -12,6 +12,10 @@ from estimators.models.imported_model import replay
 from estimators.models.parameters import fill
 from mse.building.loading import load
 from mse.importing.r_list import read_r_list
+from mse.importing.ss3_definitions import span
+from mse.importing.ss3_parts import Parts
+from mse.importing.ss3_report import Report
+from mse.importing.ss3_selectivity import from_factors
 from tests.shared import OUTSIDE, needs_shared
 from tests.support import fitted
 
@@ -127,17 +131,36 @@ def test_production_tables(source, tmp_path):
 
 
 @pytest.mark.parametrize(("source", "stock", "first", "last", "first_catch", "last_catch", "counts"), OF_CATCHES)
-def test_other_programs_tables(source, stock, first, last, first_catch, last_catch, counts, tmp_path):
+def test_other_programs_tables(source, stock, first, last, first_catch, last_catch, counts, tmp_path, trial_fit):
     mse.init(tmp_path, OUTSIDE / source, stock=stock)
-    model = next(iter(load(tmp_path).models.values()))
+    models = load(tmp_path).models
+    model = models.get("fitted") or next(iter(models.values()))
     assert (model.years.first, model.years.last, *model.catch[[0, -1]]) == (first, last, first_catch, last_catch)
     assert [np.isfinite(each).sum() for each in model.indices.values()] == counts
+
+
+@pytest.mark.parametrize("source", ["simple-v324", "alaska-skate-v323", "china-rockfish-north"])
+def test_selectivity_from_its_factors_is_what_the_report_gives_for_a_fishery(source):
+    first, last = span(report := Report(OUTSIDE / "ss3" / source / "Report.sso.gz"))
+    parts = Parts(report, np.arange(first, last + 1))
+    rows = [row for row in report.records("AGE_SELEX", "Factor Fleet") if row.fleet == "1"]
+    alone, whole, masses = ([row for row in rows if row.cells[0] == kind] for kind in ("Asel", "Asel2", "bodywt"))
+    selected, mass = from_factors(parts, "1", alone)
+    assert selected == pytest.approx(parts.gathered("", whole), abs=1e-4)
+    assert mass[..., 1:] == pytest.approx(parts.gathered("", masses)[..., 1:], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("source", "names"), [("simple-v324", ["SURVEY1", "SURVEY2"]), ("alaska-skate-v323", ["SURV"])]
+)
+def test_the_oldest_reports_keep_their_surveys(source, names, tmp_path):
+    assert list(base(f"ss3/{source}", tmp_path).indices) == names
 
 
 def test_jabbas_errors_are_not_taken_for_indices(tmp_path):
     model = base("tables/jabba-swordfish", tmp_path)
     counts = [np.isfinite(each).sum() for each in model.indices.values()]
-    assert (len(counts), min(counts), max(counts), *model.catch[[0, -1]]) == (8, 8, 27, 100, 10256.96)
+    assert (len(counts), min(counts), max(counts), *model.catch[[0, -1]]) == (8, 8, 27, 100, 10256.95542)
 
 
 def test_a_placeholder_for_the_count_of_surveys_and_an_index_of_f(tmp_path):

@@ -7,6 +7,7 @@ import mse
 from mse.reference.json_schema import json_schema
 from mse.reference.meanings import classes, described, meaning, own_fields
 from mse.reference.page import page
+from mse.reference.paths import prefixes
 from mse.scenario.inheritance import bundled, variants
 from mse.scenario.nodes import read_yaml
 from tests import sources
@@ -25,6 +26,18 @@ def test_every_key_in_the_code_is_described_and_no_other():
 def test_the_page_is_in_step_with_the_code():
     written = (Path(__file__).parents[3] / "docs/keys.md").read_text(encoding="utf-8")
     assert written == page(), "run: python -m mse.reference.page > docs/keys.md"
+
+
+def test_keys_are_shown_by_their_whole_paths():
+    for row in (
+        "| `models.NAME.recruitment.steepness`",
+        "| `future.implementation_error.of`",
+        "| `procedures.NAME.trigger` (of hockey_stick)",
+        "| `PARAMETER.prior.mean`",
+        "| `CURVE.dome.slope`",
+    ):
+        assert row in page()
+    assert all(0 < len(prefixes(name)) <= 2 for name in described())
 
 
 def test_the_schema_accepts_bundled_and_imported_scenarios(tmp_path):

@@ -33,8 +33,9 @@ def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
     }
     limit = 0.2 * float(mse.run(scenario, out=tmp_path, **HERE)["K"][0, 0])
     for text in everywhere(tmp_path):
-        assert "risk (prob3) at most 5%, 2019-2022, the period 'long'" in text
+        assert "risk at most 5%, 2019-2022" in text
         assert f"{limit:.0f} t in “Schaefer production”" in text
+        assert "This is an illustration, and not management advice" in text
         assert "Parameter uncertainty is left out" in text
         assert "The futures of “Schaefer production” and “Production with shape 0.5” have no natural" in text
         assert "told is given the true stock, with no error" in text

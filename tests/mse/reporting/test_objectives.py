@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from mse.reporting.objectives import CLOSE, MET, MISSED, efficient, judged, sentences
+from mse.reporting.objectives import CLOSE, MET, MISSED, efficient, judged, sentences, standing
 from mse.reporting.results import Results
+
+BENCHMARKS = {"oracle": {"estimator": "perfect"}, "closed": {"rule": "constant_catch", "catch": 0}}
 
 
 def results(scores, objectives, replicates=1000):
     """`scores` has each procedure's risk, its standard error, and its catch."""
-    procedures = {name: {"estimator": "perfect"} if name == "oracle" else {} for name in scores}
+    procedures = {name: BENCHMARKS.get(name, {}) for name in scores}
     scenario = {"objectives": objectives, "procedures": procedures, "units": {"mass": "t"}}
     scenario["risk"] = {"limit": {"fraction": 0.2, "of": "K"}}
     coordinates = {
@@ -57,6 +59,7 @@ def test_a_verdict_and_the_replicates_that_would_settle_it(risk, se, replicates,
 def test_the_sentences_name_who_passes_and_at_what_cost():
     scores = {
         "low": (0.01, 0.001, 60),
+        "lower": (0.0, 0.0, 55),
         "edge": (0.047, 0.005, 90),
         "high": (0.3, 0.01, 120),
         "oracle": (0.01, 0.001, 200),
@@ -64,15 +67,26 @@ def test_the_sentences_name_who_passes_and_at_what_cost():
     found = results(scores, [RISK, {"metric": "mean_catch", "period": "all", "threshold": 50}])
     text = " ".join(sentences(found, judged(found)))
     for expected in (
-        "1 of the 3 usable procedures meets both objectives: low.",
-        "60.0 t (50%) less than high",
+        "2 of the 4 procedures meet both objectives: low and lower.",
+        "low gives 60.0 t a year on average, the most of any that passes.",
+        "5.00 t (8%) less than low",
         "12,000 replicates",
-        "with 30.0%",
+        "is 30.0%, and should be at most 5%",
         "oracle assumes",
     ):
         assert expected in text
     found = results({"high": scores["high"]}, [RISK])
     assert sentences(found, judged(found))[0] == "No procedure meets the objective."
+
+
+def test_no_fishing_is_a_benchmark_and_not_a_procedure_that_passes():
+    found = results({"closed": (0.0, 0.0, 0), "high": (0.3, 0.01, 120)}, [RISK])
+    said = sentences(found, judged(found))
+    assert said[0] == "No procedure meets the objective."
+    assert said[-1].startswith("closed is a benchmark")
+    assert [standing(found, judged(found), name) for name in found.procedures] == ["benchmark", MISSED]
+    found = results({"closed": (0.2, 0.01, 0), "high": (0.3, 0.01, 120)}, [RISK])
+    assert "Even that misses" in sentences(found, judged(found))[-1]
 
 
 def test_the_sentences_say_when_risk_cannot_guide_the_choice():

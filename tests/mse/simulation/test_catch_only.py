@@ -46,7 +46,7 @@ def test_each_replicate_has_its_own_draws_and_gives_the_real_catches(tmp_path):
 
 
 def test_catches_alone_get_stated_guesses(tmp_path):
-    with pytest.warns(mse.ScenarioWarning, match="no index of abundance, so nothing is fitted"):
+    with pytest.warns(mse.ScenarioWarning, match="no index of abundance. Each replicate draws"):
         notes = mse.init(tmp_path, CATCH)
     assert sum("which is a guess" in each for each in notes.text) == 3
     assert mse.check(tmp_path).type.tolist() == ["catch_only", "catch_only"]

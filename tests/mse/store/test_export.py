@@ -70,4 +70,6 @@ def test_the_manuals_lines_of_r(run, tmp_path):
     (tmp_path / "read.R").write_text("\n".join([*blocks, "options(digits = 12)", last]))
     said = subprocess.run(["Rscript", "read.R"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     one = run[1]["spawning_biomass"].sel(year=2020, replicate=3, procedure="high", operating_model="Schaefer")
-    assert list(map(float, said.splitlines()[-1].split())) == pytest.approx([2 * 30, run[1]["catch"].sum().item(), one.item()])
+    assert list(map(float, said.splitlines()[-1].split())) == pytest.approx(
+        [2 * 30, run[1]["catch"].sum().item(), one.item()]
+    )
