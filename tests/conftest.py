@@ -33,7 +33,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no process is left running one alone at the end."""
-    items.sort(key=lambda item: item.path.stem not in ("test_reproduction", "test_tutorial", "test_cluster"))
+    items.sort(key=lambda item: item.path.stem not in ("test_reproduction", "test_manual", "test_cluster"))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
-"""The manual's recipes, as a reader would paste them under `extends: wreckfish`."""
+"""The reference pages' examples, as a reader would paste them under `extends: wreckfish`."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -43,9 +44,11 @@ def test_the_recipes_for_structure_and_controls(tmp_path, use, monkeypatch):
         assert len(use(saved(tmp_path, block.removeprefix("extends: wreckfish\n")), **settings)), block
 
 
-def test_the_life_history_model_passes_the_check(tmp_path):
-    (tmp_path / "scenario.yaml").write_text(blocks("life-history", "yaml", "^models:")[0])
-    assert mse.check(tmp_path).type.tolist() == ["life_history"]
+@pytest.mark.parametrize("kind", ["life_history", "catch_only"])
+def test_the_models_with_a_simulated_past_pass_the_check(tmp_path, kind):
+    shutil.copy(DOCS.parent / "scenarios/wreckfish/catch.csv", tmp_path)
+    (tmp_path / "scenario.yaml").write_text(blocks("life-history", "yaml", f"type: {kind}")[0])
+    assert mse.check(tmp_path).type.tolist() == [kind]
 
 
 @pytest.mark.slow
