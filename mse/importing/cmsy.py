@@ -53,6 +53,8 @@ def from_cmsy(table: Table, stock: str, of_priors: list[Path], their_years: bool
         if indexed and plain(_word(own, "btype")) == "none" and np.isfinite(table.numbers("bt")).any():
             draft.left_out.append("The column 'bt', since this stock's 'btype' is None.")
             indexed = False
+    else:
+        draft.warn(f"No readable file of CMSY's priors beside the catches has a row for '{stock}', so none are used.")
     series = read_indices(table, [], (), years, draft, problems, ["bt"] * indexed)[0]
     problems.raise_any()
     return production_study(draft, table.source, ("ct", years, read_catch(table, "ct", years)), series, priors)

@@ -136,7 +136,8 @@ def sentences(results: Results, objectives: list[Objective]) -> list[str]:
 
 
 def _benchmarks(results: Results, objectives: list[Objective]) -> list[str]:
-    found, risks = [], dict(zip(results.procedures, results.scores(REFERENCE_SET, "all", "prob3")[0], strict=True))
+    found, period = [], next((each.period for each in objectives if each.metric == "prob3"), "all")
+    risks = dict(zip(results.procedures, results.scores(REFERENCE_SET, period, "prob3")[0], strict=True))
     unfished = list(filter(results.is_unfished, results.procedures))
     for name in unfished[:1]:
         missed = [
@@ -145,8 +146,9 @@ def _benchmarks(results: Results, objectives: list[Objective]) -> list[str]:
             if each.verdicts[name].verdict == MISSED and results.catalogue[each.metric].kind != "mass"
         ]
         found.append(
-            f"{results.said(name)} is a benchmark, to show what the stock does if left alone. The risk is then "
-            f"{METRICS['prob3'].written(risks[name])}." + (f" Even that misses '{missed[0]}'." if missed else "")
+            f"{results.said(name)} is a benchmark, to show what the stock does if left alone. The risk in "
+            f"{results.years(period)} is then {METRICS['prob3'].written(risks[name])}."
+            + (f" Even that misses '{missed[0]}'." if missed else "")
         )
     if knowing := [name for name in results.procedures if results.is_benchmark(name) and name not in unfished]:
         one = len(knowing) == 1

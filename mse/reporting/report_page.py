@@ -103,6 +103,7 @@ def _page(results: Results) -> str:
         standing=objectives.standing,
         sentences=objectives.sentences(results, judged),
         catches=objectives.catches(results),
+        benchmarks=sum(map(results.is_benchmark, results.procedures)),
         looks={name: look(position) for position, name in enumerate(results.procedures)},
         numbered=trade_off.is_numbered(list(results.titles.values())),
         drawn=drawn,

@@ -159,7 +159,9 @@ class Table:
         """
         if not (unclear := [cell for cell in cells if is_ambiguous(cell)]):
             return "."
-        points = all(abs(readings(cell)["."]) < abs(readings(cell)[","]) for cell in unclear)
+        if len(kinds := {"." in cell for cell in unclear}) > 1:
+            return None  # 391,608 beside 407.948: either mark makes one of them a thousand times the other
+        (points,) = kinds
         if points and self.delimiter in ("", ",") and not (self.delimiter and marks_shown(cells) == {","}):
             return "."  # as a program writes it
         shown = marks_shown(cells) or self._marks

@@ -60,6 +60,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ('year,catch\n1990,"1,234"', "line 2, column 'catch': '1,234' is ambiguous"),
         ("year;catch\n1990;1,234\n1991;900", "line 2.*ambiguous"),
         ("year;catch\n1990;1.234\n1991;900", "line 2.*ambiguous"),
+        ("year;catch\n1990;391,608\n1991;407.948\n1992;400.5", "(?s)line 2.*ambiguous"),
         ("year,catch\n1990,1,234", "line 2: the row has 3 cell"),
         ("year,catch\n1990,1\n1991", "line 3: the row has 1 cell"),
         ("year,catch\n1990,1\n1990,2", "line 3: 1990 is also on line 2"),
