@@ -114,13 +114,11 @@ def coefficient_of_variation(results: Vector) -> float:
     return float(error / size) if error > 1e-7 * size > 0 else np.nan
 
 
-def estimates(fit: Fit, ratios: tuple[float, ...] = ()) -> Estimates:
-    """Each quantity's value and CV. `ratios` are the shares of spawners per recruit to find F for."""
-    return summary(fit, ratios)[0]
-
-
 def summary(fit: Fit, ratios: tuple[float, ...] = ()) -> tuple[Estimates, dict[str, tuple[Vector, Vector]]]:
-    """The `estimates`; and spawning biomass, F and any recruits by year, each with its CVs, or NaN without any."""
+    """Each quantity's value and CV; and spawning biomass, F and any recruits by year, with CVs or NaN without any.
+
+    `ratios` are the shares of spawners per recruit to find F for.
+    """
     values = nudged(fit)
     history = whole_nll(histories(fit.template, values), fit.parameters, fit.optimum.value)
     found = {

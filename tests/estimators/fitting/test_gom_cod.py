@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from estimators.fitting.quantities import estimates
+from estimators.fitting.quantities import summary
 from mse.building.loading import load
 from mse.importing.asap_input import read_asap
 from tests.support import fitted, write_table
@@ -90,7 +90,7 @@ def models(tmp_path_factory):
 
 
 def test_numbers_in_1982_and_biomass_in_2010(models):
-    found = estimates(fitted(models["base"]))
+    found = summary(fitted(models["base"]))[0]
     numbers, cvs = np.transpose([found[f"N_first.{age}"] for age in range(1, 9)])
     assert numbers[:5] == pytest.approx([11476, 13012, 5472, 3269.7, 1815.3], rel=0.15)  # Table 2b, in thousands
     assert cvs[5:].min() > 2 * cvs[:3].max()

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from estimators.fitting.evaluation import objective_of
-from estimators.fitting.quantities import estimates
+from estimators.fitting.quantities import summary
 from mse.building.loading import load
 from mse.errors import InputError
 from mse.scenario.schema import Future
@@ -26,7 +26,7 @@ def built(model):
 def recovered(fishery, model):
     fit = fitted(built(model))
     assert fit.failure is None
-    found = estimates(fit)
+    found = summary(fit)[0]
     names = ("K", "M", f"{SELECTIVITY}.at_50", f"{SELECTIVITY}.at_95")
     values, cvs = np.transpose([found[name] for name in names])
     return fit, values / [fishery.k, fishery.m, fishery.at_50, fishery.at_95], cvs

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 from pytest import approx
 
-from estimators.fitting.quantities import estimates
+from estimators.fitting.quantities import summary
 from mse.building.loading import load
 from tests.support import THOUSAND_LB, fitted
 
@@ -18,7 +18,7 @@ def models():
 def found(name):
     fit = fitted(models()[name])
     assert fit.failure is None
-    return estimates(fit)
+    return summary(fit)[0]
 
 
 # An independent implementation differs from the paper by 3.1% in S2b's biomass and by up to 4.4% in the domed runs'.

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mse
-from estimators.fitting.quantities import estimates
+from estimators.fitting.quantities import summary
 from mse import cli
 from mse.building.loading import load
 from tests import sources
@@ -66,7 +66,7 @@ def test_two_sexes_are_kept_and_the_import_runs_to_a_risk_table(tmp_path):
     assert model.groups == ("female", "male")
     assert fit.history.spawning_biomass == pytest.approx(females.biomass)
     assert fit.history.catch == pytest.approx(females.catch + males.catch)
-    assert estimates(fit)["survivors"][0] == pytest.approx(1)
+    assert summary(fit)[0]["survivors"][0] == pytest.approx(1)
     parents = females.biomass[-1]
     assert fit.history.stock.recruitment(parents) == pytest.approx(
         2 * females.alpha * parents / (females.beta + parents), rel=1e-5
