@@ -57,10 +57,11 @@ def init(
 
     `source` is a bundled name, a table or data frame of year, catch and indices, or another program's file or folder.
     For a table, `sheet`, `catch` and `indices` say where to look, and `stock` picks one from a file of several.
-    The result has a `kind` and `text` for each file
-    that it `wrote`, each thing that it `assumed` or `left_out`, each line in which it `compared` the base model with
-    the source, and each `gap` between them. `attrs["source"]` holds that comparison as records of `quantity`,
-    `source`, `ours` and `cause`. The base model is fitted for it, which may take a minute.
+
+    The result has a `kind` and `text` for each file that it `wrote`, each thing that it `assumed` or `left_out`, each
+    line in which it `compared` the base model with the source, and each `gap` between them. `attrs["source"]` holds
+    that comparison as records of `quantity`, `source`, `ours` and `cause`. The base model is fitted for it, which may
+    take a minute.
 
     With `life_history`, the model is simulated from those numbers, and any `source` is a table of catches. It needs
     `l_inf` and `k`, and may have `t0`, `M`, `maturity_50`, `selection_50`, `steepness`, `sigma` and `depletion`. Each

@@ -13,7 +13,7 @@ from mse.scenario.typed_numbers import is_ambiguous, is_number, marks_shown, rea
 
 Value = TypeVar("Value")
 
-YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season", "time")
+YEAR_NAMES = ("year", "yr", "years", "fishing year", "fishing_year", "season")
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "."}
 _MISSING_CODES = (-999, -9999)
 _TIMES_APART = 10
@@ -47,10 +47,14 @@ class Table:
     def columns(self) -> list[str]:
         """The headings as they are compared. That of the years is "year", whatever it was called."""
         names = [plain(cell) for cell in self.header.cells]
-        for candidates in (names, [bare(name) for name in names]):
-            if year := next((name for name in YEAR_NAMES if name in candidates), None):
-                names[candidates.index(year)] = "year"
-                break
+        for known in (YEAR_NAMES, ("time",)):  # which may also be a time of year, or hours fished
+            for candidates in (names, [bare(name) for name in names]):
+                if year := next((name for name in known if name in candidates), None):
+                    place = candidates.index(year)
+                    cells = (cell for row in self.rows[:2] for cell in row.cells[place : place + 1])
+                    if year != "time" or any(re.match(r"\d{4}\b", cell) for cell in cells):
+                        names[place] = "year"
+                    return names
         return names
 
     def error(self, row: Row, message: str, column: str | None = None) -> InputError:

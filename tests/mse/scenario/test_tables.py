@@ -47,6 +47,7 @@ def read(tmp_path, content):
         "year;catch\n1990;12,5\n1991;NA\n1992;1\xa0680,54",
         CLEAN.replace("1680.540", "1'680.54").replace("12", "\uff11\uff12"),
         CLEAN.replace("year", "time"),
+        "time,Year (AD),catch\n2400,1990,12.5\n3100,1991,\n2900,1992,1680.54",
         "Landings\nFleet,1990,1991,1992\nCatch,12.5,,1680.54\nSource: NOAA",
     ],
 )
@@ -60,7 +61,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ('year,catch\n1990,"1,234"', "line 2, column 'catch': '1,234' is ambiguous"),
         ("year;catch\n1990;1,234\n1991;900", "line 2.*ambiguous"),
         ("year;catch\n1990;1.234\n1991;900", "line 2.*ambiguous"),
-        ("year;catch\n1990;391,608\n1991;407.948\n1992;400.5", "(?s)line 2.*ambiguous"),
+        ("year;catch\n1990;391,608\n1991;407.948\n1992;400.5", "line 2.*ambiguous"),
         ("year,catch\n1990,1,234", "line 2: the row has 3 cell"),
         ("year,catch\n1990,1\n1991", "line 3: the row has 1 cell"),
         ("year,catch\n1990,1\n1990,2", "line 3: 1990 is also on line 2"),
