@@ -1,6 +1,7 @@
 """Any model, refitted to each replicate's data inside the loop through the likelihood that fits the real data."""
 
 from dataclasses import replace
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -21,7 +22,11 @@ from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.elementary import log
 from operating_models.numerics.repetition import without_repeats
+
+_BIOMASS_VARIANCE = 0.1  # a first guess, for a new year's log biomass. Every fleet's rate in that year shares its error
+_PASSES, _MOST_MOVE = 3, 1.0  # to bring new rates near their catches; and the most that each adds to a log rate
 
 
 class Memory(eqx.Module):
@@ -79,7 +84,9 @@ class ModelRefit(Refit):
                     last_catches.append(catch[catch > 0][-1])
         low, high = np.concatenate(lower), np.concatenate(upper)
         point = np.clip(np.pad(fit.optimum.point, (0, low.size - space.index.size)), low, high)
-        start = point, block_diag(inverse, np.diag(np.concatenate(variances))), np.array(0)
+        shared = np.kron(np.full((len(last_rates),) * 2, _BIOMASS_VARIANCE), np.eye(years))
+        new = np.diag(np.concatenate(variances)) + block_diag(np.zeros((residuals, residuals)), shared)
+        start = point, block_diag(inverse, new), np.array(0)
         first, box = Memory(*jax.device_get(start)), Box.of(low, high, space.kinks)
         rugged = np.flatnonzero([kinks.size > 2 for kinks in space.kinks])
         arrays = fit.values, space.index, space.logarithmic, box, rugged, np.array(last_rates, int)
@@ -114,7 +121,10 @@ class ModelRefit(Refit):
         return continued(fill(self.template, values), data, residuals, rates)
 
     def _started(self, memory: Memory, data: Data) -> Point:
-        """New rates start in the same ratio to their catches as that fleet's last fitted rate."""
+        """New rates start where they would about take their catches, from the stock as it was last estimated.
+
+        The first guess at each is in the same ratio to its catch as that fleet's last fitted rate.
+        """
         if not self.rates:
             return memory.point
         catch = data.records["catch"].new
@@ -126,8 +136,16 @@ class ModelRefit(Refit):
             jnp.take_along_axis(log_rates - log_catch, latest, axis=1),
             (memory.point[self.last_rates] - jnp.log(self.last_catches))[:, None],
         )
-        log_rates = jnp.where(known | (catch.T == 0), log_rates, log_catch + ratio)
-        return jnp.clip(memory.point.at[-self.rates :].set(log_rates.ravel()), self.box.lower, self.box.upper)
+        fresh = ~known & (catch.T > 0)
+
+        def placed(log_rates: Array) -> Point:
+            return jnp.clip(memory.point.at[-self.rates :].set(log_rates.ravel()), self.box.lower, self.box.upper)
+
+        def improved(_: Array, log_rates: Array) -> Array:
+            taken = cast(AgeStructuredModel, self._model(placed(log_rates), data)).past()[1].catch[-len(catch) :]
+            return log_rates + jnp.where(fresh & (taken.T > 0), jnp.minimum(log_catch - log(taken.T), _MOST_MOVE), 0)
+
+        return placed(jax.lax.fori_loop(0, _PASSES, improved, jnp.where(fresh, log_catch + ratio, log_rates)))
 
 
 def inverse_hessian(fit: Fit) -> Vector:

@@ -18,6 +18,8 @@ from estimators.solvers.optimum import TOLERANCE, Optimum
 
 MAX_STEPS = 1000
 _MAX_MOVE = 1.0
+_WILD = 10  # a trial that rises by this many times the fall that its slope promised says little of the curvature here
+_MOST_CHANGE = 30  # the factor by which an update of rank one may stretch or shrink the matrix
 _SHORTEST = 1e-9  # share of a step, below which the line search has stalled
 _MOST_ELIMINATED = 24  # any more held parameters just stay put, which takes more steps and overstates g' H^-1 g
 _INSET = 1e-11  # keeps a point on one known side of a corner
@@ -64,6 +66,7 @@ class _Descent(eqx.Module):
     product: Point  # of that and the gradient
     trial: Point
     length: Scalar  # the share of the first trial along this line that is being tried
+    reach: Scalar  # the trial's share of a Newton step, or NaN if it is not along one
     jumping: Bool[Array, ""]  # the trial is the start, or across a corner, so it is accepted as it is
     crossed_at: Point  # the value when each parameter last crossed the corner that it is on
     decrement: Scalar  # g' H^-1 g
@@ -135,15 +138,21 @@ def _descend(
 
         share = jnp.where(usable, jnp.clip(-slope / (2 * (rise - slope)), 0.1, 0.5), 0.1)
         length = jnp.where(search.jumping, 0, share * search.length)
-        shortened = replace(search, trial=search.point + share * move, length=length, steps=search.steps + 1)
+        shortened = replace(search, trial=search.point + share * move, length=length, reach=share * search.reach)
 
-        # The matrix is changed in place, by nothing if the trial fails. To choose between two would copy it each time.
+        # A trial that overshoots still shows the curvature, so the search stays where it is and aims again.
         good = usable & (falls | search.jumping)
-        gradient = jnp.where(good, gradient, search.gradient)
-        inverse, product = _updated(search, gradient, good & ~search.jumping)
-        accepted = _accept(replace(search, inverse=inverse, product=product), value, gradient, outcome, box)
-        either = (replace(each, inverse=None) for each in (accepted, shortened))  # type: ignore[arg-type]
-        return replace(jax.tree.map(partial(jnp.where, good), *either), inverse=inverse)
+        learnt = good | (usable & (rise < -_WILD * slope) & (gradient @ move > -slope / 2))
+        kept = search.point, search.value, search.gradient, search.outcome
+        point, value, here, outcome = jax.tree.map(
+            partial(jnp.where, good), (search.trial, value, gradient, outcome), kept
+        )
+        # The matrix is changed in place, by nothing if need be. To choose between two would copy it each time.
+        inverse, product = _updated(search, jnp.where(learnt, gradient, here), learnt & ~search.jumping, good)
+        aimed = _aimed(replace(search, point=point, value=value, gradient=here, inverse=inverse, product=product), box)
+        either = (replace(each, inverse=None, outcome=None) for each in (aimed, shortened))  # type: ignore[arg-type]
+        chosen = jax.tree.map(partial(jnp.where, learnt), *either)
+        return replace(chosen, inverse=inverse, outcome=outcome, steps=search.steps + 1)
 
     return jax.lax.while_loop(unfinished, advance, _unstarted(objective, start, inverse, warm))
 
@@ -158,6 +167,7 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree
         product=jnp.zeros_like(start),
         trial=start,
         length=jnp.ones(()),
+        reach=jnp.zeros(()),
         jumping=jnp.array(True),
         crossed_at=jnp.full_like(start, jnp.inf),
         decrement=jnp.zeros(()),
@@ -166,16 +176,16 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree
     )
 
 
-def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, box: Box) -> _Descent:
-    """Move to the trial point, whose matrix `search` has already. Test for convergence, and propose the next."""
-    point = search.trial
+def _aimed(search: _Descent, box: Box) -> _Descent:
+    """Test the search's point for convergence, and propose the next trial."""
+    point, value, gradient = search.point, search.value, search.gradient
     lower, upper = box.piece(point)
     at_lower, at_upper = box.edges(point)
 
     def blocked(direction: Point) -> Array:
         return (at_lower & (direction < 0)) | (at_upper & (direction > 0))
 
-    direction, decrement = _direction(search.inverse, gradient, search.product, blocked)
+    direction, decrement, exact = _direction(search.inverse, gradient, search.product, blocked)
     settled = jnp.abs(decrement) < TOLERANCE
 
     # A parameter that presses on a corner crosses it. If it presses back it stays, until the rest have settled.
@@ -190,66 +200,76 @@ def _accept(search: _Descent, value: Scalar, gradient: Point, outcome: PyTree, b
     length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
     onward = jnp.where(room <= length, bound, point + length * direction)
     across = jnp.where(crossing, jnp.where(at_upper, upper + 2 * _INSET, lower - 2 * _INSET), point)
-    return _Descent(
-        point=point,
-        value=value,
-        gradient=gradient,
-        outcome=outcome,
-        inverse=search.inverse,
-        product=search.product,
+    return replace(
+        search,
         trial=jnp.where(crossing.any(), across, onward),
         length=jnp.ones(()),
+        reach=jnp.where(exact, length, jnp.nan),
         jumping=crossing.any(),
         crossed_at=jnp.where(crossing, value, crossed_at),
         decrement=decrement,
-        steps=search.steps + 1,
         converged=settled & ~crossing.any(),
     )
 
 
 def _direction(
     inverse: Matrix, gradient: Point, product: Point, blocked: Callable[[Point], Array]
-) -> tuple[Point, Scalar]:
-    """The Newton step with blocked parameters held, and g' H^-1 g with only those held that the gradient blocks."""
-    pressing = blocked(-gradient)
-    free_gradient = jnp.where(pressing, 0, gradient)
+) -> tuple[Point, Scalar, Bool[Array, ""]]:
+    """The Newton step with blocked parameters held, g' H^-1 g with only those held that the gradient blocks, and
+    whether there were few enough for the step to be exact."""
+    pressing, size = blocked(-gradient), gradient.size
+    free_gradient, places = jnp.where(pressing, 0, gradient), jnp.arange(size, dtype=jnp.int32)
 
-    def to_hold(state: tuple[Array, ...]) -> Array:
-        _, direction, held, _ = state
-        return jnp.where((pressing & ~held).any(), pressing & ~held, blocked(direction))
+    def first_of(chosen: Array) -> Array:
+        return jnp.where(chosen, places, size).min()
 
     def hold(state: tuple[Array, ...]) -> tuple[Array, ...]:
         """One step of elimination. `factors` keeps what earlier steps would have taken from the whole matrix."""
-        factors, direction, held, decrement = state
-        i, count = jnp.argmax(to_hold(state)), held.sum()
-        row, held = inverse[i] - factors[:, i] @ factors, held.at[i].set(True)
-        direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), row / row[i] * direction[i], 0))
-        decrement = jnp.where(pressing[i], -(direction @ free_gradient), decrement)
-        return factors.at[count].set(row / jnp.sqrt(row[i]), mode="drop"), direction, held, decrement
+        i, count, factors, direction, held, decrement = state
+        earlier = jnp.minimum(count, len(factors))
+        row = jax.lax.fori_loop(0, earlier, lambda k, row: row - factors[k, i] * factors[k], inverse[i])
+        held |= places == i
+        direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), direction[i] / row[i], 0) * row)
+        decrement = jnp.where(pressing[i], -(direction * free_gradient).sum(), decrement)
+        following = first_of(pressing & ~held)
+        following = jnp.where(following < size, following, first_of(blocked(direction)))
+        factors = factors.at[count].set(row * jax.lax.rsqrt(row[i]), mode="drop")
+        return following, count + 1, factors, direction, held, decrement
 
     def without(state: tuple[Array, Point]) -> tuple[Array, Point]:
-        left, direction = state
-        i = jnp.argmax(left)
-        return left.at[i].set(False), direction + inverse[i] * gradient[i]
+        i, direction = state
+        return first_of(pressing & (places > i)), direction + inverse[i] * gradient[i]
 
-    direction = jax.lax.while_loop(lambda state: state[0].any(), without, (pressing, -product))[1]
-    factors = jnp.zeros((min(gradient.size, _MOST_ELIMINATED), gradient.size))
-    first: tuple[Array, ...] = (factors, direction, jnp.zeros_like(pressing), -(direction @ free_gradient))
-    _, direction, _, decrement = jax.lax.while_loop(lambda state: to_hold(state).any(), hold, first)
-    return direction, decrement
+    direction = jax.lax.while_loop(lambda state: state[0] < size, without, (first_of(pressing), -product))[1]
+    factors, held = jnp.zeros((min(size, _MOST_ELIMINATED), size)), jnp.zeros_like(pressing)
+    i = jnp.where(pressing.any(), first_of(pressing), first_of(blocked(direction)))
+    first: tuple[Array, ...] = i, jnp.array(0), factors, direction, held, -(direction @ free_gradient)
+    _, count, _, direction, _, decrement = jax.lax.while_loop(lambda state: state[0] < size, hold, first)
+    return direction, decrement, count <= len(factors)
 
 
-def _updated(search: _Descent, gradient: Point, wanted: Array) -> tuple[Matrix, Point]:
-    """The BFGS update for this gradient at the trial point, and its product with that gradient.
+def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> tuple[Matrix, Point]:
+    """The matrix that has learnt from this gradient at the trial point, and its product with the gradient at the point
+    where the search now is.
 
-    Where the slope did not rise, the next step along this line is made longer instead.
+    The symmetric update of rank one keeps all that earlier steps have shown, so it needs fewer of them. BFGS's takes
+    its place where it would change the matrix too much, or leave it indefinite. Where the slope did not rise, the next
+    step along this line is made longer instead.
     """
     inverse, change = search.inverse, gradient - search.gradient
     move, product = jnp.where(wanted, search.trial - search.point, 0), inverse @ gradient
     along, expected = change @ move, product - search.product
-    rose = along > 0
-    scale = jnp.where(wanted & rose, 1 / along, 0)
+    rose, foreseen = wanted & (along > 0), change @ expected
+    scale = jnp.where(rose, 1 / along, 0)
     stretch = jnp.where(wanted & ~rose, 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), 0)
-    other = ((1 + scale * (change @ expected)) * scale + stretch) * move / 2 - scale * expected
+    other = ((1 + scale * foreseen) * scale + stretch) * move / 2 - scale * expected
+
+    missed = along - foreseen
+    factor = (-search.reach * (search.gradient @ move) - along) / missed  # on the matrix's determinant
+    of_rank_one = rose & (factor > 1 / _MOST_CHANGE) & (factor < _MOST_CHANGE) & (jnp.abs(missed) > 1e-6 * along)
+    move = jnp.where(of_rank_one, move - expected, move)
+    other = jnp.where(of_rank_one, move * (0.5 / missed), other)
+
+    gradient, product = jnp.where(moved, gradient, search.gradient), jnp.where(moved, product, search.product)
     product += move * (other @ gradient) + other * (move @ gradient)
     return inverse + jnp.outer(move, other) + jnp.outer(other, move), product
