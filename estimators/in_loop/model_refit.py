@@ -18,14 +18,19 @@ from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
 from estimators.models.parameters import Vector, fill, mapped, settled, with_point
+from estimators.models.recruitment_model import Recruitment
+from operating_models.biology.growth import LengthGrid
+from operating_models.biology.recruitment import FORMS
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.elementary import log
+from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
 
 _BIOMASS_VARIANCE = 0.1  # a first guess, for a new year's log biomass. Every fleet's rate in that year shares its error
+_FEW_AGES = 12  # with no more, it is quicker to run along the years
 _PASSES, _MOST_MOVE = 3, 1.0  # to bring new rates near their catches; and the most that each adds to a log rate
 
 
@@ -90,7 +95,7 @@ class ModelRefit(Refit):
         first, box = Memory(*jax.device_get(start)), Box.of(low, high, space.kinks)
         rugged = np.flatnonzero([kinks.size > 2 for kinks in space.kinks])
         arrays = fit.values, space.index, space.logarithmic, box, rugged, np.array(last_rates, int)
-        model = mapped(settled(model, fit.values, space.index), Composition, Composition.streamlined)
+        model = _streamlined(settled(model, fit.values, space.index))
         rest = jax.device_get((*arrays, np.array(last_catches, float)))
         return ModelRefit(model, reading, first, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
 
@@ -102,7 +107,8 @@ class ModelRefit(Refit):
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
-            lean = without_repeats(objective, point)
+            narrow = isinstance(self.template, AgeStructuredModel) and self.template.biology.ages.size <= _FEW_AGES
+            lean = vectorised(without_repeats(objective, point), point, turned=narrow)
             found = minimise(lean, self._started(memory, data), memory.inverse, self.box, self.rugged)
             point, converged, account = found.point, found.converged, found.outcome
             kept = Memory(point, found.inverse, data.years_in_hand), replace(memory, inverse=self.first.inverse)
@@ -146,6 +152,13 @@ class ModelRefit(Refit):
             return log_rates + jnp.where(fresh & (taken.T > 0), jnp.minimum(log_catch - log(taken.T), _MOST_MOVE), 0)
 
         return placed(jax.lax.fori_loop(0, _PASSES, improved, jnp.where(fresh, log_catch + ratio, log_rates)))
+
+
+def _streamlined(model: Model) -> Model:
+    """The same model, in the form whose gradient is quickest."""
+    model = mapped(model, Composition, Composition.streamlined)
+    model = mapped(model, LengthGrid, lambda grid: replace(grid, keyed=True))
+    return mapped(model, Recruitment, lambda each: replace(each, plain=FORMS[int(each.form)] == "beverton_holt" if each.breakpoint is None else False))
 
 
 def inverse_hessian(fit: Fit) -> Vector:

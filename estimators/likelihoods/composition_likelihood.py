@@ -11,6 +11,8 @@ from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
 from operating_models.numerics.elementary import TINY, in_whole_vectors, log, reciprocal, small_product
 
+_MOST_YEARS = 0.7  # where this share have a sample, an empty one for each of the rest costs less than picking them out
+
 
 class Composition(eqx.Module):
     """Observed proportions p beside predicted ones P. -lnL is `weight` x the sum over classes and samples of:
@@ -37,10 +39,12 @@ class Composition(eqx.Module):
         found, pooling = replace(self, refitted=True), np.asarray(self.pooling)
         if np.array_equal(self.grouping, np.eye(len(self.grouping))):
             found = replace(found, grouping=None)  # type: ignore[arg-type]
-        if np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
-            picked = None if np.array_equal(rows, np.arange(years)) else rows
-            found = replace(found, pooling=None, rows=picked, years=years)  # type: ignore[arg-type]
-        return found
+        if not np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
+            return found
+        if len(set(rows)) < len(rows) or len(rows) < _MOST_YEARS * years:
+            return replace(found, pooling=None, rows=rows, years=years)  # type: ignore[arg-type]
+        sizes = pooling.T @ self.sample_sizes + np.mean(self.sample_sizes) * ~pooling.any(axis=0)  # with the same mean
+        return replace(found, pooling=None, proportions=pooling.T @ self.proportions, sample_sizes=sizes)  # type: ignore[arg-type]
 
     def compare(self, numbers: Float[Array, "year cell"], key: Float[Array, "age cell"] | None = None) -> Comparison:
         """The samples beside the model's numbers by year and cell, or by year and age if a `key` gives their cells.

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-from operating_models.biology.recruitment import AdjustedBevertonHolt, Coefficients, StockRecruit
+from operating_models.biology.recruitment import AdjustedBevertonHolt, BevertonHolt, Coefficients, StockRecruit
 from operating_models.numerics.noise import Noise
 
 
@@ -81,6 +81,7 @@ class Recruitment(eqx.Module):
     mean_years: Bool[Array, "year"] | None = None  # the real years that mean recruitment is of, if not all
     given_mean: Scalar | None = None  # where it comes from a table that is longer than the model
     breakpoint: Scalar | None = None  # of a segmented curve, as a spawning output
+    plain: bool = eqx.field(static=True, default=False)  # it is known, when compiling, that the form is Beverton-Holt
 
     def mean(self, recruits: Float[Array, "year"], past: Bool[Array, "year"]) -> Scalar:
         """The mean of past recruitment, from the model's own `recruits` and whether each year is `past` yet."""
@@ -95,7 +96,7 @@ class Recruitment(eqx.Module):
         if self.breakpoint is not None:
             unit = Coefficients(self.form, jnp.ones(()), self.breakpoint)
             return Coefficients(self.form, recruits / unit(spawning), self.breakpoint)
-        curve = StockRecruit(self.form, self.steepness, recruits, spawning)
+        curve = (BevertonHolt if self.plain else StockRecruit)(self.form, self.steepness, recruits, spawning)
         return curve if self.adjustment is None else AdjustedBevertonHolt(curve, *self.adjustment)
 
     def trend_levels(self, elapsed: Array) -> Float[Array, "year"]:

@@ -54,19 +54,26 @@ class LengthGrid(eqx.Module):
     intercept: Scalar
     sd: Scalar
     cv: Scalar
+    keyed: bool = eqx.field(static=True, default=False)  # means share the key's work, as is quicker for gradients
 
     def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
         """The share of each age in each cell."""
-        edges = jnp.pad(self.edges, 1, constant_values=(-_FAR, _FAR))
-        return jnp.diff(erfc(self._above(mean_lengths, edges) * 0.5**0.5) / 2, axis=-1)
+        return jnp.diff(self._below(mean_lengths), axis=-1)
 
     def mean(
         self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
     ) -> Float[Array, "year age"]:
         """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
+        if self.keyed:
+            falls = -jnp.diff(values, axis=-1, prepend=0, append=0)
+            return (self._below(mean_lengths) @ falls[..., None])[..., 0]
         above = normal_cdf(self._above(mean_lengths, in_whole_vectors(self.edges)))
         rises = in_whole_vectors(jnp.diff(values, axis=-1))
         return values[..., :1] + (above @ rises[..., None])[..., 0]
+
+    def _below(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell+1"]:
+        edges = jnp.pad(self.edges, 1, constant_values=(-_FAR, _FAR))
+        return erfc(self._above(mean_lengths, edges) * 0.5**0.5) / 2
 
     def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:
         """How far each age's mean length is above each edge, in standard deviations."""

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from operating_models.numerics.elementary import TINY, log
+from operating_models.numerics.elementary import TINY, log, reciprocal
 
 FORMS = ("beverton_holt", "ricker")
 COEFFICIENT_FORMS = (*FORMS, "segmented")
@@ -43,6 +43,15 @@ class StockRecruit(eqx.Module):
         ricker = self.form == FORMS.index("ricker")
         # A Ricker steepness may pass 1, where the unused Beverton-Holt branch has a pole.
         return ricker, jnp.where(ricker, 0.5, self.steepness), 1.25 * jnp.log(5 * self.steepness)
+
+
+class BevertonHolt(StockRecruit):
+    """That form alone, which spares each year of a refit the other's logarithm and exponential."""
+
+    def __call__(self, spawning: Scalar) -> Scalar:
+        h = self.steepness
+        crowding = (1 - h + TINY) * self.unfished_spawning + (5 * h - 1) * spawning
+        return 4 * h * self.unfished_recruits * spawning * reciprocal(crowding)
 
 
 class AdjustedBevertonHolt(eqx.Module):
