@@ -132,8 +132,9 @@ def regulated(stock: Stock, state: State, orders: Orders, lengths: Lengths | Non
     if orders.open is not None and not orders.moves:
         reach = _reach(cast(StructuredStock, stock), orders.open)
         killing, landing = (_times(each, orders.open[:, None, :, None]) for each in (killing, landing))
-    landings = rates * landing.catch_per_rate(state.numbers, rates)
-    return Regulated(killing, killing.fish(state, rates), landings, (unfilled & idle).any(), killed, reach)
+    year = killing.fish(state, rates)
+    landings = year.catch if killed is None else rates * landing.catch_per_rate(state.numbers, rates)
+    return Regulated(killing, year, landings, (unfilled & idle).any(), killed, reach)
 
 
 def _times(stock: AgeStructuredStock, numbers: Array, mass: Array | None = None) -> AgeStructuredStock:

@@ -257,7 +257,7 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
         assert scenario.spec.procedures["f40"].estimator in ("base", "refitted")
         assert max(failed["f40"], failed["hockey_stick"]) < 0.05
     if mass := load(tmp_path).spec.risk.limit.mass:
-        past = results["history_spawning_biomass"].sel(operating_model="base").median("replicate")
+        past = fitted(scenario.models["base"]).history.spawning_biomass
         assert past.min() <= mass < past.max()
 
 

@@ -19,6 +19,7 @@ AT_F = {"p": {"rule": "constant_f", "estimator": "perfect", "fishing_mortality":
 NUMBERS = NOW * np.array([[0.5, 0.6, 0.7, 0.8, 0.9, 1], [1, 1, 1, 1, 1, 1], [2, 1.8, 1.6, 1.4, 1.2, 1]])
 WIDE = pd.DataFrame(NUMBERS, columns=AGES).assign(draw=[1, 2, 3])
 LONG = WIDE.melt("draw", var_name="age", value_name="n")
+TOTALLED = pd.concat([WIDE, WIDE.sum().to_frame().T.assign(draw="Total")])
 CURVES = pd.DataFrame(
     {"form": COEFFICIENT_FORMS, "a": [2, 0.8, 0.5], "b": [1.5e-3, 2e-4, 2000], "sigma": [0.2, 0.4, 0.6]}
 )
@@ -29,7 +30,7 @@ def checked(draws, **changes):
     return mse.check(small.scenario(AT_F) | {"models": {"small": small.model(draws=draws, **changes)}})
 
 
-@pytest.mark.parametrize("table", [WIDE, LONG], ids=["wide", "long"])
+@pytest.mark.parametrize("table", [WIDE, LONG, TOTALLED], ids=["wide", "long", "totalled"])
 def test_replicates_take_the_draws_of_numbers_in_turn_recruits_included(table):
     draws = {"draws": {"numbers": {"file": table, "year": 2011}}}
     found = looped(AT_F, QUIET, draws)[1]["p"]
@@ -46,7 +47,7 @@ def test_replicates_take_the_draws_of_numbers_in_turn_recruits_included(table):
     [
         ({"file": WIDE, "year": 2010}, "starts from the numbers of 2011"),
         ({"file": WIDE}, "'year' is missing"),
-        ({"file": WIDE.assign(draw=[1, 2, "Total"]), "year": 2011}, "sums up the draws"),
+        ({"file": WIDE.assign(draw=[1, "Total", 3]), "year": 2011}, "sums up the draws"),
         ({"file": WIDE.drop(columns=6), "year": 2011}, "ages 1 to 6, but the draws have 1, 2, 3, 4, 5"),
         ({"file": LONG.assign(age=LONG.age - 1), "year": 2011}, "but the draws have 0, 1"),
         ({"file": LONG[1:], "year": 2011}, "draw 1 has no row for age 1"),
