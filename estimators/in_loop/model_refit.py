@@ -19,10 +19,9 @@ from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
 from estimators.models.parameters import Vector, fill, mapped, settled, with_point
 from estimators.models.recruitment_model import Recruitment
-from operating_models.biology.growth import LengthGrid
-from operating_models.biology.recruitment import FORMS
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
+from operating_models.biology.growth import LengthGrid
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.elementary import log
@@ -43,7 +42,7 @@ class Memory(eqx.Module):
 
 
 class ModelRefit(Refit):
-    """Any model, fitted again by BFGS to its real data and each replicate's new data.
+    """Any model, fitted again by a quasi-Newton search to its real data and each replicate's new data.
 
     A point holds the model's free parameters, then a residual and each fleet's log rate for every year to come.
     """
@@ -158,7 +157,7 @@ def _streamlined(model: Model) -> Model:
     """The same model, in the form whose gradient is quickest."""
     model = mapped(model, Composition, Composition.streamlined)
     model = mapped(model, LengthGrid, lambda grid: replace(grid, keyed=True))
-    return mapped(model, Recruitment, lambda each: replace(each, plain=FORMS[int(each.form)] == "beverton_holt" if each.breakpoint is None else False))
+    return mapped(model, Recruitment, Recruitment.streamlined)
 
 
 def inverse_hessian(fit: Fit) -> Vector:

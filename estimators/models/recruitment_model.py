@@ -1,10 +1,12 @@
 """A model's recruitment: its curve, and its departures from that curve year by year."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 
-from operating_models.biology.recruitment import AdjustedBevertonHolt, BevertonHolt, Coefficients, StockRecruit
+from operating_models.biology.recruitment import FORMS, AdjustedBevertonHolt, BevertonHolt, Coefficients, StockRecruit
 from operating_models.numerics.noise import Noise
 
 
@@ -82,6 +84,10 @@ class Recruitment(eqx.Module):
     given_mean: Scalar | None = None  # where it comes from a table that is longer than the model
     breakpoint: Scalar | None = None  # of a segmented curve, as a spawning output
     plain: bool = eqx.field(static=True, default=False)  # it is known, when compiling, that the form is Beverton-Holt
+
+    def streamlined(self) -> "Recruitment":
+        """The same, quicker for refits, in a program that other forms cannot share."""
+        return replace(self, plain=bool(self.form == FORMS.index("beverton_holt")))
 
     def mean(self, recruits: Float[Array, "year"], past: Bool[Array, "year"]) -> Scalar:
         """The mean of past recruitment, from the model's own `recruits` and whether each year is `past` yet."""

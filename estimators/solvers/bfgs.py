@@ -1,4 +1,4 @@
-"""Minimise one problem of many parameters inside a compiled loop: BFGS, with bounds and corners.
+"""Minimise one problem of many parameters inside a compiled loop: a quasi-Newton search, with bounds and corners.
 
 A refit starts near its optimum and with last year's curvature, so it needs a few tens of gradients and no Hessian.
 Optimistix's BFGS takes neither bounds nor a first matrix. The objective is called from one place, to compile it once.
@@ -131,7 +131,7 @@ def _descend(
     def advance(search: _Descent) -> _Descent:
         (value, outcome), gradient = evaluate(search.trial, *([] if warm is None else [search.outcome]))
         move = search.trial - search.point
-        slope, rise = search.gradient @ move, value - search.value
+        slope, rise = _dot(search.gradient, move), value - search.value
         # Rounding in the value must not block the last step.
         falls = rise <= 1e-4 * slope + 1e-13 * jnp.maximum(jnp.abs(value), 100)
         usable = jnp.isfinite(value + gradient.sum())
@@ -140,14 +140,14 @@ def _descend(
         length = jnp.where(search.jumping, 0, share * search.length)
         shortened = replace(search, trial=search.point + share * move, length=length, reach=share * search.reach)
 
-        # A trial that overshoots still shows the curvature, so the search stays where it is and aims again.
+        # A Newton step that overshoots still shows the curvature, so the search stays where it is and aims again.
         good = usable & (falls | search.jumping)
-        learnt = good | (usable & (rise < -_WILD * slope) & (gradient @ move > -slope / 2))
+        overshot = usable & (search.reach > 0) & (rise < -_WILD * slope) & (_dot(gradient, move) > -slope / 2)
+        learnt = good | overshot
         kept = search.point, search.value, search.gradient, search.outcome
         point, value, here, outcome = jax.tree.map(
             partial(jnp.where, good), (search.trial, value, gradient, outcome), kept
         )
-        # The matrix is changed in place, by nothing if need be. To choose between two would copy it each time.
         inverse, product = _updated(search, jnp.where(learnt, gradient, here), learnt & ~search.jumping, good)
         aimed = _aimed(replace(search, point=point, value=value, gradient=here, inverse=inverse, product=product), box)
         either = (replace(each, inverse=None, outcome=None) for each in (aimed, shortened))  # type: ignore[arg-type]
@@ -197,7 +197,7 @@ def _aimed(search: _Descent, box: Box) -> _Descent:
     # Shorten the whole step to reach a bound: clipping one parameter would leave the valley.
     bound = jnp.where(direction > 0, upper, lower)
     room = jnp.where(direction == 0, jnp.inf, jnp.abs((bound - point) / direction))
-    length = jnp.minimum(jnp.minimum(1, room.min()), _MAX_MOVE / jnp.abs(direction).max())
+    length = jnp.minimum(room, _MAX_MOVE / jnp.abs(direction)).min(initial=1)
     onward = jnp.where(room <= length, bound, point + length * direction)
     across = jnp.where(crossing, jnp.where(at_upper, upper + 2 * _INSET, lower - 2 * _INSET), point)
     return replace(
@@ -230,7 +230,7 @@ def _direction(
         row = jax.lax.fori_loop(0, earlier, lambda k, row: row - factors[k, i] * factors[k], inverse[i])
         held |= places == i
         direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), direction[i] / row[i], 0) * row)
-        decrement = jnp.where(pressing[i], -(direction * free_gradient).sum(), decrement)
+        decrement = jnp.where(pressing[i], -_dot(direction, free_gradient), decrement)
         following = first_of(pressing & ~held)
         following = jnp.where(following < size, following, first_of(blocked(direction)))
         factors = factors.at[count].set(row * jax.lax.rsqrt(row[i]), mode="drop")
@@ -243,7 +243,7 @@ def _direction(
     direction = jax.lax.while_loop(lambda state: state[0] < size, without, (first_of(pressing), -product))[1]
     factors, held = jnp.zeros((min(size, _MOST_ELIMINATED), size)), jnp.zeros_like(pressing)
     i = jnp.where(pressing.any(), first_of(pressing), first_of(blocked(direction)))
-    first: tuple[Array, ...] = i, jnp.array(0), factors, direction, held, -(direction @ free_gradient)
+    first: tuple[Array, ...] = i, jnp.array(0), factors, direction, held, -_dot(direction, free_gradient)
     _, count, _, direction, _, decrement = jax.lax.while_loop(lambda state: state[0] < size, hold, first)
     return direction, decrement, count <= len(factors)
 
@@ -258,18 +258,30 @@ def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> 
     """
     inverse, change = search.inverse, gradient - search.gradient
     move, product = jnp.where(wanted, search.trial - search.point, 0), inverse @ gradient
-    along, expected = change @ move, product - search.product
-    rose, foreseen = wanted & (along > 0), change @ expected
+    along, expected = _dot(change, move), product - search.product
+    rose, foreseen = wanted & (along > 0), _dot(change, expected)
     scale = jnp.where(rose, 1 / along, 0)
     stretch = jnp.where(wanted & ~rose, 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), 0)
     other = ((1 + scale * foreseen) * scale + stretch) * move / 2 - scale * expected
 
     missed = along - foreseen
-    factor = (-search.reach * (search.gradient @ move) - along) / missed  # on the matrix's determinant
+    factor = (-search.reach * _dot(search.gradient, move) - along) / missed  # on the matrix's determinant
     of_rank_one = rose & (factor > 1 / _MOST_CHANGE) & (factor < _MOST_CHANGE) & (jnp.abs(missed) > 1e-6 * along)
     move = jnp.where(of_rank_one, move - expected, move)
     other = jnp.where(of_rank_one, move * (0.5 / missed), other)
 
     gradient, product = jnp.where(moved, gradient, search.gradient), jnp.where(moved, product, search.product)
-    product += move * (other @ gradient) + other * (move @ gradient)
-    return inverse + jnp.outer(move, other) + jnp.outer(other, move), product
+    product += move * _dot(other, gradient) + other * _dot(move, gradient)
+
+    def changed(_: Array, state: tuple[Matrix, Point, Point]) -> tuple[Matrix, Point, Point]:
+        inverse, a, b = state
+        return inverse + jnp.outer(a, b) + jnp.outer(b, a), b, a
+
+    # A loop of one pass or none keeps XLA from working the vectors out again for each row. They are swapped so that it
+    # does not lift their products out of that loop.
+    return jax.lax.fori_loop(0, wanted.astype(int), changed, (inverse, move, other))[0], product
+
+
+def _dot(a: Point, b: Point) -> Scalar:
+    """XLA adds up a product of two vectors one term at a time, but a sum in whole vectors."""
+    return (a * b).sum()

@@ -100,7 +100,10 @@ def _turned_settings(step: JaxprEqn) -> dict | None:
 
 def _summed(values: Array, axes: list[int]) -> Array:
     """The sum over these axes. One down columns is written out if it is short, or else is a product with ones."""
-    kept, terms = [size for i, size in enumerate(values.shape) if i not in axes], math.prod(values.shape[i] for i in axes)
+    kept, terms = (
+        [size for i, size in enumerate(values.shape) if i not in axes],
+        math.prod(values.shape[i] for i in axes),
+    )
     if values.ndim - 1 in axes or math.prod(kept) == 1:
         return values.sum(tuple(axes))
     if terms <= _FEW_TERMS:

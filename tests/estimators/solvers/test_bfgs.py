@@ -60,3 +60,21 @@ def test_the_best_of_neighbouring_pieces_is_found():
 
 def test_stopping_is_not_converging():
     assert not descend(lambda x: (x.sum(), 0.0), jnp.zeros(2), jnp.eye(2), box(2, -np.inf, np.inf)).converged
+
+
+@pytest.mark.parametrize("bound", [9.0, 0.3])
+def test_curvature_that_has_grown_in_a_few_directions_is_learnt_in_as_many_steps(bound):
+    """On a quadratic, updates of rank one end with the exact inverse along every step that they have taken."""
+    generator, tried = np.random.default_rng(1), []
+    added, best = generator.normal(size=(4, 30)) / 3, generator.normal(size=30) / 5
+    curvature = np.eye(30) + added.T @ added
+
+    def objective(x):
+        jax.debug.callback(tried.append, x)
+        return (x - best) @ curvature @ (x - best) / 2, 0.0
+
+    found = descend(objective, jnp.zeros(30), jnp.eye(30), box(30, -bound, bound))
+    root = np.linalg.cholesky(curvature).T
+    assert_allclose(found.point, lsq_linear(root, root @ best, (-bound, bound), tol=1e-14).x, atol=2e-5)
+    assert np.linalg.eigvalsh(found.inverse).min() > 0
+    assert len(tried) <= 4 + 3 + found.held.sum()
