@@ -23,6 +23,7 @@ from mse.execution.preparing import prepare
 from mse.planning.study import plan
 from mse.simulation.batches import batches
 from operating_models.numerics.compilation import fast_jit
+from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
 
 _MOVES = {"broadcast_in_dim", "concatenate", "convert_element_type", "gather", "pad", "reshape", "slice", "split"}
@@ -53,14 +54,15 @@ def measure(stock: str, folder: Path) -> None:
     refit: PyTree = jax.device_put(procedure.estimator)
     data, start = refit._read(jax.device_put(real.for_block(wanted)).in_hand(0, None), 0), refit.first.point
 
-    def gradient(refit: PyTree, data: PyTree) -> PyTree:
-        return jax.grad(without_repeats(lambda point: refit._model(point, data).history().nll_total, start))
+    def objective(refit: PyTree, data: PyTree) -> PyTree:
+        return without_repeats(lambda point: (refit._model(point, data).history().nll_total, 0), start)
 
     def many(refit: PyTree, data: PyTree) -> PyTree:
-        slope = gradient(refit, data)
-        return jax.lax.fori_loop(0, _GRADIENTS, lambda _, point: point + 1e-30 * slope(point), refit.first.point)
+        slope = jax.grad(vectorised(objective(refit, data), start, refit.has_few_ages), has_aux=True)
+        return jax.lax.fori_loop(0, _GRADIENTS, lambda _, point: point + 1e-30 * slope(point)[0], refit.first.point)
 
-    count = operations(dce_jaxpr(jax.make_jaxpr(gradient(refit, data))(start).jaxpr, [True])[0])
+    traced = jax.make_jaxpr(jax.grad(objective(refit, data), has_aux=True))(start)
+    count = operations(dce_jaxpr(traced.jaxpr, [True, False])[0])
     run = fast_jit(many)
     seconds = min(cpu_seconds(lambda: run(refit, data).block_until_ready())[0] for _ in range(_TURNS)) / _GRADIENTS
     print(

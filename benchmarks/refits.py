@@ -26,7 +26,7 @@ STOCKS = {
     "menhaden": ("BCII", "BCII", 32),
     "petrale": ("base", "refitted", 12),
 }
-YEARS, INTERVAL, FEW, PASSES = 30, 3, 4, 3
+YEARS, INTERVAL, FEW, PASSES = 30, 3, 4, 5
 
 
 def serve() -> None:

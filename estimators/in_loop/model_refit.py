@@ -29,7 +29,7 @@ from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
 
 _BIOMASS_VARIANCE = 0.1  # a first guess, for a new year's log biomass. Every fleet's rate in that year shares its error
-_FEW_AGES = 12  # with no more, it is quicker to run along the years
+_FEW_AGES = 12
 _PASSES, _MOST_MOVE = 3, 1.0  # to bring new rates near their catches; and the most that each adds to a log rate
 
 
@@ -98,6 +98,11 @@ class ModelRefit(Refit):
         rest = jax.device_get((*arrays, np.array(last_catches, float)))
         return ModelRefit(model, reading, first, *rest, residuals=residuals, rates=years * len(last_rates))  # type: ignore[misc]
 
+    @property
+    def has_few_ages(self) -> bool:
+        """Whether it is quicker for its arithmetic to run along the years than along the ages."""
+        return isinstance(self.template, AgeStructuredModel) and self.template.biology.ages.size <= _FEW_AGES
+
     @quick_jit
     def _refit(self, memory: Memory, data: Data) -> tuple[Memory, Found]:
         def objective(point: Point) -> tuple[Scalar, Account]:
@@ -106,8 +111,7 @@ class ModelRefit(Refit):
 
         point, converged = memory.point, jnp.array(True)
         if point.size:
-            narrow = isinstance(self.template, AgeStructuredModel) and self.template.biology.ages.size <= _FEW_AGES
-            lean = vectorised(without_repeats(objective, point), point, turned=narrow)
+            lean = vectorised(without_repeats(objective, point), point, turned=self.has_few_ages)
             found = minimise(lean, self._started(memory, data), memory.inverse, self.box, self.rugged)
             point, converged, account = found.point, found.converged, found.outcome
             kept = Memory(point, found.inverse, data.years_in_hand), replace(memory, inverse=self.first.inverse)

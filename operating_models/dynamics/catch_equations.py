@@ -209,25 +209,33 @@ def _solve_baranov(
 
 def _solve_one_fleet(mortality: ByAge, catch: Scalar, biomass: ByAge, selectivity: ByAge, cap: Scalar) -> Scalar:
     """Newton's method on rate - catch / (catch per rate), which is nearly straight where the catch itself bends."""
-    top = cap / (selectivity.max() + TINY)
+    peak = selectivity.max() + TINY
+    top = cap / peak
 
-    def stepped(last: Scalar, total: ByAge) -> Scalar:
-        exposure, change = _exposure_and_slope(total)
+    def improve(search: tuple[Scalar, Array, Array]) -> tuple[Scalar, Array, Array]:
+        last, _, passes = search
+        exposure, change = _exposure_and_slope(mortality + last * selectivity)
         per_rate = (biomass * exposure).sum() + TINY
         crowding = -(biomass * (selectivity * change)).sum() / per_rate
         needed = catch / per_rate
         # Where that is nearly flat, the step is Newton's on the catch, which is concave and so cannot be overshot.
         slope = 1 - jnp.where(needed * crowding < 0.5, needed, last) * crowding
-        return jnp.clip(last + (needed - last) / jnp.maximum(slope, TINY), 0, top)
+        rate = jnp.clip(last + (needed - last) / jnp.maximum(slope, TINY), 0, top)
+        return (
+            rate,
+            (jnp.abs(rate - last) > _LAST_STEP * jnp.maximum(rate, 1 / peak)) & (passes < _MAX_PASSES),
+            passes + 1,
+        )
 
-    def improve(search: tuple[Scalar, Array, Array]) -> tuple[Scalar, Array, Array]:
-        last, _, passes = search
-        rate = stepped(last, mortality + last * selectivity)
-        return rate, (jnp.abs(rate - last) > _LAST_STEP * rate) & (passes < _MAX_PASSES), passes + 1
-
-    # The first step is from no fishing, so its exponentials are the same in every year.
-    start = stepped(jnp.zeros(()), mortality), catch > 0, jnp.array(0)
-    return jax.lax.while_loop(lambda search: search[1], improve, start)[0]
+    # The first guess is from a series about no fishing, whose exponentials are the same in every year.
+    exposure, change = _exposure_and_slope(mortality)
+    bend = -(jnp.exp(-mortality) / 2 + change) / mortality
+    inverse = 1 / ((biomass * exposure).sum() + TINY)
+    needed, crowding = catch * inverse, -(biomass * (selectivity * change)).sum() * inverse
+    curving = crowding**2 - (biomass * (selectivity**2 * bend)).sum() * inverse
+    share = jnp.where(needed * peak < 0.5, needed * (crowding + curving * needed), needed * crowding)
+    guess = jnp.clip(needed / jnp.where(share < 0.5, 1 - share, 1), 0, top)
+    return jax.lax.while_loop(lambda search: search[1], improve, (guess, catch > 0, jnp.array(0)))[0]
 
 
 class SmoothBaranov(Baranov):

@@ -12,9 +12,12 @@ import pandas as pd
 import pytest
 
 from estimators.fitting.evaluation import objective_of
+from estimators.in_loop.model_refit import _streamlined
 from estimators.models.parameters import fill
 from mse.building.loading import load
 from operating_models.numerics.compilation import fast_jit
+from operating_models.numerics.layout import vectorised
+from operating_models.numerics.repetition import without_repeats
 
 ROOT = Path(__file__).parents[3]
 
@@ -97,7 +100,13 @@ def test_a_likelihood_and_its_gradient(ages, years):
     point = np.where(space.logarithmic, np.log(np.abs(values[space.index])), values[space.index])
     fitted = objective_of(model.template, space)(point)
     scale = np.where(space.logarithmic, values[space.index], 1)
-    refitted = fast_jit(both)(values)
+    lean = _streamlined(model.template)
+
+    def as_in_a_refit(values):
+        objective = without_repeats(lambda values: (fill(jax.device_put(lean), values).history().nll_total, 0), values)
+        return jax.value_and_grad(lambda values: vectorised(objective, space.fixed, ages <= 12)(values)[0])(values)
+
+    refitted = fast_jit(as_in_a_refit)(values)
     for found, slope in [(fitted[0], fitted[1] / scale), (refitted[0], refitted[1][space.index])]:
         assert found == pytest.approx(float(value), rel=1e-10)
         np.testing.assert_allclose(slope, gradient[space.index], rtol=1e-7, atol=1e-9)
