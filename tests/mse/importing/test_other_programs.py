@@ -136,8 +136,8 @@ def test_a_data_sheet_gives_the_best_model_that_it_can(tmp_path, imported, trial
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("stock.rds", gzip.compress(b"X\n\0\0\0\3"), "an R object.*writeFLStock"),
-        ("stock", gzip.compress(b"RDX3\nX\n\0\0\0\3"), "an R object"),
+        ("stock.rds", gzip.compress(b"X\n\0\0\0\3", mtime=0), "an R object.*writeFLStock"),
+        ("stock", gzip.compress(b"RDX3\nX\n\0\0\0\3", mtime=0), "an R object"),
         ("bet.frq", b"# frq\n9 41 1\n", "MULTIFAN-CL.*numbers and F at age"),
         ("run.zip", b"PK\x03\x04", "an archive.*Unpack"),
         ("old.xls", b"\xd0\xcf\x11\xe0", "an old workbook"),
