@@ -23,8 +23,8 @@ from mse.execution.preparing import prepare
 from mse.planning.study import plan
 from mse.simulation.batches import batches
 from operating_models.numerics.compilation import fast_jit
-from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
+from operating_models.numerics.vectorising import vectorised
 
 _MOVES = {"broadcast_in_dim", "concatenate", "convert_element_type", "gather", "pad", "reshape", "slice", "split"}
 _MOVES |= {"squeeze", "stack", "stop_gradient", "transpose", "unstack"}

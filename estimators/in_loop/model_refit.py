@@ -25,8 +25,8 @@ from operating_models.biology.growth import LengthGrid
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.elementary import log
-from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
+from operating_models.numerics.vectorising import vectorised
 
 _BIOMASS_VARIANCE = 0.1  # a first guess, for a new year's log biomass. Every fleet's rate in that year shares its error
 _FEW_AGES = 12

@@ -16,8 +16,8 @@ from estimators.in_loop.model_refit import _streamlined
 from estimators.models.parameters import fill
 from mse.building.loading import load
 from operating_models.numerics.compilation import fast_jit
-from operating_models.numerics.layout import vectorised
 from operating_models.numerics.repetition import without_repeats
+from operating_models.numerics.vectorising import vectorised
 
 ROOT = Path(__file__).parents[3]
 

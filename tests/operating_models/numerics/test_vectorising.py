@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from operating_models.numerics.compilation import fast_jit
 from operating_models.numerics.elementary import log, small_product
-from operating_models.numerics.layout import vectorised
+from operating_models.numerics.vectorising import vectorised
 
 SQUARE, OBLONG = (12, 12, 12), (30, 3, 7)  # an axis that is mistaken for another shows in the first only by its values
 
