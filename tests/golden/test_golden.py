@@ -34,7 +34,9 @@ def assert_golden(found, stock, kind):
     assert not apart.any(axis=None), found[apart.any(axis=1)].compare(expected[apart.any(axis=1)]).to_string()
 
 
-@pytest.mark.parametrize("stock", published())
+@pytest.mark.parametrize(
+    "stock", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("menhaden", "redfish"))) for name in published()]
+)
 def test_the_main_models_and_procedures(stock, tmp_path):
     (models, procedures), written = QUICK[stock], read_yaml(bundled()[stock]).plain()["procedures"]
     assert_golden(of_fits(stock, models), stock, "fits")

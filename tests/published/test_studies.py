@@ -94,6 +94,7 @@ def their_draws(monkeypatch):
 
 
 @pytest.mark.usefixtures("their_draws")
+@pytest.mark.slow
 def test_pollack_under_the_rfb_rule_with_the_studys_own_draws(tmp_path):
     run = mse.run(scenario(RFB, reference_set={"pol_one-way": 1}), out=tmp_path, report=False, **HERE)
     assert_published(RFB, rfb_statistics(run), 18, "tolerance_same_draws")
@@ -127,6 +128,7 @@ def saithe_points(case, **changes):
     return {(case, name): value for name, value in found.items()}
 
 
+@pytest.mark.slow
 def test_saithes_reference_points_from_the_published_curves():
     assert_published(SAITHE, saithe_points("published_draws"), 20)
 
@@ -166,6 +168,7 @@ def test_saithes_curves():
     assert_published(SAITHE, {("fit", "segmented_b"): fitted["recruitment.breakpoint"]}, 1)
 
 
+@pytest.mark.slow
 def test_haddocks_catches_at_each_p_star_its_rebuilding_f_and_its_projections():
     rows, found = mse.project(scenario(HADDOCK), **HERE).set_index(["option", "basis", "year"]), {}
     for label, column in (("ssb", "spawning_biomass"), ("catch", "catch"), ("f", "fishing_mortality")):

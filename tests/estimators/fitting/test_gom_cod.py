@@ -97,6 +97,7 @@ def test_numbers_in_1982_and_biomass_in_2010(models):
     assert 8000 < found["B_last"][0] < 20000
 
 
+@pytest.mark.slow
 def test_pope_is_close_to_baranov_and_additional_variance_improves_the_fit(models):
     base, pope, given = (fitted(models[name]) for name in ("base", "pope", "given"))
     assert not (base.failure or pope.failure or given.failure)

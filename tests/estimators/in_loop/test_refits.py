@@ -139,6 +139,7 @@ def test_fleets_with_fitted_catches_refit_as_a_standalone_model_does(tmp_path):
     assert result.advice[row, 6] == pytest.approx(float(at_spr(stock, standalone.history.survivors)), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_likelihood_with_corners_refits_on_another_operating_model(stock_folder, tmp_path):
     """The wreckfish Reference Case, with fewer classes than those of a truth whose steepness and M are not its own."""
     wide = {

@@ -32,7 +32,8 @@ def assert_recovered(found, truth):
 
 
 @pytest.mark.skipif(not (OUTSIDE / "sam").is_dir(), reason="needs SAM's results")
-@pytest.mark.parametrize("name", [pytest.param(each, marks=[pytest.mark.slow] * ("cod" not in each)) for each in SAM])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SAM)
 def test_lowestoft_files_give_sams_default_fit(name, tmp_path):
     mse.init(tmp_path, source=OUTSIDE / "ices" / name)
     found = mse.fit(tmp_path, models="state_space", out=tmp_path, workers=0, progress=False).set_index("quantity")

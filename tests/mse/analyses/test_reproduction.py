@@ -48,6 +48,7 @@ def test_redfish(tmp_path):
     assert set(table[table["run"] == "11"]["verdict"]) == {"not computed"}
 
 
+@pytest.mark.slow
 def test_rock_lobster():
     table = compared("rock-lobster", lambda run: "post" not in run)
     assert_reproduced(table, "K_sp|M|h|a50|a95|B2014_over_K@.*", but=["Model5"])

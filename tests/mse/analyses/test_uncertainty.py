@@ -40,6 +40,7 @@ def quadrature():
     return np.exp(np.interp([0.5, 0.05, 0.95], np.cumsum(density) / density.sum(), log_k))
 
 
+@pytest.mark.slow
 def test_the_posterior_agrees_with_quadrature_and_conditions_a_run(tmp_path):
     table = mse.posterior(SCENARIO, models="m", out=tmp_path, **HERE).set_index("quantity")
     assert table.loc["K", "r_hat"] < 1.01

@@ -53,6 +53,7 @@ SMALL = {"extends": "wreckfish", "reference_set": {"Schaefer": 1}, "future": NOI
 
 
 @pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
+@pytest.mark.slow
 def test_own_rules_in_jax_or_numpy_equal_the_built_in_ones(tmp_path):
     (file := tmp_path / "rules.py").write_text(RULES)
     stick = SCHAEFER | {"multiplier": 0.8, "trigger": 1.5, "interval": 2, "max_change": 0.3}
@@ -113,6 +114,7 @@ def test_a_digest_follows_the_code_but_not_its_comments_or_its_place(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_script_beside_a_file_called_hcr_runs_its_code_on_workers(tmp_path):
     (tmp_path / "hcr.py").write_text(RULES)
     swept = {"estimator": {"name": "hcr.py:Swept", "q": 0.0003}}

@@ -71,6 +71,7 @@ def assert_same(out, expected):
     xr.testing.assert_allclose(xr.open_zarr(out / "results.zarr").load(), expected, rtol=1e-9, atol=0)
 
 
+@pytest.mark.slow
 def test_a_local_run_survives_a_lost_worker_and_a_killed_client(study):
     (folder, expected), out = study, study[0] / "out"
     with ExitStack() as stack:

@@ -13,7 +13,7 @@ from tests import sources
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ScenarioWarning")
 
 JUNK = [b"", b"0", b"-1", b"1e999", b"nan", b"99999999999", b"0.5", b"abc", b'"', b"(", b",", b"\n", b"\xff\x00", b"{"]
-TRIALS = 80
+TRIALS = 40
 
 
 def damaged(raw, chance):

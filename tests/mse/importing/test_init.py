@@ -60,6 +60,7 @@ def test_an_assessment_is_taken_as_it_stands(tmp_path, write, settings):
         assert expected == pytest.approx(median * np.exp(outside.sigma**2 / 2), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_two_sexes_are_kept_and_the_import_runs_to_a_risk_table(tmp_path):
     model, _ = imported(tmp_path, sources.ss3_report)
     (females, males), fit = sources.sexes(), fitted(model)

@@ -272,6 +272,7 @@ def test_the_last_recruits_have_the_sources_cv(source, of_biomass, of_recruits, 
     )
 
 
+@pytest.mark.slow
 def test_a_report_with_morphs_areas_and_seasons_keeps_them(tmp_path):
     model = base("ss3/two-morph-seas-areas", tmp_path)
     history, reported = fitted(model).history, pd.read_csv(tmp_path / "reported.csv")

@@ -62,6 +62,7 @@ def test_a_retrospective_run_ends_where_its_data_do(tmp_path):
 
 
 @pytest.mark.parametrize("report", ["big-skate-2019", "growth-timevary"])
+@pytest.mark.slow
 def test_rounding_is_not_taken_for_autocorrelation(tmp_path, report):
     with pytest.warns(mse.ScenarioWarning, match="holds no evidence on how recruitment varies"):
         mse.init(tmp_path, OUTSIDE / "ss3" / report)
@@ -136,6 +137,7 @@ class TestWithFits:
         assert found["hockey_stick"] < 0.05 < 0.5 < found["no_trigger"]
 
 
+@pytest.mark.slow
 def test_f_is_on_the_scale_that_asap_reports(tmp_path):
     mse.init(tmp_path, OUTSIDE / "asap/pollock/POLLOCK_ASAP.RDAT")
     assert load(tmp_path).spec.f_ages == (5, 7)

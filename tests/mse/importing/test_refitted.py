@@ -32,6 +32,7 @@ def test_exact_data_give_back_the_sources_history(tmp_path, write, settings, bio
     assert [estimators[name] for name in ("f40", "hockey_stick", "f40_shortcut")] == ["refitted"] * 2 + ["shortcut"]
 
 
+@pytest.mark.slow
 def test_creep_misleads_the_refit_and_not_the_shortcut(tmp_path):
     mse.init(tmp_path / "new", sources.asap_results(tmp_path))
     own = load(tmp_path / "new").spec.procedures
@@ -54,6 +55,7 @@ def test_without_an_index_there_is_only_the_shortcut(tmp_path):
     assert "With no model to refit" in " ".join(notes["text"])
 
 
+@pytest.mark.slow
 def test_the_ages_of_the_whole_catch_weigh_each_fleet_by_its_numbers(tmp_path):
     mse.init(tmp_path, sources.asap_results(tmp_path))
     s, young = sources.stock(), np.array([1, 0.8, 0.3, 0, 0])

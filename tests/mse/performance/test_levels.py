@@ -49,6 +49,7 @@ def dynamic_k():
     return np.array(found)
 
 
+@pytest.mark.slow
 def test_each_level_in_a_rule_and_with_f_as_a_mean_over_ages():
     biomasses = {"K_mean": small.RECRUITS.mean() * spawning(per_recruit(0), 0), "B_spr40": b_spr40()}
     biomasses["dynamic_K"] = dynamic_k()[-1]
@@ -80,6 +81,7 @@ def test_a_cap_on_f_is_on_the_mean_too(place):
     assert found[1]["p"].catch[0, 0] == pytest.approx(catch(NOW, 0.15 / MEAN))
 
 
+@pytest.mark.slow
 def test_a_mean_f_with_two_fleets_is_that_of_their_sum():
     first = np.tile(0.2 * SELECTIVITY * (small.AGES < 4), (10, 1))
     parts = {"young": first, "old": small.PAST_F * SELECTIVITY - first}

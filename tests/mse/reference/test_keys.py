@@ -40,6 +40,7 @@ def test_keys_are_shown_by_their_whole_paths():
     assert all(0 < len(prefixes(name)) <= 2 for name in described())
 
 
+@pytest.mark.slow
 def test_the_schema_accepts_bundled_and_imported_scenarios(tmp_path):
     Draft7Validator.check_schema(json_schema())
     files = [*bundled().values(), *variants().values()]

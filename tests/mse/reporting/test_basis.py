@@ -43,6 +43,7 @@ def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
         assert "creep changes only data (cpue) that told and quick never read" in text
 
 
+@pytest.mark.slow
 def test_a_gap_from_the_source_and_a_limit_beyond_the_history_are_shown(tmp_path):
     mse.init(tmp_path / "new", sources.ss3_report(tmp_path))
     scenario = {"extends": tmp_path / "new", "reference_set": {"base": 1}, "robustness_set": []}

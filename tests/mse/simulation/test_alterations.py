@@ -21,6 +21,7 @@ def test_a_trend_goes_in_equal_steps_and_then_holds():
     assert_allclose(yearly(Change(multiplier=2, years=(2001, 2003), reached=2002), range(2001, 2005)), [1.5, 2, 2, 1])
 
 
+@pytest.mark.slow
 def test_all_three_changes_in_a_stock_of_tables(monkeypatch):
     events = {"growth_change": {"multiplier": 0.7, "year": 2012, "reached": 2014}}
     events |= {
@@ -77,7 +78,8 @@ def test_a_catch_rate_stops_while_the_fishery_is_closed_and_a_survey_goes_on():
     assert np.isfinite(result.observed_index_survey).all()
 
 
-@pytest.mark.parametrize("estimator", ["Schaefer", pytest.param("RC", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("estimator", ["Schaefer", "RC"])
 def test_a_refit_passes_over_the_years_of_a_closure(estimator):
     """With every year closed but for the agreed ones, that is the same as an index that has ended."""
     procedure = {"p": SCHAEFER | {"estimator": estimator, "multiplier": 0, "interval": 10}}

@@ -59,6 +59,7 @@ def conditioned(written, size=16):
     return batch, batch.condition()
 
 
+@pytest.mark.slow
 def test_each_replicate_lives_its_own_past_and_has_its_own_data():
     class Reads(mse.Rule):
         def advise(self, assessment):

@@ -228,6 +228,7 @@ def test_the_refit_equals_a_standalone_fit_to_the_same_data(settings, tmp_path):
     assert_allclose(result.estimate.stock.r, standalone.stock.r, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_refits_converge_on_a_productive_stock_that_is_fished_hard(tmp_path):
     """Here the likelihood is a narrow valley. A failed fit keeps its old advice, so failures would inflate the risk."""
     biomass, rates = [250.0], np.concatenate([np.linspace(0.05, 0.3, 18), np.full(6, 0.25)])

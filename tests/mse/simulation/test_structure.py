@@ -28,13 +28,9 @@ PROCEDURES = {
 ERRORS = {"observation_error": {"cpue": {"sigma": 0.2}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "structure",
-    [
-        *(pytest.param(each, marks=pytest.mark.slow) for each in ALIKE.values()),
-        ALIKE["sexes"] | ALIKE["areas"] | ALIKE["seasons"],
-    ],
-    ids=[*ALIKE, "all"],
+    "structure", [*ALIKE.values(), ALIKE["sexes"] | ALIKE["areas"] | ALIKE["seasons"]], ids=[*ALIKE, "all"]
 )
 def test_parts_that_are_alike_are_the_plain_model(structure):
     (plain, theirs), (parted, ours) = (
