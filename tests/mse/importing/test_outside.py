@@ -86,7 +86,7 @@ OF_CATCHES = [
     (HAKE, "Merl_mer_AD", 1970, 2013, 4223, 9542, [18]),
     ("tables/cmsy-mediterranean", "Athe_boy_AD", 1970, 2014, 3535, 348, [15]),  # of a simulated survey
 ]
-OTHERS += ["tables/jabba-swordfish", "tables/Cobia.csv", "tables/spict-albacore.csv"]
+OTHERS += ["ss3/alaska-skate-retro", "tables/jabba-swordfish", "tables/Cobia.csv", "tables/spict-albacore.csv"]
 
 
 def base(source, folder):
