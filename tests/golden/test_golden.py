@@ -35,7 +35,7 @@ def assert_golden(found, stock, kind):
 
 
 @pytest.mark.parametrize(
-    "stock", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("menhaden", "redfish"))) for name in published()]
+    "stock", [pytest.param(name, marks=[pytest.mark.slow] * (name != "wreckfish")) for name in published()]
 )
 def test_the_main_models_and_procedures(stock, tmp_path):
     (models, procedures), written = QUICK[stock], read_yaml(bundled()[stock]).plain()["procedures"]

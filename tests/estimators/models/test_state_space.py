@@ -59,6 +59,7 @@ def test_the_catch_at_age_model_recovers_its_parameters_and_biomass(tmp_path):
     assert (np.abs(np.log(ours.value / biomass)) < 2 * ours.cv).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_the_production_model_recovers_its_parameters():
     truth = {"r": 0.4, "K": 1000, "process_sigma": 0.1, "indices.one.q": 0.002, "indices.two.sigma": 0.15}
     assert_recovered(estimates(production()), truth)

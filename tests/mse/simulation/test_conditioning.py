@@ -53,6 +53,7 @@ def test_draws_out_of_bounds_are_redrawn_and_counted():
     assert_array_equal(model.condition(1234, 50).values, conditioned.values[1234:1284])
 
 
+@pytest.mark.slow
 def test_draws_that_cannot_give_the_catch_are_redrawn_and_counted():
     model = operating_model("m", models={"m": {"from": "Schaefer", "r": 0.07, "indices.cpue.sigma": 0.8}})
     conditioned = replace(model, posterior=None).condition(0, 500)
