@@ -14,7 +14,8 @@ from jaxtyping import Array, Float, Scalar
 from operating_models.numerics.elementary import TINY, greater, lesser, reciprocal
 
 _MAX_PASSES = 500
-_LAST_STEP = 1e-4  # of a rate. Newton's method squares that error, and the step that gives derivatives does so again
+# In F, or as a share of an F above 1. Newton's method squares that error, and the step for derivatives does so again.
+_LAST_STEP = 1e-4
 
 ByAge = Float[Array, "age"]
 ByFleet = Float[Array, "fleet"]
