@@ -2,37 +2,30 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import partial
 
 import jax
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import PyTree
 
-from estimators.fitting.evaluation import histories
+from estimators.fitting.evaluation import compared, histories
 from estimators.fitting.fit import Fit, scatter, search_from, whole_nll
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.likelihoods.index_likelihood import Index
-from estimators.models.model import History, Model, StateSpace
+from estimators.models.model import History, StateSpace
 from estimators.models.parameters import Parameters, Vector, fill, parts
 from estimators.models.recruitment_model import Residuals
 from estimators.models.state_space_model import Counts
 from estimators.solvers.optimum import Optimum
-from operating_models.numerics.compilation import quick_jit
 
 INTERVAL_RISE = 1.920729  # half the 95% point of chi-squared with one degree of freedom
 _PROFILE_RISE = 4.0
 _PROFILE_STEPS = 16  # on each side
 
 
-@partial(quick_jit, once=True)
-def _comparisons(values: Array, template: Model) -> dict[str, Comparison]:
-    return fill(template, values).run()[1]
-
-
 def comparisons(fit: Fit) -> dict[str, Comparison]:
     """Each data set beside the fit's predictions of it, by names such as "index.cpue"."""
-    return jax.device_get(_comparisons(fit.values, fit.template))
+    return compared(fit.template.as_fitted(), fit.values)[1]
 
 
 @dataclass(frozen=True)

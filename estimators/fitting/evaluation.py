@@ -1,8 +1,8 @@
-"""One compiled program for each model structure, which gives -lnL, its gradient and the history."""
+"""One compiled program for each model structure, which gives -lnL, its gradient, the history and the comparisons."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import jax
@@ -11,10 +11,13 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 from jaxtyping import Array, Float, PyTree, Scalar
 
+from estimators.likelihoods.comparison import Comparison
 from estimators.models.model import History, Model
-from estimators.models.parameters import Space, Vector, fill
+from estimators.models.parameters import Space, Vector, fill, mapped
 from estimators.solvers.newton import Objective
+from operating_models.biology.growth import LengthGrid
 from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.repetition import without_repeats
 
 
 @jax.tree_util.register_dataclass
@@ -44,16 +47,16 @@ class _Packed:
 
 @cache
 def _program(structure: PyTreeDef) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
-    """-lnL with its gradient, and the history. Everything in and out is flat: an optimiser makes thousands of calls,
-    and taking pytrees apart would cost more than the model does."""
-
-    def nll(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Scalar, History]:
-        history = fill(jax.tree.unflatten(structure, leaves), values).history()
-        return history.nll_total, history
+    """-lnL with its gradient, and all that `Model.compared` gives. Everything in and out is flat: an optimiser makes
+    thousands of calls, and taking pytrees apart would cost more than the model does."""
 
     def evaluate(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Array, _Packed]:
-        (value, history), gradient = jax.value_and_grad(nll, has_aux=True)(values, leaves)
-        return jnp.append(value, gradient), _Packed.of(history)
+        def nll(values: Float[Array, "parameter"]) -> tuple[Scalar, _Packed]:
+            found = fill(keyed(jax.tree.unflatten(structure, leaves)), values).compared()
+            return found[0].nll_total, _Packed.of(jax.lax.stop_gradient(found))
+
+        (value, packed), gradient = jax.value_and_grad(without_repeats(nll, values), has_aux=True)(values)
+        return jnp.append(value, gradient), packed
 
     return quick_jit(evaluate)
 
@@ -64,8 +67,18 @@ def _evaluator(template: Model) -> Callable[[Vector], tuple[Array, _Packed]]:
     return lambda values: program(values, leaves)
 
 
+def keyed(model: Model) -> Model:
+    """The same model, with means over lengths taken from its age-length key, as is quicker for gradients."""
+    return mapped(model, LengthGrid, lambda grid: replace(grid, keyed=True))
+
+
 def histories(template: Model, values: Vector) -> History:
     """The history at one vector of values, or stacked over many, from the program that fitting compiles."""
+    return compared(template, values)[0]
+
+
+def compared(template: Model, values: Vector) -> tuple[History, dict[str, Comparison]]:
+    """Those histories, and each data set beside the model's predictions of it."""
     evaluate = _evaluator(template)
     packed = [evaluate(row)[1] for row in np.atleast_2d(values)]
     return packed[0].stack(np.reshape([each.vector for each in packed], (*values.shape[:-1], -1)))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree, Scalar
 from scipy.linalg import block_diag
 
-from estimators.fitting.evaluation import objective_of
+from estimators.fitting.evaluation import keyed, objective_of
 from estimators.fitting.fit import Fit, penalised
 from estimators.in_loop.continuation import continued
 from estimators.in_loop.refit import Account, Found, Reading, Refit
@@ -21,7 +21,6 @@ from estimators.models.parameters import Vector, fill, mapped, settled, with_poi
 from estimators.models.recruitment_model import Recruitment
 from estimators.solvers.bfgs import Box, Matrix, Point, minimise
 from estimators.solvers.newton import definite_inverse, hessian
-from operating_models.biology.growth import LengthGrid
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.elementary import log
@@ -159,8 +158,7 @@ class ModelRefit(Refit):
 
 def _streamlined(model: Model) -> Model:
     """The same model, in the form whose gradient is quickest."""
-    model = mapped(model, Composition, Composition.streamlined)
-    model = mapped(model, LengthGrid, lambda grid: replace(grid, keyed=True))
+    model = mapped(keyed(model), Composition, Composition.streamlined)
     return mapped(model, Recruitment, Recruitment.streamlined)
 
 

@@ -115,8 +115,7 @@ class AgeStructuredModel(Model):
     shares_effort: bool = eqx.field(default=False, kw_only=True, static=True)  # and not the catch, between its fleets
     structure: Overlay | None = eqx.field(default=None, kw_only=True)
 
-    def history(self) -> History:
-        history = super().history()
+    def _completed(self, history: History) -> History:
         if self.structure is None:
             return history
         history, years = self.structure.history(self, history)

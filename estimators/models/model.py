@@ -70,12 +70,20 @@ class Model(eqx.Module):
 
     def history(self) -> History:
         """The model's account of the past at its parameters, with all of -lnL, priors included."""
+        return self.compared()[0]
+
+    def compared(self) -> tuple[History, dict[str, Comparison]]:
+        """That history, and each data set beside the model's predictions of it."""
         history, comparisons = self.run()
         nll = history.nll | {name: comparison.nll for name, comparison in comparisons.items()}
         if self.priors:
             nll["prior"] = self.prior_nll()
         sigmas = {f"sigma_{name}": each.sigma for name, each in comparisons.items() if not name.startswith("catch")}
-        return replace(history, nll=nll, quantities=history.quantities | sigmas)
+        return self._completed(replace(history, nll=nll, quantities=history.quantities | sigmas)), comparisons
+
+    def _completed(self, history: History) -> History:
+        """The history with whatever a kind of model adds once its likelihood is known."""
+        return history
 
     def as_fitted(self) -> "Model":
         """Itself without whatever only an operating model has. Its likelihood is the same."""

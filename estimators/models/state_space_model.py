@@ -221,8 +221,8 @@ class StateSpaceModel(TabulatedModel, StateSpace):
         found = {"stock": stock, "nll": nll, "indices": indices, "at_age": at_age, "quantities": quantities}
         return replace(history, short=jnp.array(False), **found), comparisons  # type: ignore[arg-type]
 
-    def history(self) -> History:
-        history = super().history()
+    def _completed(self, history: History) -> History:
+        history = super()._completed(history)
         return replace(history, nll={name: each for name, each in history.nll.items() if not name.startswith("age.")})
 
     def _sampling(self) -> dict[str, CompositionProcess]:

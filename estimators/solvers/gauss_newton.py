@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.solvers.optimum import TOLERANCE, Optimum
+from operating_models.numerics.compilation import quick_jit
 
 MAX_STEPS = 500
 LANES = 64  # few enough for a pass over the years to be compiled as one kernel
@@ -56,8 +57,9 @@ def minimise_each(
     """Minimise each problem from its start. The last axis of every array in `data` runs over the problems."""
     count, size = starts.shape
     lanes = min(LANES, count)
-    evaluate_lanes = jax.vmap(evaluate, in_axes=(0, -1))
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate_lanes, starts, data))
+    evaluate_lanes = quick_jit(jax.vmap(evaluate, in_axes=(0, -1)))  # so that it is traced only once
+    like = jax.eval_shape(evaluate_lanes, starts[:lanes], jax.tree.map(lambda leaf: leaf[..., :lanes], data))
+    blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), like)
     searches = _Search(
         point=starts,
         here=eqx.tree_at(lambda here: here.value, blank, jnp.full(count, jnp.inf)),

@@ -9,7 +9,7 @@ import pickle
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
@@ -17,6 +17,7 @@ from typing import TypeVar
 
 import jax
 import platformdirs
+from filelock import FileLock
 
 from mse.common.privacy import opening_in
 from mse.common.versions import fitting_identity
@@ -25,6 +26,7 @@ from mse.errors import note
 Result = TypeVar("Result")
 
 _MAX_BYTES = 1 << 30
+_LONGEST_WAIT = 120  # seconds, for a process that may have been suspended
 _MOST_MAPS = 35_000  # of the 65,530 that a process may usually have
 _LEAST_SECONDS, _WORTH_KEEPING = "jax_persistent_cache_min_compile_time_secs", 0.1
 
@@ -108,9 +110,30 @@ def not_kept_by_jax() -> Iterator[None]:
         jax.config.update(_LEAST_SECONDS, _WORTH_KEEPING)
 
 
+@contextmanager
+def in_turn(content: tuple) -> Iterator[None]:
+    """Wait for any process that is working this content out, so as to find it in the cache. These must not be nested.
+
+    Contents share a few locks, so that their files do not pile up. Without a lock, work is only repeated.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(cache_folder() / "locks" / _path(content).name[:2], timeout=_LONGEST_WAIT))
+        yield
+
+
+def is_cached(content: tuple) -> bool:
+    """Whether `cached` has kept a result for this content."""
+    return os.access(_path(content), os.R_OK)
+
+
+def _path(content: tuple) -> Path:
+    return cache_folder() / "fits" / hashlib.sha256(repr((content, fitting_identity())).encode()).hexdigest()
+
+
 def cached(content: tuple, compute: Callable[[], Result]) -> Result:
     """The result of `compute`, which `content` must determine. A damaged or unwritable cache only costs time."""
-    path = cache_folder() / "fits" / hashlib.sha256(repr((content, fitting_identity())).encode()).hexdigest()
+    path = _path(content)
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:

@@ -1,5 +1,7 @@
 """Fit a scenario's models and say what a user should know about each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from jax.tree import structure
@@ -8,9 +10,9 @@ from estimators.fitting.fit import Fit, fit_model
 from estimators.fitting.quantities import Estimates, headlines, summary
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
-from mse.common.cache import cached
+from mse.common.cache import cached, is_cached
 from mse.errors import FitError, capped_f_msy, note
-from mse.execution.pool import Workers
+from mse.execution.pool import Chore, Workers
 
 _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
@@ -25,18 +27,21 @@ def headlines_cached(model: NamedModel, fit: Fit) -> dict[str, float]:
     return cached(("headlines", model.cache_key()), lambda: headlines(fit))
 
 
-def fit_each(models: list[NamedModel], workers: Workers, description: str = "Fitting models") -> dict[str, Fit]:
-    """Every model's fit, whether or not it failed."""
+def fit_each(
+    models: list[NamedModel], workers: Workers, description: str = "Fitting models", meanwhile: Sequence[Chore] = ()
+) -> dict[str, Fit]:
+    """Every model's fit, whether or not it failed. While any is being made, spare workers do the chores."""
     digests = [model.cache_key() for model in models]
     distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
-    found = workers.map(fit_cached, list(distinct.values()), description, lambda model: structure(model.template))
+    chores = () if all(is_cached(("fit", digest)) for digest in distinct) else meanwhile
+    found = workers.map(fit_cached, [*distinct.values()], description, lambda each: structure(each.template), chores)
     fits = dict(zip(distinct, found, strict=True))
     return {model.name: fits[digest] for model, digest in zip(models, digests, strict=True)}
 
 
-def fit_all(models: list[NamedModel], workers: Workers) -> dict[str, Fit]:
+def fit_all(models: list[NamedModel], workers: Workers, meanwhile: Sequence[Chore] = ()) -> dict[str, Fit]:
     """Every model's fit. One that failed is an error, so that it can never become an operating model."""
-    fits = fit_each(models, workers)
+    fits = fit_each(models, workers, meanwhile=meanwhile)
     require_success(fits)
     note_concerns(fits)
     return fits

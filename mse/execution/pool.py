@@ -1,11 +1,12 @@
 """Share tasks out among workers, a few at a time."""
 
+import operator
 import pickle
 import queue
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -20,6 +21,9 @@ from mse.errors import RunError
 from mse.execution import worker
 from mse.execution.local_cluster import LocalWorkers
 from mse.execution.worker import Item, Result
+
+Chore = Callable[[], None]
+Job = tuple[int, Callable, Any]  # an item's position, or -1 for a chore; a function; and its argument
 
 _AHEAD = 3  # tasks sent for each thread: the rest wait here unpickled, so memory does not grow with the study
 _LOST = "The connection to the scheduler was lost. Start the cluster again and repeat the command."
@@ -40,9 +44,10 @@ class Workers:
         items: Sequence[Item],
         description: str,
         kind: Callable[[Item], Hashable] = type,
+        meanwhile: Sequence[Chore] = (),
     ) -> list[Result]:
         """The result of `function` for each item, in order. The arguments are those of `completed`."""
-        results = dict(self.completed(function, items, description, kind))
+        results = dict(self.completed(function, items, description, kind, meanwhile))
         return [results[i] for i in range(len(items))]
 
     def completed(
@@ -51,11 +56,13 @@ class Workers:
         items: Sequence[Item],
         description: str,
         kind: Callable[[Item], Hashable] = type,
+        meanwhile: Sequence[Chore] = (),
     ) -> Iterator[tuple[int, Result]]:
         """Each item's position and result, as they arrive. None is kept here.
 
         Items of one `kind` share compiled programs, so the first of each kind go first: workers then compile different
-        programs and find each other's in the cache.
+        programs and find each other's in the cache. Next come the chores of `meanwhile`, which fill that cache for
+        later work. They are left out unless several workers share it.
         """
         columns = TextColumn("{task.description:<14}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         console = Console(stderr=True)
@@ -65,15 +72,21 @@ class Workers:
             if self.client is None:
                 found = ((i, worker.call(function, item)) for i, item in enumerate(items))
             else:
-                found = self._on_cluster(self.client, function, items, _first_of_each(list(map(kind, items))))
+                firsts, rest = _first_of_each([(i, function, item) for i, item in enumerate(items)], map(kind, items))
+                if self.local is not None and len(self.local.processes) > 1:
+                    firsts += [(-1, operator.call, chore) for chore in meanwhile]
+                found = self._on_cluster(self.client, firsts, rest)
             with closing(found):
-                for each in found:
-                    yield each
-                    bar.advance(line)
+                for position, result in found:
+                    if position >= 0:
+                        yield position, result
+                        bar.advance(line)
 
     def _on_cluster(
-        self, client: distributed.Client, function: Callable, items: Sequence, order: list[int]
+        self, client: distributed.Client, firsts: list[Job], rest: list[Job]
     ) -> Generator[tuple[int, Any], None, None]:
+        """Until the `firsts` are done, no more jobs are out than there are threads, so none waits behind compiling."""
+
         def task(pickled: bytes, expected: dict[str, str]) -> tuple[bool, object]:
             """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
             try:
@@ -82,28 +95,32 @@ class Workers:
                 return True, f"A worker cannot import fisheries-mse ({error}). Install it wherever workers run."
             return False, call_pickled(pickled, expected)
 
-        waiting = deque(enumerate(order))
-        running: dict[distributed.Future, int] = {}
+        waiting = deque(enumerate([*firsts, *rest]))
+        running: dict[distributed.Future, tuple[int, int]] = {}  # each one's rank and position
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
+
+        def compiling() -> bool:
+            return any(rank < len(firsts) for rank, _ in running.values())
+
         try:
             while waiting or running:
                 if time.monotonic() > checked + 1:
                     threads, checked = self._threads(client), time.monotonic()
-                while waiting and len(running) < _AHEAD * max(threads, 1):
-                    rank, i = waiting.popleft()
-                    pickled = pickle.dumps((function, items[i]))
+                while waiting and len(running) < max(threads, 1) * (1 if compiling() else _AHEAD):
+                    rank, (position, *job) = waiting.popleft()
+                    pickled = pickle.dumps(job)
                     with warnings.catch_warnings():  # a task with a large model is large, and no user can help it
                         warnings.filterwarnings("ignore", "Sending large graph")
                         future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
-                    running[future] = i
+                    running[future] = rank, position
                     future.add_done_callback(finished.put)
                 with suppress(queue.Empty):
                     future = finished.get(timeout=1)
                     fetch = fetcher.submit(_result, future)
                     while not wait([fetch], timeout=1).done:  # its worker may be lost, with no other to repeat it
                         self._threads(client)
-                    yield running.pop(future), fetch.result()
+                    yield running.pop(future)[1], fetch.result()
         finally:
             fetcher.shutdown(wait=False)
             with suppress(Exception):
@@ -145,6 +162,8 @@ def _result(future: distributed.Future) -> object:
     return result
 
 
-def _first_of_each(kinds: list[Hashable]) -> list[int]:
-    firsts = {kind: i for i, kind in reversed(list(enumerate(kinds)))}
-    return sorted(range(len(kinds)), key=lambda i: firsts[kinds[i]] != i)
+def _first_of_each(jobs: list[Job], kinds: Iterable[Hashable]) -> tuple[list[Job], list[Job]]:
+    """The first job of each kind, and the others."""
+    firsts: dict[Hashable, Job] = {}
+    rest = [job for job, kind in zip(jobs, kinds, strict=True) if firsts.setdefault(kind, job) is not job]
+    return list(firsts.values()), rest

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -21,7 +22,7 @@ from mse.execution.pool import Workers
 from mse.execution.sound_draws import drift, may_drift, posteriors_for
 from mse.planning.study import Study
 from mse.simulation.assembly import Preparation
-from mse.simulation.conditioning import Hypothesis
+from mse.simulation.conditioning import Hypothesis, compile_ahead
 from mse.simulation.fit_record import record
 
 Found = TypeVar("Found")
@@ -29,7 +30,10 @@ Found = TypeVar("Found")
 
 def prepare(study: Study, workers: Workers) -> Preparation:
     """Every fit that a study needs, with any posteriors, effective sample sizes and Hessians."""
-    fits, truths = fit_all(list(study.models.values()), workers), [study.models[name] for name in study.weights]
+    truths = [study.models[name] for name in study.weights]
+    kinds = {jax.tree.structure(each.template): each for each in truths}.values()
+    ahead = [partial(compile_ahead, each, study.futures[each.name]) for each in kinds]
+    fits = fit_all(list(study.models.values()), workers, ahead)
     posteriors = posteriors_for(truths, fits, study.spec, workers)
     read = {name for each in study.procedures.values() for name in each.needs.series}
     sizes = _from_fits(effective_sizes, [each for each in truths if read & each.compositions.keys()], fits, workers)

@@ -81,6 +81,14 @@ def reference_points(stocks: Stock) -> ReferencePoints:
     return jax.vmap(lambda stock: stock.reference_points(), in_axes=-1)(turned)
 
 
+def compile_ahead(model: NamedModel, future: Future) -> None:
+    """Compile the programs that replay a model's draws and find their reference points. They need no fit."""
+    if future.parameter_uncertainty != "none" and not (model.template.simulated or model.draws):
+        stock = _replay.over_rows(model.parameters.space().fixed[None], model.template).stock
+        if future.resample_years == ResampledYears():
+            reference_points.over_rows(allocated(stock, future, array([fleet_shares(model, future)])))
+
+
 @dataclass(frozen=True)
 class Hypothesis:
     """One account of the stock, as a fit and a future. Blocks of operating models are conditioned from it."""

@@ -5,6 +5,7 @@ import platform
 import re
 import uuid
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache, update_wrapper
 from os import environ
 from pathlib import Path
@@ -16,7 +17,7 @@ from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 from jaxtyping import ArrayLike, PyTree
 
-from mse.common.cache import cached, loaded_programs, not_kept_by_jax
+from mse.common.cache import cached, in_turn, is_cached, loaded_programs, not_kept_by_jax
 from mse.common.versions import library_versions, simulation_digest
 from mse.simulation.blocks import in_blocks
 from operating_models.numerics.compilation import fast_jit
@@ -84,10 +85,12 @@ class Program:
         if not keep or jax.default_backend() != "cpu":
             return compile_now()
         content = ("program", self._function.__module__, self._function.__qualname__, structure, kinds, _setting())
-        (code, inputs, outputs), example = cached(content, storable)
+        with nullcontext() if is_cached(content) else in_turn(content):
+            (code, inputs, outputs), example = cached(content, storable)
         if made:
             return made[0], results[0]
-        _load_lapack()
+        if b"lapack_" in code:
+            _load_lapack()
         loaded = serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
         return loaded, jax.tree.structure(example)
 

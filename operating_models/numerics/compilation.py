@@ -21,6 +21,7 @@ _FAST: Options = (
     ("xla_disable_hlo_passes", "tree_reduction_rewriter"),
     ("xla_cpu_prefer_vector_width", 512),
     ("xla_cpu_multi_thread_eigen", False),
+    ("xla_cpu_parallel_codegen_split_count", 1),  # a worker has one thread, and each piece sets the compiler up anew
 )
 _QUICK: Options = (*_FAST, ("xla_backend_optimization_level", 1))
 _ONCE: Options = (*_FAST, ("xla_backend_optimization_level", 0))
