@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -198,38 +198,68 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
     return drawn, panels
 
 
-def draw(kind: str, results: Results, shown: list[str], among: list[str], model: str, titled: bool = True) -> Figure:
+def _wiped(axes: Axes) -> Axes:
+    """The axes without what was drawn on them. They keep their ticks, which take longer to make than all the rest."""
+    for drawn in (*axes.containers, *axes.lines, *axes.collections, *axes.texts):
+        drawn.remove()
+    axes.relim()
+    axes.set_autoscale_on(True)
+    return axes
+
+
+def _procedure(axes: Axes, kind: str, results: Results, name: str, among: list[str], model: str) -> None:
+    everyone, colour = [series(results, each, model) for each in among], look(results.procedures.index(name))[0]
+    KINDS[kind](Panel(axes, results, series(results, name, model), everyone, colour))
+
+
+def draw(kind: str, results: Results, shown: list[str], among: list[str], model: str) -> Figure:
     """A panel for each procedure `shown`, on scales that suit all those `among` which they are compared."""
-    everyone, legend = [series(results, name, model) for name in among], titled and kind.startswith("kobe")
-    drawn, panels = grid([results.titles[name] if titled else None for name in shown], legend)
+    drawn, panels = grid([results.titles[name] for name in shown], legend := kind.startswith("kobe"))
     for axes, name in zip(panels, shown, strict=True):
-        colour = look(results.procedures.index(name))[0]
-        KINDS[kind](Panel(axes, results, series(results, name, model), everyone, colour))
+        _procedure(axes, kind, results, name, among, model)
     if legend:
         drawn.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=4, columnspacing=1)
     return drawn
 
 
-def draw_fit(results: Results, model: str, names: list[str], titled: bool = True) -> Figure:
+def in_turn(kind: str, results: Results, among: list[str], model: str) -> Iterator[tuple[str, Figure]]:
+    """Each procedure that has something to show, and its untitled panel. The next is drawn on the same figure."""
+    drawn, (axes,) = grid([None])
+    for name in having(kind, results, among, model):
+        _procedure(_wiped(axes), kind, results, name, among, model)
+        yield name, drawn
+
+
+def _fit(axes: Axes, name: str, values: list[list[float]]) -> None:
+    (x, observed, predicted), kind = np.array(values, float), name.partition(".")[0]
+    if kind == "index":
+        scale = np.nanmean(observed)
+        axes.plot(x, observed / scale, "o", color="0.45", markersize=3.5)
+        axes.plot(x, predicted / scale, "-", color="black")
+        by_year(axes, "Index / its mean", 4)
+    else:
+        axes.bar(x, observed, 0.8 * np.diff(x).min(), color="0.72")
+        axes.plot(x, predicted, "-", color="black")
+        axes.set(xlabel="Age (years)" if kind == "age" else "Length class, as in the data", ylabel="Mean proportion")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set_ylim(bottom=0)
+
+
+def draw_fit(results: Results, model: str, names: list[str]) -> Figure:
     """An operating model's indices, and its compositions averaged over the samples."""
-    drawn, panels = grid([series_title(name) if titled else None for name in names])
+    drawn, panels = grid(list(map(series_title, names)))
     for axes, name in zip(panels, names, strict=True):
-        x, observed, predicted = np.array(results.fits[model]["series"][name], float)
-        kind = name.partition(".")[0]
-        if kind == "index":
-            scale = np.nanmean(observed)
-            axes.plot(x, observed / scale, "o", color="0.45", markersize=3.5)
-            axes.plot(x, predicted / scale, "-", color="black")
-            by_year(axes, "Index / its mean", 4)
-        else:
-            axes.bar(x, observed, 0.8 * np.diff(x).min(), color="0.72")
-            axes.plot(x, predicted, "-", color="black")
-            axes.set(
-                xlabel="Age (years)" if kind == "age" else "Length class, as in the data", ylabel="Mean proportion"
-            )
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.set_ylim(bottom=0)
+        _fit(axes, name, results.fits[model]["series"][name])
     return drawn
+
+
+def fits_in_turn(results: Results, models: list[str]) -> Iterator[tuple[str, str, Figure]]:
+    """Each operating model, each of its series' titles, and an untitled panel. The next is drawn on the same figure."""
+    drawn, (axes,) = grid([None])
+    for model in models:
+        for name, values in results.fits[model]["series"].items():
+            _fit(_wiped(axes), name, values)
+            yield model, series_title(name), drawn
 
 
 def series_title(name: str) -> str:

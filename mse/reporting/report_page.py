@@ -74,23 +74,16 @@ def _page(results: Results) -> str:
     with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
         figures = {
-            kind: {
-                name: embedded(panels.draw(kind, results, [name], drawn, REFERENCE_SET, titled=False))
-                for name in panels.having(kind, results, drawn, REFERENCE_SET)
-            }
+            kind: {name: embedded(panel) for name, panel in panels.in_turn(kind, results, drawn, REFERENCE_SET)}
             for kind in panels.KINDS
         }
         trade_offs = {
             metric: embedded(trade_off.draw(results, metric, results.procedures, REFERENCE_SET, "all"))
             for metric in ("prob3", "aav")
         }
-        fits = {
-            model: {
-                panels.series_title(name): embedded(panels.draw_fit(results, model, [name], titled=False))
-                for name in fit["series"]
-            }
-            for model, fit in list(results.fits.items())[:_MOST_DRAWN]
-        }
+        fits: dict[str, dict[str, str]] = {}
+        for model, title, panel in panels.fits_in_turn(results, list(results.fits)[:_MOST_DRAWN]):
+            fits.setdefault(model, {})[title] = embedded(panel)
     return template("report.html").render(
         results=results,
         models=models,

@@ -1,17 +1,10 @@
 """The risk table in the forms that people pass round: CSV, a workbook and Markdown."""
 
-import io
 import re
-from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
 
 from mse.common.output import write_bytes, write_csv, write_text
 from mse.performance.metrics import METRICS, REFERENCE_SET
@@ -20,6 +13,7 @@ from mse.reporting.assessment_error import assessment_errors
 from mse.reporting.basis import basis, cautions, source_gaps
 from mse.reporting.objectives import judged, overall, sentences, standing
 from mse.reporting.results import WORST, Results
+from mse.reporting.workbook import Sheet, workbook
 
 HEADLINES = ("prob3", "mean_catch", "p_green", "aav", "final_depletion", "final_depletion_p05")
 _MOST_ROWS = 1_000_000  # in a sheet
@@ -136,31 +130,6 @@ def _markdown(results: Results) -> str:
 
 
 def _workbook(results: Results) -> bytes:
-    book, bold = Workbook(write_only=True), Font(bold=True)
-
-    def add(title: str, header: list[str], rows: Iterable[Iterable[object]], formats: list[str] | None = None) -> None:
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for number, name in enumerate(header, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = max(len(name) + 3, 26 if number < 3 else 12)
-
-        def cell(value: object, column: int, heading: bool = False) -> object:
-            if isinstance(value, str):
-                made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-                made.data_type = "s"  # never a formula, whatever it starts with
-                if heading:
-                    made.font = bold
-                return made
-            if formats is None:
-                return value
-            made = WriteOnlyCell(sheet, value)
-            made.number_format = formats[column]
-            return made
-
-        sheet.append([cell(name, 0, heading=True) for name in header])
-        for row in rows:
-            sheet.append([cell(value, column) for column, value in enumerate(row)])
-
     tables = {
         (title, results.years(period)): shown_summary(results, model, period)
         for model, title in _groups(results).items()
@@ -169,24 +138,23 @@ def _workbook(results: Results) -> bytes:
     wide = pd.concat(tables.values()).astype(object)
     labels = [(title, results.titles[name], years) for title, years in tables for name in results.procedures]
     kinds = [results.catalogue[name].kind if name in results.catalogue else "share" for name in wide]
-    add(
-        "Summary",
-        ["Operating models", "Procedure", "Years", *(_heading(results, name) for name in wide)],
-        ((*label, *row) for label, row in zip(labels, wide.where(wide.notna(), None).to_numpy(), strict=True)),
-        ["@"] * 3 + [_FORMATS[kind] for kind in kinds],
-    )
+    sheets = [
+        Sheet(
+            "Summary",
+            ["Operating models", "Procedure", "Years", *(_heading(results, name) for name in wide)],
+            ((*label, *row) for label, row in zip(labels, wide.where(wide.notna(), None).to_numpy(), strict=True)),
+            ["@"] * 3 + [_FORMATS[kind] for kind in kinds],
+        )
+    ]
     rows = results.risk.itertuples(index=False)
     for number in range(-(-len(results.risk) // _MOST_ROWS)):
-        add("All results" + f" {number + 1}" * bool(number), list(results.risk), islice(rows, _MOST_ROWS))
+        sheets.append(
+            Sheet("All results" + f" {number + 1}" * bool(number), list(results.risk), islice(rows, _MOST_ROWS))
+        )
     if notice := results.scenario.get("notice"):
-        add("Notice", ["Notice"], [[notice]])
+        sheets.append(Sheet("Notice", ["Notice"], [[notice]]))
     named = {"procedure": results.titles, "operating model": results.model_titles}
     if key := [(name, title, kind) for kind, each in named.items() for name, title in each.items() if title != name]:
-        add("Names", ["Name", "Description", "Kind"], key)
-    add(
-        "Definitions",
-        ["Metric", "Label", "Meaning"],
-        ((m, results.label(m), results.meaning(m)) for m in results.metrics),
-    )
-    book.save(file := io.BytesIO())
-    return file.getvalue()
+        sheets.append(Sheet("Names", ["Name", "Description", "Kind"], key))
+    meanings = ((name, results.label(name), results.meaning(name)) for name in results.metrics)
+    return workbook([*sheets, Sheet("Definitions", ["Metric", "Label", "Meaning"], meanings)])
