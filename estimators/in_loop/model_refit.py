@@ -19,7 +19,8 @@ from estimators.models.age_structured_model import AgeStructuredModel
 from estimators.models.model import Model
 from estimators.models.parameters import Vector, fill, mapped, settled, with_point
 from estimators.models.recruitment_model import Recruitment
-from estimators.solvers.bfgs import Box, Matrix, Point, minimise
+from estimators.solvers.bfgs import Box, minimise
+from estimators.solvers.curvature import Matrix, Point
 from estimators.solvers.newton import definite_inverse, hessian
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit

@@ -45,16 +45,12 @@ class _Sums(eqx.Module):
 
 
 class _Pass(eqx.Module):
-    """What goes from year to year. The lists of sums and residuals have the catch's shortfall and then each index."""
+    """What goes from year to year. The list of sums has the catch's shortfall and then each index."""
 
     biomass: Scalar
     slopes: list[Scalar]
     sums: list[_Sums]
-    latest: list[tuple[Scalar, list[Scalar]]]  # added a year late, or XLA would work them out again for every sum
     last_real: Scalar  # the biomass in the last year of real data
-
-    def totals(self) -> list[_Sums]:
-        return jax.tree.map(jnp.add, self.sums, [_Sums.of(*each) for each in self.latest])
 
 
 class ProductionRefit(AbstractEstimator):
@@ -183,18 +179,16 @@ class ProductionRefit(AbstractEstimator):
                 return [year.survivors, shortfall(year.catch[0], catch[y]), *errors]
 
             (survivors, *errors), derivatives = with_slopes(residuals, carry.biomass, carry.slopes)
-            terms = [(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
+            terms = [_Sums.of(error, [d[k + 1] for d in derivatives]) for k, error in enumerate(errors)]
             last_real = jnp.where(y < self.template.catch.size, carry.biomass, carry.last_real)
-            return _Pass(survivors, [d[0] for d in derivatives], carry.totals(), terms, last_real)
+            return _Pass(survivors, [d[0] for d in derivatives], jax.tree.map(jnp.add, carry.sums, terms), last_real)
 
         zero = jnp.zeros(())
         zeros = [zero] * len(values)
         biomass, slopes = with_slopes(lambda model, _: model.first_biomass, zero, zeros)
-        nothing = [(zero, zeros)] * (1 + len(observed))
-        end = jax.lax.fori_loop(
-            0, years, advance, _Pass(biomass, slopes, [_Sums.of(*each) for each in nothing], nothing, zero)
-        )
-        short, *sums = end.totals()
+        nothing = [_Sums.of(zero, zeros)] * (1 + len(observed))
+        end = jax.lax.fori_loop(0, years, advance, _Pass(biomass, slopes, nothing, zero))
+        short, *sums = end.sums
 
         value, gradient, matrix = short.ee / 2, jnp.array(short.de), short.normal_matrix()
         for index, total, seen, centre in zip(self._model(values).indices, sums, observed, self.centres, strict=True):

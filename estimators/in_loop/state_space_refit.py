@@ -13,10 +13,12 @@ from estimators.in_loop.refit import Found, Reading, Refit
 from estimators.models.model import StateSpace
 from estimators.models.parameters import fill, with_point
 from estimators.solvers import laplace
-from estimators.solvers.bfgs import Box, Matrix, Objective, Point, minimise
+from estimators.solvers.bfgs import Box, minimise
+from estimators.solvers.curvature import Matrix, Point
 from estimators.solvers.optimum import Optimum
 from operating_models.interface.data import Data
 from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.vectorising import Objective
 
 Search = tuple[Point, Matrix]  # where one ended, and its inverse Hessian there
 

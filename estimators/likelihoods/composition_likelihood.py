@@ -11,6 +11,7 @@ from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.index_likelihood import LEAST_VARIANCE
 from operating_models.numerics.elementary import TINY, in_whole_vectors, log, reciprocal, small_product
 
+_WIDE = 8  # classes of one cell each, which are then quicker to cut out than to multiply out
 _MOST_YEARS = 0.7  # where this share have a sample, an empty one for each of the rest costs less than picking them out
 
 
@@ -32,6 +33,9 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
     rows: Int[Array, "sample"] | None = None  # each sample's year, in place of a `pooling` that only picks years out
     years: int = eqx.field(static=True, default=0)  # that those are from
+    band: int | None = eqx.field(
+        static=True, default=None
+    )  # the second class's cell, if all but the ends have just one
     refitted: bool = eqx.field(static=True, default=False)  # so it needs only first derivatives, in reverse
 
     def streamlined(self) -> "Composition":
@@ -39,6 +43,9 @@ class Composition(eqx.Module):
         found, pooling = replace(self, refitted=True), np.asarray(self.pooling)
         if np.array_equal(self.grouping, np.eye(len(self.grouping))):
             found = replace(found, grouping=None)  # type: ignore[arg-type]
+        elif (inner := np.asarray(self.grouping)[:, 1:-1]).shape[1] >= _WIDE:
+            first, (cells, classes) = int(inner[:, 0].argmax()), inner.shape
+            found = replace(found, band=first) if np.array_equal(inner, np.eye(cells, classes, -first)) else found
         if not np.array_equal(pooling, np.eye(years := pooling.shape[1])[rows := pooling.argmax(axis=1)]):
             return found
         if len(set(rows)) < len(rows) or len(rows) < _MOST_YEARS * years:
@@ -57,7 +64,10 @@ class Composition(eqx.Module):
         elif self.pooling is not None:
             pooled_years = self.pooling.shape[1]
             numbers = jnp.concatenate([times(self.pooling, numbers[:pooled_years]), numbers[pooled_years:]])
-        if self.grouping is not None:
+        if self.band is not None and key is not None:
+            ends = [(key * self.grouping[:, end]).sum(axis=1, keepdims=True) for end in (0, -1)]
+            key = jnp.hstack([ends[0], key[:, self.band : self.band + self.grouping.shape[1] - 2], ends[1]])
+        elif self.grouping is not None:
             key = self.grouping if key is None else times(key, self.grouping)
         if self.refitted and key is not None:
             key = in_whole_vectors(key)

@@ -1,13 +1,14 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
@@ -223,27 +224,28 @@ class AgeStructuredModel(Model):
         return self.recruitment.mean(recruits, jnp.ones(recruits.size, bool))
 
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
-        fitted = self.fitted_catch
-
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, Array]) -> tuple[Population, tuple]:
-            changing, multiplier, fishing = this
-            stock = eqx.combine(changing, constant)
-            state = stock.renew(survivors, multiplier)
-            if fitted is None:
-                year = stock.harvest(state, fishing)
-            elif self.catch_equation is Pope:  # the proportions caught cannot add up to more than there is
-                year = stock.fish(state, capped(fishing, stock.selectivity, stock.max_fishing_mortality))
-            else:
-                year = stock.fish(state, fishing)
-            return year.survivors, (state, year.rates)
-
-        fishing = self.catch if fitted is None else jnp.stack(fitted.rates, axis=1)
         # Copying what never changes into every year would cost more than the years do.
         changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
         constant = jax.tree.map(lambda leaf: leaf[0], constant)
-        final, fished = jax.lax.scan(advance, first, (changing, multipliers, fishing))
-        # Whatever the next year does not wait for is quicker done for all years at once.
-        return final, jax.vmap(lambda changing, *year: eqx.combine(changing, constant).fish(*year))(changing, *fished)
+
+        def at_once(method: Callable[..., PyTree], *by_year: PyTree) -> PyTree:
+            """Whatever does not wait for the year before is quicker done for all years at once."""
+            return jax.vmap(lambda changing, *rest: method(eqx.combine(changing, constant), *rest))(changing, *by_year)
+
+        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, PyTree]) -> tuple[Population, tuple]:
+            stock, given = eqx.combine(this[0], constant), this[2]
+            state = stock.renew(survivors, this[1])
+            if self.fitted_catch is not None:
+                return state.aged(*given), (state, None)
+            year = stock.harvest(state, given)
+            return year.survivors, (state, year.rates)
+
+        rates = None if self.fitted_catch is None else jnp.stack(self.fitted_catch.rates, axis=1)
+        if rates is not None and self.catch_equation is Pope:  # the proportions cannot add up to more than there is
+            rates = at_once(lambda stock, rates: capped(rates, stock.selectivity, stock.max_fishing_mortality), rates)
+        given = self.catch if rates is None else at_once(AgeStructuredStock.fates, rates)
+        final, (states, solved) = jax.lax.scan(advance, first, (changing, multipliers, given))
+        return final, at_once(AgeStructuredStock.fish, states, solved if rates is None else rates)
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

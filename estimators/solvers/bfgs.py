@@ -14,7 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree, Scalar
 
+from estimators.solvers.curvature import Inverse, Matrix, Point
 from estimators.solvers.optimum import TOLERANCE, Optimum
+from operating_models.numerics.vectorising import Objective
 
 MAX_STEPS = 1000
 _MAX_MOVE = 1.0
@@ -23,10 +25,6 @@ _MOST_CHANGE = 30  # the factor by which an update of rank one may stretch or sh
 _SHORTEST = 1e-9  # share of a step, below which the line search has stalled
 _MOST_ELIMINATED = 24  # any more held parameters just stay put, which takes more steps and overstates g' H^-1 g
 _INSET = 1e-11  # keeps a point on one known side of a corner
-
-Point = Float[Array, "parameter"]
-Matrix = Float[Array, "parameter parameter"]
-Objective = Callable[..., tuple[Scalar, PyTree]]  # from a point to the value, and an outcome
 
 
 class Box(eqx.Module):
@@ -62,7 +60,7 @@ class _Descent(eqx.Module):
     value: Scalar
     gradient: Point
     outcome: PyTree  # whatever the caller wants back from the point
-    inverse: Matrix  # of the Hessian
+    inverse: Inverse  # of the Hessian
     product: Point  # of that and the gradient
     trial: Point
     length: Scalar  # the share of the first trial along this line that is being tried
@@ -87,7 +85,7 @@ def minimise(
     else:
         end = _descend(objective, start, inverse, box, warm=warm)
     held = jnp.logical_or(*box.edges(end.point))
-    return Optimum(end.point, end.value, end.gradient, held, end.converged, end.outcome, end.inverse)
+    return Optimum(end.point, end.value, end.gradient, held, end.converged, end.outcome, end.inverse.whole())
 
 
 def _explore(objective: Objective, start: Point, inverse: Matrix, box: Box, rugged: Int[Array, "few"]) -> _Descent:
@@ -104,7 +102,9 @@ def _explore(objective: Objective, start: Point, inverse: Matrix, box: Box, rugg
         exists = first | ((moved > box.lower[i]) & (moved < box.upper[i]) & (side != came_from))
         found = jax.lax.cond(
             exists,
-            lambda: _descend(objective, point, best.inverse, Box(within[0], within[1], box.corners), best.value),
+            lambda: _descend(
+                objective, point, best.inverse.whole(), Box(within[0], within[1], box.corners), best.value
+            ),
             lambda: best,
         )
         better = first | (found.converged & (found.value < best.value - 1e-7))
@@ -163,7 +163,7 @@ def _unstarted(objective: Objective, start: Point, inverse: Matrix, warm: PyTree
         value=jnp.array(jnp.inf, float),
         gradient=jnp.zeros_like(start),
         outcome=jax.tree.map(jnp.zeros_like, jax.eval_shape(objective, start)[1]) if warm is None else warm,
-        inverse=inverse,
+        inverse=Inverse.of(inverse),
         product=jnp.zeros_like(start),
         trial=start,
         length=jnp.ones(()),
@@ -213,7 +213,7 @@ def _aimed(search: _Descent, box: Box) -> _Descent:
 
 
 def _direction(
-    inverse: Matrix, gradient: Point, product: Point, blocked: Callable[[Point], Array]
+    inverse: Inverse, gradient: Point, product: Point, blocked: Callable[[Point], Array]
 ) -> tuple[Point, Scalar, Bool[Array, ""]]:
     """The Newton step with blocked parameters held, g' H^-1 g with only those held that the gradient blocks, and
     whether there were few enough for the step to be exact."""
@@ -227,7 +227,7 @@ def _direction(
         """One step of elimination. `factors` keeps what earlier steps would have taken from the whole matrix."""
         i, count, factors, direction, held, decrement = state
         earlier = jnp.minimum(count, len(factors))
-        row = jax.lax.fori_loop(0, earlier, lambda k, row: row - factors[k, i] * factors[k], inverse[i])
+        row = jax.lax.fori_loop(0, earlier, lambda k, row: row - factors[k, i] * factors[k], inverse.row(i))
         held |= places == i
         direction = jnp.where(held, 0, direction - jnp.where(count < len(factors), direction[i] / row[i], 0) * row)
         decrement = jnp.where(pressing[i], -_dot(direction, free_gradient), decrement)
@@ -238,7 +238,7 @@ def _direction(
 
     def without(state: tuple[Array, Point]) -> tuple[Array, Point]:
         i, direction = state
-        return first_of(pressing & (places > i)), direction + inverse[i] * gradient[i]
+        return first_of(pressing & (places > i)), direction + inverse.row(i) * gradient[i]
 
     direction = jax.lax.while_loop(lambda state: state[0] < size, without, (first_of(pressing), -product))[1]
     factors, held = jnp.zeros((min(size, _MOST_ELIMINATED), size)), jnp.zeros_like(pressing)
@@ -248,7 +248,7 @@ def _direction(
     return direction, decrement, count <= len(factors)
 
 
-def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> tuple[Matrix, Point]:
+def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> tuple[Inverse, Point]:
     """The matrix that has learnt from this gradient at the trial point, and its product with the gradient at the point
     where the search now is.
 
@@ -256,12 +256,14 @@ def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> 
     its place where it would change the matrix too much, or leave it indefinite. Where the slope did not rise, the next
     step along this line is made longer instead.
     """
-    inverse, change = search.inverse, gradient - search.gradient
-    move, product = jnp.where(wanted, search.trial - search.point, 0), inverse @ gradient
+    inverse, product = search.inverse.times(gradient)
+    move, change = jnp.where(wanted, search.trial - search.point, 0), gradient - search.gradient
     along, expected = _dot(change, move), product - search.product
     rose, foreseen = wanted & (along > 0), _dot(change, expected)
     scale = jnp.where(rose, 1 / along, 0)
-    stretch = jnp.where(wanted & ~rose, 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), 0)
+    stretch = jax.lax.cond(
+        wanted & ~rose, lambda: 1 / jnp.maximum((move**2 / jnp.diag(inverse)).sum(), 1e-12), lambda: jnp.zeros(())
+    )
     other = ((1 + scale * foreseen) * scale + stretch) * move / 2 - scale * expected
 
     missed = along - foreseen
@@ -272,14 +274,7 @@ def _updated(search: _Descent, gradient: Point, wanted: Array, moved: Array) -> 
 
     gradient, product = jnp.where(moved, gradient, search.gradient), jnp.where(moved, product, search.product)
     product += move * _dot(other, gradient) + other * _dot(move, gradient)
-
-    def changed(_: Array, state: tuple[Matrix, Point, Point]) -> tuple[Matrix, Point, Point]:
-        inverse, a, b = state
-        return inverse + jnp.outer(a, b) + jnp.outer(b, a), b, a
-
-    # A loop of one pass or none keeps XLA from working the vectors out again for each row. They are swapped so that it
-    # does not lift their products out of that loop.
-    return jax.lax.fori_loop(0, wanted.astype(int), changed, (inverse, move, other))[0], product
+    return Inverse(inverse, move, other), product
 
 
 def _dot(a: Point, b: Point) -> Scalar:

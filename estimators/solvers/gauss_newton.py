@@ -6,6 +6,7 @@ as the slowest one needs. Here a fixed number of lanes is refilled from the unfi
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import equinox as eqx
@@ -15,10 +16,11 @@ from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
 from estimators.solvers.optimum import TOLERANCE, Optimum
 from operating_models.numerics.compilation import quick_jit
+from operating_models.numerics.fusion import with_stores
 
 MAX_STEPS = 500
 LANES = 64  # few enough for a pass over the years to be compiled as one kernel
-_REFILL_AT = 0.6  # the share of lanes still at work. Refilling them costs half as much as a step
+_REFILL_AT = 0.8  # the share of lanes still at work. Refilling them costs a tenth as much as a step
 _MAX_MOVE = 1.0
 _MAX_RETURNS = 6
 
@@ -57,44 +59,58 @@ def minimise_each(
     """Minimise each problem from its start. The last axis of every array in `data` runs over the problems."""
     count, size = starts.shape
     lanes = min(LANES, count)
-    evaluate_lanes = quick_jit(jax.vmap(evaluate, in_axes=(0, -1)))  # so that it is traced only once
-    like = jax.eval_shape(evaluate_lanes, starts[:lanes], jax.tree.map(lambda leaf: leaf[..., :lanes], data))
-    blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), like)
-    searches = _Search(
-        point=starts,
-        here=eqx.tree_at(lambda here: here.value, blank, jnp.full(count, jnp.inf)),
-        correction=jnp.zeros((count, size, size)),
-        damping=jnp.zeros(count),
-        trial=starts,
-        stiffness=jnp.zeros(count),
-        returns=jnp.zeros(count, int),
-        steps=jnp.zeros(count, int),
-        converged=jnp.zeros(count, bool),
+    example = starts[:lanes], jax.tree.map(lambda leaf: leaf[..., :lanes], data)
+    evaluate_lanes = quick_jit(with_stores(jax.vmap(evaluate, in_axes=(0, -1)), *example))  # traced only once
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate_lanes, *example))
+    idle = _Search(
+        point=starts[:lanes],
+        here=replace(blank, value=jnp.full(lanes, jnp.inf)),
+        correction=jnp.zeros((lanes, size, size)),
+        damping=jnp.zeros(lanes),
+        trial=starts[:lanes],
+        stiffness=jnp.zeros(lanes),
+        returns=jnp.zeros(lanes, int),
+        steps=jnp.zeros(lanes, int),
+        converged=jnp.ones(lanes, bool),
     )
 
     def unfinished(searches: _Search) -> Array:
         return ~searches.converged & (searches.steps < MAX_STEPS)
 
-    def step_unless_finished(search: _Search, there: Evaluation) -> _Search:
-        return jax.tree.map(partial(jnp.where, unfinished(search)), _step(search, there, lower, upper), search)
+    def unless_finished(search: _Search, going_on: _Search, finished: _Search) -> _Search:
+        return jax.tree.map(partial(jnp.where, unfinished(search)), going_on, finished)
 
-    def advance(searches: _Search) -> _Search:
-        # Spare lanes repeat the last problem and are dropped.
-        (chosen,) = jnp.nonzero(unfinished(searches), size=lanes, fill_value=count)
-        working = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=0, mode="clip"), searches)
-        their_data = jax.tree.map(lambda leaf: jnp.take(leaf, chosen, axis=-1, mode="clip"), data)
+    def ends(search: _Search) -> tuple:
+        return search.point, search.here.value, search.here.gradient, search.converged, search.here.outcome
+
+    def advance(state: tuple[_Search, Array, Array, tuple]) -> tuple[_Search, Array, Array, tuple]:
+        """Give each finished lane the next problem, and step. Spare lanes repeat the last problem and are dropped."""
+        working, problems, begun, found = state
+        free = ~unfinished(working)
+        problems = jnp.where(free, begun + jnp.cumsum(free) - 1, problems)
+        read = jnp.minimum(problems, count - 1).astype(jnp.uint32)
+        fresh = replace(idle, point=starts[read], trial=starts[read], converged=problems >= count)
+        working = jax.vmap(unless_finished)(working, working, fresh)
+        their_data = jax.tree.map(lambda leaf: jnp.asarray(leaf).at[..., read].get(mode="promise_in_bounds"), data)
 
         def step_lanes(working: _Search) -> _Search:
-            there = evaluate_lanes(working.trial, their_data)
-            return jax.vmap(step_unless_finished)(working, there)
+            stepped = jax.vmap(partial(_step, lower=lower, upper=upper))(
+                working, evaluate_lanes(working.trial, their_data)
+            )
+            return jax.vmap(unless_finished)(working, stepped, working)
 
         enough = _REFILL_AT * unfinished(working).sum()
-        stepped = jax.lax.while_loop(lambda working: unfinished(working).sum() > enough, step_lanes, working)
-        return jax.tree.map(lambda old, new: old.at[chosen].set(new, mode="drop"), searches, stepped)
+        working = jax.lax.while_loop(lambda working: unfinished(working).sum() > enough, step_lanes, working)
+        found = jax.tree.map(lambda old, new: old.at[problems].set(new, mode="drop"), found, ends(working))
+        return working, problems, begun + free.sum(), found
 
-    end = jax.lax.while_loop(lambda searches: unfinished(searches).any(), advance, searches)
-    held = (end.point <= lower) | (end.point >= upper)
-    return Optimum(end.point, end.here.value, end.here.gradient, held, end.converged, end.here.outcome)
+    nothing = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), ends(idle))
+    point, value, gradient, converged, outcome = jax.lax.while_loop(
+        lambda state: (state[2] < count) | unfinished(state[0]).any(),
+        advance,
+        (idle, jnp.zeros(lanes, int), jnp.zeros((), int), nothing),
+    )[3]
+    return Optimum(point, value, gradient, (point <= lower) | (point >= upper), converged, outcome)
 
 
 def _step(search: _Search, there: Evaluation, lower: Point, upper: Point) -> _Search:

@@ -200,7 +200,9 @@ def grid(titles: list[str | None], legend: bool = False) -> tuple[Figure, list[A
 
 def _wiped(axes: Axes) -> Axes:
     """The axes without what was drawn on them. They keep their ticks, which take longer to make than all the rest."""
-    for drawn in (*axes.containers, *axes.lines, *axes.collections, *axes.texts):
+    for bars in list(axes.containers):
+        bars.remove()
+    for drawn in (*axes.lines, *axes.collections, *axes.texts):
         drawn.remove()
     axes.relim()
     axes.set_autoscale_on(True)

@@ -2,10 +2,9 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax.scipy.special import erfc
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.numerics.elementary import in_whole_vectors, log, normal_cdf
+from operating_models.numerics.elementary import in_whole_vectors, log, normal_cdf, normal_shares
 
 _FAR = 1e30  # a length that no fish comes near
 
@@ -58,27 +57,23 @@ class LengthGrid(eqx.Module):
 
     def key(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell"]:
         """The share of each age in each cell."""
-        return jnp.diff(self._below(mean_lengths), axis=-1)
+        return normal_shares(jnp.pad(self.edges, 1, constant_values=(-_FAR, _FAR)), *self._spread(mean_lengths))
 
     def mean(
         self, mean_lengths: Float[Array, "year age"], values: Float[Array, "*year cell"]
     ) -> Float[Array, "year age"]:
         """Each age's mean of a value that goes by cell. Summing by parts spares it the key, which is slow to build."""
         if self.keyed:
-            falls = -jnp.diff(values, axis=-1, prepend=0, append=0)
-            return (self._below(mean_lengths) @ falls[..., None])[..., 0]
-        above = normal_cdf(self._above(mean_lengths, in_whole_vectors(self.edges)))
+            return (self.key(mean_lengths) @ values[..., None])[..., 0]
+        mean, scale = (each[..., None] for each in self._spread(mean_lengths))
+        above = normal_cdf((mean - in_whole_vectors(self.edges)) * scale)
         rises = in_whole_vectors(jnp.diff(values, axis=-1))
         return values[..., :1] + (above @ rises[..., None])[..., 0]
 
-    def _below(self, mean_lengths: Float[Array, "year age"]) -> Float[Array, "year age cell+1"]:
-        edges = jnp.pad(self.edges, 1, constant_values=(-_FAR, _FAR))
-        return erfc(self._above(mean_lengths, edges) * 0.5**0.5) / 2
-
-    def _above(self, mean_lengths: Float[Array, "year age"], edges: Array) -> Float[Array, "year age edge"]:
-        """How far each age's mean length is above each edge, in standard deviations."""
-        mean = (self.slope * mean_lengths + self.intercept)[..., None]
-        return (mean - edges) * (1 / (self.sd + self.cv * mean))
+    def _spread(self, mean_lengths: Float[Array, "year age"]) -> tuple[Array, Array]:
+        """Each age's mean length as it is measured, and one over the standard deviation of that."""
+        mean = self.slope * mean_lengths + self.intercept
+        return mean, 1 / (self.sd + self.cv * mean)
 
     def growth_lengths(self) -> Float[Array, "cell"]:
         """Each cell's length in the growth curve's terms."""

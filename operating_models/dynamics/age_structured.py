@@ -36,6 +36,12 @@ class Population(eqx.Module):
     numbers: ByAge
     unrecruited: Float[Array, "first_age"]  # spawning of the year classes still too young to count, oldest first
 
+    def aged(self, survival: ByAge, output: ByAge) -> "Population":
+        """Its survivors a year on, with no recruits yet. `output` is the year's spawning for each fish at its start."""
+        alive = self.numbers * survival
+        numbers = jnp.pad(alive[:-1], (1, 0)) + jnp.where(jnp.arange(alive.size) == alive.size - 1, alive, 0)
+        return Population(numbers, jnp.append(self.unrecruited, (self.numbers * output).sum())[1:])
+
 
 def numbers_per_recruit(survival: ByAge) -> ByAge:
     """The equilibrium age structure, with age as the first axis. The last age is a plus group."""
@@ -116,19 +122,14 @@ class AgeStructuredStock(Stock):
     def fish(self, state: Population, rates: ByFleet) -> Year:
         """The year that follows from each fleet's fishing rate."""
         fishing = total_fishing(rates, self.selectivity)
-        alive = state.numbers * self.mortality.survival(fishing)
-        aged = jnp.pad(alive[:-1], (1, 0)) + jnp.where(jnp.arange(alive.size) == alive.size - 1, alive, 0)
-        spawners = self.spawners(state.numbers, fishing)
-        survivors = Population(aged, jnp.append(state.unrecruited, (spawners * self.spawning_output).sum())[1:])
         catch = rates * self._catch_per_rate(state.numbers, fishing)
-        return Year(
-            state,
-            survivors,
-            rates,
-            catch,
-            self._f_of(rates),
-            (spawners * self.mature_mass).sum(),
-        )
+        biomass = (self.spawners(state.numbers, fishing) * self.mature_mass).sum()
+        return Year(state, state.aged(*self.fates(rates)), rates, catch, self._f_of(rates), biomass)
+
+    def fates(self, rates: ByFleet) -> tuple[ByAge, ByAge]:
+        """The share of each age that survives a year at these rates, and the spawning output of each of its fish."""
+        fishing = total_fishing(rates, self.selectivity)
+        return self.mortality.survival(fishing), self.spawners(self.spawning_output, fishing)
 
     def with_fishing_times(self, year: Year, multiplier: Scalar) -> Year:
         return self.fish(year.start, self.within_caps(year.rates * multiplier))

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from operating_models.numerics.elementary import TINY, greater, lesser, reciprocal
+from operating_models.numerics.elementary import TINY, exp, greater, lesser, reciprocal
 
 _MAX_PASSES = 500
 # In F, or as a share of an F above 1. Newton's method squares that error, and the step for derivatives does so again.
@@ -144,7 +144,7 @@ class Baranov(CatchEquation):
         return timing > 0
 
     def survival(self, fishing: ByAge) -> ByAge:
-        return jnp.exp(-self.natural_mortality - fishing)
+        return exp(-self.natural_mortality - fishing)
 
     def fishing_for(self, proportion: ByAge) -> ByAge:
         return -jnp.log(1 - proportion + TINY)
@@ -153,7 +153,7 @@ class Baranov(CatchEquation):
         return (1 - self.survival(fishing)) * reciprocal(self.natural_mortality + fishing)
 
     def present(self, fishing: ByAge, timing: float) -> ByAge:
-        return jnp.exp(-(self.natural_mortality + fishing) * timing)
+        return exp(-(self.natural_mortality + fishing) * timing)
 
     def spawning(self, fishing: ByAge, timing: float) -> ByAge:
         return self.present(fishing, timing)
@@ -178,7 +178,7 @@ class Baranov(CatchEquation):
 
 def _exposure_and_slope(total: ByAge) -> tuple[ByAge, ByAge]:
     """(1 - exp(-Z)) / Z, and its derivative, at this `total` mortality Z."""
-    survival, inverse = jnp.exp(-total), 1 / total
+    survival, inverse = exp(-total), 1 / total
     exposure = (1 - survival) * inverse
     return exposure, (survival - exposure) * inverse
 
@@ -230,7 +230,7 @@ def _solve_one_fleet(mortality: ByAge, catch: Scalar, biomass: ByAge, selectivit
 
     # The first guess is from a series about no fishing, whose exponentials are the same in every year.
     exposure, change = _exposure_and_slope(mortality)
-    bend = -(jnp.exp(-mortality) / 2 + change) / mortality
+    bend = -(exp(-mortality) / 2 + change) / mortality
     inverse = 1 / ((biomass * exposure).sum() + TINY)
     needed, crowding = catch * inverse, -(biomass * (selectivity * change)).sum() * inverse
     curving = crowding**2 - (biomass * (selectivity**2 * bend)).sum() * inverse

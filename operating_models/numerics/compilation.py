@@ -8,8 +8,9 @@ from collections.abc import Callable
 from functools import cache, wraps
 
 import jax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import get_opaque_trace_state
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 Options = tuple[tuple[str, bool | int | str], ...]
 
@@ -60,3 +61,11 @@ def fast_jit(function: Callable[..., PyTree]) -> jax.stages.Wrapped:
     This starts JAX, so call it only when the function is needed.
     """
     return jax.jit(function, compiler_options=_known(_FAST))
+
+
+def stored(values: Array) -> Array:
+    """The same values, which a compiled program then works out only once. Use it after taking any derivatives.
+
+    XLA drops `jax.lax.optimization_barrier` before it fuses loops, but it does not fuse across a call.
+    """
+    return set_xla_metadata(jax.jit(lambda values: values)(values), inlineable="false")

@@ -1,6 +1,7 @@
 """Elementary functions as plain arithmetic with few divisions, which XLA turns into one vector loop.
 
-Its own logarithm calls the C library for each value, and its erfc makes several passes over memory.
+Its own logarithm calls the C library for each value, its exponential takes two or three times as long, and its erfc
+makes several passes over memory.
 """
 
 import math
@@ -10,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
+from scipy.special import erfcx
 
 from operating_models.numerics.compilation import quick_jit
 
@@ -18,10 +20,12 @@ TINY = 1e-100  # keeps ratios, their derivatives and logarithms finite when a st
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # short, so that its multiples are exact
 _LN2_LOW = -4.2009150726810846e-11  # ln 2 less that
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
-_MANTISSA_BITS = 52
+_MANTISSA_BITS, _BIAS = 52, 1023
 _TERMS = 10
 _REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
-_DEGREE = 36
+_DEGREE, _TAIL_DEGREE = 36, 24
+_KNEE = 4  # standard deviations, at the middle of the range of a tail's series
+_EXPONENTS = -709, 710  # beyond these the exponential is zero or infinite
 _NARROW, _VECTOR = 32, 8
 
 Elementary = Callable[[Array], Array]
@@ -79,32 +83,100 @@ def log(x: ArrayLike) -> Array:
     return jnp.where(x > 0, jnp.where(x < jnp.inf, found, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 
-def _power_series() -> list[float]:
-    """Of (Phi(z) - 1/2) / z, in 2 (z / reach)^2 - 1, from Chebyshev's. Its terms are small, so their sum is stable."""
-    count = 4 * _DEGREE
-    nodes = _REACH * np.cos(np.pi * (np.arange(count) + 0.5) / count / 2)
-    values = np.array([math.erf(z / math.sqrt(2)) / 2 / z for z in nodes])
+@jax.custom_jvp
+def _exp(x: Array) -> Array:
+    """With x = k ln 2 + r, 2^k times Pade's approximant to exp(r). XLA repeats no work that ends by dividing."""
+    x = jnp.clip(x, *_EXPONENTS)
+    k = jax.lax.round(x * (1 / math.log(2)), jax.lax.RoundingMethod.TO_NEAREST_EVEN)
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    square = r * r
+    even = 1 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665280)))
+    odd = r * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
+    bits = jax.lax.bitcast_convert_type(k + float(2**_MANTISSA_BITS + _BIAS), jnp.int64)
+    return jax.lax.bitcast_convert_type(bits << _MANTISSA_BITS, float) * (even + odd) / (even - odd)
+
+
+_exp.defjvps(lambda tangent, found, _: tangent * found)
+
+
+@quick_jit
+def exp(x: ArrayLike) -> Array:
+    """The exponential, within two units in the last place. It is infinite from 709.4 up, and zero from -708.4 down."""
+    return _exp(jnp.asarray(x, float))
+
+
+def _power_series(function: Callable[[float], float], degree: int) -> list[float]:
+    """The terms of a smooth function on -1 to 1, from Chebyshev's series. They are small, so their sum is stable."""
+    count = 4 * degree
+    values = np.array([function(math.cos(math.pi * (node + 0.5) / count)) for node in range(count)])
     # Reduced in whole numbers first: the cosine of a large angle has lost digits.
-    turns = np.outer(np.arange(_DEGREE), 2 * np.arange(count) + 1) % (4 * count)
+    turns = np.outer(np.arange(degree), 2 * np.arange(count) + 1) % (4 * count)
     chebyshev = [2 * math.fsum(row) / count for row in values * np.cos(np.pi * turns / (2 * count))]
     return np.polynomial.chebyshev.cheb2poly([chebyshev[0] / 2, *chebyshev[1:]]).tolist()
 
 
-_SERIES = _power_series()
+def _summed(terms: list[float], u: Array) -> Array:
+    """A power series in u, as four short sums, which a processor works on at once."""
+    parts: Sequence[Array | float] = terms[-4:]
+    for first in range(len(terms) - 8, -1, -4):
+        parts = [part * u**4 + term for part, term in zip(parts, terms[first:], strict=False)]
+    return parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])
 
 
-@_with_slope(lambda z: jnp.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+def _middle(u: float) -> float:
+    """(Phi(z) - 1/2) / z, at u = 2 (z / reach)^2 - 1."""
+    z = _REACH * math.sqrt((u + 1) / 2)
+    return math.erf(z / math.sqrt(2)) / 2 / z
+
+
+def _tail(u: float) -> float:
+    """(z + knee) Phi(-z) / phi(z), at u = (z - knee) / (z + knee)."""
+    z = _KNEE * (1 + u) / (1 - u)
+    return (z + _KNEE) * float(erfcx(z / math.sqrt(2))) * math.sqrt(math.pi / 2)
+
+
+_MIDDLE, _TAIL = _power_series(_middle, _DEGREE), _power_series(_tail, _TAIL_DEGREE)
+
+
+def normal_pdf(z: Array) -> Array:
+    """The standard normal density."""
+    return exp(z * z * -0.5) * (1 / math.sqrt(2 * math.pi))
+
+
+@_with_slope(normal_pdf)
 def normal_cdf(z: ArrayLike) -> Array:
     """The standard normal distribution function.
 
     It is within 1e-14 of the true value, so not fit for the size of a far tail.
     """
     z = jnp.clip(z, -_REACH, _REACH)
-    u = z * z * (2 / _REACH**2) - 1
-    parts: Sequence[Array | float] = _SERIES[-4:]  # four short sums, which a processor works on at once
-    for first in range(_DEGREE - 8, -1, -4):
-        parts = [part * u**4 + term for part, term in zip(parts, _SERIES[first:], strict=False)]
-    return jnp.clip(0.5 + z * (parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])), 0, 1)
+    return jnp.clip(0.5 + z * _summed(_MIDDLE, z * z * (2 / _REACH**2) - 1), 0, 1)
+
+
+@quick_jit
+def normal_shares(edges: Array, mean: Array, scale: Array) -> Array:
+    """The share of normal distributions between each edge and the next, along a new last axis.
+
+    `scale` is one over the standard deviation. Lower tails keep their relative precision. The edges have no derivative.
+    """
+    return _shares(edges, *jnp.broadcast_arrays(mean[..., None], scale[..., None]))
+
+
+def _with_density(edges: Array, mean: Array, scale: Array) -> tuple[Array, Array]:
+    z = (edges - mean) * scale
+    density, distance = normal_pdf(z), jnp.abs(z) + _KNEE
+    tail = density * _summed(_TAIL, 1 - 2 * _KNEE / distance) / distance
+    return jnp.diff(jnp.where(z < 0, tail, 1 - tail)), density
+
+
+_shares = jax.custom_jvp(lambda *given: _with_density(*given)[0])
+
+
+@_shares.defjvp
+def _shares_and_slopes(given: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """In this form, the reverse derivative is one sum along each row."""
+    (edges, mean, scale), (shares, density) = given, _with_density(*given)
+    return shares, jnp.diff(density * (edges - mean)) * tangents[2] - jnp.diff(density) * (scale * tangents[1])
 
 
 @jax.custom_vjp

@@ -23,14 +23,13 @@ def without_repeats(function: Callable[..., PyTree], *example: PyTree) -> Callab
     All that does not depend on those arguments is worked out now, so call this before the loop that uses the result.
     """
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-    whole = dce_jaxpr(_merged(traced.jaxpr), [True] * len(traced.jaxpr.outvars), instantiate=True)[0]
-    before, rest = _parted(whole)
+    before, rest = _parted(merged(traced.jaxpr))
     lean = jaxpr_as_fun(ClosedJaxpr(rest, jaxpr_as_fun(ClosedJaxpr(before, traced.consts))()))
     return lambda *arguments: jax.tree.unflatten(jax.tree.structure(shapes), lean(*jax.tree.leaves(arguments)))
 
 
-def _merged(program: Jaxpr) -> Jaxpr:
-    """The program with only the first of any steps that do the same thing to the same values."""
+def merged(program: Jaxpr) -> Jaxpr:
+    """The program with only the first of any steps that do the same thing to the same values, and none that is idle."""
     first: dict[Hashable, JaxprEqn] = {}
     same: dict[Var, Var] = {}
 
@@ -46,12 +45,22 @@ def _merged(program: Jaxpr) -> Jaxpr:
         key = (
             step.primitive,
             *inputs,
-            *step.params.items(),
+            *((name, _hashable(each)) for name, each in step.params.items()),
             *map(type, step.outvars),
             object() if step.effects else None,
         )
         same.update(zip(step.outvars, first.setdefault(key, step).outvars, strict=True))
-    return program.replace(eqns=list(first.values()), outvars=renamed(program.outvars))
+    program = program.replace(eqns=list(first.values()), outvars=renamed(program.outvars))
+    return dce_jaxpr(program, [True] * len(program.outvars), instantiate=True)[0]
+
+
+def _hashable(setting: Hashable) -> Hashable:
+    """A setting that cannot be compared by its value is equal only to itself."""
+    try:
+        hash(setting)
+    except TypeError:
+        return id(setting)
+    return setting
 
 
 def _parted(program: Jaxpr) -> tuple[Jaxpr, Jaxpr]:

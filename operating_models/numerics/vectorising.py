@@ -6,20 +6,22 @@ so with few ages most of a vector is idle, and every sum over years is slow.
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
-from jax.interpreters.partial_eval import dce_jaxpr
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 from jaxtyping import Array, PyTree, Scalar
 
-Objective = Callable[[Array], tuple[Scalar, PyTree]]  # from a point to the value, and an outcome
+from operating_models.numerics.fusion import with_stores
+from operating_models.numerics.interpreting import bound, interpreted
+from operating_models.numerics.repetition import merged, without_repeats
+
+Objective = Callable[..., tuple[Scalar, PyTree]]  # from a point to the value, and an outcome
 
 _FEW_TERMS, _FEW_VALUES = 8, 200  # a sum of so few terms is written out, and one over so few values is left alone
-_CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _ELEMENTWISE = {"add", "add_any", "sub", "mul", "div", "neg", "abs", "sign", "max", "min", "clamp", "select_n"}
-_ELEMENTWISE |= {"exp", "log", "log1p", "logistic", "erfc", "sqrt", "rsqrt", "square", "pow", "integer_pow"}
+_ELEMENTWISE |= {"exp", "log", "log1p", "logistic", "round", "sqrt", "rsqrt", "square", "pow", "integer_pow"}
 _ELEMENTWISE |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "shift_left", "shift_right_arithmetic"}
 _ELEMENTWISE |= {"convert_element_type", "bitcast_convert_type", "stop_gradient"}
 # The settings of other steps that have a value for each axis, and those that name axes.
@@ -35,46 +37,30 @@ def vectorised(objective: Objective, example: Array, turned: bool) -> Objective:
     If it is `turned`, every array's axes are reversed while it runs. Call this before the loop that uses the result.
     """
     traced, shapes = jax.make_jaxpr(jax.value_and_grad(objective, has_aux=True), return_shape=True)(example)
-    program = dce_jaxpr(traced.jaxpr, [True] * len(traced.jaxpr.outvars), instantiate=True)[0]
-    constants = _laid(traced.consts, turned)
+    program, laid = ClosedJaxpr(merged(traced.jaxpr), traced.consts), partial(_laid, turned=turned)
 
-    def with_slope(point: Array) -> PyTree:
-        found = _run(program, constants, _laid([point], turned), turned)
-        return jax.tree.unflatten(jax.tree.structure(shapes), _laid(found, turned))
+    def laid_out(point: Array) -> PyTree:
+        found = interpreted(program, [laid(point)], partial(_step, turned=turned), laid)
+        return jax.tree.unflatten(jax.tree.structure(shapes), map(laid, found))
 
+    with_slope = with_stores(without_repeats(laid_out, example), example)
     sloped = jax.custom_vjp(lambda point: with_slope(point)[0])
     sloped.defvjp(with_slope, lambda slope, weights: (weights[0] * slope,))
     return sloped
 
 
-def _laid(arrays: list[Array], turned: bool) -> list[Array]:
-    return [jnp.transpose(each) if turned and jnp.ndim(each) > 1 else each for each in arrays]
-
-
-def _run(program: Jaxpr, constants: list[Array], arguments: list[Array], turned: bool) -> list[Array]:
-    values = dict(zip([*program.constvars, *program.invars], [*constants, *arguments], strict=True))
-
-    def read(names: list[Var | Literal]) -> list[Array]:
-        return [_laid([name.val], turned)[0] if isinstance(name, Literal) else values[name] for name in names]
-
-    for step in program.eqns:
-        if inner := step.params.get(_CALLS.get(step.primitive.name, "")):
-            found = _run(inner.jaxpr, _laid(inner.consts, turned), read(step.invars), turned)
-        else:
-            found = _step(step, read(step.invars), turned)
-        values.update(zip(step.outvars, found, strict=True))
-    return read(program.outvars)
+def _laid(values: Array, turned: bool) -> Array:
+    return jnp.transpose(values) if turned and jnp.ndim(values) > 1 else values
 
 
 def _step(step: JaxprEqn, given: list[Array], turned: bool) -> list[Array]:
     """One step's results. A step that cannot be turned gets its arrays the usual way round, which costs only time."""
     name, settings = step.primitive.name, _turned_settings(step) if turned else step.params
     if settings is None:
-        return _laid(_step(step, _laid(given, True), False), True)
+        return [_laid(each, True) for each in _step(step, [_laid(each, True) for each in given], False)]
     if name == "reduce_sum" and jnp.size(given[0]) > _FEW_VALUES and given[0].dtype == float:
         return [_summed(given[0], sorted(settings["axes"]))]
-    found = step.primitive.bind(*(given[::-1] if turned and name == "dot_general" else given), **settings)
-    return found if step.primitive.multiple_results else [found]
+    return bound(step, given[::-1] if turned and name == "dot_general" else given, settings)
 
 
 def _turned_settings(step: JaxprEqn) -> dict | None:

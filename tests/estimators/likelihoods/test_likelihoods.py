@@ -97,3 +97,15 @@ def test_stock_recruit_curves_are_recovered_and_aic_prefers_the_true_one(form):
 def test_stock_recruit_data_are_checked():
     with pytest.raises(mse.InputError, match="Year number 3"):
         mse.fit_stock_recruit(SPAWNING, np.where(np.arange(60) == 2, 0, 1))
+
+
+@pytest.mark.parametrize(("width", "banded"), [(1, True), (2, False)])
+def test_a_refits_composition_is_the_same_whether_or_not_its_classes_are_single_cells(width, banded):
+    generator, cells = np.random.default_rng(0), np.arange(40)
+    grouping = np.eye(12)[np.clip((cells - 8) // width, 0, 11)] * (cells >= 3)[:, None]
+    plain = Composition(generator.dirichlet(np.ones(12), 5), np.full(5, 50.0), np.eye(5), grouping, 1.0, "multinomial")
+    numbers, key = generator.uniform(size=(5, 6)), generator.uniform(size=(6, 40))
+    predicted = numbers @ key @ grouping
+    expected = (50 * plain.proportions * np.log(plain.proportions * predicted.sum(axis=1)[:, None] / predicted)).sum()
+    assert (plain.streamlined().band is not None) == banded
+    assert plain.streamlined().compare(numbers, key).nll == pytest.approx(expected, rel=1e-13)

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
 from estimators.solvers.bfgs import Box, minimise
+from estimators.solvers.curvature import Inverse
+from operating_models.numerics.compilation import fast_jit
 
 
 def descend(*problem):
@@ -28,6 +30,16 @@ def test_bounded_least_squares(bound):
     found = solve(box(40, -bound, bound))
     assert found.converged
     assert_allclose(found.point, lsq_linear(matrix, target, (-bound, bound), tol=1e-14).x, atol=2e-5)
+
+
+def test_a_waiting_change_is_made_in_every_row_that_it_touches():
+    matrix, a, b, vector = np.cov(np.random.default_rng(0).normal(size=(7, 20))), *np.eye(7)[[1, 2, 4]] * np.arange(7)
+    a[5] = 3
+    whole = matrix + np.outer(a, b) + np.outer(b, a)
+    changed, product = fast_jit(Inverse.times)(Inverse(matrix, a, b), vector)
+    assert_allclose(changed, whole, rtol=1e-15)
+    assert_allclose(product, whole @ vector, rtol=1e-15)
+    assert_allclose(Inverse(matrix, a, b).row(2), whole[2], rtol=1e-15)
 
 
 def test_a_curved_valley():

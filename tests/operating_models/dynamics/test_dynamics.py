@@ -171,6 +171,15 @@ def test_a_productive_stock_far_above_k_falls_back_to_k_and_no_further():
     assert stock.harvest(jnp.array(2 * K), jnp.zeros(1)).survivors == pytest.approx(K)
 
 
+def test_baranovs_rate_is_right_to_rounding_however_small_it_is():
+    mortality, selectivity, biomass = np.full(6, 0.2), np.linspace(0.1, 1, 6), np.array([9.0, 30, 40, 25, 10, 15])
+    rate = np.geomspace(1e-12, 3, 2000)
+    total = mortality + rate[:, None] * selectivity
+    catch = rate * (biomass * -np.expm1(-total) / total).sum(axis=1)
+    found = jax.vmap(lambda c: Baranov(mortality).rates(c[None], biomass[None], selectivity[None], 5.0)[0])(catch)
+    assert np.abs(found / rate - 1).max() < 1e-14
+
+
 def test_baranovs_rate_is_found_whatever_the_selectivity_and_the_catch():
     generator, size = np.random.default_rng(1), (50_000, 6)
     mortality, selectivity = 10 ** generator.uniform(-2, 0.3, size), 10 ** generator.uniform(-5, 0, size)

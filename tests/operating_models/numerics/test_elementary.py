@@ -3,7 +3,16 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from operating_models.numerics.elementary import greater, lesser, log, normal_cdf, reciprocal, small_product
+from operating_models.numerics.elementary import (
+    exp,
+    greater,
+    lesser,
+    log,
+    normal_cdf,
+    normal_shares,
+    reciprocal,
+    small_product,
+)
 
 
 def test_the_logarithm_is_within_a_unit_in_the_last_place():
@@ -11,6 +20,34 @@ def test_the_logarithm_is_within_a_unit_in_the_last_place():
     assert (np.abs(log(values) - np.log(values)) <= np.spacing(np.abs(np.log(values)))).all()
     np.testing.assert_equal(np.array(log(np.array([1, 0, -1, np.inf, np.nan]))), [0, -np.inf, np.nan, np.inf, np.nan])
     assert (jax.grad(log)(4.0), jax.hessian(log)(4.0)) == (1 / 4, -1 / 16)
+
+
+def test_the_exponential_is_within_a_few_units_in_the_last_place():
+    values = np.clip(np.random.default_rng(0).normal(0, [1e-6, 0.3, 3, 300], (20_000, 4)), -707, 709)
+    assert np.abs(exp(values) / np.exp(values) - 1).max() < 3 * np.finfo(float).eps
+    ends = np.array([0, -710, -1e60, -np.inf, 710, np.inf, np.nan])
+    np.testing.assert_equal(np.array(exp(ends)), [1, 0, 0, 0, np.inf, np.inf, np.nan])
+    assert jax.hessian(exp)(2.0) == pytest.approx(np.exp(2), rel=1e-15)
+
+
+def test_normal_shares_keep_their_lower_tails_and_have_the_right_slopes():
+    edges, mean, sd = np.array([-1e30, *np.linspace(-40, 12, 105), 1e30]), np.array([0.3, 4]), np.array([1.2, 7])
+    z = (edges - mean[:, None]) / sd[:, None]
+    found, expected = normal_shares(edges, mean, 1 / sd), np.diff(norm.cdf(z))
+    assert np.abs(found - expected).max() < 2e-15
+    assert (found >= 0).all()
+    np.testing.assert_allclose(found[0, :80], expected[0, :80], rtol=1e-12)
+
+    def weighted(shares):
+        return lambda point: (shares(point[:2], point[2:]) * np.cos(np.arange(106))).sum()
+
+    ours = weighted(lambda mean, scale: normal_shares(edges, mean, scale))
+    plain = weighted(
+        lambda mean, scale: jax.numpy.diff(jax.scipy.special.ndtr((edges - mean[:, None]) * scale[:, None]))
+    )
+    for derivative in (jax.grad, jax.hessian):
+        point = np.append(mean, 1 / sd)
+        np.testing.assert_allclose(derivative(ours)(point), derivative(plain)(point), rtol=1e-10, atol=1e-12)
 
 
 def test_the_normal_distribution_function():
