@@ -1,5 +1,6 @@
 """What the benchmarks share: CPU time on one core, and the cost of a whole command."""
 
+import compileall
 import csv
 import io
 import os
@@ -34,6 +35,7 @@ def checkout(commit: str) -> Iterator[str]:
     archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parent.parent)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
+        compileall.compile_dir(folder, quiet=2)  # as an installed release would be
         yield folder
 
 

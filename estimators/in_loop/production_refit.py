@@ -87,12 +87,13 @@ class ProductionRefit(AbstractEstimator):
         assert isinstance(fit.template, ProductionModel)
         space = fit.parameters.space()
         shape = cast(Parameter, fill(fit.template, fit.parameters.items).stock.shape)
+        values, first, lower, upper = jax.device_get((fit.values, fit.optimum.point, space.lower, space.upper))
         return ProductionRefit(
-            template=fit.template,
-            values=jnp.asarray(fit.values),
-            first=jnp.asarray(fit.optimum.point),
-            lower=jnp.asarray(space.lower),
-            upper=jnp.asarray(space.upper),
+            fit.template,
+            values,
+            first,
+            lower,
+            upper,
             centres=[fit.history.indices[index.name].log_q for index in fit.template.indices],
             free=tuple(space.index.tolist()),
             logarithmic=tuple(space.logarithmic.tolist()),

@@ -33,8 +33,14 @@ def fit_each(
     """Every model's fit, whether or not it failed. While any is being made, spare workers do the chores."""
     digests = [model.cache_key() for model in models]
     distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
-    chores = () if all(is_cached(("fit", digest)) for digest in distinct) else meanwhile
-    found = workers.map(fit_cached, [*distinct.values()], description, lambda each: structure(each.template), chores)
+    found = workers.map(
+        fit_cached,
+        list(distinct.values()),
+        description,
+        lambda model: structure(model.template),
+        meanwhile,
+        ready=lambda model: is_cached(("fit", model.cache_key())),
+    )
     fits = dict(zip(distinct, found, strict=True))
     return {model.name: fits[digest] for model, digest in zip(models, digests, strict=True)}
 

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import distributed
@@ -45,10 +45,30 @@ class Workers:
         description: str,
         kind: Callable[[Item], Hashable] = type,
         meanwhile: Sequence[Chore] = (),
+        ready: Callable[[Item], bool] = lambda item: False,
     ) -> list[Result]:
-        """The result of `function` for each item, in order. The arguments are those of `completed`."""
-        results = dict(self.completed(function, items, description, kind, meanwhile))
+        """The result of `function` for each item, in order. The other arguments are those of `completed`.
+
+        If every item is `ready`, as when its result is in the cache, this process is quicker than any worker.
+        """
+        workers = replace(self, client=None) if all(map(ready, items)) else self
+        results = dict(workers.completed(function, items, description, kind, meanwhile))
         return [results[i] for i in range(len(items))]
+
+    def begun(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Callable[[], list[Result]]:
+        """Send each of a few items to a worker on this machine, and return a function that waits for their results.
+
+        Without workers to spare, that function does the work itself.
+        """
+        if self.client is None or not self._share_a_machine:
+            return lambda: list(map(function, items))
+        found = self._on_cluster(self.client, [], [(i, function, item) for i, item in enumerate(items)])
+        next(found)
+        return lambda: [result for _, result in sorted(found, key=operator.itemgetter(0))]
+
+    @property
+    def _share_a_machine(self) -> bool:
+        return self.local is not None and len(self.local.processes) > 1
 
     def completed(
         self,
@@ -73,7 +93,7 @@ class Workers:
                 found = ((i, worker.call(function, item)) for i, item in enumerate(items))
             else:
                 firsts, rest = _first_of_each([(i, function, item) for i, item in enumerate(items)], map(kind, items))
-                if self.local is not None and len(self.local.processes) > 1:
+                if self._share_a_machine:
                     firsts += [(-1, operator.call, chore) for chore in meanwhile]
                 found = self._on_cluster(self.client, firsts, rest)
             with closing(found):
@@ -85,7 +105,10 @@ class Workers:
     def _on_cluster(
         self, client: distributed.Client, firsts: list[Job], rest: list[Job]
     ) -> Generator[tuple[int, Any], None, None]:
-        """Until the `firsts` are done, no more jobs are out than there are threads, so none waits behind compiling."""
+        """Each job's position and result, after a (-1, None) that says that some are under way.
+
+        Until the `firsts` are done, no more jobs are out than there are threads, so that none waits behind compiling.
+        """
 
         def task(pickled: bytes, expected: dict[str, str]) -> tuple[bool, object]:
             """Sent by value, with its work as bytes, so that the scheduler needs to import nothing of ours."""
@@ -98,7 +121,7 @@ class Workers:
         waiting = deque(enumerate([*firsts, *rest]))
         running: dict[distributed.Future, tuple[int, int]] = {}  # each one's rank and position
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
-        threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
+        threads, checked, under_way, fetcher = 0, -float("inf"), False, ThreadPoolExecutor(1)
 
         def compiling() -> bool:
             return any(rank < len(firsts) for rank, _ in running.values())
@@ -115,6 +138,9 @@ class Workers:
                         future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
                     running[future] = rank, position
                     future.add_done_callback(finished.put)
+                if not under_way:
+                    under_way = True
+                    yield -1, None
                 with suppress(queue.Empty):
                     future = finished.get(timeout=1)
                     fetch = fetcher.submit(_result, future)

@@ -12,10 +12,11 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.sample_size import effective_sizes
 from estimators.in_loop.model_refit import inverse_hessian
 from estimators.in_loop.production_refit import ProductionRefit
+from estimators.likelihoods.comparison import Comparison
 from estimators.models.model import StateSpace
 from estimators.models.parameters import Vector
 from mse.building.named import NamedModel
-from mse.common.cache import cached
+from mse.common.cache import cached, is_cached
 from mse.common.documents import Document
 from mse.execution.model_fits import fit_all, headlines_cached
 from mse.execution.pool import Workers
@@ -26,6 +27,7 @@ from mse.simulation.conditioning import Hypothesis, compile_ahead
 from mse.simulation.fit_record import record
 
 Found = TypeVar("Found")
+Derivation = tuple[Callable[[Fit], Found], str, Fit]  # a function of a fit, its model's cache key, and the fit
 
 
 def prepare(study: Study, workers: Workers) -> Preparation:
@@ -59,7 +61,8 @@ def _from_fits(
     function: Callable[[Fit], Found], models: list[NamedModel], fits: dict[str, Fit], workers: Workers
 ) -> dict[str, Found]:
     jobs = {model.name: (function, model.cache_key(), fits[model.name]) for model in models}
-    return dict(zip(jobs, workers.map(_from_fit, list(jobs.values()), "Preparing") if jobs else [], strict=True))
+    found = workers.map(_from_fit, list(jobs.values()), "Preparing", ready=_is_known) if jobs else []
+    return dict(zip(jobs, found, strict=True))
 
 
 def fit_records(study: Study, preparation: Preparation, workers: Workers) -> Document:
@@ -67,19 +70,27 @@ def fit_records(study: Study, preparation: Preparation, workers: Workers) -> Doc
     source, truths = study.spec.source, [preparation.hypothesis(study, name) for name in study.weights]
     work = [(truth, bool(source and source.model == truth.name)) for truth in truths]
     found = replace(workers, transient=True).map(
-        _record, work, "Preparing", lambda job: jax.tree.structure(job[0].fit.template)
+        _record, work, "Preparing", lambda job: job[0].kind, ready=lambda job: _is_known(_comparing(job[0]))
     )
     return dict(zip(study.weights, found, strict=True))
 
 
 def _record(job: tuple[Hypothesis, bool]) -> Document:
     truth, has_source = job
-    found = record(truth, _from_fit((comparisons, truth.model.cache_key(), truth.fit)))
+    found = record(truth, _from_fit(_comparing(truth)))
     if truth.future.parameter_uncertainty == "hessian" and truth.posterior is None and may_drift(truth.model):
         found["drawn_B_last"] = drift(truth) * found["B_last"]
     return found | ({"headlines": headlines_cached(truth.model, truth.fit)} if has_source else {})
 
 
-def _from_fit(job: tuple[Callable[[Fit], Found], str, Fit]) -> Found:
+def _comparing(truth: Hypothesis) -> Derivation[dict[str, Comparison]]:
+    return comparisons, truth.model.cache_key(), truth.fit
+
+
+def _is_known(job: Derivation) -> bool:
+    return is_cached((job[0].__name__, job[1]))
+
+
+def _from_fit(job: Derivation[Found]) -> Found:
     function, digest, fit = job
     return cached((function.__name__, digest), lambda: function(fit))

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
 
@@ -11,11 +12,13 @@ from mse.building.loading import ScenarioLike
 from mse.common.output import default_folder, make_folder
 from mse.errors import InputError, RunError, is_full_disk, note
 from mse.execution import size
+from mse.execution.pool import Workers
 from mse.execution.preparing import fit_records, prepare
 from mse.execution.starting import Scheduler, worker_count, working
 from mse.execution.tasks import Task
 from mse.planning.checking import checked
 from mse.planning.study import Study
+from mse.reporting import pictures
 from mse.reporting.basis import cautions
 from mse.reporting.report_page import remove_report, write_report
 from mse.reporting.results import Results
@@ -56,7 +59,7 @@ def run_scenario(
     size.check_memory(study)
     if not path.exists():
         size.check_room(path.parent, needed)
-    with locked(path):
+    with locked(path), ExitStack() as cluster:
         attributes = provenance.attributes(study, batch_size or size.batch_size(study))
         staging = Staging(path, study, attributes | {"command": _command(scenario, study)}, overwrite)
         if batch_size not in (None, staging.plan.batch_size):
@@ -70,7 +73,7 @@ def run_scenario(
         if stored and progress:
             print(f"Reusing stored results: {int(100 * share)}% of this run.", file=sys.stderr)
         try:
-            _fill(staging, workers, scheduler, progress)
+            pool = _fill(staging, workers, scheduler, progress, cluster)
             if study.metrics:
                 write_scores(staging.target, study)
             staging.finish()
@@ -84,6 +87,7 @@ def run_scenario(
                 f"{path}: cannot be written ({error.strerror or error}). {cure} and repeat the command: finished "
                 "batches are kept."
             ) from error
+        drawing = pool.begun(pictures.from_store, [(part, path) for part in pictures.UNSCORED]) if report else None
         results = Results(open_results(path), path)
         for caution in cautions(results):
             note(caution)
@@ -93,38 +97,34 @@ def run_scenario(
             show(results)
         finally:  # whoever reads the output may have closed it
             if report:
-                write_report(results, path.parent)
+                write_report(results, path.parent, drawing)
     return results
 
 
-def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool) -> None:
+def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool, cluster: ExitStack) -> Workers:
+    """Simulate what is missing, and return the workers, which last as long as the `cluster` is open."""
     missing, store = staging.missing(), staging.plan
     if not missing:
         staging.begin({})
-        return
+        return Workers(progress)
     truths = {store.models[cell.model]: None for cell in missing}
     procedures = sorted({cell.procedure for cell in missing if cell.procedure is not None})
     study = staging.study.only(truths, [store.procedures[number] for number in procedures])
     groups = [list(cells) for _, cells in groupby(missing, lambda cell: (cell.model, cell.batch))]
     chains = study.spec.posterior.chains * (study.spec.future.parameter_uncertainty == "posterior")
     count = worker_count(workers, scheduler, max(len(groups), chains * len(truths)))
-    with working(count, scheduler, progress) as pool:
-        preparation = prepare(study, pool)
-        store = staging.begin(fit_records(study, preparation, pool))
-        whole = {
-            (each.hypothesis.name, each.first): each for each in batches(study, preparation, store.batch_size, True)
-        }
-        tasks = [
-            Task.of(
-                whole[store.models[cells[0].model], cells[0].batch * store.batch_size], cells, store, staging.stored
-            )
-            for cells in groups
-        ]
-        for _, unwritten in pool.completed(
-            Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind
-        ):
-            for each in unwritten:
-                store.write(*each)
+    pool = cluster.enter_context(working(count, scheduler, progress))
+    preparation = prepare(study, pool)
+    store = staging.begin(fit_records(study, preparation, pool))
+    whole = {(each.hypothesis.name, each.first): each for each in batches(study, preparation, store.batch_size, True)}
+    tasks = [
+        Task.of(whole[store.models[cells[0].model], cells[0].batch * store.batch_size], cells, store, staging.stored)
+        for cells in groups
+    ]
+    for _, unwritten in pool.completed(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind):
+        for each in unwritten:
+            store.write(*each)
+    return pool
 
 
 def _command(scenario: ScenarioLike, study: Study) -> str:

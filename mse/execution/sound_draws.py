@@ -10,7 +10,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Posterior
 from estimators.models.model import StateSpace
 from mse.building.named import NamedModel
-from mse.common.cache import cached
+from mse.common.cache import cached, is_cached
 from mse.errors import FitError, note
 from mse.execution.pool import Workers
 from mse.execution.sampling import sample_all
@@ -32,9 +32,8 @@ def posteriors_for(
     trials = [Hypothesis(each, fits[each.name], spec.future) for each in models if may_drift(each)]
     alike = {each.model.cache_key(): each for each in trials}  # robustness tests often share their parent's fit
     quiet, found = replace(workers, transient=True), dict[str, Posterior]()
-    verdicts = dict(
-        zip(alike, quiet.map(_tried, list(alike.values()), "Preparing", lambda each: each.kind), strict=True)
-    )
+    tried = quiet.map(_tried, list(alike.values()), "Preparing", lambda each: each.kind, ready=_was_tried)
+    verdicts = dict(zip(alike, tried, strict=True))
     for truth in trials:
         off, nested = verdicts[truth.model.cache_key()]
         if nested:
@@ -58,6 +57,11 @@ def may_drift(model: NamedModel) -> bool:
 def drift(truth: Hypothesis) -> float:
     """The median last biomass of the model's draws from its Hessian over the fit's, which is cached."""
     return cached(("drift", truth.model.cache_key()), truth.drift)
+
+
+def _was_tried(truth: Hypothesis) -> bool:
+    """Whether the cache has the verdict on the model's draws from its Hessian."""
+    return all(is_cached((part, truth.model.cache_key())) for part in ("drift", "nested"))
 
 
 def _is_near(ratio: float) -> bool:

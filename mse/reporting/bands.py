@@ -1,6 +1,7 @@
 """What the figures show, year by year, for one procedure over one operating model or the weighted set."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,23 +26,50 @@ class Band:
 
 @dataclass(frozen=True)
 class Series:
-    """All that the figures show of one procedure."""
+    """All that the figures show of one procedure. Its shares need the whole run to be scored, and its bands do not."""
 
-    bands: dict[str, Band]  # biomass, catch, fishing, over_target, and estimates if there are any
-    cloud: Floats  # B over its target and F over its threshold in the last year, in replicates picked by weight
-    below: Floats  # the share below the limit, by future year
-    kobe: Floats  # the shares that are healthy, overfishing, overfished, and both
-    flags: dict[Status, Floats]  # the share with each, by future year
+    results: Results
+    position: int  # of the procedure
+    members: dict[int, float]  # the position and weight of each operating model
+
+    @property
+    def bands(self) -> dict[str, Band]:
+        """Those of biomass, catch, fishing, over_target, and estimates if there are any."""
+        return self._sample[0]
+
+    @property
+    def cloud(self) -> Floats:
+        """B over its target and F over its threshold in the last year, in replicates picked by weight."""
+        return self._sample[1]
+
+    @property
+    def below(self) -> Floats:
+        """The share below the limit, by future year."""
+        return self._shares[0]
+
+    @property
+    def kobe(self) -> Floats:
+        """The shares that are healthy, overfishing, overfished, and both, by future year."""
+        return self._shares[1:5]
+
+    @property
+    def flags(self) -> dict[Status, Floats]:
+        """The share with each flag, by future year."""
+        return dict(zip(Status, self._shares[5:], strict=True))
+
+    @cached_property
+    def _sample(self) -> tuple[dict[str, Band], Floats]:
+        return _sampled(self.results, self.position, self.members)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return np.tensordot(list(self.members.values()), self.results.yearly[self.position, list(self.members)], axes=1)
 
 
 def series(results: Results, procedure: str, model: str) -> Series:
     """The figures' values for one procedure over an operating model or the reference set. They are worked out once."""
     if (procedure, model) not in results.kept:
-        position, members = results.procedures.index(procedure), results.members(model)
-        bands, cloud = _sampled(results, position, members)
-        shares = np.tensordot(list(members.values()), results.yearly[position, list(members)], axes=1)
-        flags = dict(zip(Status, shares[5:], strict=True))
-        results.kept[procedure, model] = Series(bands, cloud, shares[0], shares[1:5], flags)
+        results.kept[procedure, model] = Series(results, results.procedures.index(procedure), results.members(model))
     return results.kept[procedure, model]
 
 

@@ -1,47 +1,38 @@
 """report.html: one file that needs nothing else, and reads whole without its script."""
 
-import base64
-import io
 import json
-import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import jinja2
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from mse.common.documents import Document
 from mse.common.output import write_text
 from mse.common.wording import figure
 from mse.errors import InputError
 from mse.performance.metrics import REFERENCE_SET
-from mse.reporting import appendix, basis, factors, objectives, panels, trade_off
-from mse.reporting.drawing import STYLE, look
+from mse.reporting import appendix, basis, factors, objectives, panels, pictures, trade_off
+from mse.reporting.drawing import look
 from mse.reporting.results import WORST, Results
 from mse.reporting.risk_files import headlines
 from mse.reporting.source_comparison import HEADINGS
 
 NAME = "report.html"
 _GENERATOR = b'<meta name="generator" content="fisheries-mse">'
-_MOST_DRAWN = 40  # procedures, and operating models' fits
 _MOST_CELLS = 100_000  # beyond this, the controls leave out the lesser metrics, to keep the file small
 _SHADES = 4
-SVG_STYLE: dict = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "mse",
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-}
 
+Awaited = Callable[[], list[pictures.Pictures]]  # one for each of `pictures.UNSCORED`
 Cell = tuple[str, float, str, int]  # as written, its value, its standard error as written, and its shade
 
 
-def write_report(results: Results, folder: Path) -> Path:
-    """Write report.html into the folder, and return its path."""
+def write_report(results: Results, folder: Path, unscored: Awaited | None = None) -> Path:
+    """Write report.html into the folder, and return its path. `unscored` waits for pictures that others are drawing."""
     if not results.reference_set:
         raise InputError("results: no operating model of the reference set is left. Select at least one.")
-    write_text(_page(results), folder / NAME)
+    write_text(_page(results, unscored), folder / NAME)
     return folder / NAME
 
 
@@ -62,7 +53,7 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def _page(results: Results) -> str:
+def _page(results: Results, unscored: Awaited | None) -> str:
     models, metrics = (
         [REFERENCE_SET, WORST, *results.weights],
         [*dict.fromkeys([*headlines(results), *results.metrics])],
@@ -70,21 +61,10 @@ def _page(results: Results) -> str:
     if len(models) * len(results.periods) * len(metrics) * len(results.procedures) > _MOST_CELLS:
         metrics = headlines(results)
     cells = [[_cells(results, models, period, metric) for metric in metrics] for period in results.periods]
-    judged, drawn = objectives.judged(results), results.procedures[:_MOST_DRAWN]
-    with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
-        figures = {
-            kind: {name: embedded(panel) for name, panel in panels.in_turn(kind, results, drawn, REFERENCE_SET)}
-            for kind in panels.KINDS
-        }
-        trade_offs = {
-            metric: embedded(trade_off.draw(results, metric, results.procedures, REFERENCE_SET, "all"))
-            for metric in ("prob3", "aav")
-        }
-        fits: dict[str, dict[str, str]] = {}
-        for model, title, panel in panels.fits_in_turn(results, list(results.fits)[:_MOST_DRAWN]):
-            fits.setdefault(model, {})[title] = embedded(panel)
-    return template("report.html").render(
+    judged, drawn = objectives.judged(results), results.procedures[: pictures.MOST_DRAWN]
+    figures, trade_offs, page = pictures.of_procedures(results, True), pictures.of_trade_offs(results), template(NAME)
+    others, fits = unscored() if unscored else (draw(results) for draw in pictures.UNSCORED)
+    return page.render(
         results=results,
         models=models,
         metrics=metrics,
@@ -100,7 +80,7 @@ def _page(results: Results) -> str:
         looks={name: look(position) for position, name in enumerate(results.procedures)},
         numbered=trade_off.is_numbered(list(results.titles.values())),
         drawn=drawn,
-        figures=figures,
+        figures=figures | others,
         trade_offs=trade_offs,
         fits=fits,
         kobe=panels.KOBE,
@@ -138,9 +118,3 @@ def _used(results: Results) -> Document:
     return {
         name: model for name, model in results.scenario["models"].items() if name in used or model["type"] == "dcac"
     }
-
-
-def embedded(drawn: Figure) -> str:
-    """The figure as SVG, in an address that an image in a page can have as its source."""
-    drawn.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -23,6 +23,7 @@ from operating_models.dynamics.catch_equations import (
 )
 from operating_models.dynamics.rate_search import rates_for
 from operating_models.dynamics.stock import Gear, ReferencePoints, Stock, Year
+from operating_models.numerics.compilation import stored
 from operating_models.numerics.elementary import TINY, along_ages, greater
 from operating_models.numerics.roots import falling_root
 
@@ -38,7 +39,7 @@ class Population(eqx.Module):
 
     def aged(self, survival: ByAge, output: ByAge) -> "Population":
         """Its survivors a year on, with no recruits yet. `output` is the year's spawning for each fish at its start."""
-        alive = self.numbers * survival
+        alive = stored(self.numbers * survival)  # or XLA would multiply them one at a time, as it shifts them
         numbers = jnp.pad(alive[:-1], (1, 0)) + jnp.where(jnp.arange(alive.size) == alive.size - 1, alive, 0)
         return Population(numbers, jnp.append(self.unrecruited, (self.numbers * output).sum())[1:])
 

@@ -26,6 +26,7 @@ _FAST: Options = (
 )
 _QUICK: Options = (*_FAST, ("xla_backend_optimization_level", 1))
 _ONCE: Options = (*_FAST, ("xla_backend_optimization_level", 0))
+_same = jax.jit(lambda values: values)
 _NOT_TRACING = get_opaque_trace_state()
 
 
@@ -63,9 +64,13 @@ def fast_jit(function: Callable[..., PyTree]) -> jax.stages.Wrapped:
     return jax.jit(function, compiler_options=_known(_FAST))
 
 
+@jax.custom_jvp
 def stored(values: Array) -> Array:
-    """The same values, which a compiled program then works out only once. Use it after taking any derivatives.
+    """The same values, which a compiled program then works out only once, unless it is differentiating them.
 
     XLA drops `jax.lax.optimization_barrier` before it fuses loops, but it does not fuse across a call.
     """
-    return set_xla_metadata(jax.jit(lambda values: values)(values), inlineable="false")
+    return set_xla_metadata(_same(values), inlineable="false")
+
+
+stored.defjvp(lambda values, tangents: (values[0], tangents[0]))

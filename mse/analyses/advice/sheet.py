@@ -13,7 +13,8 @@ from mse.analyses.advice.circumstances import Circumstances
 from mse.common.output import write_text
 from mse.common.wording import figure
 from mse.reporting.drawing import COLOURS, STYLE, by_year
-from mse.reporting.report_page import SVG_STYLE, embedded, template
+from mse.reporting.pictures import SVG_STYLE, embedded
+from mse.reporting.report_page import template
 from mse.scenario.schema import ScenarioSpec, Units
 
 _MOST_INDICES = 4  # that are drawn

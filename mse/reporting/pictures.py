@@ -1,0 +1,79 @@
+"""The report's figures as SVG, in parts that different processes can draw."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from mse.performance.metrics import REFERENCE_SET
+from mse.reporting import panels, trade_off
+from mse.reporting.drawing import STYLE
+from mse.reporting.results import Results
+from mse.store.opening import open_results
+
+MOST_DRAWN = 40  # procedures, and operating models' fits
+SVG_STYLE: dict = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mse",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+_SCORED_KINDS = ("risk_by_year", "kobe_by_year")
+
+Pictures = dict[str, dict[str, str]]  # by kind and procedure, or by operating model and series
+
+
+def embedded(drawn: Figure) -> str:
+    """The figure as SVG, in an address that an image in a page can have as its source."""
+    drawn.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(STYLE | SVG_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
+        yield
+
+
+@_styled()
+def of_procedures(results: Results, scored: bool) -> Pictures:
+    """Each procedure's panel of each kind: those that need the run to be `scored`, or else the rest."""
+    drawn = results.procedures[:MOST_DRAWN]
+    return {
+        kind: {name: embedded(panel) for name, panel in panels.in_turn(kind, results, drawn, REFERENCE_SET)}
+        for kind in panels.KINDS
+        if (kind in _SCORED_KINDS) == scored
+    }
+
+
+@_styled()
+def of_fits(results: Results) -> Pictures:
+    """Each operating model's fit to each of its series."""
+    fits: Pictures = {}
+    for model, title, panel in panels.fits_in_turn(results, list(results.fits)[:MOST_DRAWN]):
+        fits.setdefault(model, {})[title] = embedded(panel)
+    return fits
+
+
+@_styled()
+def of_trade_offs(results: Results) -> dict[str, str]:
+    """Catch against risk, and against its variability, by the name of that metric."""
+    return {
+        metric: embedded(trade_off.draw(results, metric, results.procedures, REFERENCE_SET, "all"))
+        for metric in ("prob3", "aav")
+    }
+
+
+UNSCORED = partial(of_procedures, scored=False), of_fits  # most of the drawing, which need not wait for the risk table
+
+
+def from_store(job: tuple[Callable[[Results], Pictures], Path]) -> Pictures:
+    """One of the `UNSCORED` parts, for the finished store at a path."""
+    draw, path = job
+    return draw(Results(open_results(path), path))
