@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from functools import partial
@@ -417,6 +418,7 @@ def main() -> None:
     # Libraries and traced programs make many objects that last. Searching them for cycles took a tenth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the workers want the cores
     warnings.showwarning = _show_note
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot print every name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -28,7 +28,8 @@ _MOST_THREADS = 4
 def periods(results: xr.Dataset) -> dict[str, tuple[int, int]]:
     """Each period's first and last calendar year, starting with "all": those that procedures control."""
     named = json.loads(results.attrs["scenario"])["risk"].get("periods", {})
-    first, last = max(results.attrs["first_controlled_year"], int(results["year"][0])), int(results["year"][-1])
+    years = results["year"].values.tolist()
+    first, last = max(results.attrs["first_controlled_year"], years[0]), years[-1]
     # A dataset may have been cut to fewer years.
     within = {name: (max(start, first), min(end, last)) for name, (start, end) in named.items()}
     return {"all": (first, last)} | {name: span for name, span in within.items() if span[0] <= span[1]}

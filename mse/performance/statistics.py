@@ -3,8 +3,6 @@
 Each operating model is a stratum: its replicates share its weight equally, and are independent of the others'.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _ROUNDING = 1e-10
+_SIDES = np.array([-_ROUNDING, _ROUNDING])
 
 
 @dataclass(frozen=True)
@@ -63,15 +62,15 @@ def weighted_quantiles(ordered: list[Floats], weights: Floats, levels: list[floa
         pooled, cumulative = pooled[order], np.cumsum(weights[order // count]) / count
 
     def quantiles(levels: Floats) -> Floats:
-        sides = levels + np.array([[-_ROUNDING], [_ROUNDING]])
-        places = np.searchsorted(cumulative, sides) if len(ordered) > 1 else np.ceil(sides * count).astype(int) - 1
-        return pooled[np.clip(places, 0, pooled.size - 1)].mean(axis=0)
+        sides = levels[..., None] + _SIDES
+        places = cumulative.searchsorted(sides) if len(ordered) > 1 else np.ceil(sides * count).astype(int) - 1
+        return pooled.take(places, mode="clip").sum(axis=-1) / 2
 
     values = quantiles(np.array(levels))
-    below = np.array([np.searchsorted(each, values, side="right") for each in ordered]).T
-    errors = np.array([weighted_mean([Moments.of_events(each, count) for each in row], weights)[1] for row in below])
-    spreads = (quantiles(levels + 2 * errors) - quantiles(levels - 2 * errors)) / 4
-    return list(zip(values.tolist(), spreads.tolist(), strict=True))
+    below = np.array([each.searchsorted(values, side="right") for each in ordered]) / count
+    errors = np.sqrt(weights**2 @ (below * (1 - below)) / max(count - 1, 1))
+    low, high = quantiles(levels + np.outer((-2, 2), errors))
+    return list(zip(values.tolist(), ((high - low) / 4).tolist(), strict=True))
 
 
 def quantiles_by_column(values: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
@@ -79,9 +78,8 @@ def quantiles_by_column(values: Floats, weights: Floats, levels: tuple[float, ..
 
     def quantiles(column: Floats) -> Floats:
         order = column.argsort()
-        cumulative = np.cumsum(weights[order[: column.size - np.isnan(column).sum() or None]])
-        return column[order[np.searchsorted(cumulative, (np.array(levels) - _ROUNDING) * cumulative[-1])]]
+        cumulative = weights[order[: column.size - np.count_nonzero(np.isnan(column)) or None]].cumsum()
+        return column[order[cumulative.searchsorted(shares * cumulative[-1])]]
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:  # NumPy's sorting lets the others run
-        found = list(threads.map(quantiles, np.ascontiguousarray(values.T)))
-    return np.reshape(found, (-1, len(levels))).T
+    shares = np.array(levels) - _ROUNDING
+    return np.reshape([quantiles(column) for column in np.ascontiguousarray(values.T)], (-1, len(levels))).T

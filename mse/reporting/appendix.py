@@ -30,7 +30,7 @@ def flag_shares(results: Results, procedure: str) -> list[str]:
     """
     data, flags = results.data, series(results, procedure, REFERENCE_SET).flags
     controlled = data["year"].values >= results.periods["all"][0]
-    advised = data["advised" if "advised" in data else "assessed"].sel(procedure=procedure).values
+    advised = data["advised" if "advised" in data else "assessed"].values[results.procedures.index(procedure)]
     shares = [flags[flag].sum() / (advised.sum() or controlled.sum()) for flag in _AT_DECISIONS]
     return [percent(min(share, 1)) for share in (*shares, *(flags[flag][controlled].mean() for flag in _IN_ANY_YEAR))]
 
@@ -47,19 +47,19 @@ def assessment_rows(results: Results, procedure: str) -> list[tuple[str, list[st
 
 def reference_points(results: Results, model: str) -> list[tuple[str, str, str]]:
     """Each one's name, median and 90% range over the replicates."""
-    data = results.sample.sel(operating_model=model)
-    mass, last = results.biomass_unit, int(data["history_year"][-1])
+    data = {name: each[model] for name, each in results.sample.items()}
+    mass, last = results.biomass_unit, results.last_catch_year
     values = {
         f"Unfished biomass ({mass})": data["K"],
         f"Biomass in {last} ({mass})": data["B_last"],
-        f"Limit ({mass})": results.level("limit").sel(operating_model=model),
+        f"Limit ({mass})": results.level("limit")[model],
         f"B_MSY ({mass})": data["B_msy"],
         "F_MSY (per year)": data["F_msy"],
         f"MSY ({results.mass})": data["msy"],
     }
     if not results.yardsticks.are_msy:
-        values[f"Target ({mass})"] = results.level("target").sel(operating_model=model)
-        values["F that is overfishing (per year)"] = results.level("overfishing").sel(operating_model=model)
+        values[f"Target ({mass})"] = results.level("target")[model]
+        values["F that is overfishing (per year)"] = results.level("overfishing")[model]
     found = []
     for name, each in values.items():
         low, median, high = map(figure, np.quantile(each.values, [0.05, 0.5, 0.95]))
@@ -79,7 +79,7 @@ def against_source(results: Results) -> list[Compared]:
 
 def rejected_draws(results: Results, model: str) -> str:
     """The share of an operating model's parameter draws that were rejected, as text, or nothing if none was."""
-    redraws = int(results.data["redraws"].sel(operating_model=model).sum())
+    redraws = int(results.redraws[model].sum())
     return percent(redraws / (redraws + results.data.sizes["replicate"])) if redraws else ""
 
 

@@ -43,7 +43,7 @@ def basis(results: Results) -> list[str]:
 
 def cautions(results: Results) -> list[str]:
     """What may make the results mislead, and can be put right."""
-    highest, found = results.sample["F_msy"].max("replicate").to_series(), []
+    highest, found = results.sample["F_msy"].max(), []
     if capped := [name for name, fit in results.fits.items() if highest[name] >= fit["max_fishing_mortality"]]:
         found.append(capped_f_msy(capped))
     if loose := [name for name, fit in results.fits.items() if not fit["determined"]]:
@@ -81,7 +81,7 @@ def _limit(results: Results) -> list[str]:
     for name, mass in limits.items():
         models.setdefault(figure(mass), []).append(name)
     dynamic = results.yardsticks.limit.get("of") == "dynamic_K"
-    joint = f". It moves from year to year, and in {int(data['history_year'][-1])} was" if dynamic else ", which is"
+    joint = f". It moves from year to year, and in {results.last_catch_year} was" if dynamic else ", which is"
     if "mass" in results.scenario["risk"]["limit"]:
         said += " in every operating model"
     elif len(models) == 1:
@@ -95,7 +95,7 @@ def _limit(results: Results) -> list[str]:
             f"{joint if dynamic else ':'} from {figure(min(limits.values()))} to {figure(max(limits.values()))} "
             f"{results.biomass_unit}, by model"
         )
-    last = data["B_last"].median("replicate").to_series()
+    last = data["B_last"].median()
     if below := [name for name in results.reference_set if last[name] < limits[name]]:
         said += (
             f". The stock starts below it in {_models(results, below)}, so the first years are at risk under any "
@@ -126,7 +126,7 @@ def _empty_levels(results: Results) -> list[str]:
     """An SPR proxy has no biomass in a stock that cannot sustain its F."""
     found = []
     for key in ("limit", "target"):
-        shares = (results.level(key) <= 0).mean("replicate").to_series()
+        shares = (results.level(key) <= 0).mean()
         if names := shares.index[shares > 0].tolist():
             found.append(
                 f"{', '.join(names)}: in up to {shares.max():.0%} of replicates the stock would die out at the F of "
@@ -240,7 +240,7 @@ def _untested(results: Results) -> list[str]:
 def _rejected_pasts(results: Results) -> list[str]:
     found = []
     for name in filter(results.is_simulated, results.weights):
-        if (share := float((results.data["redraws"].sel(operating_model=name) > 0).mean())) > _MOST_REJECTED:
+        if (share := float((results.redraws[name] > 0).mean())) > _MOST_REJECTED:
             found.append(
                 f"{name}: in {share:.0%} of replicates the first draw could not give the stated past, so the inputs "
                 "that were kept are not spread as stated. Check that its catches, F and depletion suit its "
@@ -252,7 +252,7 @@ def _rejected_pasts(results: Results) -> list[str]:
 def _poor_draws(results: Results) -> list[str]:
     if results.scenario["future"]["parameter_uncertainty"] != "hessian":
         return []
-    medians, found = results.sample["B_last"].median("replicate").to_series(), []
+    medians, found = results.sample["B_last"].median(), []
     for name, fit in results.fits.items():
         drawn = medians[name] if results.data.sizes["replicate"] >= TELLING_REPLICATES else fit.get("drawn_B_last")
         if (
@@ -269,7 +269,7 @@ def _poor_draws(results: Results) -> list[str]:
 
 
 def _extrapolated(results: Results) -> list[str]:
-    highest, unfished = results.highest, results.sample["K"].median("replicate").to_series()
+    highest, unfished = results.highest, results.sample["K"].median()
     times = {name: unfished[name] / highest[name] for name in results.reference_set}
     if far := [name for name in times if times[name] > _FAR_BEYOND]:
         return [
@@ -293,7 +293,7 @@ def _moved_k(results: Results) -> list[str]:
     """Of an imported model that states its K, but leaves the yardstick to follow recent biology."""
     if results.scenario["risk"]["limit"].get("of") != "K":
         return []
-    used, found = results.sample["K"].median("replicate").to_series(), []
+    used, found = results.sample["K"].median(), []
     for name in results.reference_set:
         model = results.scenario["models"][name]
         stated = model["type"] == "imported" and "baseline" not in model and isinstance(model.get("K"), float)

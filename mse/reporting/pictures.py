@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -30,8 +31,33 @@ Pictures = dict[str, dict[str, str]]  # by kind and procedure, or by operating m
 
 def embedded(drawn: Figure) -> str:
     """The figure as SVG, in an address that an image in a page can have as its source."""
+    return _address(_svg(drawn))
+
+
+def _svg(drawn: Figure) -> bytes:
     drawn.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    return picture.getvalue()
+
+
+def _address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _embedded_panel(drawn: Figure, known: dict[tuple, bytes]) -> str:
+    """Like `embedded`, for one of a run of panels. Ticks are most of the work, so an axis that is `known` is copied."""
+    (axes,) = drawn.axes
+    scales = {
+        axis: (axis.axis_name, axis.get_label_text(), *axis.get_view_interval()) for axis in (axes.xaxis, axes.yaxis)
+    }
+    for axis, scale in scales.items():
+        axis.set(gid=f"{scale[0]}-axis", visible=scale not in known)
+    svg = _svg(drawn)
+    for scale in scales.values():
+        if scale in known:
+            svg = svg.replace(b"</svg>", known[scale] + b"</svg>")
+        elif group := re.search(rb'(?ms)^( *)<g id="%s-axis">.*?^\1</g>\n' % scale[0].encode(), svg):
+            known[scale] = group[0]
+    return _address(svg)
 
 
 @contextmanager
@@ -44,20 +70,23 @@ def _styled() -> Iterator[None]:
 @_styled()
 def of_procedures(results: Results, scored: bool) -> Pictures:
     """Each procedure's panel of each kind: those that need the run to be `scored`, or else the rest."""
-    drawn = results.procedures[:MOST_DRAWN]
-    return {
-        kind: {name: embedded(panel) for name, panel in panels.in_turn(kind, results, drawn, REFERENCE_SET)}
-        for kind in panels.KINDS
-        if (kind in _SCORED_KINDS) == scored
-    }
+
+    def of_kind(kind: str) -> dict[str, str]:
+        turns, known = (
+            panels.in_turn(kind, results, results.procedures[:MOST_DRAWN], REFERENCE_SET),
+            dict[tuple, bytes](),
+        )
+        return {name: _embedded_panel(panel, known) for name, panel in turns}
+
+    return {kind: of_kind(kind) for kind in panels.KINDS if (kind in _SCORED_KINDS) == scored}
 
 
 @_styled()
 def of_fits(results: Results) -> Pictures:
     """Each operating model's fit to each of its series."""
-    fits: Pictures = {}
+    fits, known = Pictures(), dict[tuple, bytes]()
     for model, title, panel in panels.fits_in_turn(results, list(results.fits)[:MOST_DRAWN]):
-        fits.setdefault(model, {})[title] = embedded(panel)
+        fits.setdefault(model, {})[title] = _embedded_panel(panel, known)
     return fits
 
 

@@ -3,9 +3,9 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -54,26 +54,45 @@ class Results:
         """The function that reads part of one of the store's arrays."""
         return opening.reader(self.data, self.path)
 
+    def by_model(
+        self, name: str, most: int, over_years: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> pd.DataFrame:
+        """An array that all procedures share, with a row for each of its first replicates and a column for each
+        operating model. `over_years` makes one value of each replicate's history."""
+        rows = range(min(self.data.sizes["replicate"], most))
+        return pd.DataFrame({model: over_years(self.read(name, i, None, rows)) for i, model in enumerate(self.weights)})
+
     @cached_property
-    def sample(self) -> xr.Dataset:
-        """What is the same under every procedure, for enough replicates to show its spread.
+    def sample(self) -> dict[str, pd.DataFrame]:
+        """Each reference point, and B_last, `by_model` for enough replicates to show its spread.
 
         Any dynamic K is that of the last catch year.
         """
-        names = ["K", "B_msy", "F_msy", "msy", "B_last", "history_year", *self.yardsticks.further]
-        data = self.data
-        if "dynamic_K" in names:
-            data = data.assign(dynamic_K=data["history_dynamic_K"].isel(history_year=-1, drop=True))
-        return data[names].isel(replicate=slice(_MOST_SAMPLED)).compute()
+        return {
+            name: self.by_model("history_dynamic_K", _MOST_SAMPLED, lambda past: past[:, -1])
+            if name == "dynamic_K"
+            else self.by_model(name, _MOST_SAMPLED)
+            for name in ("K", "B_msy", "F_msy", "msy", "B_last", *self.yardsticks.further)
+        }
+
+    @cached_property
+    def redraws(self) -> pd.DataFrame:
+        """How many draws of parameters each replicate rejected, `by_model`."""
+        return self.by_model("redraws", self.data.sizes["replicate"])
+
+    @property
+    def last_catch_year(self) -> int:
+        """The calendar year that the history ends with."""
+        return int(self.data["history_year"].values[-1])
 
     @cached_property
     def yardsticks(self) -> Yardsticks:
         """The levels that the run is judged against."""
         return Yardsticks.of(self.scenario["risk"])
 
-    def level(self, key: str) -> xr.DataArray:
-        """The "limit", "target" or "overfishing" level in `sample`, by operating model and replicate."""
-        return 0 * self.sample["K"] + self.yardsticks.values(key, dict(self.sample.data_vars))  # type: ignore[arg-type]
+    def level(self, key: str) -> pd.DataFrame:
+        """The "limit", "target" or "overfishing" level in `sample`, by replicate and operating model."""
+        return 0 * self.sample["K"] + self.yardsticks.values(key, self.sample)
 
     @cached_property
     def catalogue(self) -> dict[str, Metric]:
@@ -93,13 +112,13 @@ class Results:
     @cached_property
     def limits(self) -> dict[str, float]:
         """Each operating model's median limit, in the scenario's mass unit."""
-        return self.level("limit").median("replicate").to_series().to_dict()
+        return self.level("limit").median().to_dict()
 
     @cached_property
     def highest(self) -> dict[str, float]:
         """Each operating model's highest past spawning biomass, as a median over its first replicates."""
-        past = self.data["history_spawning_biomass"].isel(replicate=slice(TELLING_REPLICATES))
-        return past.max("history_year").median("replicate").to_series().to_dict()
+        highest = self.by_model("history_spawning_biomass", TELLING_REPLICATES, partial(np.nanmax, axis=1))
+        return highest.median().to_dict()
 
     @cached_property
     def _scored(self) -> tuple[pd.DataFrame, np.ndarray]:
@@ -135,7 +154,7 @@ class Results:
     @cached_property
     def weights(self) -> dict[str, float]:
         """Each operating model's weight, which is 0 in the robustness set."""
-        return self.data["weight"].to_series().to_dict()
+        return dict(zip(*(self.data[name].values.tolist() for name in ("operating_model", "weight")), strict=True))
 
     @property
     def reference_set(self) -> list[str]:

@@ -228,7 +228,7 @@ def show_risk(results: "Results", with_cautions: bool = True) -> None:
     say("\nWhat this rests on", "bold")
     for sentence in (*basis.basis(results), *basis.source_gaps(results), *(basis.cautions(results) * with_cautions)):
         say(f"- {sentence}")
-    redraws = results.data["redraws"].sum("replicate").to_series()
+    redraws = results.redraws.sum()
     if redraws.any():
         shares = (redraws / (redraws + replicates))[redraws > 0]
         say(
