@@ -416,7 +416,7 @@ def _show_note(message: Warning | str, category: type[Warning], *_: object, **__
 def main() -> None:
     """Run the command. An error that is meant for the user becomes one message and an exit status."""
     # Libraries and traced programs make many objects that last. Searching them for cycles took a tenth of a short run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the workers want the cores
     warnings.showwarning = _show_note

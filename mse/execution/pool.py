@@ -58,13 +58,21 @@ class Workers:
     def begun(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Callable[[], list[Result]]:
         """Send each of a few items to a worker on this machine, and return a function that waits for their results.
 
-        Without workers to spare, that function does the work itself.
+        That function does any of the work itself for which there is no worker to spare, or whose workers are lost.
         """
-        if self.client is None or not self._share_a_machine:
-            return lambda: list(map(function, items))
-        found = self._on_cluster(self.client, [], [(i, function, item) for i, item in enumerate(items)])
-        next(found)
-        return lambda: [result for _, result in sorted(found, key=operator.itemgetter(0))]
+        sent: Iterator[tuple[int, Result]] = iter(())
+        if self.client is not None and self._share_a_machine:
+            sent = self._on_cluster(self.client, [], [(i, function, item) for i, item in enumerate(items)])
+            with suppress(RunError):
+                next(sent)
+
+        def results() -> list[Result]:
+            found: dict[int, Result] = {}
+            with suppress(RunError):
+                found.update(sent)
+            return [found[i] if i in found else function(item) for i, item in enumerate(items)]
+
+        return results
 
     @property
     def _share_a_machine(self) -> bool:
@@ -189,7 +197,9 @@ def _result(future: distributed.Future) -> object:
 
 
 def _first_of_each(jobs: list[Job], kinds: Iterable[Hashable]) -> tuple[list[Job], list[Job]]:
-    """The first job of each kind, and the others."""
-    firsts: dict[Hashable, Job] = {}
-    rest = [job for job, kind in zip(jobs, kinds, strict=True) if firsts.setdefault(kind, job) is not job]
-    return list(firsts.values()), rest
+    """The first job of each kind; and the others, commonest last, so that no worker ends by loading programs."""
+    by_kind: dict[Hashable, list[Job]] = {}
+    for job, kind in zip(jobs, kinds, strict=True):
+        by_kind.setdefault(kind, []).append(job)
+    groups = by_kind.values()
+    return [each[0] for each in groups], [job for each in sorted(groups, key=len) for job in each[1:]]

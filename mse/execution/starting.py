@@ -45,6 +45,7 @@ def working(count: int, scheduler: Scheduler, progress: bool) -> Iterator[Worker
     """The user's cluster, once its workers are known to be fit, or else `count` local ones."""
     check_cache()
     make_room()
+    identity()  # once, for any workers that are forked
     with ExitStack() as stack:
         if scheduler is not None:
             client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
