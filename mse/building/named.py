@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -109,6 +110,10 @@ class NamedModel(RealData):
 
     def cache_key(self) -> str:
         """A hash that changes whenever the model as built does, through its inputs or the code. No store holds it."""
+        return self._cache_key
+
+    @cached_property
+    def _cache_key(self) -> str:
         leaves, structure = jax.tree.flatten((self.template, self.parameters.priors(posterior=True)))
         described = repr((self.years.first, self.search, self.parameters.items, structure)).encode()
         return hashlib.sha256(b"".join([described, *(np.asarray(leaf).tobytes() for leaf in leaves)])).hexdigest()
