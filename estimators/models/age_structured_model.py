@@ -26,7 +26,7 @@ from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, capp
 from operating_models.dynamics.stock import Gear, Year, falls_short
 from operating_models.dynamics.unfished import unfished_years
 from operating_models.dynamics.variation import Factors
-from operating_models.numerics.elementary import TINY
+from operating_models.numerics.elementary import TINY, unless_differentiated
 from operating_models.numerics.noise import Noise
 from operating_models.observation import CompositionProcess, IndexProcess, proportions
 from operating_models.regulation import Lengths
@@ -236,16 +236,21 @@ class AgeStructuredModel(Model):
             stock, given = eqx.combine(this[0], constant), this[2]
             state = stock.renew(survivors, this[1])
             if self.fitted_catch is not None:
-                return state.aged(*given), (state, None)
+                return state.aged(*given), (state, None, None)
             year = stock.harvest(state, given)
-            return year.survivors, (state, year.rates)
+            return year.survivors, (state, year.rates, jax.lax.stop_gradient((year.catch, year.spawning_biomass)))
 
         rates = None if self.fitted_catch is None else jnp.stack(self.fitted_catch.rates, axis=1)
         if rates is not None and self.catch_equation is Pope:  # the proportions cannot add up to more than there is
             rates = at_once(lambda stock, rates: capped(rates, stock.selectivity, stock.max_fishing_mortality), rates)
         given = self.catch if rates is None else at_once(AgeStructuredStock.fates, rates)
-        final, (states, solved) = jax.lax.scan(advance, first, (changing, multipliers, given))
-        return final, at_once(AgeStructuredStock.fish, states, solved if rates is None else rates)
+        final, (states, solved, totals) = jax.lax.scan(advance, first, (changing, multipliers, given))
+        years = at_once(AgeStructuredStock.fish, states, solved if rates is None else rates)
+        if totals is None:
+            return final, years
+        # A block of replicates that is only replayed then need not keep every year's numbers.
+        catch, biomass = unless_differentiated(totals, (years.catch, years.spawning_biomass))
+        return final, replace(years, catch=catch, spawning_biomass=biomass)
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

@@ -12,8 +12,6 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from mse.common.cache import cached
-from mse.common.versions import code_digest
 from mse.performance.metrics import REFERENCE_SET
 from mse.reporting import panels, trade_off
 from mse.reporting.drawing import STYLE
@@ -85,17 +83,11 @@ def of_procedures(results: Results, scored: bool) -> Pictures:
 
 @_styled()
 def of_fits(results: Results) -> Pictures:
-    """Each operating model's fit to each of its series. They are cached, as runs of other procedures share them."""
-
-    def draw() -> Pictures:
-        fits, known = Pictures(), dict[tuple, bytes]()
-        for model, title, panel in panels.fits_in_turn(results, list(series)):
-            fits.setdefault(model, {})[title] = _embedded_panel(panel, known)
-        return fits
-
-    series = {model: fit["series"] for model, fit in list(results.fits.items())[:MOST_DRAWN]}
-    style = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
-    return cached(("pictures", series, style, matplotlib.__version__, code_digest()), draw)
+    """Each operating model's fit to each of its series."""
+    fits, known = Pictures(), dict[tuple, bytes]()
+    for model, title, panel in panels.fits_in_turn(results, list(results.fits)[:MOST_DRAWN]):
+        fits.setdefault(model, {})[title] = _embedded_panel(panel, known)
+    return fits
 
 
 @_styled()

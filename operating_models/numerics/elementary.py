@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, PyTree
 from scipy.special import erfcx
 
 from operating_models.numerics.compilation import quick_jit
@@ -38,6 +38,15 @@ def reciprocal(x: ArrayLike) -> Array:
 
 
 reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
+
+
+@jax.custom_jvp
+def unless_differentiated(plain: PyTree, other: PyTree) -> PyTree:
+    """Of two ways to the same values, the `plain` one, or the `other` where derivatives are taken."""
+    return plain
+
+
+unless_differentiated.defjvp(lambda ways, tangents: (ways[1], tangents[1]))
 
 
 def _with_slope(slope: Elementary) -> Callable[[Elementary], Elementary]:

@@ -1,13 +1,17 @@
 """Real schedulers and worker processes, on loopback."""
 
 import json
+import operator
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
+from functools import partial
+from pathlib import Path
 
 import distributed
 import psutil
@@ -15,6 +19,7 @@ import pytest
 import xarray as xr
 
 import mse
+from mse.common.cache import cached, in_turn, is_cached
 from mse.execution.starting import working
 from mse.store.layout import read_attributes
 from mse.store.progress import Progress
@@ -195,6 +200,38 @@ def test_losing_every_worker_for_good_is_an_error_not_a_hang():
         pool.local.processes[0].kill()
         with pytest.raises(mse.RunError, match="Every worker has stopped"):
             pool.map(abs, [-1], "")
+
+
+def test_chores_and_work_that_is_ready_or_begun(tmp_path):
+    def touching(name):
+        return [partial(Path.touch, tmp_path / name)]
+
+    pids, here = [os.getpid] * 3, os.getpid()
+    with working(2, None, progress=False) as pool:
+        assert pool.map(abs, [-1, -2.0, -3, -4.0, -5], "", meanwhile=touching("done")) == [1, 2, 3, 4, 5]
+        assert pool.map(operator.call, pids, "", meanwhile=touching("spared"), ready=callable) == [here] * 3
+        assert here not in pool.begun(operator.call, pids)()
+        pool.local.restarts = 0
+        waiting = pool.begun(time.sleep, [0.5] * 3)
+        for process in pool.local.processes:
+            process.kill()
+        assert waiting() == [None] * 3
+        assert pool.begun(operator.call, pids)() == [here] * 3
+    assert [file.name for file in tmp_path.iterdir()] == ["done"]
+
+
+def test_what_one_process_is_working_out_is_not_repeated(tmp_path):
+    content, made = ("shared", str(tmp_path)), []
+
+    def find(_):
+        with in_turn(content):
+            return cached(content, lambda: made.append(time.sleep(0.2)) or "found")
+
+    assert not is_cached(content)
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(find, range(3))) == ["found"] * 3
+    assert is_cached(content)
+    assert len(made) == 1
 
 
 class FatalToSend:

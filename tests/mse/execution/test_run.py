@@ -81,6 +81,10 @@ def test_the_store_opens_with_plain_xarray(finished):
     assert "jax" in results.attrs["library_versions"]
 
 
+def test_the_report_that_workers_draw_is_that_of_the_store_alone(finished, tmp_path):
+    assert mse.report(finished[0], out=tmp_path).read_bytes() == (finished[0] / "report.html").read_bytes()
+
+
 def test_the_risk_table_follows_from_the_store_alone(finished, tmp_path):
     shutil.copytree(finished[0] / "results.zarr", tmp_path / "results.zarr")
     assert command("risk", ".", cwd=tmp_path).returncode == 0

@@ -17,6 +17,8 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
 
 import mse
+from mse.reporting import panels, pictures
+from mse.reporting.results import Results
 from tests.support import NOISY, SCHAEFER, constant
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "$x_1$", "[red]Île *b*|"]
@@ -129,6 +131,26 @@ def test_names_stay_text_in_the_workbook_the_markdown_and_the_figures(folder):
         r'base64,([^"]*)" alt="Catch against risk', (folder / "report.html").read_text(encoding="utf-8")
     )
     assert "<script" not in base64.b64decode(picture[1]).decode()
+
+
+def test_panels_that_share_their_axes_are_drawn_as_each_would_be_alone(folder):
+    def marks(address):
+        picture = ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
+        return sorted(
+            str([each.text, *map(each.get, ("d", "x", "y", "style"))])
+            for each in picture.iterfind(".//*")
+            if not len(each)
+        )
+
+    results = Results.of(folder)
+    together = pictures.of_procedures(results, scored=False) | pictures.of_procedures(results, scored=True)
+    assert together.keys() == panels.KINDS.keys()
+    for kind, found in together.items():
+        last = list(found)[-1]
+        with pictures._styled():
+            (drawn, (axes,)) = panels.grid([None])
+            panels._procedure(axes, kind, results, last, results.procedures, "reference_set")
+            assert marks(found[last]) == marks(pictures.embedded(drawn)), kind
 
 
 def test_figures_show_the_stores_numbers(folder):
