@@ -118,7 +118,8 @@ def in_turn(content: tuple) -> Iterator[None]:
     """
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
-            stack.enter_context(FileLock(cache_folder() / "locks" / _path(content).name[:2], timeout=_LONGEST_WAIT))
+            (folder := cache_folder() / "locks").mkdir(mode=0o700, exist_ok=True)
+            stack.enter_context(FileLock(folder / _path(content).name[:2], timeout=_LONGEST_WAIT))
         yield
 
 

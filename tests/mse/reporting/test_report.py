@@ -4,6 +4,7 @@ import base64
 import re
 import shutil
 from itertools import combinations, pairwise
+from xml.etree import ElementTree
 
 import numpy as np
 import openpyxl
