@@ -14,7 +14,8 @@ from estimators.in_loop.estimator import AbstractEstimator, Result, carried_forw
 from estimators.models.model import shortfall
 from estimators.models.parameters import Parameter, fill
 from estimators.models.production_model import ProductionModel
-from estimators.solvers.gauss_newton import Evaluation, Point, minimise_each
+from estimators.solvers.curvature import Point
+from estimators.solvers.gauss_newton import Evaluation, minimise_each
 from operating_models.dynamics.production import ProductionStock
 from operating_models.interface.data import Data
 from operating_models.interface.estimate import Estimate

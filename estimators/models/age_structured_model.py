@@ -238,7 +238,8 @@ class AgeStructuredModel(Model):
             if self.fitted_catch is not None:
                 return state.aged(*given), (state, None, None)
             year = stock.harvest(state, given)
-            return year.survivors, (state, year.rates, jax.lax.stop_gradient((year.catch, year.spawning_biomass)))
+            totals = year.catch, year.spawning_biomass, state.numbers[:1]
+            return year.survivors, (state, year.rates, jax.lax.stop_gradient(totals))
 
         rates = None if self.fitted_catch is None else jnp.stack(self.fitted_catch.rates, axis=1)
         if rates is not None and self.catch_equation is Pope:  # the proportions cannot add up to more than there is
@@ -249,8 +250,9 @@ class AgeStructuredModel(Model):
         if totals is None:
             return final, years
         # A block of replicates that is only replayed then need not keep every year's numbers.
-        catch, biomass = unless_differentiated(totals, (years.catch, years.spawning_biomass))
-        return final, replace(years, catch=catch, spawning_biomass=biomass)
+        plain = *totals[:2], jnp.hstack([totals[2], states.numbers[:, 1:]])
+        catch, biomass, numbers = unless_differentiated(plain, (years.catch, years.spawning_biomass, states.numbers))
+        return final, replace(years, start=replace(states, numbers=numbers), catch=catch, spawning_biomass=biomass)
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree, Scalar
 
+from estimators.solvers.curvature import Matrix, Point
 from estimators.solvers.optimum import TOLERANCE, Optimum
 from operating_models.numerics.compilation import quick_jit
 from operating_models.numerics.fusion import with_stores
@@ -23,9 +24,6 @@ LANES = 64  # few enough for a pass over the years to be compiled as one kernel
 _REFILL_AT = 0.8  # the share of lanes still at work. Refilling them costs a tenth as much as a step
 _MAX_MOVE = 1.0
 _MAX_RETURNS = 6
-
-Point = Float[Array, "parameter"]
-Matrix = Float[Array, "parameter parameter"]
 
 
 class Evaluation(eqx.Module):
