@@ -32,7 +32,7 @@ def measure(folder: Path, workload: str) -> None:
     if workload == "catch-at-age":
         speed_up(cost, 7680)
     elif workload == "production":
-        large, small = speed_up(cost, 250_000), cost(25_000, 2)
+        large, small = speed_up(cost, 500_000), cost(50_000, 2)
         print(
             f"Ten times the replicates take {large.cpu / small.cpu:.1f} times the CPU time (target 11) and "
             f"{large.memory / small.memory:.2f} times the memory (target 1.3)"
