@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -128,7 +128,8 @@ def fit(
     With `out`, the table is also written to estimates.csv in that folder, and each year's biomass, F and recruits to
     estimates_by_year.csv. If a fit fails, the other models' estimates are written and then `FitError` is raised.
     """
-    from mse.execution.model_fits import estimate_rows, fit_each, note_concerns, require_success
+    from mse.execution.fit_tables import estimate_rows
+    from mse.execution.model_fits import fit_each, note_concerns, require_success
 
     loaded = _load(scenario)
     names = loaded.names(models)
@@ -165,8 +166,9 @@ def posterior(
 
     With `out`, the table is also written to posterior.csv. Raises `FitError` if the chains do not mix.
     """
+    from mse.execution.fit_tables import posterior_table
     from mse.execution.model_fits import fit_all, require_fitted
-    from mse.execution.sampling import posterior_table, sample_all
+    from mse.execution.sampling import sample_all
 
     loaded = _load(scenario)
     chosen, spec = loaded.choose(models, list(loaded.models)[:1]), loaded.spec.posterior
@@ -338,12 +340,14 @@ def run(
     Whatever an earlier run into `out` finished is reused. Results there that this run would not repeat are replaced
     only with `overwrite`.
     """
-    from mse.execution.running import run_scenario
+    from mse.execution.running import finished_store
+    from mse.reporting.presenting import present
     from mse.store.opening import detached
 
-    return detached(
-        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report, progress).data
-    )
+    store = finished_store(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, progress)
+    with ExitStack() as held:
+        results = present(lambda: held.enter_context(store), report, apart=workers not in (0, 1))
+    return detached(results.data)
 
 
 def tune(

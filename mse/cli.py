@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -296,17 +297,26 @@ def run(
 
     Whatever an earlier run into the same folder finished is reused.
     """
-    from mse.execution.running import run_scenario
-    from mse.reporting import terminal
+    from mse.common.standby import standby
 
-    out = _folder(out, scenario)
-    show = partial(terminal.show_risk, with_cautions=False)  # they have come as notes
+    out, apart = _folder(out, scenario), workers not in (0, 1)
+
+    def show(finished: Callable[[], Path]) -> None:
+        from mse.reporting import presenting, terminal
+
+        presenting.present(finished, report, apart, partial(terminal.show_risk, with_cautions=False))  # they are notes
+        terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}" + f". Open {out / 'report.html'}" * report)
+
     try:
-        run_scenario(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite, report, show=show)
+        # One process loads JAX and Dask while another loads the libraries for tables and figures.
+        with standby(show, apart and sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__) as begin:
+            from mse.execution.running import finished_store
+
+            with finished_store(scenario, out, replicates, seed, workers, scheduler, batch_size, overwrite) as path:
+                begin(path)()
     except KeyboardInterrupt:
         print("Stopped. Finished batches are kept: repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.say(f"Wrote {out / 'results.zarr'} and {out / 'risk.csv'}" + (f". Open {out / 'report.html'}" * report))
 
 
 @app.command()

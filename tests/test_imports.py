@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -54,3 +56,17 @@ def test_the_mathematics_touches_no_files(package):
 def test_no_two_modules_share_a_name():
     names = [path.stem for package in PACKAGES for path in ROOT.glob(f"{package}/**/*.py") if path.stem != "__init__"]
     assert sorted({name for name in names if names.count(name) > 1}) == []
+
+
+@pytest.mark.parametrize(
+    ("modules", "unwanted"),
+    [
+        ("mse.cli, mse.reporting.presenting, mse.reporting.terminal", {"jax", "distributed"}),
+        ("mse.cli, mse.execution.running", {"pandas", "xarray", "matplotlib"}),
+    ],
+)
+def test_the_two_halves_of_a_run_load_their_own_libraries(modules, unwanted):
+    code = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "numpy" in loaded
+    assert not unwanted & set(loaded)

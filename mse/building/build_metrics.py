@@ -1,11 +1,10 @@
 """Find the metrics that a scenario's user wrote, try them out, and score replicates on them."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import jax
 import numpy as np
-import xarray as xr
 
 from mse.building.loading import Scenario
 from mse.building.settings import configured
@@ -18,6 +17,9 @@ from mse.performance.yardsticks import Yardsticks
 from mse.scenario.schema import MetricSpec
 from operating_models.interface.component import Configured
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _RESERVED = ("objectives", "worst_prob3", "procedure")  # columns of the summary
 _TRIAL_REPLICATES = 7
 
@@ -29,7 +31,7 @@ class BuiltMetric:
     component: Configured
     definition: Document
 
-    def scores(self, run: xr.Dataset) -> np.ndarray:
+    def scores(self, run: "xr.Dataset") -> np.ndarray:
         """Its score for each replicate of a run that has been cut to one period."""
         code, metric = cast(UserCode, self.component.kind), jax.tree.map(float, self.component).make()
         return guarded(lambda: own_metrics.scores(metric, run), f"{code.file}, in {code.name.rpartition(':')[2]}")

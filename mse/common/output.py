@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from mse.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def default_folder(scenario: object) -> Path:
@@ -41,12 +43,12 @@ def make_folder(folder: Path) -> Path:
     return folder
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
     """Write the table as `csv_text` gives it."""
     write_text(csv_text(table), path)
 
 
-def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+def csv_text(table: "pd.DataFrame", header: bool = True) -> str:
     """The table without its index. A name that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
     return safe.to_csv(index=False, header=header, lineterminator="\n")

@@ -4,15 +4,12 @@ It listens on loopback only. Any user of the machine can reach that, so every li
 made afresh for each cluster and kept in a folder that only this user can read.
 """
 
-import gc
 import logging
 import os
 import subprocess
 import sys
 import tempfile
-import threading
 import traceback
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -23,6 +20,7 @@ import distributed
 import psutil
 
 from mse.common.shadowing import ROOT
+from mse.common.standby import can_fork, fork
 from mse.errors import RunError
 from mse.execution import worker
 
@@ -75,7 +73,7 @@ class LocalWorkers:
         certificate, key = self.scratch / "certificate.pem", self.scratch / "key.pem"
         arguments += [f"--tls-ca-file={certificate}", f"--tls-cert={certificate}", f"--tls-key={key}"]
         with (self.scratch / "workers.log").open("ab") as log:
-            if _can_fork():
+            if can_fork():
                 return _fork(arguments, log.fileno())
             # -P keeps the current folder off the path, where a user's hcr.py would hide the package of that name.
             command = [sys.executable, "-P", "-m", "mse.execution.worker", str(os.getpid()), *arguments]
@@ -115,21 +113,11 @@ def _has_ended(process: psutil.Process) -> bool:
     return True
 
 
-def _can_fork() -> bool:
-    """A fork is spared seconds of importing. It is safe only on Linux, and before JAX or anything else has threads."""
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    jax_is_idle = not getattr(bridge, "backends_are_initialized", lambda: True)()
-    return sys.platform == "linux" and jax_is_idle and threading.active_count() == 1
-
-
 def _fork(arguments: list[str], log: int) -> psutil.Process:
     parent = os.getpid()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of the idle threads of BLAS, which sees to its own
-        if child := os.fork():
-            return psutil.Process(child)
+    if child := fork():
+        return psutil.Process(child)
     try:
-        gc.freeze()
         # It must not hold on to the client's files, least of all the lock on the store.
         nothing, held = os.open(os.devnull, os.O_RDWR), [int(each.name) for each in Path("/proc/self/fd").iterdir()]
         for number in sorted(held):

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-import pandas as pd
 from jax.tree import structure
 
 from estimators.fitting.fit import Fit, fit_model
-from estimators.fitting.quantities import Estimates, headlines, summary
+from estimators.fitting.quantities import headlines
 from mse.building.loading import Scenario
 from mse.building.named import NamedModel
 from mse.common.cache import cached, is_cached
-from mse.errors import FitError, capped_f_msy, note
+from mse.errors import FitError, note
 from mse.execution.pool import Chore, Workers
 
 _MOST_NOTES = 4  # of one kind, before they are summed up in one
@@ -109,30 +107,3 @@ def note_concerns(fits: dict[str, Fit]) -> None:
                 f"{fit.history.spawning_biomass[-1]:.4g} and {fit.optimum.value:.2f} for the fit used. "
                 "'fitting.mode' chooses between them."
             )
-
-
-def _estimates(job: tuple[NamedModel, Fit]) -> tuple[Estimates, pd.DataFrame]:
-    model, fit = job
-    found, yearly = cached(("summary", model.cache_key(), model.spr), lambda: summary(fit, model.spr))
-    tables = [
-        pd.DataFrame({"model": model.name, "quantity": name, "year": model.years.all, "value": values, "cv": cvs})
-        for name, (values, cvs) in yearly.items()
-    ]
-    checks = {"max_gradient": fit.max_gradient, "positive_definite": fit.covariance is not None}
-    checks |= {f"at_bound.{name}": 1 for name in fit.at_bounds} | {f"on_corner.{name}": 1 for name in fit.on_corners}
-    for number, rival in enumerate(fit.rivals, 1):
-        checks |= {f"rival{number}.nll_total": rival.nll, f"rival{number}.B_last": rival.last_biomass}
-    return found | {name: (float(value), np.nan) for name, value in checks.items()}, pd.concat(tables)
-
-
-def estimate_rows(
-    models: dict[str, NamedModel], fits: dict[str, Fit], workers: Workers
-) -> tuple[dict[str, list[tuple]], list[pd.DataFrame]]:
-    """The rows of estimates.csv for each model: quantity, value and CV. And those of estimates_by_year.csv."""
-    jobs = [(models[name], fit) for name, fit in fits.items()]
-    both = workers.map(_estimates, jobs, "Finding CVs", lambda job: structure(job[0].template))
-    found = {name: each[0] for name, each in zip(fits, both, strict=True)}
-    if capped := [name for name in fits if found[name]["F_msy"][0] >= fits[name].highest_f]:
-        note(capped_f_msy(capped))
-    rows = {name: [(quantity, *pair) for quantity, pair in each.items()] for name, each in found.items()}
-    return rows, [each[1] for each in both]

@@ -55,25 +55,6 @@ class Workers:
         results = dict(workers.completed(function, items, description, kind, meanwhile))
         return [results[i] for i in range(len(items))]
 
-    def begun(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Callable[[], list[Result]]:
-        """Send each of a few items to a worker on this machine, and return a function that waits for their results.
-
-        That function does any of the work itself for which there is no worker to spare, or whose workers are lost.
-        """
-        sent: Iterator[tuple[int, Result]] = iter(())
-        if self.client is not None and self._share_a_machine:
-            sent = self._on_cluster(self.client, [], [(i, function, item) for i, item in enumerate(items)])
-            with suppress(RunError):
-                next(sent)
-
-        def results() -> list[Result]:
-            found: dict[int, Result] = {}
-            with suppress(RunError):
-                found.update(sent)
-            return [found[i] if i in found else function(item) for i, item in enumerate(items)]
-
-        return results
-
     @property
     def _share_a_machine(self) -> bool:
         return self.local is not None and len(self.local.processes) > 1
@@ -113,7 +94,7 @@ class Workers:
     def _on_cluster(
         self, client: distributed.Client, firsts: list[Job], rest: list[Job]
     ) -> Generator[tuple[int, Any], None, None]:
-        """Each job's position and result, after a (-1, None) that says that some are under way.
+        """Each job's position and result.
 
         Until the `firsts` are done, no more jobs are out than there are threads, so that none waits behind compiling.
         """
@@ -129,7 +110,7 @@ class Workers:
         waiting = deque(enumerate([*firsts, *rest]))
         running: dict[distributed.Future, tuple[int, int]] = {}  # each one's rank and position
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
-        threads, checked, under_way, fetcher = 0, -float("inf"), False, ThreadPoolExecutor(1)
+        threads, checked, fetcher = 0, -float("inf"), ThreadPoolExecutor(1)
 
         def compiling() -> bool:
             return any(rank < len(firsts) for rank, _ in running.values())
@@ -146,9 +127,6 @@ class Workers:
                         future = client.submit(task, pickled, identity(), pure=False, priority=-rank)
                     running[future] = rank, position
                     future.add_done_callback(finished.put)
-                if not under_way:
-                    under_way = True
-                    yield -1, None
                 with suppress(queue.Empty):
                     future = finished.get(timeout=1)
                     fetch = fetcher.submit(_result, future)

@@ -1,10 +1,10 @@
-"""Run a study: find what its store lacks, simulate that, and score the whole."""
+"""Run a study: find what its store lacks, and simulate that."""
 
 import os
 import re
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
@@ -12,25 +12,19 @@ from mse.building.loading import ScenarioLike
 from mse.common.output import default_folder, make_folder
 from mse.errors import InputError, RunError, is_full_disk, note
 from mse.execution import size
-from mse.execution.pool import Workers
 from mse.execution.preparing import fit_records, prepare
 from mse.execution.starting import Scheduler, worker_count, working
 from mse.execution.tasks import Task
 from mse.planning.checking import checked
 from mse.planning.study import Study
-from mse.reporting import pictures
-from mse.reporting.basis import cautions
-from mse.reporting.report_page import remove_report, write_report
-from mse.reporting.results import Results
-from mse.reporting.risk_files import write_tables
 from mse.simulation.batches import batches
 from mse.store import layout, provenance
-from mse.store.opening import open_results
 from mse.store.own_scores import write_scores
 from mse.store.staging import Staging, locked
 
 
-def run_scenario(
+@contextmanager
+def finished_store(
     scenario: ScenarioLike,
     out: str | os.PathLike[str] | None,
     replicates: int | None,
@@ -39,13 +33,11 @@ def run_scenario(
     scheduler: Scheduler,
     batch_size: int | None,
     overwrite: bool,
-    report: bool,
     progress: bool = True,
-    show: Callable[[Results], None] = lambda results: None,
-) -> Results:
-    """Do all of `mse.run`, whose arguments these are, and return the finished store as the report reads it.
+) -> Iterator[Path]:
+    """Fill the store for `mse.run`, whose arguments these are, and yield its path.
 
-    `show` is given that as soon as the tables are written, so that nobody need wait for the report's figures.
+    No other run can write to its folder until the block ends.
     """
     study = checked(scenario, replicates, seed)[1]
     assert study is not None
@@ -59,7 +51,7 @@ def run_scenario(
     size.check_memory(study)
     if not path.exists():
         size.check_room(path.parent, needed)
-    with locked(path), ExitStack() as cluster:
+    with locked(path):
         attributes = provenance.attributes(study, batch_size or size.batch_size(study))
         staging = Staging(path, study, attributes | {"command": _command(scenario, study)}, overwrite)
         if batch_size not in (None, staging.plan.batch_size):
@@ -73,7 +65,7 @@ def run_scenario(
         if stored and progress:
             print(f"Reusing stored results: {int(100 * share)}% of this run.", file=sys.stderr)
         try:
-            pool = _fill(staging, workers, scheduler, progress, cluster)
+            _fill(staging, workers, scheduler, progress)
             if study.metrics:
                 write_scores(staging.target, study)
             staging.finish()
@@ -87,44 +79,29 @@ def run_scenario(
                 f"{path}: cannot be written ({error.strerror or error}). {cure} and repeat the command: finished "
                 "batches are kept."
             ) from error
-        drawing = pool.begun(pictures.from_store, [(part, path) for part in pictures.UNSCORED]) if report else None
-        results = Results(open_results(path), path)
-        for caution in cautions(results):
-            note(caution)
-        remove_report(path.parent)  # it is of earlier results
-        write_tables(results, path.parent)
-        try:
-            show(results)
-        finally:  # whoever reads the output may have closed it
-            if report:
-                write_report(results, path.parent, drawing)
-    return results
+        yield path
 
 
-def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool, cluster: ExitStack) -> Workers:
-    """Simulate what is missing, and return the workers, which last as long as the `cluster` is open."""
+def _fill(staging: Staging, workers: int | None, scheduler: Scheduler, progress: bool) -> None:
     missing, store = staging.missing(), staging.plan
     if not missing:
         staging.begin({})
-        return Workers(progress)
+        return
     truths = {store.models[cell.model]: None for cell in missing}
     procedures = sorted({cell.procedure for cell in missing if cell.procedure is not None})
     study = staging.study.only(truths, [store.procedures[number] for number in procedures])
     groups = [list(cells) for _, cells in groupby(missing, lambda cell: (cell.model, cell.batch))]
     chains = study.spec.posterior.chains * (study.spec.future.parameter_uncertainty == "posterior")
     count = worker_count(workers, scheduler, max(len(groups), chains * len(truths)))
-    pool = cluster.enter_context(working(count, scheduler, progress))
-    preparation = prepare(study, pool)
-    store = staging.begin(fit_records(study, preparation, pool))
-    whole = {(each.hypothesis.name, each.first): each for each in batches(study, preparation, store.batch_size, True)}
-    tasks = [
-        Task.of(whole[store.models[cells[0].model], cells[0].batch * store.batch_size], cells, store, staging.stored)
-        for cells in groups
-    ]
-    for _, unwritten in pool.completed(Task.run, tasks, "Simulating", lambda task: task.parts[0][0].hypothesis.kind):
-        for each in unwritten:
-            store.write(*each)
-    return pool
+    with working(count, scheduler, progress) as pool:
+        preparation = prepare(study, pool)
+        store = staging.begin(fit_records(study, preparation, pool))
+        every = batches(study, preparation, store.batch_size, True)
+        whole = {(store.models.index(each.hypothesis.name), each.first // store.batch_size): each for each in every}
+        tasks = [Task.of(whole[cells[0].model, cells[0].batch], cells, store, staging.stored) for cells in groups]
+        for _, unwritten in pool.completed(Task.run, tasks, "Simulating", lambda task: task.kind):
+            for each in unwritten:
+                store.write(*each)
 
 
 def _command(scenario: ScenarioLike, study: Study) -> str:

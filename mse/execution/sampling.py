@@ -1,12 +1,9 @@
 """Sample models' posteriors, judge whether the chains mixed, and summarise them."""
 
 import numpy as np
-import pandas as pd
 
-from estimators.fitting.evaluation import histories
 from estimators.fitting.fit import Fit
 from estimators.fitting.posterior import Chain, Posterior, mixing, sample_chain
-from estimators.fitting.quantities import quantities
 from mse.building.named import NamedModel
 from mse.common.cache import cached
 from mse.errors import FitError, note
@@ -55,24 +52,3 @@ def sample_all(
         if r_hat > _DOUBTFUL_R_HAT or size < _DOUBTFUL_SIZE or divergent > _DOUBTFUL_DIVERGENCES:
             note(f"{model.name}: the posterior is only roughly sampled: {state}")
     return found
-
-
-def _summary(job: tuple[NamedModel, Fit, Posterior]) -> list[tuple]:
-    model, fit, posterior = job
-    values = fit.parameters.space().values(posterior.pooled)
-    rows = []
-    for name, draws in quantities(fit, values, histories(fit.template, values), model.spr).items():
-        steady = np.ptp(draws) <= 1e-9 * np.abs(draws).max()
-        checks = (np.nan, np.nan) if steady else mixing(draws.reshape(posterior.points.shape[:2]))
-        rows.append((model.name, name, *np.quantile(draws, list(LEVELS.values())), *checks))
-    return rows
-
-
-def posterior_table(
-    models: list[NamedModel], fits: dict[str, Fit], posteriors: dict[str, Posterior], workers: Workers
-) -> pd.DataFrame:
-    """The rows of posterior.csv: each quantity's median and 90% interval, with its R-hat and effective sample size."""
-    found = workers.map(
-        _summary, [(model, fits[model.name], posteriors[model.name]) for model in models], "Summarising"
-    )
-    return pd.DataFrame([row for rows in found for row in rows], columns=["model", "quantity", *LEVELS, "r_hat", "ess"])

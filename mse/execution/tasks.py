@@ -32,6 +32,11 @@ class Task:
             )
         return Task(store, parts)
 
+    @property
+    def kind(self) -> int:
+        """Tasks of one kind share their programs."""
+        return self.parts[0][0].hypothesis.kind
+
     def run(self) -> list[Unwritten]:
         """Simulate the cells, and write each to the store as it is finished.
 

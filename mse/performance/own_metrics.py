@@ -2,15 +2,18 @@
 
 import inspect
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from mse.common.documents import Document
 from mse.performance.breakdown import Breakdown
 from mse.performance.yardsticks import Yardsticks
 from operating_models.interface.component import Component
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 BY_YEAR = ("spawning_biomass", "catch", "advice", "fishing_mortality")
 BY_REPLICATE = ("K", "B_msy", "F_msy", "msy", "B_last")
@@ -29,7 +32,7 @@ class Metric(Component):
     kind: str = "ratio"
     quantile: float | None = None
 
-    def score(self, run: xr.Dataset) -> ArrayLike:
+    def score(self, run: "xr.Dataset") -> ArrayLike:
         """One number for each replicate of `run`, which has the years of one period."""
         raise NotImplementedError
 
@@ -49,8 +52,12 @@ def definition(name: str, metric: Metric) -> Document:
     return found | {"kind": metric.kind, "lower_is_better": metric.lower_is_better, "quantile": metric.quantile}
 
 
-def as_run(arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: range, breakdown: Breakdown) -> xr.Dataset:
+def as_run(
+    arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: range, breakdown: Breakdown
+) -> "xr.Dataset":
     """What a metric is given, from a batch's arrays with the store's names. Every year of the future is in it."""
+    import xarray as xr  # slow to import, and most runs do without
+
     both = ("replicate", "year")
     named = {
         name: xr.Variable(both[: arrays[name].ndim], arrays[name])
@@ -64,7 +71,7 @@ def as_run(arrays: Mapping[str, np.ndarray], yardsticks: Yardsticks, years: rang
     return xr.Dataset({"landings": named["catch"]} | named | levels, coordinates)
 
 
-def scores(metric: Metric, run: xr.Dataset) -> np.ndarray:
+def scores(metric: Metric, run: "xr.Dataset") -> np.ndarray:
     """The metric's score for each replicate. It raises ValueError unless those are finite numbers of its kind."""
     given, count = metric.score(run.copy(deep=True)), run.sizes["replicate"]
     if getattr(given, "dims", ("replicate",)) != ("replicate",) or np.shape(given) != (count,):

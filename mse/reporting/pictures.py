@@ -4,10 +4,8 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -16,7 +14,6 @@ from mse.performance.metrics import REFERENCE_SET
 from mse.reporting import panels, trade_off
 from mse.reporting.drawing import STYLE
 from mse.reporting.results import Results
-from mse.store.opening import open_results
 
 MOST_DRAWN = 40  # procedures, and operating models' fits
 SVG_STYLE: dict = {
@@ -27,6 +24,7 @@ SVG_STYLE: dict = {
 _SCORED_KINDS = ("risk_by_year", "kobe_by_year")
 
 Pictures = dict[str, dict[str, str]]  # by kind and procedure, or by operating model and series
+Unscored = tuple[Pictures, Pictures]
 
 
 def embedded(drawn: Figure) -> str:
@@ -99,10 +97,12 @@ def of_trade_offs(results: Results) -> dict[str, str]:
     }
 
 
-UNSCORED = partial(of_procedures, scored=False), of_fits  # most of the drawing, which need not wait for the risk table
+def unscored(results: Results) -> Unscored:
+    """Most of the drawing, which need not wait for the risk table: those `of_procedures`, and those `of_fits`."""
+    return of_procedures(results, scored=False), of_fits(results)
 
 
-def from_store(job: tuple[Callable[[Results], Pictures], Path]) -> Pictures:
-    """One of the `UNSCORED` parts, for the finished store at a path."""
-    draw, path = job
-    return draw(Results(open_results(path), path))
+@_styled()
+def rehearse() -> None:
+    """Draw an empty panel. The first that a process draws is slow, since it loads fonts and more of Matplotlib."""
+    _svg(panels.grid([None])[0])

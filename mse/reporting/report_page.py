@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -24,7 +25,7 @@ _GENERATOR = b'<meta name="generator" content="fisheries-mse">'
 _MOST_CELLS = 100_000  # beyond this, the controls leave out the lesser metrics, to keep the file small
 _SHADES = 4
 
-Awaited = Callable[[], list[pictures.Pictures]]  # one for each of `pictures.UNSCORED`
+Awaited = Callable[[], pictures.Unscored]
 Cell = tuple[str, float, str, int]  # as written, its value, its standard error as written, and its shade
 
 
@@ -43,14 +44,26 @@ def remove_report(folder: Path) -> None:
             (folder / NAME).unlink()
 
 
+def rehearse() -> None:
+    """Do now the part of writing a report that needs no results."""
+    pictures.rehearse()
+    for name in _templates().list_templates():
+        template(name)
+
+
 def template(name: str) -> jinja2.Template:
     """One of the pages in `templates`. Whatever is put into it is escaped."""
+    return _templates().get_template(name)
+
+
+@cache
+def _templates() -> jinja2.Environment:
     loader, strict = jinja2.PackageLoader("mse.reporting"), jinja2.StrictUndefined
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=strict, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template(name)
+    return environment
 
 
 def _page(results: Results, unscored: Awaited | None) -> str:
@@ -63,7 +76,7 @@ def _page(results: Results, unscored: Awaited | None) -> str:
     cells = [[_cells(results, models, period, metric) for metric in metrics] for period in results.periods]
     judged, drawn = objectives.judged(results), results.procedures[: pictures.MOST_DRAWN]
     figures, trade_offs, page = pictures.of_procedures(results, True), pictures.of_trade_offs(results), template(NAME)
-    others, fits = unscored() if unscored else (draw(results) for draw in pictures.UNSCORED)
+    others, fits = unscored() if unscored else pictures.unscored(results)
     return page.render(
         results=results,
         models=models,

@@ -10,6 +10,7 @@ import numpy as np
 
 from mse.common.documents import Document
 from mse.common.status import Status
+from mse.errors import InputError
 from mse.performance.metrics import score_name
 from mse.simulation.variables import APART, BY_YEAR, Variable, shared, watched
 
@@ -149,6 +150,18 @@ def read_attributes(path: Path) -> Document | None:
         return found if isinstance(found["format_version"], int) and "scenario" in found else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def check_format(attributes: dict, place: str) -> None:
+    """Refuse attributes that are not a store's, or are from a later format than this release reads."""
+    found = attributes.get("format_version")
+    if not isinstance(found, int):
+        raise InputError(f"{place}: these are not fisheries-mse results. Give what 'mse run' wrote.")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{place}: the store has format {found}, and this release reads up to {FORMAT_VERSION}. Upgrade "
+            "fisheries-mse."
+        )
 
 
 def aside(path: Path, role: str) -> Path:

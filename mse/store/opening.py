@@ -7,7 +7,7 @@ import xarray as xr
 
 from mse.errors import InputError, note
 from mse.performance.risk_table import Reader
-from mse.store.layout import FORMAT_VERSION, NAME, aside, read_attributes, variables_of
+from mse.store.layout import NAME, aside, check_format, read_attributes, variables_of
 from mse.store.progress import Cell, Progress
 
 _MOST_IN_MEMORY = 200_000_000  # bytes
@@ -83,18 +83,6 @@ def check_files(path: Path) -> None:
             )
     if read_attributes(aside(path, "partial")):
         note("A later run into this folder has not finished. These are the results from before it.")
-
-
-def check_format(attributes: dict, place: str) -> None:
-    """Refuse attributes that are not a store's, or are from a later format than this release reads."""
-    found = attributes.get("format_version")
-    if not isinstance(found, int):
-        raise InputError(f"{place}: these are not fisheries-mse results. Give what 'mse run' wrote.")
-    if found > FORMAT_VERSION:
-        raise InputError(
-            f"{place}: the store has format {found}, and this release reads up to {FORMAT_VERSION}. Upgrade "
-            "fisheries-mse."
-        )
 
 
 def _check_attributes(attributes: dict, place: str) -> None:

@@ -20,8 +20,7 @@ from mse.errors import InputError, note
 from mse.performance.breakdown import Breakdown
 from mse.planning.study import Study
 from mse.store import layout
-from mse.store.layout import aside, read_attributes
-from mse.store.opening import check_format
+from mse.store.layout import aside, check_format, read_attributes
 from mse.store.progress import Cell, Progress
 from mse.store.provenance import Provenance, has_input_digests
 

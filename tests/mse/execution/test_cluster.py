@@ -202,7 +202,7 @@ def test_losing_every_worker_for_good_is_an_error_not_a_hang():
             pool.map(abs, [-1], "")
 
 
-def test_chores_and_work_that_is_ready_or_begun(tmp_path):
+def test_chores_and_work_that_is_ready(tmp_path):
     def touching(name):
         return [partial(Path.touch, tmp_path / name)]
 
@@ -210,13 +210,6 @@ def test_chores_and_work_that_is_ready_or_begun(tmp_path):
     with working(2, None, progress=False) as pool:
         assert pool.map(abs, [-1, -2.0, -3, -4.0, -5], "", meanwhile=touching("done")) == [1, 2, 3, 4, 5]
         assert pool.map(operator.call, pids, "", meanwhile=touching("spared"), ready=callable) == [here] * 3
-        assert here not in pool.begun(operator.call, pids)()
-        pool.local.restarts = 0
-        waiting = pool.begun(time.sleep, [0.5] * 3)
-        for process in pool.local.processes:
-            process.kill()
-        assert waiting() == [None] * 3
-        assert pool.begun(operator.call, pids)() == [here] * 3
     assert [file.name for file in tmp_path.iterdir()] == ["done"]
 
 

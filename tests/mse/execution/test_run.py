@@ -81,7 +81,7 @@ def test_the_store_opens_with_plain_xarray(finished):
     assert "jax" in results.attrs["library_versions"]
 
 
-def test_the_report_that_workers_draw_is_that_of_the_store_alone(finished, tmp_path):
+def test_the_report_that_other_processes_draw_is_that_of_the_store_alone(finished, tmp_path):
     assert mse.report(finished[0], out=tmp_path).read_bytes() == (finished[0] / "report.html").read_bytes()
 
 
