@@ -30,9 +30,9 @@ def constant(catch):
 
 
 def fitted(model):
-    if model.cache_key() not in _fits:
-        _fits[model.cache_key()] = fit_cached(model)
-    return _fits[model.cache_key()]
+    if model.cache_key not in _fits:
+        _fits[model.cache_key] = fit_cached(model)
+    return _fits[model.cache_key]
 
 
 def prepare(operating_model, procedures, future, size=SIZE, **sections):

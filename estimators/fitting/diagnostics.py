@@ -25,7 +25,7 @@ _PROFILE_STEPS = 16  # on each side
 
 def comparisons(fit: Fit) -> dict[str, Comparison]:
     """Each data set beside the fit's predictions of it, by names such as "index.cpue"."""
-    return compared(fit.template.as_fitted(), fit.values)[1]
+    return compared(fit.template.as_fitted(), fit.values)
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,12 @@ class _Packed:
     @staticmethod
     def of(tree: PyTree) -> "_Packed":
         leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, tree))
-        vector = jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
+        vector = jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves] or [jnp.zeros(0)])
         return _Packed(vector, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
 
     def stack(self, rows: Vector) -> PyTree:
         """The pytree from such vectors, keeping their leading axes."""
-        parts = np.split(rows, np.cumsum([math.prod(shape) for shape, _ in self.shapes])[:-1], axis=-1)
+        parts = np.split(rows, np.cumsum([math.prod(shape) for shape, _ in self.shapes], dtype=int), axis=-1)[:-1]
         leaves = [
             part.reshape((*rows.shape[:-1], *shape)).astype(kind)
             for part, (shape, kind) in zip(parts, self.shapes, strict=True)
@@ -45,15 +45,19 @@ class _Packed:
         return jax.tree.unflatten(self.structure, leaves)
 
 
+_Both = tuple[_Packed, _Packed]  # the history, and the comparisons
+
+
 @cache
-def _program(structure: PyTreeDef) -> Callable[[Vector, list[Array]], tuple[Array, _Packed]]:
+def _program(structure: PyTreeDef) -> Callable[[Vector, list[Array]], tuple[Array, _Both]]:
     """-lnL with its gradient, and all that `Model.compared` gives. Everything in and out is flat: an optimiser makes
     thousands of calls, and taking pytrees apart would cost more than the model does."""
 
-    def evaluate(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Array, _Packed]:
-        def nll(values: Float[Array, "parameter"]) -> tuple[Scalar, _Packed]:
+    def evaluate(values: Float[Array, "parameter"], leaves: list[Array]) -> tuple[Array, _Both]:
+        def nll(values: Float[Array, "parameter"]) -> tuple[Scalar, _Both]:
             found = fill(keyed(jax.tree.unflatten(structure, leaves)), values).compared()
-            return found[0].nll_total, _Packed.of(jax.lax.stop_gradient(found))
+            history, comparisons = map(_Packed.of, jax.lax.stop_gradient(found))
+            return found[0].nll_total, (history, comparisons)
 
         (value, packed), gradient = jax.value_and_grad(without_repeats(nll, values), has_aux=True)(values)
         return jnp.append(value, gradient), packed
@@ -61,7 +65,7 @@ def _program(structure: PyTreeDef) -> Callable[[Vector, list[Array]], tuple[Arra
     return quick_jit(evaluate)
 
 
-def _evaluator(template: Model) -> Callable[[Vector], tuple[Array, _Packed]]:
+def _evaluator(template: Model) -> Callable[[Vector], tuple[Array, _Both]]:
     leaves, structure = jax.tree.flatten(jax.device_put(template))
     program = _program(structure)
     return lambda values: program(values, leaves)
@@ -74,14 +78,15 @@ def keyed(model: Model) -> Model:
 
 def histories(template: Model, values: Vector) -> History:
     """The history at one vector of values, or stacked over many, from the program that fitting compiles."""
-    return compared(template, values)[0]
-
-
-def compared(template: Model, values: Vector) -> tuple[History, dict[str, Comparison]]:
-    """Those histories, and each data set beside the model's predictions of it."""
     evaluate = _evaluator(template)
-    packed = [evaluate(row)[1] for row in np.atleast_2d(values)]
+    packed = [evaluate(row)[1][0] for row in np.atleast_2d(values)]
     return packed[0].stack(np.reshape([each.vector for each in packed], (*values.shape[:-1], -1)))
+
+
+def compared(template: Model, values: Vector) -> dict[str, Comparison]:
+    """Each data set beside the model's predictions of it, at one vector of values."""
+    packed = _evaluator(template)(values)[1][1]
+    return packed.stack(np.asarray(packed.vector))
 
 
 def objective_of(template: Model, space: Space) -> Objective:

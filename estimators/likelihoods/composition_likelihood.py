@@ -33,9 +33,8 @@ class Composition(eqx.Module):
     likelihood: str = eqx.field(static=True)
     rows: Int[Array, "sample"] | None = None  # each sample's year, in place of a `pooling` that only picks years out
     years: int = eqx.field(static=True, default=0)  # that those are from
-    band: int | None = eqx.field(
-        static=True, default=None
-    )  # the second class's cell, if all but the ends have just one
+    # The second class's cell, if all but the end classes have just one.
+    band: int | None = eqx.field(static=True, default=None)
     refitted: bool = eqx.field(static=True, default=False)  # so it needs only first derivatives, in reverse
 
     def streamlined(self) -> "Composition":

@@ -1,20 +1,20 @@
 """The age-structured model, fitted to catches, indices and compositions."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PyTree, Scalar
+from jaxtyping import Array, Bool, Float, Scalar
 
 from estimators.likelihoods.comparison import Comparison
 from estimators.likelihoods.composition_likelihood import Composition
 from estimators.models.fitted_data import FittedCatch, Sampler, Survey
 from estimators.models.model import History, Model, shortfall
 from estimators.models.recruitment_model import Recruitment
+from estimators.models.yearly_pass import fished_years
 from estimators.solvers.optimum import Numbers
 from operating_models.biology.change import Altered
 from operating_models.biology.growth import LengthGrid
@@ -22,11 +22,11 @@ from operating_models.biology.life_history import Biology
 from operating_models.biology.recruitment import Levelled, StockRecruit
 from operating_models.biology.selectivity import Selected
 from operating_models.dynamics.age_structured import AgeStructuredStock, Population, numbers_per_recruit
-from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, capped, total_fishing
+from operating_models.dynamics.catch_equations import Baranov, MeanF, Pope, total_fishing
 from operating_models.dynamics.stock import Gear, Year, falls_short
 from operating_models.dynamics.unfished import unfished_years
 from operating_models.dynamics.variation import Factors
-from operating_models.numerics.elementary import TINY, unless_differentiated
+from operating_models.numerics.elementary import TINY
 from operating_models.numerics.noise import Noise
 from operating_models.observation import CompositionProcess, IndexProcess, proportions
 from operating_models.regulation import Lengths
@@ -224,35 +224,8 @@ class AgeStructuredModel(Model):
         return self.recruitment.mean(recruits, jnp.ones(recruits.size, bool))
 
     def _years(self, stocks: AgeStructuredStock, first: Population, multipliers: Array) -> tuple[Population, Year]:
-        # Copying what never changes into every year would cost more than the years do.
-        changing, constant = eqx.partition(stocks, lambda leaf: len(leaf) > 1)
-        constant = jax.tree.map(lambda leaf: leaf[0], constant)
-
-        def at_once(method: Callable[..., PyTree], *by_year: PyTree) -> PyTree:
-            """Whatever does not wait for the year before is quicker done for all years at once."""
-            return jax.vmap(lambda changing, *rest: method(eqx.combine(changing, constant), *rest))(changing, *by_year)
-
-        def advance(survivors: Population, this: tuple[AgeStructuredStock, Scalar, PyTree]) -> tuple[Population, tuple]:
-            stock, given = eqx.combine(this[0], constant), this[2]
-            state = stock.renew(survivors, this[1])
-            if self.fitted_catch is not None:
-                return state.aged(*given), (state, None, None)
-            year = stock.harvest(state, given)
-            totals = year.catch, year.spawning_biomass, state.numbers[:1]
-            return year.survivors, (state, year.rates, jax.lax.stop_gradient(totals))
-
         rates = None if self.fitted_catch is None else jnp.stack(self.fitted_catch.rates, axis=1)
-        if rates is not None and self.catch_equation is Pope:  # the proportions cannot add up to more than there is
-            rates = at_once(lambda stock, rates: capped(rates, stock.selectivity, stock.max_fishing_mortality), rates)
-        given = self.catch if rates is None else at_once(AgeStructuredStock.fates, rates)
-        final, (states, solved, totals) = jax.lax.scan(advance, first, (changing, multipliers, given))
-        years = at_once(AgeStructuredStock.fish, states, solved if rates is None else rates)
-        if totals is None:
-            return final, years
-        # A block of replicates that is only replayed then need not keep every year's numbers.
-        plain = *totals[:2], jnp.hstack([totals[2], states.numbers[:, 1:]])
-        catch, biomass, numbers = unless_differentiated(plain, (years.catch, years.spawning_biomass, states.numbers))
-        return final, replace(years, start=replace(states, numbers=numbers), catch=catch, spawning_biomass=biomass)
+        return fished_years(stocks, first, multipliers, self.catch, rates)
 
     def _in_every_year(self, stocks: AgeStructuredStock) -> AgeStructuredStock:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(self.catch), *leaf.shape[1:])), stocks)

@@ -90,7 +90,7 @@ def past_noise(builder: Builder) -> PyTree:
 def with_middle_data(model: NamedModel) -> NamedModel:
     """The model with the series that its middle inputs would give, in the years that each has."""
     values = model.parameters.space().fixed
-    middle = cached(("expected", model.cache_key()), lambda: jax.device_get(_expected(model.template, values)))
+    middle = cached(("expected", model.cache_key), lambda: jax.device_get(_expected(model.template, values)))
     return replace(
         model,
         catches=middle["catch"] if "catch" in model.simulated_series else model.catches,

@@ -108,12 +108,9 @@ class NamedModel(RealData):
         """A hash of the model's settings and data, which stays the same from one release to the next."""
         return self.inputs
 
+    @cached_property
     def cache_key(self) -> str:
         """A hash that changes whenever the model as built does, through its inputs or the code. No store holds it."""
-        return self._cache_key
-
-    @cached_property
-    def _cache_key(self) -> str:
         leaves, structure = jax.tree.flatten((self.template, self.parameters.priors(posterior=True)))
         described = repr((self.years.first, self.search, self.parameters.items, structure)).encode()
         return hashlib.sha256(b"".join([described, *(np.asarray(leaf).tobytes() for leaf in leaves)])).hexdigest()

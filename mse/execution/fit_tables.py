@@ -17,7 +17,7 @@ from mse.execution.sampling import LEVELS
 
 def _estimates(job: tuple[NamedModel, Fit]) -> tuple[Estimates, pd.DataFrame]:
     model, fit = job
-    found, yearly = cached(("summary", model.cache_key(), model.spr), lambda: summary(fit, model.spr))
+    found, yearly = cached(("summary", model.cache_key, model.spr), lambda: summary(fit, model.spr))
     tables = [
         pd.DataFrame({"model": model.name, "quantity": name, "year": model.years.all, "value": values, "cv": cvs})
         for name, (values, cvs) in yearly.items()

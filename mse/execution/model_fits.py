@@ -17,19 +17,19 @@ _MOST_NOTES = 4  # of one kind, before they are summed up in one
 
 def fit_cached(model: NamedModel) -> Fit:
     """The model's fit, from the user's cache if it is there."""
-    return cached(("fit", model.cache_key()), lambda: fit_model(model.template, model.parameters, model.search))
+    return cached(("fit", model.cache_key), lambda: fit_model(model.template, model.parameters, model.search))
 
 
 def headlines_cached(model: NamedModel, fit: Fit) -> dict[str, float]:
     """The fit's `headlines`, from the user's cache if they are there."""
-    return cached(("headlines", model.cache_key()), lambda: headlines(fit))
+    return cached(("headlines", model.cache_key), lambda: headlines(fit))
 
 
 def fit_each(
     models: list[NamedModel], workers: Workers, description: str = "Fitting models", meanwhile: Sequence[Chore] = ()
 ) -> dict[str, Fit]:
     """Every model's fit, whether or not it failed. While any is being made, spare workers do the chores."""
-    digests = [model.cache_key() for model in models]
+    digests = [model.cache_key for model in models]
     distinct = dict(zip(digests, models, strict=True))  # models that differ only in their futures share a fit
     found = workers.map(
         fit_cached,
@@ -37,7 +37,7 @@ def fit_each(
         description,
         lambda model: structure(model.template),
         meanwhile,
-        ready=lambda model: is_cached(("fit", model.cache_key())),
+        ready=lambda model: is_cached(("fit", model.cache_key)),
     )
     fits = dict(zip(distinct, found, strict=True))
     return {model.name: fits[digest] for model, digest in zip(models, digests, strict=True)}

@@ -60,7 +60,7 @@ def first_hessians(models: list[NamedModel], fits: dict[str, Fit], workers: Work
 def _from_fits(
     function: Callable[[Fit], Found], models: list[NamedModel], fits: dict[str, Fit], workers: Workers
 ) -> dict[str, Found]:
-    jobs = {model.name: (function, model.cache_key(), fits[model.name]) for model in models}
+    jobs = {model.name: (function, model.cache_key, fits[model.name]) for model in models}
     found = workers.map(_from_fit, list(jobs.values()), "Preparing", ready=_is_known) if jobs else []
     return dict(zip(jobs, found, strict=True))
 
@@ -84,7 +84,7 @@ def _record(job: tuple[Hypothesis, bool]) -> Document:
 
 
 def _comparing(truth: Hypothesis) -> Derivation[dict[str, Comparison]]:
-    return comparisons, truth.model.cache_key(), truth.fit
+    return comparisons, truth.model.cache_key, truth.fit
 
 
 def _is_known(job: Derivation) -> bool:

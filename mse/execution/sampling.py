@@ -18,7 +18,7 @@ _DOUBTFUL_R_HAT, _DOUBTFUL_SIZE, _DOUBTFUL_DIVERGENCES = 1.01, 400, 0.01
 def _chain(job: tuple[NamedModel, Fit, PosteriorSpec, int]) -> Chain:
     model, fit, spec, number = job
     settings = spec.seed, number, spec.warmup, spec.draws
-    return cached(("chain", model.cache_key(), settings), lambda: sample_chain(fit, *settings))
+    return cached(("chain", model.cache_key, settings), lambda: sample_chain(fit, *settings))
 
 
 def sample_all(

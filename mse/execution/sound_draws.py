@@ -30,12 +30,12 @@ def posteriors_for(
     if spec.future.parameter_uncertainty != "hessian":
         return sample_all(models, fits, spec.posterior, workers) if spec.future.parameter_uncertainty != "none" else {}
     trials = [Hypothesis(each, fits[each.name], spec.future) for each in models if may_drift(each)]
-    alike = {each.model.cache_key(): each for each in trials}  # robustness tests often share their parent's fit
+    alike = {each.model.cache_key: each for each in trials}  # robustness tests often share their parent's fit
     quiet, found = replace(workers, transient=True), dict[str, Posterior]()
     tried = quiet.map(_tried, list(alike.values()), "Preparing", lambda each: each.kind, ready=_was_tried)
     verdicts = dict(zip(alike, tried, strict=True))
     for truth in trials:
-        off, nested = verdicts[truth.model.cache_key()]
+        off, nested = verdicts[truth.model.cache_key]
         if nested:
             found[truth.name] = nested
         elif not _is_near(off):
@@ -56,12 +56,12 @@ def may_drift(model: NamedModel) -> bool:
 
 def drift(truth: Hypothesis) -> float:
     """The median last biomass of the model's draws from its Hessian over the fit's, which is cached."""
-    return cached(("drift", truth.model.cache_key()), truth.drift)
+    return cached(("drift", truth.model.cache_key), truth.drift)
 
 
 def _was_tried(truth: Hypothesis) -> bool:
     """Whether the cache has the verdict on the model's draws from its Hessian."""
-    return all(is_cached((part, truth.model.cache_key())) for part in ("drift", "nested"))
+    return all(is_cached((part, truth.model.cache_key)) for part in ("drift", "nested"))
 
 
 def _is_near(ratio: float) -> bool:
@@ -69,7 +69,7 @@ def _is_near(ratio: float) -> bool:
 
 
 def _tried(truth: Hypothesis) -> tuple[float, Posterior | None]:
-    return drift(truth), cached(("nested", truth.model.cache_key()), lambda: _nested(truth))
+    return drift(truth), cached(("nested", truth.model.cache_key), lambda: _nested(truth))
 
 
 def _nested(truth: Hypothesis) -> Posterior | None:
