@@ -5,7 +5,8 @@ makes several passes over memory.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
 _MANTISSA_BITS, _BIAS = 52, 1023
 _TERMS = 10
 _REACH = 8.3  # standard deviations, beyond which a normal tail is lost in rounding
-_DEGREE, _TAIL_DEGREE = 36, 24
+_TAIL_DEGREE = 24
 _KNEE = 4  # standard deviations, at the middle of the range of a tail's series
 _EXPONENTS = -709, 710  # beyond these the exponential is zero or infinite
 _NARROW, _VECTOR = 32, 8
@@ -124,18 +125,11 @@ def _power_series(function: Callable[[float], float], degree: int) -> list[float
     return np.polynomial.chebyshev.cheb2poly([chebyshev[0] / 2, *chebyshev[1:]]).tolist()
 
 
-def _summed(terms: list[float], u: Array) -> Array:
-    """A power series in u, as four short sums, which a processor works on at once."""
-    parts: Sequence[Array | float] = terms[-4:]
-    for first in range(len(terms) - 8, -1, -4):
-        parts = [part * u**4 + term for part, term in zip(parts, terms[first:], strict=False)]
-    return parts[0] + u * parts[1] + u**2 * (parts[2] + u * parts[3])
-
-
-def _middle(u: float) -> float:
-    """(Phi(z) - 1/2) / z, at u = 2 (z / reach)^2 - 1."""
-    z = _REACH * math.sqrt((u + 1) / 2)
-    return math.erf(z / math.sqrt(2)) / 2 / z
+def _summed(terms: list[float], u: Array, halvings: int) -> Array:
+    """A power series in u. Each halving parts its even terms from its odd, and a processor works on both at once."""
+    if halvings:
+        return _summed(terms[::2], u * u, halvings - 1) + u * _summed(terms[1::2], u * u, halvings - 1)
+    return reduce(lambda total, term: total * u + term, terms[-3::-1], terms[-1] * u + terms[-2])
 
 
 def _tail(u: float) -> float:
@@ -144,7 +138,20 @@ def _tail(u: float) -> float:
     return (z + _KNEE) * float(erfcx(z / math.sqrt(2))) * math.sqrt(math.pi / 2)
 
 
-_MIDDLE, _TAIL = _power_series(_middle, _DEGREE), _power_series(_tail, _TAIL_DEGREE)
+_TAIL = _power_series(_tail, _TAIL_DEGREE)
+# Phi(z) = 1/2 + z P(z^2) / Q(z^2) within the reach. These terms make the largest error least, as found by
+# Lawson's reweighted least squares in 70 digits. All are positive, so their sums lose nothing to cancellation.
+_P = [
+    *(0.3989422804014311, 0.044967729325563095, 0.0063835803521613155, 0.00038738167017500946),
+    *(2.2701325492767164e-05, 8.660053601995758e-07, 2.8053803063220363e-08, 6.802907030053481e-10),
+    *(1.249255163479399e-11, 1.692363112982133e-13, 1.1269980837384865e-15, 1.5778336703369074e-18),
+]
+_Q = [
+    1.0,
+    *(0.27938404844001635, 0.037565271077713416, 0.0032234896251089012, 0.00019716857125592468),
+    *(9.080293560211697e-06, 3.2349516998244514e-07, 8.985163745085957e-09, 1.9228027409615737e-10),
+    *(3.0332603389719535e-12, 3.1794982104520064e-14, 1.0892763781934826e-16, 4.118583892039326e-20),
+]
 
 
 def normal_pdf(z: Array) -> Array:
@@ -156,10 +163,10 @@ def normal_pdf(z: Array) -> Array:
 def normal_cdf(z: ArrayLike) -> Array:
     """The standard normal distribution function.
 
-    It is within 1e-14 of the true value, so not fit for the size of a far tail.
+    It is within 1e-15 of the true value, so not fit for the size of a far tail.
     """
     z = jnp.clip(z, -_REACH, _REACH)
-    return jnp.clip(0.5 + z * _summed(_MIDDLE, z * z * (2 / _REACH**2) - 1), 0, 1)
+    return jnp.clip(0.5 + z * _summed(_P, z * z, 1) / _summed(_Q, z * z, 1), 0, 1)
 
 
 @quick_jit
@@ -174,7 +181,7 @@ def normal_shares(edges: Array, mean: Array, scale: Array) -> Array:
 def _with_density(edges: Array, mean: Array, scale: Array) -> tuple[Array, Array]:
     z = (edges - mean) * scale
     density, distance = normal_pdf(z), jnp.abs(z) + _KNEE
-    tail = density * _summed(_TAIL, 1 - 2 * _KNEE / distance) / distance
+    tail = density * _summed(_TAIL, 1 - 2 * _KNEE / distance, 2) / distance
     return jnp.diff(jnp.where(z < 0, tail, 1 - tail)), density
 
 

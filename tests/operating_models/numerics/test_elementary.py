@@ -52,7 +52,7 @@ def test_normal_shares_keep_their_lower_tails_and_have_the_right_slopes():
 
 def test_the_normal_distribution_function():
     z = np.linspace(-12, 12, 20_001)
-    assert np.abs(normal_cdf(z) - norm.cdf(z)).max() < 1e-14
+    assert np.abs(normal_cdf(z) - norm.cdf(z)).max() < 1e-15
     assert jax.grad(normal_cdf)(1.3) == pytest.approx(norm.pdf(1.3), rel=1e-14)
 
 
