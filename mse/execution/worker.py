@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+import jax
 import psutil
 from threadpoolctl import ThreadpoolController
 
@@ -65,7 +66,10 @@ def serve(parent: int, arguments: list[str]) -> None:
     """Be a Dask worker with these command-line arguments, for as long as the `parent` process lives."""
     from distributed.cli.dask_worker import main
 
+    import mse.execution.tasks  # noqa: F401 - what tasks need, which also sets flags that JAX reads on starting
+
     threading.Thread(target=_end_with_parent, args=[psutil.Process(parent)], daemon=True).start()
+    call(jax.devices, None)  # while the client is still starting its scheduler
     main(arguments)
 
 

@@ -17,6 +17,7 @@ from mse.reporting.workbook import Sheet, workbook
 
 HEADLINES = ("prob3", "mean_catch", "p_green", "aav", "final_depletion", "final_depletion_p05")
 _MOST_ROWS = 1_000_000  # in a sheet
+_MOST_ROWS_IN_MEMORY = 30_000
 _FORMATS = {"share": "0.0%", "mass": "#,##0.0##", "ratio": "0.00#", "years": "0.#"}
 
 
@@ -157,4 +158,5 @@ def _workbook(results: Results) -> bytes:
     if key := [(name, title, kind) for kind, each in named.items() for name, title in each.items() if title != name]:
         sheets.append(Sheet("Names", ["Name", "Description", "Kind"], key))
     meanings = ((name, results.label(name), results.meaning(name)) for name in results.metrics)
-    return workbook([*sheets, Sheet("Definitions", ["Metric", "Label", "Meaning"], meanings)])
+    sheets.append(Sheet("Definitions", ["Metric", "Label", "Meaning"], meanings))
+    return workbook(sheets, large=len(results.risk) > _MOST_ROWS_IN_MEMORY)

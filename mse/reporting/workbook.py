@@ -25,9 +25,12 @@ class Sheet:
     formats: Sequence[str] = ()
 
 
-def workbook(sheets: list[Sheet]) -> bytes:
-    """The content of an .xlsx file. Text stays text, and a number that is not finite leaves its cell empty."""
-    with Workbook(file := io.BytesIO(), {"constant_memory": True}) as book:
+def workbook(sheets: list[Sheet], large: bool = False) -> bytes:
+    """The content of an .xlsx file. Text stays text, and a number that is not finite leaves its cell empty.
+
+    One that is `large` is written a row at a time, which is slower but takes little memory.
+    """
+    with Workbook(file := io.BytesIO(), {"constant_memory" if large else "in_memory": True}) as book:
         bold = book.add_format({"bold": True})
         for each in sheets:
             sheet = book.add_worksheet(each.title)

@@ -18,7 +18,7 @@ import numpy as np
 
 from mse.errors import RunError
 from mse.performance.breakdown import BY_AREA, BY_FLEET
-from mse.store.chunks import chunking, replace_file
+from mse.store.chunks import chunking, content_of, replace_file
 from mse.store.layout import read_attributes, variables_of
 
 _MARK = struct.Struct("<II")
@@ -74,7 +74,7 @@ class Progress:
     def verified(self, cell: Cell) -> int:
         """How many of the cell's replicates are safely stored."""
         try:
-            count, checksum = _MARK.unpack(self._mark(cell).read_bytes())
+            count, checksum = _MARK.unpack(content_of(self._mark(cell)))
         except (OSError, struct.error):
             return 0
         return count if checksum == self._checksum(cell, {}) else 0
@@ -92,8 +92,8 @@ class Progress:
         pairs = [(others[name], chunk) for name, chunk in self._chunks(cell).items() if name in others]
         same = source.variables == self.variables
         for old, new in pairs + [(source._mark(theirs), self._mark(cell))] * same:
-            if old.exists():
-                new.parent.mkdir(parents=True, exist_ok=True)
+            if Path(old).exists():
+                Path(new).parent.mkdir(parents=True, exist_ok=True)
                 try:
                     os.link(old, new)
                 except OSError:
@@ -103,11 +103,11 @@ class Progress:
 
     def write(self, cell: Cell, first: int, arrays: dict[str, np.ndarray]) -> None:
         """Store replicates from `first` to the end of the cell, and then mark it."""
-        if (read_attributes(self.path) or {}).get("run") != self.run:
+        if not self._is_in_place():
             raise RunError(f"{self.path}: cannot find this run's store. Do not move the output folder during a run.")
         rows, written = slice(first - cell.batch * self.batch_size, self.wanted(cell)), {}
         for name, values in arrays.items():
-            layout, file = chunking(self.path / name, self.run), self._chunk(cell, name)
+            layout, file = chunking(f"{self.path}/{name}", self.run), self._chunk(cell, name)
             if values.shape != layout.shape:
                 whole = layout.read(file).copy() if rows.start else layout.blank()
                 whole[(rows, *(slice(-size, None) for size in values.shape[1:]))] = values  # a history may start late
@@ -118,26 +118,33 @@ class Progress:
 
     def read(self, cell: Cell, name: str) -> np.ndarray:
         """One array's values in a cell, led by the replicate axis."""
-        return chunking(self.path / name, self.run).read(self._chunk(cell, name))[: self.wanted(cell)]
+        return chunking(f"{self.path}/{name}", self.run).read(self._chunk(cell, name))[: self.wanted(cell)]
 
-    def _chunks(self, cell: Cell) -> dict[str, Path]:
+    def _is_in_place(self) -> bool:
+        """A run's name is long and random, so it is sought without parsing the attributes, which hold every fit."""
+        try:
+            return self.run.encode() in content_of(f"{self.path}/zarr.json")
+        except OSError:
+            return False
+
+    def _chunks(self, cell: Cell) -> dict[str, str]:
         kinds = ("by_replicate", "history", "future") if cell.procedure is None else ("by_year", "by_fleet", "by_area")
         return {name: self._chunk(cell, name) for kind in kinds for name in self.variables.get(kind, ())}
 
-    def _chunk(self, cell: Cell, name: str) -> Path:
+    def _chunk(self, cell: Cell, name: str) -> str:
         place = (cell.model, cell.batch) if cell.procedure is None else cell
         later = 0 if name in self.variables["by_replicate"] else 1 + (name in (BY_FLEET, BY_AREA))
-        return self.path / "/".join(map(str, [name, "c", *place, *[0] * later]))
+        return "/".join(map(str, [self.path, name, "c", *place, *[0] * later]))
 
-    def _mark(self, cell: Cell) -> Path:
+    def _mark(self, cell: Cell) -> str:
         column = len(self.procedures) if cell.procedure is None else cell.procedure
-        return self.path / f"progress/marks/c/{cell.model}/{column}/{cell.batch}/0"
+        return f"{self.path}/progress/marks/c/{cell.model}/{column}/{cell.batch}/0"
 
     def _checksum(self, cell: Cell, known: dict[str, bytes]) -> int:
         checksum = 0
         for name, chunk in self._chunks(cell).items():
             try:
-                checksum = zlib.crc32(known.get(name) or chunk.read_bytes(), checksum)
+                checksum = zlib.crc32(known.get(name) or content_of(chunk), checksum)
             except FileNotFoundError:
                 checksum = zlib.crc32(b"none", checksum)
         return checksum

@@ -33,7 +33,7 @@ STUDY = {
     "procedures": {"fixed": constant(200), "refit": SCHAEFER, "own": {"rule": "rule.py:Half"}},
 }
 CELLS = 4 * 2400 // 16
-BLIND = "import mse.store.progress as p; p.read_attributes = lambda path: None"  # as on a machine with another disk
+BLIND = "import mse.store.progress as p; p.Progress._is_in_place = lambda _: False"  # as on another machine's disk
 
 
 def wait_for(condition, process=None):

@@ -113,7 +113,7 @@ def test_a_write_that_fails_part_way_is_redone(tmp_path, written, monkeypatch, f
     calls = count(1)
 
     def failing(file, content):
-        if file.parts[-6] == "advice" and next(calls) == 3:
+        if Path(file).parts[-6] == "advice" and next(calls) == 3:
             raise failure
         replace_file(file, content)
 
