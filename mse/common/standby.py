@@ -57,11 +57,14 @@ def standby(work: Work[Given, Result], apart: bool = True) -> Iterator[Callable[
     theirs.close()
 
     def begin(given: Given) -> Callable[[], Result]:
+        here = partial(work, lambda: given)
+        if not child:
+            return here
         with suppress(OSError):
             _flush()
         with suppress(OSError):
             link.send(given)
-        return partial(_awaited, link, lambda: work(lambda: given))
+        return partial(_awaited, link, here)
 
     try:
         yield begin
@@ -104,4 +107,5 @@ def _serve(work: Work, link: Connection, parent: int) -> NoReturn:
 
 def _flush() -> None:
     for stream in filter(None, (sys.stdout, sys.stderr)):
-        stream.flush()
+        with suppress(ValueError):  # it is closed
+            stream.flush()

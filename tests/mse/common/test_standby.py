@@ -50,7 +50,7 @@ def test_work_is_done_apart_and_what_is_printed_comes_once_and_in_order():
 @pytest.mark.parametrize(
     ("before", "apart"),
     [
-        ("pass", False),
+        ("signal.signal(signal.SIGPIPE, signal.SIG_DFL)", False),
         ("threading.Thread(target=time.sleep, args=[60], daemon=True).start()", True),
         ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", True),
         ("os.fork = lambda: os.close(-1)", True),
