@@ -80,6 +80,8 @@ def _awaited(link: Connection, otherwise: Callable[[], Result]) -> Result:
     outcome = None
     with suppress(OSError, EOFError):
         outcome = link.recv()
+    if isinstance(outcome, SystemExit):  # the way in which Dask has errors pickled loses its status
+        raise SystemExit(*outcome.args)
     if isinstance(outcome, BaseException):
         raise outcome
     return outcome[0] if outcome else otherwise()
@@ -98,7 +100,7 @@ def _serve(work: Work, link: Connection, parent: int) -> NoReturn:
                 finally:
                     _flush()
             except BaseException as error:
-                error.add_note(traceback.format_exc())  # a traceback does not survive pickling
+                error.add_note(traceback.format_exc())  # a traceback may not survive pickling
                 outcome = error
             link.send(outcome)
     finally:

@@ -88,6 +88,15 @@ def test_an_error_comes_back_as_itself_and_the_work_is_not_repeated():
     """) == ["tried", "first second"]
 
 
+def test_an_exit_keeps_its_status():
+    process = script("""
+        import dask
+        with standby(lambda wait: sys.exit(wait())) as begin:
+            begin(3)()
+    """)
+    assert (process.communicate(timeout=120)[0], process.returncode) == ("", 3)
+
+
 @pytest.mark.parametrize("interrupted", [False, True])
 def test_busy_processes_end_with_one_that_is_killed_or_interrupted(interrupted):
     process = script("""
