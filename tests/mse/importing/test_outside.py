@@ -253,7 +253,8 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
     results = mse.run(tmp_path, out=tmp_path / "out", replicates=8, workers=0, report=False)
     assert np.isfinite(pd.read_csv(tmp_path / "out/risk.csv")[["value", "se"]]).all(axis=None)
     scenario, failed = load(tmp_path), mse.summary(results)["p_fit_failed"]
-    if "ages" in dict(first := next(iter(scenario.spec.models.values()))) and first.indices:
+    first = next(iter(scenario.spec.models.values()))
+    if "ages" in dict(first) and first.indices and first.type != "life_history":  # which has no assessment to refit
         assert scenario.spec.procedures["f40"].estimator in ("base", "refitted")
         assert max(failed["f40"], failed["hockey_stick"]) < 0.05
     if mass := load(tmp_path).spec.risk.limit.mass:
