@@ -3,9 +3,10 @@
 import io
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, ScalarFormatter
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288"]  # Okabe and Ito's, and indigo
 STYLE: dict = {
@@ -32,6 +33,14 @@ def look(position: int) -> tuple[str, str, str]:
     """A procedure's colour, marker, and that marker as a character. Shapes tell apart those that share a colour."""
     marker = list(_MARKERS)[position // len(COLOURS) % len(_MARKERS)]
     return COLOURS[position % len(COLOURS)], marker, _MARKERS[marker]
+
+
+def short_ticks(axis: Axis, ticks: int) -> None:
+    """Mark an axis, whose limits are set, with numbers short enough to leave room in a fixed margin for its label."""
+    plain = ScalarFormatter()
+    plain.set_powerlimits((-3, 5))
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(EngFormatter(sep="") if max(abs(axis.get_view_interval())) >= 1e5 else plain)
 
 
 def by_year(axes: Axes, label: str, ticks: int = 6) -> None:

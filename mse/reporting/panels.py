@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.common.wording import figure
 from mse.performance.yardsticks import symbol
 from mse.reporting.bands import Band, Series, series
-from mse.reporting.drawing import ShownFigure, by_year, look
+from mse.reporting.drawing import ShownFigure, by_year, look, short_ticks
 from mse.reporting.results import Results
 
 KOBE = {"Healthy": "#009E73", "Overfishing": "#E69F00", "Overfished": "#F0E442", "Both": "#B2400A"}
@@ -65,9 +65,7 @@ class Panel:
         by_year(self.axes, label, 4)
         margin = 0.5 * (len(years) == 1)
         self.axes.set(xlim=(years[0] - margin, years[-1] + margin), ylim=(-0.02 * top, top))
-        self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        if top >= 1e5:  # six digits would push the label off the panel
-            self.axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+        short_ticks(self.axes.yaxis, 5)
 
     def controlled(self) -> tuple[np.ndarray, np.ndarray]:
         """The years that procedures control, and their positions. A single year is widened so that it shows."""

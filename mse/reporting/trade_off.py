@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from mse.performance.metrics import REFERENCE_SET
-from mse.reporting.drawing import ShownFigure, look
+from mse.reporting.drawing import ShownFigure, look, short_ticks
 from mse.reporting.objectives import efficient
 from mse.reporting.results import Results
 
@@ -59,7 +58,8 @@ def draw(results: Results, metric: str, procedures: list[str], model: str, perio
         xlabel=f"{results.label(metric)}, {results.years(period)}",
         ylabel=f"Average yearly {results.name(results.benefit).lower()} ({results.mass})",
     )
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    short_ticks(axes.xaxis, 6)
+    short_ticks(axes.yaxis, 8)
     if results.catalogue[metric].kind == "share":
         axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     titles = [results.titles[name] for name in procedures]

@@ -199,6 +199,20 @@ def test_forty_procedures_get_forty_labels_that_do_not_overlap(tmp_path):
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
+@pytest.mark.parametrize("factor", [1e-7, 1e-5, 1e-4, 250, 2000, 1e6])
+def test_an_axis_label_is_whole_and_clear_of_the_ticks_in_any_unit(folder, factor, monkeypatch):
+    scores, top = Results.scores, panels.Panel.top
+    monkeypatch.setattr(Results, "scores", lambda *arguments: factor * scores(*arguments))
+    monkeypatch.setattr(panels.Panel, "top", lambda *arguments: factor * top(*arguments))
+    for figure in mse.plot.trade_off(folder), mse.plot.catch(folder, procedures=NAMES[1:2]):
+        FigureCanvasAgg(figure).draw()
+        axis = figure.axes[0].yaxis
+        label, (low, high) = axis.label.get_window_extent(), axis.get_view_interval()
+        shown = [tick for tick in axis.get_ticklabels() if low <= tick.get_position()[1] <= high]
+        assert label.x0 >= 0
+        assert label.x1 <= min(tick.get_window_extent().x0 for tick in shown)
+
+
 def test_a_report_of_earlier_results_is_not_left_behind(folder, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     mse.run(STUDY | {"objectives": []}, out=tmp_path, report=False, **HERE)
