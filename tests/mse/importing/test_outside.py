@@ -6,6 +6,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import mse
 from estimators.models.imported_model import replay
@@ -247,7 +248,11 @@ def test_each_answers_to_its_source_and_runs_to_a_risk_table(source, tmp_path):
         assert rows["last_catch"]["ours"] == pytest.approx(stated["catch_last"], rel=0.02)
         assert rows["status"]["ours"] == pytest.approx(stated["ssb_last"] / stated["ssb_unfished"], rel=0.03)
         assert rows["unfished_biomass"]["ours"] == pytest.approx(stated["ssb_unfished"], rel=0.02)
-        if rows["msy"]["source"] and source not in ("ss3/flathead-sole-2018-rerun", "ss3/sr-env-block"):
+        if "flathead" in source:  # its yield has no peak, so compare the yields at the source's B_MSY
+            stock = fitted(load(tmp_path).models["base"]).history.stock
+            f = brentq(lambda f: stock.equilibrium(f).spawning_biomass - stated["ssb_msy"], 0.01, 3)
+            assert stock.equilibrium(f).catch.sum() == pytest.approx(stated["msy"], rel=0.003)
+        elif rows["msy"]["source"] and source != "ss3/sr-env-block":
             assert rows["msy"]["ours"] == pytest.approx(stated["msy"], rel=0.05)
 
     results = mse.run(tmp_path, out=tmp_path / "out", replicates=8, workers=0, report=False)
