@@ -40,7 +40,7 @@ def short_ticks(axis: Axis, ticks: int) -> None:
     plain = ScalarFormatter()
     plain.set_powerlimits((-3, 5))
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(EngFormatter(sep="") if max(abs(axis.get_view_interval())) >= 1e5 else plain)
+    axis.set_major_formatter(EngFormatter(sep="") if max(map(abs, axis.get_view_interval())) >= 1e5 else plain)
 
 
 def by_year(axes: Axes, label: str, ticks: int = 6) -> None:
