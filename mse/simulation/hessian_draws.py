@@ -12,6 +12,7 @@ from mse.simulation.streams import Streams
 
 TRIAL = Streams(0, "trial", 0, 256)  # for what must be decided alike in every run
 _LEAST_KEPT = 0.02  # share of plain draws that are within bounds, below which they are not worth rejecting
+_PATIENCE = 400  # attempts, after which an unlucky replicate's draws are kept within bounds too
 _NEAR = 1e-4  # the chance of passing a bound, above which a parameter is near it
 _SWEEPS = 30
 
@@ -24,7 +25,7 @@ class HessianDraws:
 
     def points(self, draws: Streams, attempt: int, rows: np.ndarray) -> Vector:
         """One point for each of these replicates, by replicate and free parameter."""
-        return self._points(draws, attempt, rows, self._near)
+        return self._points(draws, attempt, rows, self._kept if attempt < _PATIENCE else self._near)
 
     @cached_property
     def _room(self) -> tuple[Vector, Vector]:
@@ -32,16 +33,26 @@ class HessianDraws:
         return space.lower - point, space.upper - point
 
     @cached_property
-    def _near(self) -> np.ndarray:
-        """The places of the parameters to keep within bounds: none, unless few plain draws lie within."""
+    def _outside(self) -> Vector:
+        """The chance that a plain draw passes a bound, for each parameter that is not held."""
         assert self.fit.covariance is not None
-        varied, (below, above) = np.flatnonzero(~self.fit.optimum.held), self._room
+        varied, (below, above) = ~self.fit.optimum.held, self._room
         errors = np.sqrt(np.diag(self.fit.covariance))[varied]
-        outside = ndtr(below[varied] / errors) + ndtr(-above[varied] / errors)
-        if outside.sum() < 1 - _LEAST_KEPT:
-            return varied[:0]
-        moves = self._points(TRIAL, 0, np.arange(TRIAL.count), varied[:0]) - self.fit.optimum.point
-        return varied[(outside > _NEAR) & (((moves >= below) & (moves <= above)).all(axis=1).mean() < _LEAST_KEPT)]
+        return ndtr(below[varied] / errors) + ndtr(-above[varied] / errors)
+
+    @cached_property
+    def _near(self) -> np.ndarray:
+        """The places of the parameters that may well pass a bound."""
+        return np.flatnonzero(~self.fit.optimum.held)[self._outside > _NEAR]
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        """The places of those to keep within bounds from the first attempt: none, unless few plain draws lie within."""
+        none, (below, above) = self._near[:0], self._room
+        if self._outside.sum() < 1 - _LEAST_KEPT:
+            return none
+        moves = self._points(TRIAL, 0, np.arange(TRIAL.count), none) - self.fit.optimum.point
+        return self._near if ((moves >= below) & (moves <= above)).all(axis=1).mean() < _LEAST_KEPT else none
 
     def _points(self, draws: Streams, attempt: int, rows: np.ndarray, near: np.ndarray) -> Vector:
         assert self.fit.covariance is not None

@@ -13,6 +13,7 @@ from estimators.solvers.optimum import Optimum
 from mse.building.loading import load
 from mse.execution import sound_draws
 from mse.execution.pool import Workers
+from mse.simulation.conditioning import MAX_ATTEMPTS
 from mse.simulation.hessian_draws import HessianDraws
 from mse.simulation.streams import Streams
 from tests.shared import OUTSIDE, needs_shared
@@ -34,6 +35,17 @@ def test_draws_that_are_kept_within_bounds_are_those_that_rejection_would_leave(
     assert_allclose(ours.mean(axis=0), kept.mean(axis=0), atol=0.07)
     assert_allclose(np.cov(ours.T), np.cov(kept.T), atol=0.08)
     assert_array_equal(draws.points(Streams(1, "a", 7, 3), 0, np.arange(3)), ours[7:10])
+
+
+def test_no_replicate_runs_out_of_attempts_where_few_draws_are_within_bounds():
+    """With 2.4% within, plain draws would leave one replicate in 200,000 without any."""
+    parameters = Parameters([Parameter("p", 0, -3, 3, free=True)])
+    optimum = Optimum(np.zeros(1), 0, np.zeros(1), np.zeros(1, bool), True)
+    draws = HessianDraws(Fit(None, parameters, optimum, np.array([[100.0**2]]), None, []))
+    first, last = (draws.points(Streams(1, "a", 0, 4000), each, np.arange(4000)) for each in (0, MAX_ATTEMPTS - 1))
+    assert (np.abs(first) <= 3).mean() == pytest.approx(0.024, abs=0.008)
+    assert (np.abs(last) <= 3).all()
+    assert last.std() == pytest.approx(6 / np.sqrt(12), rel=0.03)  # so wide a normal is all but uniform there
 
 
 @pytest.mark.slow
