@@ -20,6 +20,7 @@ def everywhere(folder):
     return terminal, (folder / "risk.md").read_text(encoding="utf-8").replace("\\", ""), page
 
 
+@pytest.mark.slow
 def test_objectives_limits_and_what_is_left_out_stand_beside_the_risk(tmp_path):
     scenario = {
         "extends": "wreckfish",

@@ -75,6 +75,7 @@ def test_a_fitted_model_is_carried_through_the_agreed_catches():
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_imported_model_gives_advice_from_its_own_last_estimate(tmp_path):
     mse.init(tmp_path / "stock", sources.asap_results(tmp_path))
     s, scenario = sources.stock(), {"extends": str(tmp_path / "stock"), "future.agreed_catch": {2015: 300}}
